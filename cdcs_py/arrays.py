@@ -1,0 +1,26 @@
+"""Array types, and the index arithmetic on ragged arrays that every layer needs."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def offsets(sizes: Array) -> Array:
+    """Where each of a run of segments starts, and where the last one ends."""
+    starts = np.zeros(len(sizes) + 1, dtype=np.int64)
+    np.cumsum(sizes, out=starts[1:])
+    return starts
+
+
+def ranges(starts: Array, sizes: Array) -> Array:
+    """`arange(start, start + size)` for each pair, concatenated."""
+    packed = offsets(sizes)
+    return np.arange(packed[-1]) + np.repeat(starts - packed[:-1], sizes)
+
+
+def owners(starts: Array) -> Array:
+    """The segment of each element, given the `offsets` of the segments."""
+    return np.repeat(np.arange(len(starts) - 1), np.diff(starts))

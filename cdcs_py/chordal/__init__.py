@@ -1,0 +1,1 @@
+"""Orderings, clique trees, merging, partial matrices and their completions. Knows no SDP."""

@@ -1,0 +1,93 @@
+"""How kernels are compiled and cached.
+
+`@kernel` marks a function that Python calls; `@inner` marks one that only kernels call. Both
+release the GIL, check no bounds, and divide by zero as NumPy does.
+"""
+
+import hashlib
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import event
+from numba.core.caching import FunctionCache
+
+# Reordering and fusing let sums vectorize. The flags that assume finite values stay off, since
+# failed factorizations are recognized by their NaNs.
+_FAST_MATH = {"contract", "reassoc", "nsz"}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+@cache
+def _fingerprint(module: str) -> str:
+    """A hash of a module's source, and of the modules of this package that it takes names from."""
+    digest = hashlib.sha256(Path(sys.modules[module].__file__ or "").read_bytes())
+    homes = {getattr(value, "__module__", None) for value in vars(sys.modules[module]).values()}
+    for home in sorted(h for h in homes if isinstance(h, str) and h != module):
+        if home.startswith(("cdcs_py.kernels.", module.rpartition(".")[0] + ".")):
+            digest.update(_fingerprint(home).encode())
+    return digest.hexdigest()
+
+
+class _Cache(FunctionCache):
+    """Numba's cache, made to notice changes in inner functions and to survive damaged files."""
+
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        return (*super()._index_key(sig, codegen), _fingerprint(self._py_func.__module__))
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # unpickling a damaged file can raise anything
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(OSError):
+            super().save_overload(sig, data)
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile on first call and cache on disk. Arithmetic is strict, and it may allocate."""
+    return _cached(numba.njit(**_OPTIONS)(function))
+
+
+def fast_kernel(function: Callable[..., Any]) -> Any:
+    """A `kernel` that may reorder arithmetic. It counts no references, so it cannot allocate."""
+    return _cached(numba.njit(**_OPTIONS, fastmath=_FAST_MATH, _nrt=False)(function))
+
+
+def inner(function: Callable[..., Any]) -> Any:
+    """A function for kernels to call. It has its first caller's arithmetic and allocation rules."""
+    return numba.njit(**_OPTIONS, no_cpython_wrapper=True)(function)
+
+
+def _cached(dispatcher: Any) -> Any:
+    with suppress(RuntimeError):  # no writable folder anywhere: compile in every process
+        dispatcher._cache = _Cache(dispatcher.py_func)
+    return dispatcher
+
+
+class _Listener(event.Listener):
+    def __init__(self, notify: Callable[[], None]) -> None:
+        self._notify, self._told = notify, False
+
+    def on_start(self, _: Any) -> None:
+        if not self._told:
+            self._told = True
+            self._notify()
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+@contextmanager
+def on_compile(notify: Callable[[], None]) -> Iterator[None]:
+    """Call `notify` once if a kernel has to be compiled, rather than loaded, inside the block."""
+    with event.install_listener("numba:compile", _Listener(notify)):
+        yield
