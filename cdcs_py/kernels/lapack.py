@@ -1,0 +1,53 @@
+"""SciPy's BLAS and LAPACK for kernels, linked by name so that the kernels stay cacheable.
+
+A routine takes one tuple of its Fortran arguments: pointers as they are, and numbers by value. It
+picks the real or complex version from the first pointer, and returns its last integer argument,
+which for LAPACK is `info`.
+"""
+
+from typing import Any
+
+from llvmlite import binding, ir
+from numba.core import cgutils, types
+from numba.extending import get_cython_function_address, intrinsic
+
+# Option letters. Fortran reads the first byte of the integer.
+PLAIN, ADJOINT, LOWER, RIGHT, VECTORS = map(ord, "NCLRV")
+
+
+def _routine(library: str, real_name: str, complex_name: str) -> Any:
+    for name in (real_name, complex_name):
+        location = get_cython_function_address(f"scipy.linalg.cython_{library}", name)
+        binding.add_symbol(f"cdcs_{name}", location)
+
+    @intrinsic
+    def routine(_: Any, arguments: Any) -> Any:
+        matrix = next(kind for kind in arguments if isinstance(kind, types.CPointer))
+        name = complex_name if getattr(matrix.dtype, "is_complex", False) else real_name
+
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            pointers, info = [], None
+            for value, kind in zip(cgutils.unpack_tuple(builder, values[0]), arguments):
+                if isinstance(kind, types.Integer):
+                    value = context.cast(builder, value, kind, types.int32)
+                    value = info = cgutils.alloca_once_value(builder, value)
+                elif isinstance(kind, types.Float):  # with a zero after it, it is complex too
+                    pair = cgutils.pack_array(builder, [value, value.type(0.0)])
+                    value = cgutils.alloca_once_value(builder, pair)
+                pointers.append(builder.bitcast(value, cgutils.voidptr_t))
+            prototype = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] * len(pointers))
+            function = cgutils.get_or_insert_function(builder.module, prototype, f"cdcs_{name}")
+            builder.call(function, pointers)
+            return builder.load(info)
+
+        return types.int32(arguments), emit
+
+    return routine
+
+
+gemm = _routine("blas", "dgemm", "zgemm")
+gemv = _routine("blas", "dgemv", "zgemv")
+herk = _routine("blas", "dsyrk", "zherk")
+trsm = _routine("blas", "dtrsm", "ztrsm")
+potrf = _routine("lapack", "dpotrf", "zpotrf")
+heevd = _routine("lapack", "dsyevd", "zheevd")  # the complex one has two more arguments

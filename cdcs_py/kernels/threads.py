@@ -1,0 +1,144 @@
+"""The threads of one solve, and BLAS's share of them.
+
+Kernels release the GIL and run on a plain thread pool: Numba's own parallel back ends abort on
+concurrent calls or after a fork, and users do both.
+"""
+
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from functools import cache
+from typing import Any, Self
+
+import numpy as np
+import scipy.linalg  # noqa: F401  (loads the BLAS that is to be controlled)
+from threadpoolctl import ThreadpoolController
+
+from cdcs_py.arrays import Array
+
+# Waking a thread takes about this long, in seconds, so less work than this is not shared.
+SMALLEST_SHARE = 1e-4
+
+
+def available_threads() -> int:
+    """The cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@cache
+def _libraries() -> list[Any]:
+    return ThreadpoolController().select(user_api="blas").lib_controllers
+
+
+class _Blas:
+    """BLAS's thread count is process-wide: hold it at one while any solve runs, then restore it."""
+
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        self.solves = 0
+        self.saved: list[int] = []
+
+    def hold(self) -> None:
+        with self.lock:
+            if self.solves == 0:
+                self.saved = [library.num_threads for library in _libraries()]
+            self.solves += 1
+            for library in _libraries():
+                library.set_num_threads(1)
+
+    def restore(self) -> None:
+        with self.lock:
+            self.solves -= 1
+            if self.solves == 0:
+                for library, count in zip(_libraries(), self.saved):
+                    library.set_num_threads(count)
+
+    def allow(self, count: int) -> None:
+        """Set the kernels' BLAS, unless other solves run. NumPy's own copy stays at one thread,
+        since the idle threads of two pools would spin against each other."""
+        with self.lock:
+            if self.solves == 1:
+                ours = [lib for lib in _libraries() if "numpy" not in lib.filepath]
+                for library in ours or _libraries():
+                    library.set_num_threads(count)
+
+
+_BLAS = _Blas()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=lambda: setattr(_BLAS, "lock", threading.Lock()))
+
+
+class Workers:
+    """`count` threads, the caller's among them. Outside a `with` block, tasks run in turn."""
+
+    def __init__(self, count: int) -> None:
+        self.count = count
+        self._pool: ThreadPoolExecutor | None = None
+
+    def __enter__(self) -> Self:
+        _BLAS.hold()
+        if self.count > 1:
+            self._pool = ThreadPoolExecutor(self.count - 1, thread_name_prefix="cdcs")
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        pool, self._pool = self._pool, None
+        try:
+            if pool is not None:
+                pool.shutdown()
+        finally:
+            _BLAS.restore()
+
+    def map(self, function: Callable[[Any], Any], tasks: Sequence[Any]) -> list[Any]:
+        if self._pool is None or len(tasks) < 2:
+            return [function(task) for task in tasks]
+        futures = [self._pool.submit(function, task) for task in tasks[1:]]
+        try:
+            return [function(tasks[0]), *(future.result() for future in futures)]
+        except BaseException:
+            wait(futures)  # they write into arrays that the caller may go on to use
+            raise
+
+    def shares(self, seconds: float) -> int:
+        """How many threads a piece of work deserves."""
+        return int(max(1, min(self.count, seconds / SMALLEST_SHARE)))
+
+    def slices(self, size: int, seconds: float) -> list[slice]:
+        """Equal parts of `range(size)`, one for each thread that the work deserves."""
+        parts = self.shares(seconds)
+        return [slice(size * k // parts, size * (k + 1) // parts) for k in range(parts)]
+
+    @contextmanager
+    def blas(self, wanted: bool = True) -> Iterator[None]:
+        """Give all the threads to BLAS, for a few large matrices."""
+        if not wanted or self.count == 1:
+            yield
+            return
+        _BLAS.allow(self.count)
+        try:
+            yield
+        finally:
+            _BLAS.allow(1)
+
+
+def balance(costs: Array, parts: int) -> Array:
+    """The part, out of `parts`, that each task goes to, so that their total costs are level.
+
+    The dearest tasks go one by one to the lightest part. The rest fill the parts up in their
+    given order, which keeps neighbours in memory together.
+    """
+    part = np.zeros(len(costs), dtype=np.int64)
+    loads = np.zeros(parts)
+    large = costs > costs.sum() / (16 * parts)
+    for task in np.flatnonzero(large)[np.argsort(-costs[large], kind="stable")]:
+        part[task] = np.argmin(loads)
+        loads[part[task]] += costs[task]
+    room = np.maximum(costs.sum() / parts - loads, 0.0) + 1e-300
+    middles = np.cumsum(costs[~large]) - costs[~large] / 2
+    bounds = np.cumsum(room / room.sum()) * costs[~large].sum()
+    part[~large] = np.searchsorted(bounds[:-1], middles)
+    return part
