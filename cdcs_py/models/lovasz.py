@@ -1,0 +1,31 @@
+"""The Lovász number, in a form as sparse as the graph."""
+
+from typing import Any
+
+import numpy as np
+
+from cdcs_py.blocks import PSD
+from cdcs_py.models.graphs import as_graph
+from cdcs_py.problem import OBJECTIVE, Problem
+
+
+def theta_problem(graph: Any) -> Problem:
+    """Maximize `-<[[I, 1], [1', 0]], X>` with `X[n, n] = 1` and `X[u, v] = 0` on every edge.
+
+    The value is theta. This is Example 2 in Zhang and Lavaei, "Sparse Semidefinite Programs with
+    Guaranteed Near-Linear Time Complexity via Dualized Clique Tree Conversion", negated. Weights
+    play no part.
+    """
+    graph = as_graph(graph)
+    n, vertex = graph.vertices, np.arange(graph.vertices)
+    return Problem.from_entries(
+        PSD(n + 1),
+        np.concatenate([np.full(2 * n, OBJECTIVE), np.arange(1 + graph.edges)]),
+        0,
+        np.concatenate([vertex, vertex, [n], graph.u]),
+        np.concatenate([vertex, np.full(n + 1, n), graph.v]),
+        np.repeat([-1, 1, 0.5], [2 * n, 1, graph.edges]),
+        np.repeat([1.0, 0.0], [1, graph.edges]),
+        maximize=True,
+        name=graph.name,
+    )
