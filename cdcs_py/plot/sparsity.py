@@ -1,0 +1,115 @@
+"""The pattern of a problem's matrix blocks, with its cliques."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cdcs_py.arrays import Array, offsets, owners, ranges
+from cdcs_py.blocks import Kind
+from cdcs_py.chordal.tree import CliqueTree
+from cdcs_py.errors import InputError
+from cdcs_py.plot.canvas import Target, literal, new_figure, save
+from cdcs_py.problem import Problem
+from cdcs_py.report import matrix_clique_sizes
+from cdcs_py.text import counted
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from cdcs_py.analysis import Analysis
+
+# Cells along each side. A larger pattern is binned, so that a lone entry still fills a visible cell.
+CELLS = 240
+
+
+def pattern(problem: Problem | Analysis, path: Target | None = None) -> Figure:
+    """Draw the pattern as given, its chordal extension by clique, and the cliques' orders.
+
+    For the cliques under other settings, pass `Solver(problem, **settings).analyze()`.
+    """
+    from cdcs_py.analysis import Analysis
+    from cdcs_py.solve import Solver
+
+    analysis = Solver(problem).analyze() if isinstance(problem, Problem) else problem
+    if not isinstance(analysis, Analysis):
+        raise InputError(f"problem is a {type(problem).__name__}; it must be a Problem.")
+    figure = new_figure(12.5, 4.7)
+    given, extended, orders = figure.subplots(1, 3, width_ratios=[1, 1, 0.75])
+    sizes = matrix_clique_sizes(analysis)
+    name = f"{literal(analysis.problem.name)}: " if analysis.problem.name else ""
+    if len(sizes):
+        figure.suptitle(f"{name}{counted(len(sizes), 'clique')}, largest {sizes.max():,}")
+        _draw_patterns(given, extended, analysis)
+        _draw_orders(orders, sizes)
+    else:
+        figure.suptitle(f"{name}no matrix blocks")
+    if path is not None:
+        save(figure, path)
+    return figure
+
+
+def _draw_patterns(given: Any, extended: Any, analysis: Analysis) -> None:
+    from matplotlib import colormaps
+
+    blocks, entries, tree = analysis.problem.blocks, analysis.problem.entries, analysis.tree
+    # A block has the same range of ranks as of vertices, so `cell` serves for both.
+    is_drawn = np.repeat(blocks.kinds >= Kind.PSD, blocks.orders)
+    order = int(is_drawn.sum())
+    side = min(order, CELLS)
+    cell = np.where(is_drawn, (np.cumsum(is_drawn) - 1) * side // order, -1)
+    kept = blocks.kinds[entries.block] >= Kind.PSD
+    u, v = (blocks.starts[entries.block[kept]] + index[kept] for index in (entries.i, entries.j))
+
+    before = np.ones((side, side, 3))
+    before[_marks(cell[u], cell[v], side)] = 0.15
+    clique = _cliques_by_cell(tree, cell, side)
+    # The palette pairs each of ten hues with a paler shade.
+    pale = ~_marks(cell[tree.rank[u]], cell[tree.rank[v]], side)
+    after = colormaps["tab20"](2 * (clique % 10) + pale)[..., :3]
+    after[clique < 0] = 1.0
+
+    extent = (0.5, order + 0.5, order + 0.5, 0.5)
+    for axes, image in ((given, before), (extended, after)):
+        axes.imshow(image, extent=extent, interpolation="nearest")
+        axes.locator_params(integer=True, nbins=5, min_n_ticks=1)
+    given.set_title("as given", size=10)
+    extended.set_title("in elimination order: a hue per clique, fill pale", size=10)
+
+
+def _marks(rows: Array, columns: Array, side: int) -> Array:
+    """The cells that hold an entry, its mirror image, or a piece of the diagonal."""
+    marks = np.eye(side, dtype=bool)
+    marks[rows, columns] = True
+    return marks | marks.T
+
+
+def _cliques_by_cell(tree: CliqueTree, cell: Array, side: int) -> Array:
+    """In each cell, the largest clique that owns an entry there, or -1.
+
+    The work is done on cells, so the entries of a large clique are never listed.
+    """
+    clique, row = owners(tree.starts), cell[tree.members]
+    distinct = (row >= 0) & (np.diff(clique * (side + 1) + row, prepend=-2) != 0)
+    clique, row = clique[distinct], row[distinct]
+    first, last = cell[tree.first[clique]], cell[tree.first[clique + 1] - 1]
+    widths = np.minimum(last, row) - first + 1
+    by_size = np.argsort(tree.sizes, kind="stable")
+    standing = np.empty_like(by_size)
+    standing[by_size] = np.arange(tree.cliques)
+    image = np.full((side, side), -1)
+    pair = owners(offsets(widths))
+    np.maximum.at(image, (row[pair], ranges(first, widths)), standing[clique[pair]])
+    image = np.maximum(image, image.T)
+    return np.where(image < 0, -1, by_size[image])
+
+
+def _draw_orders(axes: Any, sizes: Array) -> None:
+    order, count = np.unique(sizes, return_counts=True)
+    axes.vlines(order, 0.7, count, linewidth=1.5)
+    axes.plot(order, count, ".")
+    axes.set(yscale="log", xlabel="order", ylabel="cliques", ylim=(0.7, max(10, 1.5 * count.max())))
+    axes.set_xlim(0, 1.05 * order[-1] + 1)
+    axes.locator_params(axis="x", integer=True)
+    axes.set_title("cliques by order", size=10)
