@@ -1,0 +1,38 @@
+"""The `cdcs` command. Each subcommand is the `command` of the module with its name.
+
+Those modules import numerical libraries inside their functions only, so that `--help` and usage
+errors are instant.
+"""
+
+from importlib import import_module
+from typing import Any
+
+import click
+
+from cdcs_py import __version__
+from cdcs_py.cli.faults import plain_faults
+
+SUBCOMMANDS = ("solve", "info", "check", "convert", "maxcut", "theta", "opf", "demo")
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(SUBCOMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return import_module(f"{__name__}.{cmd_name}").command if cmd_name in SUBCOMMANDS else None
+
+    def invoke(self, ctx: click.Context) -> Any:
+        with plain_faults():
+            return super().invoke(ctx)
+
+
+@click.group(
+    "cdcs",
+    cls=_LazyGroup,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog="Exit status: 0 optimal, 2 bad input or usage, 3 proved infeasible, 4 anything else.",
+)
+@click.version_option(__version__, message="cdcs %(version)s")
+def main() -> None:
+    """Solve large sparse semidefinite programs by chordal decomposition."""

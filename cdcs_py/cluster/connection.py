@@ -1,0 +1,38 @@
+"""The connection to a running Dask scheduler."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from cdcs_py.errors import InputError
+
+# A scheduler that is up answers in milliseconds; Dask's own default keeps trying for 30 s.
+CONNECT_SECONDS = 3.0
+
+
+@contextmanager
+def connect(address: str) -> Iterator[Any]:
+    """A client of the scheduler at `address`, closed on leaving. The cluster keeps running."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            'A cluster needs Dask. In the project\'s folder, run pip install ".[cluster]".'
+        ) from None
+    wanted = "Give the address that `dask scheduler` prints, such as tcp://127.0.0.1:8786."
+    if not address.strip():  # Dask would start a cluster of its own
+        raise InputError(f"The scheduler's address is empty. {wanted}")
+    try:
+        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except OSError:
+        raise InputError(
+            f"No Dask scheduler answered at {address} within {CONNECT_SECONDS:g} s. {wanted}"
+        ) from None
+    except (ValueError, TypeError, RuntimeError) as error:
+        raise InputError(
+            f"Cannot use the scheduler address {address} ({error}). {wanted}"
+        ) from None
+    try:
+        yield client
+    finally:
+        client.close()

@@ -1,0 +1,212 @@
+"""What a verbose solve writes to standard error: a banner, the progress and a summary.
+
+This module imports no numerical library, and rich only once a solve on a terminal proves slow.
+"""
+
+from __future__ import annotations
+
+import math
+import os
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from typing import TYPE_CHECKING, Any
+
+from cdcs_py import __version__
+from cdcs_py.text import Fact, aligned, counted, duration, printable
+
+if TYPE_CHECKING:
+    from cdcs_py.analysis import Analysis
+    from cdcs_py.result import Errors, Progress, Result
+
+# Drawing the bar takes about a millisecond, so this keeps it under 1% of the solve.
+REDRAW_SECONDS = 0.2
+# A row is kept once the time since the last one reaches this share of the time so far, within the
+# two bounds. An hour's run then leaves about 150 rows.
+ROW_SHARE, SHORTEST_ROW_SECONDS, LONGEST_ROW_SECONDS = 0.2, 0.5, 30.0
+
+_HEADER = (
+    f"{'iter':>6} {'phase':<14} {'objective':>13} {'dual obj.':>13} "
+    f"{'primal':>7} {'dual':>7} {'gap':>7} {'seconds':>7}"
+)
+_closes_with_summary = ContextVar("closes_with_summary", default=True)
+
+
+@contextmanager
+def without_summary() -> Iterator[None]:
+    """For a caller that prints the summary itself: solves inside the block leave it out."""
+    token = _closes_with_summary.set(False)
+    try:
+        yield
+    finally:
+        _closes_with_summary.reset(token)
+
+
+def banner(analysis: Analysis) -> list[Fact]:
+    """The problem's size, its cliques, and the method with the reason for it."""
+    problem, sizes = analysis.problem, matrix_clique_sizes(analysis)
+    sense = "maximize" if problem.maximize else "minimize"
+    size = f"{sense} over {repr(problem.blocks)[1:-1]}; {counted(problem.rows, 'row')}"
+    facts = [("problem", f"{problem.name}: {size}" if problem.name else size)]
+    if len(sizes):
+        cliques = f"{len(sizes):,}; largest {sizes.max():,}, mean {sizes.mean():.1f}"
+        facts.append(("cliques", cliques))
+    form = f" ({analysis.normal_equations})" if analysis.normal_equations else ""
+    threads = counted(analysis.threads, "thread")
+    facts.append(("method", f"{analysis.method}{form}, tol {analysis.tol:g}, {threads}"))
+    return [*facts, ("reason", analysis.reason)] if analysis.reason else facts
+
+
+def matrix_clique_sizes(analysis: Analysis) -> Any:
+    """The orders of the cliques in matrix blocks, leaving out the elements of vector blocks."""
+    from cdcs_py.blocks import Kind
+
+    blocks, tree = analysis.problem.blocks, analysis.tree
+    block = blocks.starts.searchsorted(tree.order[tree.first[:-1]], side="right") - 1
+    return tree.sizes[blocks.kinds[block] >= Kind.PSD]
+
+
+def summary(result: Result) -> list[Fact]:
+    """The status, the objectives with their errors (or the certificate), and the time by phase."""
+    facts = [("status", str(result.status)), ("", result.message)]
+    if result.certificate is None:
+        facts += value_facts(result.objective, result.dual_objective, result.errors)
+    else:
+        facts.append(("certificate", f"residual {result.certificate.residual:.1e}"))
+    phases = ", ".join(f"{name} {duration(spent)}" for name, spent in result.timings.items())
+    iterations = counted(result.iterations, "iteration")
+    return [
+        *facts,
+        ("method", f"{result.method}, {iterations}, tol {result.tol:g}"),
+        ("time", duration(result.seconds) + (f" ({phases})" if phases else "")),
+    ]
+
+
+def value_facts(objective: float, dual_objective: float, errors: Errors) -> list[Fact]:
+    return [
+        ("objective", f"{objective:.10g}"),
+        ("dual objective", f"{dual_objective:.10g}"),
+        ("errors", ", ".join(f"{name} {error:.1e}" for name, error in errors._asdict().items())),
+    ]
+
+
+class Display:
+    """Lines on standard error and, on a terminal, a bar below them that is redrawn in place."""
+
+    def __init__(self) -> None:
+        self._stream = sys.stderr
+        self._bar: Any = None
+        is_terminal = self._stream is not None and self._stream.isatty()
+        self.is_live = is_terminal and os.environ.get("TERM") != "dumb"
+
+    def write(self, *lines: str) -> None:
+        text = "".join(printable(line) + "\n" for line in lines)
+        with suppress(OSError):  # a reader that has gone away must not cost the solve
+            if self._bar is not None:
+                self._bar.console.out(text, end="", highlight=False)
+            elif self._stream is not None:
+                self._stream.write(text)
+                self._stream.flush()
+
+    def draw(self, share: float, text: str) -> None:
+        """Fill a `share` of the bar, with `text` beside it. In a log this does nothing."""
+        if not self.is_live:
+            return
+        with suppress(OSError):
+            if self._bar is None:
+                self._start_bar()
+            self._bar.update(self._bar.task_ids[0], completed=share, description=text, refresh=True)
+
+    def close(self) -> None:
+        bar, self._bar = self._bar, None
+        if bar is not None:
+            with suppress(OSError):
+                bar.stop()
+
+    def _start_bar(self) -> None:
+        from rich import progress
+        from rich.console import Console
+
+        bar = progress.Progress(
+            progress.BarColumn(bar_width=17),
+            progress.TextColumn("{task.description}", markup=False),
+            console=Console(file=self._stream),
+            auto_refresh=False,
+            transient=True,
+            redirect_stdout=False,
+            redirect_stderr=False,
+        )
+        bar.add_task("", total=1.0)
+        self._bar = bar
+        bar.start()
+
+
+class Reporter:
+    """Follows one solve. Between the rows that it shows, `progress` only reads the clock."""
+
+    def __init__(self) -> None:
+        self._display = Display()
+        self._tol = math.nan
+        self._latest: Progress | None = None
+        self._written: Progress | None = None
+        self._start = time.monotonic()
+        self._next_row = self._next_draw = self._start + REDRAW_SECONDS
+
+    def __enter__(self) -> Reporter:
+        self._display.write(f"cdcs {__version__}")
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._display.close()
+
+    def compiling(self) -> None:
+        self.note("Compiling kernels for this machine. Later runs load them from the cache.")
+
+    def started(self, analysis: Analysis) -> None:
+        self._tol = analysis.tol
+        self._display.write(*aligned(banner(analysis)))
+
+    def note(self, text: str) -> None:
+        self._write_latest()
+        self._display.write(text)
+
+    def progress(self, row: Progress) -> None:
+        now = time.monotonic()
+        new_phase = self._latest is None or row.phase != self._latest.phase
+        if new_phase:
+            self._write_latest()
+        self._latest = row
+        if new_phase or now >= self._next_row:
+            self._write_latest()
+            wait = ROW_SHARE * (now - self._start)
+            self._next_row = now + min(max(wait, SHORTEST_ROW_SECONDS), LONGEST_ROW_SECONDS)
+        if now >= self._next_draw:
+            self._next_draw = now + REDRAW_SECONDS
+            self._draw(row)
+
+    def finished(self, result: Result) -> None:
+        self._display.close()
+        self._write_latest()
+        self._display.write("", *(aligned(summary(result)) if _closes_with_summary.get() else ()))
+
+    def _write_latest(self) -> None:
+        row = self._latest
+        if row is None or row is self._written:
+            return
+        if self._written is None:
+            self._display.write("", _HEADER)
+        self._written = row
+        self._display.write(
+            f"{row.iteration:>6} {row.phase:<14} {row.objective:>13.6e} "
+            f"{row.dual_objective:>13.6e} {row.primal:>7.1e} {row.dual:>7.1e} {row.gap:>7.1e} "
+            f"{row.seconds:>7.2f}"
+        )
+
+    def _draw(self, row: Progress) -> None:
+        """The bar is the share of the wanted digits that the largest error has reached."""
+        error = max(row.primal, row.dual, row.gap)
+        share = math.log(max(error, self._tol)) / math.log(self._tol) if error < 1 else 0.0
+        where = f"iteration {row.iteration:,}, {duration(row.seconds)}"
+        self._display.draw(share, f"{where}: error {error:.1e}, tol {self._tol:g}")
