@@ -4,8 +4,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cdcs_py.arrays import Array, offsets, owners, ranges
+from cdcs_py.chordal.graph import vertex_pairs
+from cdcs_py.errors import InputError
+from cdcs_py.kernels.compiler import kernel
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,10 +67,87 @@ class CliqueTree:
         """By rank, the number of its diagonal entry; at the end, the size of the pattern."""
         return offsets(self.starts[self.owner + 1] - self.heads)
 
+    @cached_property
+    def triangles(self) -> Array:
+        """Where each clique starts in `clique_entries()`, and where the last one ends."""
+        return offsets(self.sizes * (self.sizes + 1) // 2)
+
+    @cached_property
+    def in_parent(self) -> Array:
+        """Beside `members`: each one's place, from 0, in the parent clique; -1 in a supernode."""
+        clique = owners(self.starts)
+        shared = np.flatnonzero(self.members >= self.first[clique + 1])
+        parent = self.parent[clique[shared]]
+        keys = clique * self.vertices + self.members
+        places = np.full(len(keys), -1)
+        found = np.searchsorted(keys, parent * self.vertices + self.members[shared])
+        places[shared] = found - self.starts[parent]
+        return places
+
     def entries(self) -> tuple[Array, Array]:
         """The row and column vertices of each entry of the pattern."""
         lengths = np.diff(self.columns)
         return self.order[self.members[ranges(self.heads, lengths)]], np.repeat(self.order, lengths)
+
+    def locate(self, u: ArrayLike, v: ArrayLike) -> Array:
+        """The number of the entry at each pair of vertices, in either triangle; -1 if absent."""
+        u, v = vertex_pairs(self.vertices, u, v)
+        found = np.empty_like(u)
+        _locate(self.rank, self.heads, self.columns, self.members, u, v, found)
+        return found
+
+    def clique_entries(self) -> Array:
+        """For each clique in turn, the entries of its packed lower triangle, by columns."""
+        entries = np.empty(self.triangles[-1], dtype=np.int64)
+        owned = self.columns[self.first]
+        _clique_entries(self.starts, self.parent, self.in_parent, owned, self.triangles, entries)
+        return entries
+
+    def validate(self) -> None:
+        """Refuse arrays that break the rules above, on which compiled loops rely."""
+        if fault := self._layout_fault() or self._forest_fault():
+            raise InputError(f"The clique tree is damaged: {fault}.")
+
+    def _layout_fault(self) -> str | None:
+        arrays = self.order, self.first, self.starts, self.members, self.parent
+        if any(a.dtype != np.int64 or a.ndim != 1 for a in arrays):
+            return "its arrays must be lists of 64-bit integers"
+        if not np.array_equal(np.sort(self.order), np.arange(self.vertices)):
+            return "its order is not a permutation"
+        for bounds, end in (self.first, self.vertices), (self.starts, len(self.members)):
+            if len(bounds) != self.cliques + 1 or bounds[0] != 0 or bounds[-1] != end:
+                return "the lengths of its arrays disagree"
+            if (bounds[1:] <= bounds[:-1]).any():
+                return "a clique has no vertex of its own"
+        if (np.diff(self.first) > self.sizes).any():
+            return "a clique is smaller than its supernode"
+        if ((self.members < 0) | (self.members >= self.vertices)).any():
+            return "a clique holds an unknown vertex"
+        if (np.diff(owners(self.starts) * self.vertices + self.members) <= 0).any():
+            return "a clique's vertices are out of order"
+        if not np.array_equal(self.members[self.heads], np.arange(self.vertices)):
+            return "a clique does not start with its supernode"
+        return None
+
+    def _forest_fault(self) -> str | None:
+        own = np.diff(self.first)
+        child = np.flatnonzero(self.sizes > own)
+        parent = np.full(self.cliques, -1)
+        parent[child] = self.owner[self.members[self.starts[child] + own[child]]]
+        if not np.array_equal(parent, self.parent):
+            return "a clique's parent does not own the first vertex of its separator"
+        shared = ranges(self.starts[:-1] + own, self.sizes - own)
+        above, place = np.repeat(parent, self.sizes - own), self.in_parent[shared]
+        if (place >= self.sizes[above]).any() or not np.array_equal(
+            self.members[self.starts[above] + place], self.members[shared]
+        ):
+            return "a separator does not lie in the parent clique"
+        if not np.array_equal(postorder(parent), np.arange(self.cliques)):
+            return "its cliques are not in postorder"
+        tree_starts = self.first[np.append(0, np.flatnonzero(parent < 0) + 1)[:-1]]
+        if (np.diff(np.minimum.reduceat(self.order, tree_starts)) < 0).any():
+            return "its trees are not sorted by their lowest vertex"
+        return None
 
     def part(self, start: int, stop: int) -> "CliqueTree":
         """The forest on a range of vertices that no edge leaves, renumbered from 0."""
@@ -79,3 +160,69 @@ class CliqueTree:
             self.members[self.starts[low] : self.starts[high]] - start,
             np.where(parent < 0, -1, parent - low),
         )
+
+
+def postorder(parent: Array) -> Array:
+    """Each node's place in a postorder of a forest whose parents follow their children.
+
+    Siblings, and roots, keep their order.
+    """
+    place = np.empty_like(parent)
+    _postorder(parent, np.ones_like(parent), place)
+    return place
+
+
+@kernel
+def _postorder(parent: Array, room: Array, place: Array) -> None:
+    for node in range(len(parent)):
+        if parent[node] >= 0:
+            room[parent[node]] += room[node]
+    # Going down, `room` turns from a subtree's size into the last free place below its root.
+    last = len(parent) - 1
+    for node in range(len(parent) - 1, -1, -1):
+        if parent[node] < 0:
+            place[node] = last
+            last -= room[node]
+        else:
+            place[node] = room[parent[node]]
+            room[parent[node]] -= room[node]
+        room[node] = place[node] - 1
+
+
+@kernel
+def _locate(
+    rank: Array, heads: Array, columns: Array, members: Array, u: Array, v: Array, found: Array
+) -> None:
+    for k in range(len(u)):
+        column, row = rank[u[k]], rank[v[k]]
+        if column > row:
+            column, row = row, column
+        low, high = 0, columns[column + 1] - columns[column] - 1
+        while low < high:
+            middle = (low + high) >> 1
+            if members[heads[column] + middle] < row:
+                low = middle + 1
+            else:
+                high = middle
+        found[k] = columns[column] + low if members[heads[column] + low] == row else -1
+
+
+@kernel
+def _clique_entries(
+    starts: Array, parent: Array, in_parent: Array, owned: Array, triangles: Array, entries: Array
+) -> None:
+    """A clique's own entries are consecutive. It copies the rest from its parent's triangle."""
+    for clique in range(len(parent) - 1, -1, -1):
+        at = triangles[clique]
+        for entry in range(owned[clique], owned[clique + 1]):
+            entries[at] = entry
+            at += 1
+        above = parent[clique]
+        for a in range(starts[clique], starts[clique + 1]):
+            j = in_parent[a]
+            if j >= 0:
+                column = triangles[above] + j * (starts[above + 1] - starts[above])
+                column -= j * (j + 1) >> 1
+                for b in range(a, starts[clique + 1]):
+                    entries[at] = entries[column + in_parent[b]]
+                    at += 1

@@ -1,0 +1,54 @@
+"""Clique trees of a sparsity pattern, given as the edges `(u[k], v[k])` in either triangle."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cdcs_py.arrays import Array, offsets
+from cdcs_py.chordal.elimination import Elimination
+from cdcs_py.chordal.graph import Graph
+from cdcs_py.chordal.ordering import ORDERINGS, checked_permutation, maximum_cardinality
+from cdcs_py.chordal.tree import CliqueTree
+from cdcs_py.errors import InputError
+
+
+def clique_tree(
+    vertices: int, u: ArrayLike, v: ArrayLike, ordering: str | ArrayLike = "min-degree"
+) -> CliqueTree:
+    """The clique tree of a chordal extension of the pattern.
+
+    `ordering` is "min-degree", "nested-dissection", or the vertices in order of elimination. The
+    named orderings add no fill to a connected component that is already chordal.
+    """
+    graph = Graph.of(vertices, u, v)
+    if not isinstance(ordering, str):
+        return _eliminate(graph, checked_permutation(vertices, ordering)).clique_tree()
+    if ordering not in ORDERINGS:
+        raise InputError(
+            f"ordering: {ordering!r} is unknown; use {', '.join(map(repr, ORDERINGS))} "
+            "or a permutation of the vertices."
+        )
+    return _reduce_fill(graph, ORDERINGS[ordering]).clique_tree()
+
+
+def whole_components(vertices: int, u: ArrayLike, v: ArrayLike) -> CliqueTree:
+    """One clique per connected component, with its vertices ascending."""
+    component = Graph.of(vertices, u, v).component
+    first = offsets(np.bincount(component))
+    order = np.argsort(component, kind="stable")
+    return CliqueTree(order, first, first, np.arange(vertices), np.full(len(first) - 1, -1))
+
+
+def _reduce_fill(graph: Graph, heuristic: Callable[[Graph], Array]) -> Elimination:
+    """Keep the perfect order of each chordal component, and give the others to the heuristic."""
+    search = _eliminate(graph, maximum_cardinality(graph))
+    filled = (search.fill() > 0)[graph.component]
+    if not filled.any():
+        return search
+    reordered = np.flatnonzero(filled)[heuristic(graph.restricted(filled))]
+    return _eliminate(graph, np.concatenate([search.order[~filled[search.order]], reordered]))
+
+
+def _eliminate(graph: Graph, order: Array) -> Elimination:
+    return Elimination.of(graph, order[np.argsort(graph.component[order], kind="stable")])

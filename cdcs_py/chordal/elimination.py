@@ -1,0 +1,156 @@
+"""Symbolic elimination: from a graph and an order to the clique tree of the filled graph.
+
+Time is near-linear in the edges and the cliques' total order, however much fill there is.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cdcs_py.arrays import Array, offsets, owners
+from cdcs_py.chordal.graph import Graph
+from cdcs_py.chordal.tree import CliqueTree, postorder
+from cdcs_py.kernels.compiler import kernel
+
+
+@dataclass(frozen=True, eq=False)
+class Elimination:
+    """By rank: the parent in the elimination tree, and the Cholesky factor's column counts."""
+
+    graph: Graph
+    order: Array
+    parent: Array
+    counts: Array
+
+    @classmethod
+    def of(cls, graph: Graph, order: Array) -> "Elimination":
+        n, rank = graph.vertices, _inverse(order)
+        parent = np.full(n, -1)
+        _parents(graph.starts, graph.neighbors, order, rank, parent.copy(), parent)
+        counts = np.zeros(n, dtype=np.int64)
+        visits, links, latest = _inverse(postorder(parent)), np.arange(n), np.full(n, -1)
+        _counts(graph.starts, graph.neighbors, order, rank, parent, visits, links, latest, counts)
+        return cls(graph, order, parent, counts)
+
+    def fill(self) -> Array:
+        """By connected component, the number of edges that the elimination adds."""
+        excess = self.counts - 1 - self.graph.degrees[self.order] / 2
+        return np.bincount(self.graph.component[self.order], excess)
+
+    def clique_tree(self) -> CliqueTree:
+        """Needs an order that takes the components in turn, by their lowest vertex."""
+        graph, n = self.graph, self.graph.vertices
+        top, widest, heir = np.arange(n), self.counts.copy(), np.full(n, -1)
+        _supernodes(self.parent, self.counts, widest, heir, top)
+
+        # Number the supernodes by their top vertex, then again in postorder.
+        is_top = top == np.arange(n)
+        tops, node = np.flatnonzero(is_top), (np.cumsum(is_top) - 1)[top]
+        above = np.where(self.parent[tops] < 0, -1, node[self.parent[tops]])
+        place = postorder(above)
+        listed, clique = _inverse(place), place[node]
+        parent = np.where(above < 0, -1, place[above])[listed]
+        first, starts = offsets(np.bincount(clique)), offsets(widest[tops[listed]])
+        order = self.order[np.argsort(clique, kind="stable")]
+
+        members, ends = np.empty(starts[-1], dtype=np.int64), starts[:-1].copy()
+        rank, owner, latest = _inverse(order), owners(first), np.full_like(parent, -1)
+        _members(graph.starts, graph.neighbors, order, rank, owner, parent, latest, ends, members)
+        return CliqueTree(order, first, starts, members, parent)
+
+
+def _inverse(permutation: Array) -> Array:
+    inverse = np.empty_like(permutation)
+    inverse[permutation] = np.arange(len(permutation))
+    return inverse
+
+
+@kernel
+def _parents(
+    starts: Array, neighbors: Array, order: Array, rank: Array, ancestor: Array, parent: Array
+) -> None:
+    """Liu's algorithm, with path compression."""
+    for i in range(len(order)):
+        for k in range(starts[order[i]], starts[order[i] + 1]):
+            j = rank[neighbors[k]]
+            while 0 <= j < i:
+                higher = ancestor[j]
+                ancestor[j] = i
+                if higher < 0:
+                    parent[j] = i
+                j = higher
+
+
+@kernel
+def _counts(
+    starts: Array,
+    neighbors: Array,
+    order: Array,
+    rank: Array,
+    parent: Array,
+    visits: Array,
+    links: Array,
+    latest: Array,
+    counts: Array,
+) -> None:
+    """After Gilbert, Ng and Peyton. Row i of the factor is a subtree with root i.
+
+    It puts +1 on each of its nonzeros in the graph, -1 where two successive ones' paths meet, and
+    -1 above i. The sum over the descendants of j is then 1 if j is in the row, and otherwise 0.
+    """
+    for j in visits:
+        stop = starts[order[j] + 1]
+        for k in range(starts[order[j]], stop + 1):
+            i = rank[neighbors[k]] if k < stop else j
+            if i >= j:
+                counts[j] += 1
+                meeting = latest[i]
+                latest[i] = j
+                if meeting >= 0:
+                    while links[meeting] != meeting:
+                        links[meeting] = links[links[meeting]]
+                        meeting = links[meeting]
+                    counts[meeting] -= 1
+        if parent[j] >= 0:
+            links[j] = parent[j]
+            counts[parent[j]] += counts[j] - 1
+
+
+@kernel
+def _supernodes(parent: Array, counts: Array, widest: Array, heir: Array, top: Array) -> None:
+    """After Pothen and Sun: a vertex joins a child whose column holds all of its own.
+
+    Among several it takes the one in the largest clique, which draws that clique to the root.
+    """
+    for j in range(len(parent)):
+        p = parent[j]
+        if p >= 0 and counts[j] == counts[p] + 1 and widest[j] >= widest[p]:
+            heir[p], widest[p] = j, widest[j]
+    for j in range(len(parent) - 1, -1, -1):
+        if heir[j] >= 0:
+            top[heir[j]] = top[j]
+
+
+@kernel
+def _members(
+    starts: Array,
+    neighbors: Array,
+    order: Array,
+    rank: Array,
+    owner: Array,
+    parent: Array,
+    latest: Array,
+    ends: Array,
+    members: Array,
+) -> None:
+    """A vertex lies in every clique on the way up from an earlier neighbor's to its own."""
+    for i in range(len(order)):
+        home = owner[i]
+        members[ends[home]] = i
+        ends[home] += 1
+        for k in range(starts[order[i]], starts[order[i] + 1]):
+            clique = owner[rank[neighbors[k]]]
+            while clique < home and latest[clique] != i:
+                members[ends[clique]], latest[clique] = i, i
+                ends[clique] += 1
+                clique = parent[clique]
