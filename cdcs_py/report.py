@@ -19,6 +19,7 @@ from cdcs_py.text import Fact, aligned, counted, duration, printable
 
 if TYPE_CHECKING:
     from cdcs_py.analysis import Analysis
+    from cdcs_py.problem import Problem
     from cdcs_py.result import Errors, Progress, Result
 
 # Drawing the bar takes about a millisecond, so this keeps it under 1% of the solve.
@@ -31,6 +32,7 @@ _HEADER = (
     f"{'iter':>6} {'phase':<14} {'objective':>13} {'dual obj.':>13} "
     f"{'primal':>7} {'dual':>7} {'gap':>7} {'seconds':>7}"
 )
+_COMPILING = "Kernels are compiling for this machine. Later runs load them from the cache."
 _closes_with_summary = ContextVar("closes_with_summary", default=True)
 
 
@@ -44,12 +46,24 @@ def without_summary() -> Iterator[None]:
         _closes_with_summary.reset(token)
 
 
+@contextmanager
+def compile_notice() -> Iterator[None]:
+    """Say so if the block has to compile a kernel."""
+    from cdcs_py.kernels.compiler import on_compile
+
+    with on_compile(lambda: Display().write(_COMPILING)):
+        yield
+
+
+def describe(problem: Problem) -> str:
+    sense = "maximize" if problem.maximize else "minimize"
+    return f"{sense} over {repr(problem.blocks)[1:-1]}; {counted(problem.rows, 'row')}"
+
+
 def banner(analysis: Analysis) -> list[Fact]:
     """The problem's size, its cliques, and the method with the reason for it."""
     problem, sizes = analysis.problem, matrix_clique_sizes(analysis)
-    sense = "maximize" if problem.maximize else "minimize"
-    size = f"{sense} over {repr(problem.blocks)[1:-1]}; {counted(problem.rows, 'row')}"
-    facts = [("problem", f"{problem.name}: {size}" if problem.name else size)]
+    facts = [("problem", (f"{problem.name}: " if problem.name else "") + describe(problem))]
     if len(sizes):
         cliques = f"{len(sizes):,}; largest {sizes.max():,}, mean {sizes.mean():.1f}"
         facts.append(("cliques", cliques))
@@ -143,6 +157,51 @@ class Display:
         bar.start()
 
 
+class Tally:
+    """Follows a batch: a bar on a terminal, and in a log a line now and then."""
+
+    def __init__(self, total: int, shown: bool) -> None:
+        self._display, self._shown = Display(), shown
+        self._total, self._done, self._failed = total, 0, 0
+        self._start = self._last_line = time.monotonic()
+
+    def __enter__(self) -> Tally:
+        self._draw()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._display.close()
+        if self._shown:
+            self._display.write(self._text())
+
+    def count(self, failed: bool) -> None:
+        self._done += 1
+        self._failed += failed
+        self._draw()
+        now = time.monotonic()
+        due = now >= self._last_line + _row_wait(now - self._start) and self._done < self._total
+        if self._shown and due and not self._display.is_live:
+            self._last_line = now
+            self._display.write(self._text())
+
+    def clear(self) -> None:
+        """Take the bar away until the next count, so that something else can be printed."""
+        self._display.close()
+
+    def _draw(self) -> None:
+        if self._shown:
+            self._display.draw(self._done / max(self._total, 1), self._text())
+
+    def _text(self) -> str:
+        failed = f", {self._failed:,} failed" if self._failed else ""
+        spent = duration(time.monotonic() - self._start)
+        return f"{self._done:,} of {counted(self._total, 'problem')} done{failed}, {spent}"
+
+
+def _row_wait(elapsed: float) -> float:
+    return min(max(ROW_SHARE * elapsed, SHORTEST_ROW_SECONDS), LONGEST_ROW_SECONDS)
+
+
 class Reporter:
     """Follows one solve. Between the rows that it shows, `progress` only reads the clock."""
 
@@ -162,7 +221,7 @@ class Reporter:
         self._display.close()
 
     def compiling(self) -> None:
-        self.note("Compiling kernels for this machine. Later runs load them from the cache.")
+        self.note(_COMPILING)
 
     def started(self, analysis: Analysis) -> None:
         self._tol = analysis.tol
@@ -180,8 +239,7 @@ class Reporter:
         self._latest = row
         if new_phase or now >= self._next_row:
             self._write_latest()
-            wait = ROW_SHARE * (now - self._start)
-            self._next_row = now + min(max(wait, SHORTEST_ROW_SECONDS), LONGEST_ROW_SECONDS)
+            self._next_row = now + _row_wait(now - self._start)
         if now >= self._next_draw:
             self._next_draw = now + REDRAW_SECONDS
             self._draw(row)

@@ -4,8 +4,9 @@ import os
 import signal
 import sys
 import threading
+import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from enum import IntEnum
 
@@ -13,6 +14,11 @@ import click
 
 from cdcs_py.errors import InputError
 from cdcs_py.text import printable
+
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+# `timeout` and job schedulers signal a process and then its group. Within this time, that is one
+# request, and the second signal must not abandon the result that the first one asked for.
+ECHO_SECONDS = 1.0
 
 _EXTRAS = {
     "dask": "cluster",
@@ -62,7 +68,7 @@ def explain(error: BaseException) -> tuple[Exit, str]:
 def plain_faults() -> Iterator[None]:
     """Run a subcommand so that whatever goes wrong ends in a line of text and an exit status."""
     try:
-        with warnings.catch_warnings(), _sigterm_as_interrupt():
+        with warnings.catch_warnings(), on_stop_signal(_interrupt):
             warnings.showwarning = lambda message, *_, **__: tell(f"Warning: {message}")
             yield
     except (click.ClickException, click.exceptions.Exit):
@@ -80,12 +86,27 @@ def plain_faults() -> Iterator[None]:
 
 
 @contextmanager
-def _sigterm_as_interrupt() -> Iterator[None]:
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+def on_stop_signal(respond: Callable[[], None]) -> Iterator[None]:
+    """Call `respond` at the first Ctrl-C or SIGTERM. A later one raises KeyboardInterrupt."""
+    first: float | None = None
+
+    def handle(*_: object) -> None:
+        nonlocal first
+        if first is None:
+            first = time.monotonic()
+            respond()
+        elif time.monotonic() > first + ECHO_SECONDS:
+            _interrupt()
+
+    is_main = threading.current_thread() is threading.main_thread()
+    heeded = [s for s in STOP_SIGNALS if is_main and signal.getsignal(s) != signal.SIG_IGN]
+    before = {number: signal.signal(number, handle) for number in heeded}
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, before)
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def _interrupt() -> None:
+    raise KeyboardInterrupt

@@ -24,7 +24,7 @@ from cdcs_py.settings import METHODS, NORMAL_EQUATIONS, ORDERINGS, Settings
 Command = Callable[..., None]
 
 # Settings whose values are Python objects, or that the command decides.
-_NOT_FROM_TEXT = ("callback", "client", "verbose", "warm_start")
+_NOT_FROM_TEXT = ("callback", "checkpoint", "client", "verbose", "warm_start")
 
 
 @dataclass(frozen=True)

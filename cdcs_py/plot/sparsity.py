@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
     from cdcs_py.analysis import Analysis
 
-# Cells along each side. A larger pattern is binned, so that a lone entry still fills a visible cell.
+# Cells along each side. A larger pattern is binned, so that a lone entry stays visible.
 CELLS = 240
 
 

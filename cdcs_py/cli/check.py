@@ -1,0 +1,67 @@
+"""`cdcs check`."""
+
+import sys
+
+import click
+
+from cdcs_py.cli import outcome
+from cdcs_py.cli.faults import Exit
+from cdcs_py.cli.options import json_option
+from cdcs_py.report import value_facts
+from cdcs_py.settings import Settings
+
+# A .sol file does not say how accurate it is meant to be. This is the loosest default of a solve.
+SOL_TOL = 1e-4
+
+
+@click.command(short_help="Recompute the errors of a saved solution.")
+@click.argument("problem_file", metavar="PROBLEM")
+@click.argument("solution_file", metavar="SOLUTION")
+@click.option(
+    "--tol",
+    type=float,
+    metavar="T",
+    help=f"Largest error that passes: by default the saved one, or {SOL_TOL:g} for a .sol file.",
+)
+@json_option
+def command(problem_file: str, solution_file: str, tol: float | None, as_json: bool) -> None:
+    """Recompute the objectives and errors of SOLUTION (.npz, or CSDP's .sol) on PROBLEM's data.
+
+    Exits with 0 if every error is within the tolerance, 3 if the file holds a valid proof of
+    infeasibility, and 4 otherwise.
+    """
+    from cdcs_py import io
+    from cdcs_py.check import RAY_TOL, check_result, check_solution
+    from cdcs_py.result import Result
+
+    Settings.of(tol=tol)
+    problem = io.read(problem_file)
+    solution = io.read_solution(solution_file, problem)
+    if isinstance(solution, Result):
+        checked, default = check_result(problem, solution), solution.tol
+    else:
+        checked, default = check_solution(problem, *solution), SOL_TOL
+    if checked.ray_residual is None:
+        tol = tol or default
+        passed = all(error <= tol for error in checked.errors)
+        facts = value_facts(checked.objective, checked.dual_objective, checked.errors)
+        status = Exit.OPTIMAL
+    else:
+        tol = tol or RAY_TOL
+        passed = checked.ray_residual <= tol
+        facts = [("certificate", f"{solution.status}, residual {checked.ray_residual:.1e}")]
+        status = Exit.INFEASIBLE
+    if as_json:
+        outcome.print_json(
+            {
+                "passed": passed,
+                "tol": tol,
+                "objective": checked.objective,
+                "dual_objective": checked.dual_objective,
+                "errors": checked.errors._asdict(),
+                "certificate_residual": checked.ray_residual,
+            }
+        )
+    else:
+        outcome.print_facts([*facts, ("check", f"{'passed' if passed else 'failed'} at {tol:g}")])
+    sys.exit(status if passed else Exit.OTHER)

@@ -1,0 +1,94 @@
+"""`cdcs info`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from cdcs_py.cli import outcome
+from cdcs_py.cli.options import json_option, plot_option, setting_options
+from cdcs_py.report import banner, compile_notice, matrix_clique_sizes
+from cdcs_py.text import Fact, duration, memory
+
+if TYPE_CHECKING:
+    from cdcs_py.analysis import Analysis
+
+
+@click.command(short_help="Describe a problem, its cliques and the method that would solve it.")
+@click.argument("file")
+@setting_options
+@json_option
+@plot_option
+def command(file: str, settings: dict[str, Any], as_json: bool, plot: str | None) -> None:
+    """Describe the problem in FILE without solving it: sizes, cliques, fill, and the method.
+
+    The solver's flags count as they would in `cdcs solve`. --plot draws the pattern and cliques.
+    """
+    from cdcs_py.io import read
+    from cdcs_py.solve import Solver
+
+    with compile_notice():
+        analysis = Solver(read(file), **settings).analyze()
+    fields = _record(analysis)
+    if as_json:
+        outcome.print_json(fields)
+    else:
+        outcome.print_facts(_facts(analysis, fields))
+    if plot:
+        from cdcs_py.plot import pattern
+
+        pattern(analysis, plot)
+
+
+def _record(analysis: Analysis) -> dict[str, Any]:
+    from cdcs_py.blocks import Kind
+
+    problem, sizes = analysis.problem, matrix_clique_sizes(analysis)
+    blocks = problem.blocks
+    order = int(blocks.orders[blocks.kinds >= Kind.PSD].sum())
+    chordal_entries = int(analysis.tree.columns[-1]) - (blocks.vertices - order)
+    return {
+        "name": problem.name,
+        "maximize": problem.maximize,
+        "rows": problem.rows,
+        "equalities": int((problem.lower == problem.upper).sum()),
+        "entries": len(problem.entries.value),
+        "blocks": len(blocks),
+        "order": order,
+        "vector_elements": blocks.vertices - order,
+        "cliques": len(sizes),
+        "largest_clique": sizes.max(initial=0),
+        "pattern_entries": analysis.pattern_entries,
+        "fill": chordal_entries - analysis.pattern_entries,
+        "method": analysis.method,
+        "normal_equations": analysis.normal_equations,
+        "tol": analysis.tol,
+        "reason": analysis.reason,
+        "predictions": {
+            name: {"seconds": guess.seconds, "bytes": guess.bytes}
+            for name, guess in analysis.predictions.items()
+        },
+    }
+
+
+def _facts(analysis: Analysis, fields: dict[str, Any]) -> list[Fact]:
+    rows, equalities = fields["rows"], fields["equalities"]
+    problem, *rest = banner(analysis)
+    facts = [
+        problem,
+        ("rows", f"{equalities:,} with equal bounds, {rows - equalities:,} ranged"),
+        ("entries", f"{fields['entries']:,} in the objective and the rows"),
+    ]
+    if order := fields["order"]:
+        triangle = fields["pattern_entries"]
+        density = 100 * (2 * triangle - order) / order**2
+        facts += [
+            ("pattern", f"order {order:,}, {triangle:,} entries in a triangle ({density:.3g}%)"),
+            ("fill", f"{fields['fill']:,} more entries inside the cliques"),
+        ]
+    predictions = [
+        ("" if k else "predicted", f"{name}: {duration(guess.seconds)}, {memory(guess.bytes)}")
+        for k, (name, guess) in enumerate(analysis.predictions.items())
+    ]
+    return [*facts, *rest, *predictions]
