@@ -1,0 +1,165 @@
+"""The command: `python -m sdplib [PATTERN]...` and `python -m sdplib download`."""
+
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+import joblib
+
+from cdcs_py.errors import InputError
+from cdcs_py.settings import Settings
+from sdplib.download import SOURCE, download
+from sdplib.ours import method_settings, warm_up
+from sdplib.peers import PEERS, how_to_install
+from sdplib.peers.programs import PROGRAMS, blas_of
+from sdplib.reference import Verdict
+from sdplib.runner import choose_files, execute, jobs_for
+from sdplib.runs import Job, Limits, Run, load_runs, save_runs
+from sdplib.summary import judged, write_report
+from sdplib.tables import cell, printable
+
+FOLDER = click.Path(file_okay=False, path_type=Path)
+POSITIVE = click.FloatRange(0, 1e8, min_open=True)
+
+data_option = click.option(
+    "--data",
+    type=FOLDER,
+    envvar="SDPLIB_DIR",
+    default="data/sdplib",
+    show_default=True,
+    show_envvar=True,
+    help="The folder of .dat-s files.",
+)
+
+
+def _list_option(name: str, **details: Any) -> Callable[..., Any]:
+    """An option that may be repeated, or hold several values with commas between them."""
+
+    def split(context: click.Context, option: click.Parameter, given: Sequence[str]) -> list[str]:
+        return list(dict.fromkeys(word.strip() for text in given for word in text.split(",")))
+
+    return click.option(name, multiple=True, callback=split, metavar="LIST", **details)
+
+
+@click.command(context_settings={"show_default": True})
+@click.argument("patterns", nargs=-1)
+@data_option
+@_list_option("--exclude", help="Patterns of problems to leave out.")
+@_list_option("--method", default=["auto"], help="Our methods, or none; ipm:tree names a form.")
+@_list_option("--tol", help="Tolerances. Without one, every solver keeps its default.")
+@_list_option(
+    "--against",
+    is_flag=False,
+    flag_value="all",
+    help=f"Peers: {', '.join(PEERS)}. With no list, all that are installed.",
+)
+@click.option("--peer-defaults", is_flag=True, help="Peers keep their own tolerances.")
+@click.option("--threads", type=click.IntRange(1, 1024), default=joblib.cpu_count())
+@click.option("--time-limit", type=POSITIVE, default=600, help="Seconds for each run.")
+@click.option("--memory-limit", type=POSITIVE, default=8192, help="Megabytes for each run.")
+@click.option("--out", type=FOLDER, default="results/sdplib", help="Where the results go.")
+@click.option("--rerun", type=click.Choice(["ours", "peers", "all"]), help="Replace saved runs.")
+def benchmark(patterns: Sequence[str], data: Path, out: Path, **options: Any) -> int:
+    """Run our methods and other solvers on the SDPA files whose names match PATTERNS.
+
+    Runs saved in --out are not repeated. `python -m sdplib download` fetches SDPLIB.
+    """
+    files = choose_files(data, patterns, options["exclude"])
+    solvers = _solvers(options)
+    jobs = {job: file for file in files for job in jobs_for(file, solvers, options["threads"])}
+    Settings.of(time_limit=options["time_limit"])
+    limits = Limits(options["time_limit"], options["memory_limit"])
+    out.mkdir(parents=True, exist_ok=True)
+    runs = load_runs(out / "runs.json")
+    for job in jobs:
+        if options["rerun"] in ("all", "peers" if job.solver in PEERS else "ours"):
+            runs.pop(job, None)
+    pending = [job for job in jobs if job not in runs or not runs[job].stands_under(limits)]
+    _say(f"{len(pending)} runs to make, {len(jobs) - len(pending)} already saved in {out}.")
+    _prepare(pending)
+    for done, job in enumerate(pending, 1):
+        runs[job] = Run(job, limits, execute(jobs[job], job, limits))
+        save_runs(runs, out / "runs.json")
+        _say(f"[{done}/{len(pending)}] {_describe(runs[job])}")
+    chosen = [runs[job] for job in jobs]
+    click.echo(write_report(chosen, out))
+    _say(f"Wrote summary.md, runs.csv and profile.png in {out}.")
+    ours = [run for run in chosen if run.job.solver not in PEERS]
+    return any(judged(run) == Verdict.FALSE_CLAIM or run.outcome.status == "failed" for run in ours)
+
+
+def _solvers(options: dict[str, Any]) -> list[tuple[str, float | None]]:
+    """Every pair of a solver and a tolerance that the options ask for."""
+    tols = [click.FLOAT(text) for text in options["tol"]] or [None]
+    methods = [name for name in options["method"] if name != "none"]
+    for name in methods:
+        for tol in tols:
+            Settings.of(tol=tol, **method_settings(name))
+    peers = options["against"]
+    if peers == ["all"]:
+        peers = [peer for peer in PEERS if not how_to_install(peer)]
+    for peer in peers:
+        if peer not in PEERS:
+            raise InputError(f"--against {peer!r}: the peers are {', '.join(PEERS)}.")
+        if command := how_to_install(peer):
+            raise InputError(f"--against {peer}: it is not installed. Try `{command}`.")
+    if not methods and not peers:
+        raise InputError("Nothing to run: name a --method, or an installed peer with --against.")
+    peer_tols = [None] if options["peer_defaults"] else tols
+    return [(m, tol) for m in methods for tol in tols] + [(p, t) for p in peers for t in peer_tols]
+
+
+def _prepare(pending: Sequence[Job]) -> None:
+    solvers = {job.solver for job in pending}
+    for peer in sorted(solvers & PROGRAMS.keys()):
+        if blas := blas_of(peer):
+            _say(f"{peer} loads {blas}.")
+            if blas.parent.name == "blas":  # where Debian keeps the unoptimized one
+                _say("  Warning: the reference BLAS makes it slow. Install libopenblas0-pthread.")
+    warm_up(solvers - set(PEERS))
+
+
+def _describe(run: Run) -> str:
+    outcome = run.outcome
+    return (
+        f"{run.job.problem}, {run.job.label}: {judged(run)} ({outcome.status}), "
+        f"{cell(outcome.seconds)} s, {cell(outcome.iterations)} iterations. {outcome.note}"
+    )
+
+
+def _say(text: str) -> None:
+    click.echo(printable(text), err=True)
+
+
+@click.command()
+@click.argument("patterns", nargs=-1)
+@data_option
+@click.option("--source", default=SOURCE, show_default=True, help="Where the files are served.")
+def fetch(patterns: Sequence[str], data: Path, source: str) -> int:
+    """Fetch the problems of SDPLIB that match PATTERNS and are not yet in the folder."""
+    for path in download(data, patterns, source):
+        _say(f"Fetched {path}.")
+    return 0
+
+
+def main(arguments: Sequence[str]) -> int:
+    """The exit status is 1 after a false claim or a crash of ours, and 2 after bad input."""
+    command, name = benchmark, "python -m sdplib"
+    if arguments and arguments[0] == "download":
+        command, name, arguments = fetch, f"{name} download", arguments[1:]
+    try:
+        return int(command.main(arguments, name, standalone_mode=False))
+    except click.ClickException as error:
+        error.show()
+    except (InputError, OSError) as error:
+        _say(f"Error: {error}")
+    except click.Abort:
+        _say("Interrupted. The same command goes on from here.")
+        return 130
+    return 2
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

@@ -1,0 +1,194 @@
+"""A second opinion on a result, in plain NumPy and SciPy.
+
+Nothing here calls the solver's own check or its kernels, and no sparse block is made dense. The
+cliques that come with X are not trusted either: they must form a clique tree that covers the data.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.linalg import norm
+from scipy.sparse.linalg import splu
+
+from cdcs_py.arrays import Array
+from cdcs_py.blocks import Kind
+from cdcs_py.chordal.tree import CliqueTree
+from cdcs_py.problem import OBJECTIVE, Problem
+from cdcs_py.result import Result, Status
+
+RAY_TOLERANCE = 1e-7
+
+# Z must be in its cone exactly. This much, relative to its norm, is put down to rounding.
+ROUNDING = 1e-10
+
+# Two correct sums in different orders may fall on either side of the tolerance.
+SUMMATION = 1 + 1e-6
+
+
+class Verified(NamedTuple):
+    error: float  # the largest of the three errors, or the residual of a certificate
+    fault: str  # why the status is a false claim; empty if it is not
+
+
+class _Fault(Exception):
+    """The point is not of the form that its errors assume."""
+
+
+def verify(problem: Problem, result: Result) -> Verified:
+    """Recompute the errors or the certificate from `result.X`, `y` and `Z`."""
+    measure, allowed = {
+        Status.OPTIMAL: (_largest_error, result.tol),
+        Status.PRIMAL_INFEASIBLE: (_dual_ray_residual, RAY_TOLERANCE),
+        Status.DUAL_INFEASIBLE: (_primal_ray_residual, RAY_TOLERANCE),
+    }.get(result.status, (_largest_error, None))
+    try:
+        error = float(measure(_Data(problem), result))
+    except _Fault as fault:
+        return Verified(np.inf, "" if allowed is None else str(fault))
+    if allowed is None or error <= allowed * SUMMATION:
+        return Verified(error, "")
+    return Verified(error, f"the recomputed error {error:.2e} exceeds {allowed:g}")
+
+
+class _Data:
+    """The problem's entries, with all blocks laid along one diagonal."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        row, block, i, j, self.value = problem.entries
+        self.slot = row - OBJECTIVE  # 0 for C, then the rows
+        self.i, self.j = problem.blocks.starts[block] + i, problem.blocks.starts[block] + j
+        self.copies = np.where(i == j, 1.0, 2.0)
+        norms = np.sqrt(self._by_slot(abs(self.value) ** 2))
+        self.cost_norm, self.row_norms = norms[0], norms[1:]
+
+    def _by_slot(self, terms: Array) -> Array:
+        return np.bincount(self.slot, self.copies * terms, self.problem.rows + 1)
+
+    def apply(self, X: Sequence[Any]) -> tuple[float, Array, float]:
+        """<C, X>, A(X), and the distance of X's cliques and vector blocks from their cones."""
+        matrices, covers, squared = zip(*map(_primal_block, self.problem.blocks.kinds, X))
+        if not sp.block_diag(covers, format="csr")[self.i, self.j].all():
+            raise _Fault("an entry of the data lies in no clique of X")
+        x = np.ravel(sp.block_diag(matrices, format="csr")[self.i, self.j].tolist())
+        products = self._by_slot((self.value.conj() * x).real)
+        return products[0], products[1:], np.sqrt(sum(squared))
+
+    def slack_error(self, cost: float, result: Result) -> float:
+        """|s (cost C - A*(y)) - Z|, once Z is known to be in the dual cone."""
+        weights = self.problem.sign * np.append(cost, -result.y)[self.slot] * self.copies / 2
+        half = sp.coo_array(
+            (weights * self.value, (self.i, self.j)), shape=(self.problem.blocks.vertices,) * 2
+        )
+        Z = list(map(_dual_block, self.problem.blocks.kinds, result.Z, result.X))
+        return float(norm((half + half.conj().T - sp.block_diag(Z)).data))
+
+    def bound(self, y: Array) -> float:
+        used = y != 0
+        chosen = np.where(self.problem.sign * y > 0, self.problem.lower, self.problem.upper)[used]
+        if not np.isfinite(chosen).all():
+            raise _Fault("y selects an infinite bound")
+        return float(y[used] @ chosen)
+
+
+def _largest_error(data: _Data, result: Result) -> float:
+    problem = data.problem
+    p, rows, distance = data.apply(result.X)
+    d = data.bound(result.y)
+    if not abs(p + problem.offset - result.objective) <= 1e-9 * (1 + abs(p) + abs(problem.offset)):
+        raise _Fault("the reported objective is not that of X")
+    b = np.clip(rows, problem.lower, problem.upper)
+    primal = np.hypot(norm(rows - b), distance) / (1 + norm(b))
+    dual = data.slack_error(1.0, result) / (1 + data.cost_norm)
+    return np.max([primal, dual, abs(p - d) / (1 + abs(p) + abs(d))])
+
+
+def _dual_ray_residual(data: _Data, result: Result) -> float:
+    """|s A*(y) + Z| / (s bound(y)), in units of |A| / |b|, so that no scaling of either shows."""
+    problem = data.problem
+    gain = problem.sign * data.bound(result.y)
+    if not gain > 0:
+        raise _Fault("the ray y does not improve the dual objective")
+    finite = np.nan_to_num([problem.lower, problem.upper], posinf=0, neginf=0)
+    scale = norm(abs(finite).max(axis=0)) / (norm(data.row_norms) or 1)
+    return data.slack_error(0.0, result) / gain * scale
+
+
+def _primal_ray_residual(data: _Data, result: Result) -> float:
+    """How far X is from a feasible direction, with unit rows, per unit fall in <C, X> / |C|."""
+    problem = data.problem
+    p, rows, distance = data.apply(result.X)
+    gain = -problem.sign * p
+    if not gain > 0:
+        raise _Fault("the ray X does not improve the objective")
+    low, high = (np.where(np.isfinite(side), 0, side) for side in (problem.lower, problem.upper))
+    excess = (rows - np.clip(rows, low, high)) / np.where(data.row_norms > 0, data.row_norms, 1)
+    return np.hypot(norm(excess), distance) * data.cost_norm / gain
+
+
+def _vector_distance(kind: int, x: Array) -> float:
+    if kind == Kind.FREE:
+        return 0.0
+    if kind == Kind.NONNEGATIVE:
+        return float(norm(np.minimum(x, 0)))
+    eigenvalues = x[0] + np.array([-1, 1]) * norm(x[1:])
+    return float(norm(np.minimum(eigenvalues, 0)) / np.sqrt(2))
+
+
+def _primal_block(kind: int, X: Any) -> tuple[Any, Any, float]:
+    """A block as a sparse matrix, the entries that its cliques cover, and its squared distance."""
+    if kind < Kind.PSD:
+        return sp.diags_array(X), sp.eye_array(len(X)), _vector_distance(kind, X) ** 2
+    matrix, tree = sp.csr_array(X.to_sparse()), X.tree
+    if not np.isfinite(matrix.data).all():
+        raise _Fault("X is not finite")
+    matrix.sort_indices()
+    vertices = tree.order[tree.members]
+    squared = 0.0
+    for size in np.unique(tree.sizes):
+        cliques = vertices[tree.starts[:-1][tree.sizes == size, None] + np.arange(size)]
+        i, j = np.repeat(cliques, size, axis=1), np.tile(cliques, size)
+        eigenvalues = np.linalg.eigvalsh(matrix[i.ravel(), j.ravel()].reshape(-1, size, size))
+        squared += np.sum(np.minimum(eigenvalues, 0) ** 2)
+    return matrix, _cover(tree), squared
+
+
+def _cover(tree: CliqueTree) -> Any:
+    """The entries within cliques, provided that the cliques holding any one vertex are a subtree.
+
+    By the theorem of Grone et al., semidefinite cliques then have a semidefinite completion.
+    """
+    holds = sp.csr_array(
+        (np.ones(len(tree.members)), tree.order[tree.members], tree.starts.copy()),
+        shape=(tree.cliques, tree.vertices),
+    )
+    child = np.flatnonzero(tree.parent >= 0)
+    subtrees = holds.sum(axis=0) - holds[child].multiply(holds[tree.parent[child]]).sum(axis=0)
+    if (tree.parent[child] <= child).any() or (subtrees != 1).any():
+        raise _Fault("the cliques of X are not a clique tree")
+    return holds.T @ holds
+
+
+def _dual_block(kind: int, Z: Any, X: Any) -> Any:
+    """A block of Z as a sparse matrix, after testing that it is in the dual cone."""
+    if kind >= Kind.PSD:
+        inside = _is_semidefinite(sp.csc_array(Z), X.tree.order)
+    else:
+        distance = norm(Z) if kind == Kind.FREE else _vector_distance(kind, Z)
+        inside, Z = bool(distance <= ROUNDING * norm(Z)), sp.diags_array(Z)
+    if not inside:
+        raise _Fault("Z is outside the dual cone")
+    return Z
+
+
+def _is_semidefinite(Z: Any, order: Array) -> bool:
+    """Whether Z, shifted by its rounding, is eliminated with positive pivots on the diagonal."""
+    shift = ROUNDING * norm(Z.data) or 1.0
+    shifted = (Z[order][:, order] + shift * sp.eye_array(len(order))).tocsc()
+    try:
+        factors = splu(shifted, "NATURAL", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    except RuntimeError:  # a zero pivot
+        return False
+    return bool((factors.perm_r == factors.perm_c).all() and (factors.U.diagonal().real > 0).all())
