@@ -1,5 +1,9 @@
 """The largest input accepted. Anything beyond is refused before memory is set aside for it."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
 from cdcs_py.errors import InputError
 
 MAX_ORDER = 50_000_000  # summed over the blocks
@@ -7,8 +11,83 @@ MAX_ROWS = 100_000_000
 MAX_ENTRIES = 1_000_000_000
 MAX_FILE_BYTES = 16 * 2**30  # after decompression
 
+# Real problems compress by a factor of 3 to 50. A file that passes this size while it expands by
+# more than this factor is refused there, long before it reaches MAX_FILE_BYTES.
+ANY_EXPANSION_BYTES = 256 * 2**20
+MAX_EXPANSION = 200
+
+_MEMBERSHIP = Path("/proc/self/cgroup")
+_CGROUPS = Path("/sys/fs/cgroup")
+# By controller ("" is version 2): the files of the limit and the use, and the reclaimable part.
+_CGROUP_FILES = {
+    "": ("memory.max", "memory.current", "inactive_file"),
+    "memory": ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
+}
+
 
 def require_within(what: str, size: float, limit: int) -> None:
     """Refuse a `size` past its `limit`; `what` names the place and the quantity."""
     if size > limit:
-        raise InputError(f"{what} is {size:,.0f}, above the limit of {limit:,}.")
+        shown = f"{size:,.0f}" if size < 1e18 else "over 1e18"
+        raise InputError(f"{what} is {shown}, above the limit of {limit:,}.")
+
+
+def require_expansion_within(name: str, packed: int, unpacked: int) -> None:
+    """Refuse compressed data that unpacks to too much."""
+    limit = min(MAX_FILE_BYTES, max(ANY_EXPANSION_BYTES, MAX_EXPANSION * packed))
+    if unpacked > limit:
+        raise InputError(
+            f"{name}: the decompressed size is above the limit of {limit:,} bytes for a file of "
+            f"{packed:,} bytes. If the file is sound, store it uncompressed."
+        )
+
+
+def require_memory(what: str, needed: float) -> None:
+    """Refuse work that needs more bytes than are available; `what` names the place and the work."""
+    if needed > 2**24 and needed > (available := available_memory()):  # small needs skip the probe
+        raise InputError(
+            f"{what} needs about {needed / 1e9:,.2f} GB of memory, above the limit of "
+            f"{available / 1e9:,.2f} GB available."
+        )
+
+
+@contextmanager
+def refusing_exhaustion(name: str) -> Iterator[None]:
+    """Turn a failed allocation, which an estimate did not foresee, into a refusal."""
+    try:
+        yield
+    except MemoryError:
+        raise InputError(f"{name}: too large for the limit of the memory available.") from None
+
+
+def available_memory() -> int:
+    """The bytes that this process can still allocate, under its own limits and its cgroup's."""
+    import psutil
+
+    room = [psutil.virtual_memory().available, *_cgroup_room()]
+    if hasattr(psutil, "RLIMIT_AS"):
+        process = psutil.Process()
+        used = process.memory_info()
+        for resource, taken in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)):
+            limit = process.rlimit(resource)[0]
+            if limit != psutil.RLIM_INFINITY:
+                room.append(limit - taken)
+    return max(0, min(room))
+
+
+def _cgroup_room() -> list[int]:
+    """What is left under each memory limit of this process's cgroup and of its ancestors."""
+    room = []
+    with suppress(OSError, ValueError):
+        for line in _MEMBERSHIP.read_text().splitlines():
+            _, controller, path = line.split(":", 2)
+            if controller not in _CGROUP_FILES:
+                continue
+            limit, usage, cache = _CGROUP_FILES[controller]
+            group = Path(path.lstrip("/"))
+            for folder in (_CGROUPS / controller / part for part in (group, *group.parents)):
+                with suppress(OSError, ValueError):  # no such file, or "max"
+                    left = int((folder / limit).read_text()) - int((folder / usage).read_text())
+                    stat = (folder / "memory.stat").read_text().split()
+                    room.append(left + int(dict(zip(stat[::2], stat[1::2])).get(cache, 0)))
+    return room

@@ -1,37 +1,28 @@
 """The problem as users hold it."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cdcs_py.arrays import Array
 from cdcs_py.blocks import Block, Blocks
+from cdcs_py.entries import OBJECTIVE, Entries, canonical, concatenate, first_fault, raw_entries
+from cdcs_py.errors import InputError
+from cdcs_py.matrices import read_matrices
+from cdcs_py.validation import finite_scalar, flag, row_bounds, stated_rows
 
-OBJECTIVE = -1  # the row number of C's entries
-
-
-class Entries(NamedTuple):
-    """The nonzeros of C and of every row, in the upper triangle (`i <= j`, from 0).
-
-    Sorted by row, block, i and j, with no repeats and no zeros. Vector blocks have `i == j`. The
-    indices are int32. `value` is complex only if some block is Hermitian.
-    """
-
-    row: Array
-    block: Array
-    i: Array
-    j: Array
-    value: Array
+__all__ = ["OBJECTIVE", "Entries", "Problem"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Problem:
     """Minimize or maximize `<C, X> + offset` subject to `lower <= A(X) <= upper`, X in the cones.
 
-    Build one with `from_matrices`, `from_entries`, `from_sedumi` or `cdcs_py.read`.
+    Build one with `from_matrices`, `from_entries`, `from_sedumi` or `cdcs_py.read`, which check
+    and copy their arguments. The arrays of a problem are read-only.
     """
 
     blocks: Blocks
@@ -42,6 +33,14 @@ class Problem:
     offset: float = 0.0
     name: str = ""
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "maximize", flag(self.maximize, "maximize"))
+        object.__setattr__(self, "offset", finite_scalar(self.offset, "offset"))
+        if not isinstance(self.name, str):
+            raise InputError(f"name is {self.name!r}; it must be a string.")
+        for array in (*self.entries, self.lower, self.upper):
+            array.flags.writeable = False
+
     @property
     def rows(self) -> int:
         return len(self.lower)
@@ -50,6 +49,31 @@ class Problem:
     def sign(self) -> float:
         """+1 when minimizing, -1 when maximizing."""
         return -1.0 if self.maximize else 1.0
+
+    @classmethod
+    def from_matrices(
+        cls,
+        C: Any,
+        As: Any,
+        b: ArrayLike | None = None,
+        *,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        maximize: bool = False,
+        offset: float = 0.0,
+        blocks: Block | Iterable[Block] | None = None,
+        name: str = "",
+    ) -> "Problem":
+        """Build a problem from the objective `C` and a list `As` with one item per row.
+
+        With one block, each is an array, a SciPy sparse matrix or a nested list. With several,
+        each is a list of those by block. None stands for zero. Unless `blocks` says otherwise, a
+        real matrix means `PSD`, a complex one `HermitianPSD`, and a vector `Nonnegative`.
+        Matrices must be symmetric or Hermitian, up to rounding. Give `b` for equalities, or
+        `lower` and `upper`; a scalar holds for every row.
+        """
+        table, entries, rows = read_matrices(C, As, blocks)
+        return cls(table, entries, *row_bounds(rows, b, lower, upper), maximize, offset, name)
 
     @classmethod
     def from_entries(
@@ -70,20 +94,59 @@ class Problem:
     ) -> "Problem":
         """Build a problem from index arrays, counted from 0; row -1 is the objective.
 
-        An off-diagonal entry sets both triangles. Repeated entries add up.
+        An off-diagonal entry sets both triangles, with the conjugate at `(j, i)`, so give each
+        pair once, in either triangle. Repeated entries add up, and so do `(i, j)` and `(j, i)`.
+        An element of a vector block has `i == j`. Scalars are repeated. The bounds give the number
+        of rows; if they are scalars, the highest row does.
         """
         table = Blocks.of(blocks)
-        row, block, i, j, value = np.broadcast_arrays(row, block, i, j, value)
-        value = np.where(i > j, np.conj(value), value).astype(np.result_type(value, float))
-        keys = np.stack([row, block, np.minimum(i, j), np.maximum(i, j)]).astype(np.int32)
-        order = np.lexsort(keys[::-1])
-        keys, value = keys[:, order], value[order]
-        first = np.flatnonzero((np.diff(keys, prepend=-2) != 0).any(axis=0))
-        value = np.add.reduceat(value, first)
-        entries = Entries(*keys[:, first[value != 0]], value[value != 0])
-        if b is not None:
-            lower = upper = b
-        low, high = np.broadcast_arrays(
-            -np.inf if lower is None else lower, np.inf if upper is None else upper
+        raw = raw_entries(row, block, i, j, value)
+        rows = stated_rows(b, lower, upper)
+        if rows is None:
+            rows = max(0, int(raw.row.max()) + 1) if len(raw.row) else 0
+        bounds = row_bounds(rows, b, lower, upper)
+        if fault := first_fault(table, rows, raw, base=0):
+            raise InputError(f"At position {fault[0]} of row, block, i, j and value: {fault[1]}.")
+        return cls(table, canonical(table, raw), *bounds, maximize, offset, name)
+
+    def updated(
+        self,
+        *,
+        b: ArrayLike | None = None,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        C: Any = None,
+        As: Any = None,
+        offset: float | None = None,
+    ) -> "Problem":
+        """A problem on the same blocks, with the given parts replaced as in `from_matrices`.
+
+        Unless `C` or `As` is given, the two problems share one `entries` object.
+        """
+        entries, rows = self.entries, self.rows
+        if C is not None or As is not None:
+            _, new, count = read_matrices(C, [] if As is None else As, self.blocks)
+            objective, body = entries if C is None else new, entries if As is None else new
+            rows = rows if As is None else count
+            entries = concatenate(
+                [objective.take(objective.row == OBJECTIVE), body.take(body.row != OBJECTIVE)]
+            )
+        if b is None:
+            lower = self.lower if lower is None else lower
+            upper = self.upper if upper is None else upper
+        low, high = row_bounds(rows, b, lower, upper)
+        offset = self.offset if offset is None else offset
+        return replace(self, entries=entries, lower=low, upper=high, offset=offset)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Unpickle through the constructor, which makes the arrays read-only again."""
+        return type(self), tuple(getattr(self, field.name) for field in fields(self))
+
+    def __repr__(self) -> str:
+        name = f"{self.name!r}, " if self.name else ""
+        ranged = np.count_nonzero(self.lower != self.upper)
+        return (
+            f"Problem({name}{'maximize' if self.maximize else 'minimize'}, blocks={self.blocks}, "
+            f"rows={self.rows}{f' ({ranged} ranged)' if ranged else ''}, "
+            f"entries={len(self.entries.value)})"
         )
-        return cls(table, entries, low.astype(float), high.astype(float), maximize, offset, name)

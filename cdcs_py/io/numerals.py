@@ -1,0 +1,193 @@
+"""Numbers in text files, as SDPA and CSDP write them: vectors, and tables of five columns."""
+
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from io import BytesIO
+from itertools import islice
+
+import numpy as np
+
+from cdcs_py.arrays import Array
+from cdcs_py.entries import BYTES_PER_ENTRY, Entries
+from cdcs_py.errors import InputError
+from cdcs_py.limits import MAX_ENTRIES, require_memory, require_within
+from cdcs_py.validation import first_true
+
+_CHUNK = 2**21  # bytes parsed at a time
+_PUNCTUATION = bytes.maketrans(b",;(){}\t\v\f", b" " * 9)
+_EXPONENTS = bytes.maketrans(b"dD_", b"ee?")  # Fortran's; and Python alone reads 1_0 as ten
+_LOOKALIKES = {"\xa0".encode(): b" ", b"\xa0": b" ", "\u2212".encode(): b"-"}
+_COMMENT = re.compile(rb'["*#%](?<!\S.).*')  # only at the start of a word: 2*3 is not 2
+_LINE = re.compile(rb"\S.*")
+_WHOLE_INDICES = np.dtype([("index", np.int32, 4), ("value", float)])
+
+
+def cleaned(text: bytes) -> bytes:
+    """Text with punctuation blanked and comments removed, line for line."""
+    if not text.isascii():
+        for lookalike, plain in _LOOKALIKES.items():
+            text = text.replace(lookalike, plain)
+    return _COMMENT.sub(b"", text.translate(_PUNCTUATION))
+
+
+def floats(words: list[bytes]) -> Array | None:
+    """The words as numbers, or None if one is not a number."""
+    try:
+        return np.fromiter(map(float, b" ".join(words).translate(_EXPONENTS).split()), float)
+    except ValueError:
+        return None
+
+
+def quoted(word: bytes) -> str:
+    return repr(word[:40].decode(errors="replace") + "..." * (len(word) > 40))
+
+
+@dataclass(frozen=True)
+class Text:
+    """A file's bytes. Places in it are byte offsets; line numbers are counted only for messages."""
+
+    data: bytes
+    name: str
+
+    def line_number(self, place: int) -> int:
+        return self.data.count(b"\n", 0, place) + 1
+
+    def line_end(self, place: int) -> int:
+        """Where the next line starts."""
+        return self.data.find(b"\n", place) + 1 or len(self.data)
+
+    def where(self, place: int) -> str:
+        return f"{self.name}, line {self.line_number(place)}"
+
+    def error(self, place: int, cause: str) -> InputError:
+        return InputError(f"{self.where(place)}: {cause}.")
+
+    def comma_hint(self, start: int, place: int) -> str:
+        """Advice for a miscount between `start` and the end of the line at `place`."""
+        if re.search(rb"[\s;][-+]?\d+,\d+([eE][-+]?\d+)?(\s|;|$)", b" " + self._span(start, place)):
+            return ". A comma separates numbers here; write decimals with a point"
+        return ""
+
+    def _span(self, start: int, place: int) -> bytes:
+        return self.data[start : self.line_end(place)]
+
+    def chunks(self, start: int, size: int = _CHUNK) -> Iterator[tuple[int, bytes]]:
+        """Runs of whole lines, each with its place."""
+        while start < len(self.data):
+            stop = self.line_end(start + size)
+            yield start, self.data[start:stop]
+            start = stop
+
+    def lines(self, start: int) -> Iterator[tuple[int, bytes]]:
+        """The lines that hold more than a comment, cleaned, each with its place."""
+        for place, chunk in self.chunks(start, 2**12):
+            if (clean := cleaned(chunk)).isspace():
+                continue
+            for raw, line in zip(chunk.split(b"\n"), clean.split(b"\n")):
+                if line.strip():
+                    yield place, line
+                place += len(raw) + 1
+
+    def place_of_line(self, start: int, count: int) -> int:
+        """The place of the line that follows `count` others among `lines(start)`."""
+        for place, chunk in self.chunks(start):
+            held = len(_LINE.findall(cleaned(chunk)))
+            if count < held:
+                return next(islice(self.lines(place), count, None))[0]
+            count -= held
+        return len(self.data)
+
+    def not_a_number(self, start: int) -> InputError:
+        """The error for the first word from `start` on that is not a number."""
+        place, line = next(found for found in self.lines(start) if floats([found[1]]) is None)
+        word = next(word for word in line.split() if floats([word]) is None)
+        return self.error(place, f"{quoted(word)} is not a number")
+
+    def vector(self, start: int, count: int, what: str) -> tuple[Array, int]:
+        """`count` finite numbers on one line or several, and the place of the last of those lines.
+
+        A label may follow them, as in `5 = mDIM`.
+        """
+        words: list[bytes] = []
+        for place, line in self.lines(start):
+            require_memory(f"{self.name}: reading {what}", 32 * len(line))
+            words += line.partition(b"=")[0].split()
+            if len(words) >= count:
+                last = place
+                break
+        else:
+            found = f"after {len(words):,} of the {count:,} numbers of" if words else "before"
+            raise self.error(len(self.data.rstrip()), f"the file ends {found} {what}")
+        values = floats(words[:count])
+        if values is None:
+            raise self.not_a_number(start)
+        if len(words) > count and not (words[count][:1].isalpha() and floats(words) is None):
+            first = next(self.lines(start))[0]
+            since = "" if first == last else f" from line {self.line_number(first)} to here"
+            cause = f"expected {count:,} number{'s' * (count != 1)} for {what}"
+            raise self.error(
+                last, f"{cause}, found {len(words):,}{since}{self.comma_hint(first, last)}"
+            )
+        if (k := first_true(~np.isfinite(values))) is not None:
+            place = self.place_of_word(start, k)
+            raise self.error(place, f"{quoted(words[k])} in {what} is not a finite number")
+        return values, last
+
+    def place_of_word(self, start: int, count: int) -> int:
+        """The place of the line that holds the word which follows `count` others."""
+        for place, line in self.lines(start):
+            count -= len(line.split())
+            if count < 0:
+                return place
+        return len(self.data)
+
+    def table(self, start: int) -> Entries:
+        """The lines from `start` on, of four integers and a value each, as raw entries from 0."""
+        most = min(self.data.count(b"\n", start), (len(self.data) - start) // 10) + 1
+        require_within(f"{self.name}: the number of entries", most - 1, MAX_ENTRIES)
+        require_memory(f"{self.name}: reading {most:,} entries", BYTES_PER_ENTRY * most)
+        index, value = np.empty((4, most), dtype=np.int32), np.empty(most)
+        done = 0
+        for place, chunk in self.chunks(start):
+            indices, values = self._table_chunk(place, chunk)
+            index[:, done : done + len(values)] = indices.T
+            value[done : done + len(values)] = values
+            done += len(values)
+        row, block, i, j = index[:, :done] - 1
+        return Entries(row, block, i, j, value[:done])
+
+    def _table_chunk(self, start: int, chunk: bytes) -> tuple[Array, Array]:
+        if chunk.translate(None, b"0123456789+-.eE \n"):
+            chunk = cleaned(chunk).translate(_EXPONENTS)
+        if not chunk.strip():
+            return np.empty((0, 4)), np.empty(0)
+        require_memory(f"{self.name}: reading its longest line", 8 * len(chunk))
+        if not chunk.translate(None, b"0123456789+-.eEnNaAiIfFtTyY \n"):
+            for dtype in (_WHOLE_INDICES, np.dtype([("index", float, 4), ("value", float)])):
+                with suppress(ValueError):
+                    table = np.loadtxt(BytesIO(chunk), dtype, comments=None, ndmin=1)
+                    index = table["index"]
+                    if ((index > -(2**31)) & (index < 2**31) & (np.floor(index) == index)).all():
+                        return index, table["value"]
+        raise self._table_error(start)
+
+    def _table_error(self, start: int) -> InputError:
+        """Why the first faulty line from `start` on is no entry."""
+        for place, line in self.lines(start):
+            words = line.split(maxsplit=100)[:100]
+            values = floats(words)
+            if values is None:
+                return self.not_a_number(place)
+            if len(words) != 5:
+                last = self.line_end(place) == len(self.data) and len(words) < 5
+                hint = self.comma_hint(place, place) or ". The file looks cut short" * last
+                found = len(words) if len(words) < 100 else "100 or more"
+                cause = f"an entry is 5 numbers (matrix, block, i, j, value), but found {found}"
+                return self.error(place, cause + hint)
+            for word, number in zip(words[:4], values.tolist()):
+                if not number.is_integer() or abs(number) >= 2**31:
+                    fault = "is above the limit" if number.is_integer() else "is not an integer"
+                    return self.error(place, f"the index {quoted(word)} {fault}")
+        return self.error(start, "the entries from here on cannot be read")

@@ -1,0 +1,148 @@
+"""Where every reader gets its input: a file or standard input, decompressed and decoded."""
+
+import bz2
+import codecs
+import gzip
+import lzma
+import os
+import sys
+import zlib
+from io import BytesIO
+from pathlib import Path
+from typing import IO, Any
+
+from cdcs_py import limits
+from cdcs_py.errors import InputError
+
+Source = str | os.PathLike[str]
+
+COMPRESSIONS: dict[str, tuple[bytes, Any]] = {
+    ".gz": (b"\x1f\x8b", gzip),
+    ".xz": (b"\xfd7zXZ\x00", lzma),
+    ".bz2": (b"BZh", bz2),
+}
+_MARKS = (  # UTF-32 first: its little-endian mark starts with that of UTF-16
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_PIECE = 2**24
+# A download may compress a compressed file again; more layers than this are no accident.
+_MOST_LAYERS = 3
+
+
+def path_text(path: Source) -> str:
+    """A caller's path as a string."""
+    if not isinstance(path, str | bytes | os.PathLike):
+        raise InputError(f"Expected the path of a file, not {type(path).__name__} data.")
+    text = os.fsdecode(path)
+    if "\0" in text or not text:
+        raise InputError(f"{text!r} is not a valid path.")
+    return text
+
+
+def source_name(path: Source) -> str:
+    """How messages name a source."""
+    return "standard input" if path == "-" else path_text(path)
+
+
+def uncompressed_name(path: Source) -> Path:
+    """The file's name, less an extension that stands for compression."""
+    name = Path(Path(path_text(path)).name)
+    return Path(name.stem) if name.suffix.lower() in COMPRESSIONS else name
+
+
+def read_bytes(path: Source) -> bytes:
+    """The content of a file, or of standard input for "-", decompressed if it is compressed."""
+    name = source_name(path)
+    with limits.refusing_exhaustion(name):
+        try:
+            if path == "-":
+                data = _read_standard_input(name)
+            else:
+                with open(path, "rb") as file:
+                    _require_room(name, os.fstat(file.fileno()).st_size, held=0)
+                    data = _drain(file, name)
+        except OSError as error:
+            raise InputError(f"{name}: cannot be read: {error.strerror or error}.") from None
+        return _decompress(data, name)
+
+
+def read_text(path: Source) -> str:
+    """The text of a file, with "\\n" line ends. What is not Unicode is taken as Windows-1252."""
+    name = source_name(path)
+    with limits.refusing_exhaustion(name):
+        data = plain_bytes(read_bytes(path), name)
+        try:
+            return data.decode()
+        except UnicodeDecodeError:
+            return data.decode("cp1252", errors="replace")
+
+
+def plain_bytes(data: bytes, name: str) -> bytes:
+    """Text in an encoding that extends ASCII, with no byte-order mark and with "\\n" line ends."""
+    if encoding := _wide_encoding(data):
+        try:
+            data = data.decode(encoding).encode()
+        except UnicodeError:
+            raise InputError(f"{name}: not a text file, or damaged {encoding} text.") from None
+    if data.startswith(b"PK\x03\x04"):
+        raise InputError(f"{name}: this is a zip archive or a saved solution, not a text file.")
+    if b"\0" in data:
+        raise InputError(f"{name}: not a text file; it holds zero bytes.")
+    data = data.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")  # DOS's end of file
+    if b"\r" in data:
+        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return data
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    """UTF-16 or UTF-32 by its mark, or UTF-16 by the zero halves of two ASCII characters."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    zeros = tuple(byte == 0 for byte in data[:4])
+    return {(False, True) * 2: "utf-16-le", (True, False) * 2: "utf-16-be"}.get(zeros)
+
+
+def _read_standard_input(name: str) -> bytes:
+    if sys.stdin is None:
+        raise InputError(f"{name} is closed.")
+    if hasattr(sys.stdin, "buffer"):
+        return _drain(sys.stdin.buffer, name)
+    return sys.stdin.read().encode()
+
+
+def _require_room(name: str, size: int, held: int) -> None:
+    """Any reader needs at least as much again as the bytes themselves."""
+    limits.require_within(f"{name}: the size in bytes", size, limits.MAX_FILE_BYTES)
+    limits.require_memory(f"{name}: reading {size:,} bytes", 2 * size - held)
+
+
+def _drain(stream: IO[bytes], name: str, packed: int | None = None) -> bytes:
+    """Read to the end in pieces, so that a stream past the limits is refused on the way."""
+    held = BytesIO()
+    while piece := stream.read(_PIECE):
+        size = held.tell() + len(piece)
+        if packed is not None:
+            limits.require_expansion_within(name, packed, size)
+        _require_room(name, size, held.tell())
+        held.write(piece)
+    return held.getvalue()
+
+
+def _decompress(data: bytes, name: str) -> bytes:
+    packed = len(data)
+    for _ in range(_MOST_LAYERS):
+        module = next((m for magic, m in COMPRESSIONS.values() if data.startswith(magic)), None)
+        if module is None:
+            break
+        try:
+            with module.open(BytesIO(data)) as stream:
+                data = _drain(stream, name, packed)
+        except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+            raise InputError(
+                f"{name}: the compressed data is damaged or cut short ({error})."
+            ) from None
+    return data
