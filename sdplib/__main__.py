@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import Any
 
 import click
-import joblib
 
 from cdcs_py.errors import InputError
+from cdcs_py.kernels.threads import available_threads
 from cdcs_py.settings import Settings
+from cdcs_py.text import printable
 from sdplib.download import SOURCE, download
 from sdplib.ours import method_settings, warm_up
 from sdplib.peers import PEERS, how_to_install
@@ -18,7 +19,7 @@ from sdplib.reference import Verdict
 from sdplib.runner import choose_files, execute, jobs_for
 from sdplib.runs import Job, Limits, Run, load_runs, save_runs
 from sdplib.summary import judged, write_report
-from sdplib.tables import cell, printable
+from sdplib.tables import cell
 
 FOLDER = click.Path(file_okay=False, path_type=Path)
 POSITIVE = click.FloatRange(0, 1e8, min_open=True)
@@ -56,7 +57,7 @@ def _list_option(name: str, **details: Any) -> Callable[..., Any]:
     help=f"Peers: {', '.join(PEERS)}. With no list, all that are installed.",
 )
 @click.option("--peer-defaults", is_flag=True, help="Peers keep their own tolerances.")
-@click.option("--threads", type=click.IntRange(1, 1024), default=joblib.cpu_count())
+@click.option("--threads", type=click.IntRange(1, 1024), default=available_threads())
 @click.option("--time-limit", type=POSITIVE, default=600, help="Seconds for each run.")
 @click.option("--memory-limit", type=POSITIVE, default=8192, help="Megabytes for each run.")
 @click.option("--out", type=FOLDER, default="results/sdplib", help="Where the results go.")

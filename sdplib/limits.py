@@ -21,7 +21,7 @@ T = TypeVar("T")
 
 # Often enough to stop a runaway allocation, and too seldom to take time from the run.
 WATCH_INTERVAL = 0.05
-MEGABYTE = 2**20
+MEGABYTE = 1e6
 
 
 class Stopped(Exception):

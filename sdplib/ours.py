@@ -60,7 +60,7 @@ def _sample() -> Problem:
     order = 40
     vertex = np.arange(order)
     dense = np.triu_indices(order, 1)
-    parts = [  # row, block, i, j, value
+    parts: list[tuple[Any, ...]] = [  # row, block, i, j, value
         (OBJECTIVE, 0, vertex, (vertex + 1) % order, 1.0),
         (OBJECTIVE, 1, *dense, np.cos(dense[0] + dense[1] ** 2)),
         (vertex, 0, vertex, vertex, 1.0),

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from cdcs_py.io.atomic import replacing
 from cdcs_py.io.tables import write_csv
+from cdcs_py.plot.canvas import new_figure, save
 from sdplib.peers import PEERS
 from sdplib.reference import Verdict, deviation, verdict
 from sdplib.runs import Run
@@ -31,8 +32,7 @@ def write_report(runs: Sequence[Run], folder: Path) -> str:
         file.write(text)
     records = list(map(_record, runs))
     write_csv(folder / "runs.csv", list(records[0]), [list(r.values()) for r in records])
-    with replacing(folder / "profile.png", "wb") as file:
-        _profile(columns).savefig(file, format="png", dpi=130)
+    save(_profile(columns), folder / "profile.png")
     return text
 
 
@@ -154,7 +154,7 @@ def _profile(columns: dict[str, Column]) -> Figure:
     best = _fastest(list(solved.values()))
     ratios = {label: sorted(t[name] / best[name] for name in t) for label, t in solved.items()}
     end = 2 * max((r[-1] for r in ratios.values() if r), default=1)
-    figure = Figure(figsize=(7.5, 4.5), layout="constrained")
+    figure = new_figure(7.5, 4.5)
     axes = figure.subplots()
     for label, column in columns.items():
         shares = np.arange(len(ratios[label]) + 1) / len(column)

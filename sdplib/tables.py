@@ -3,10 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-
-def printable(text: str) -> str:
-    """`text` with control characters spelt out."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+from cdcs_py.text import printable
 
 
 def cell(value: Any) -> str:
@@ -15,7 +12,7 @@ def cell(value: Any) -> str:
         return "-"
     if isinstance(value, float):
         return f"{value:.0f}" if 999 < abs(value) < 1e9 else f"{value:.3g}"
-    return printable(str(value)).replace("|", r"\|")
+    return printable(value).replace("|", r"\|")
 
 
 def markdown(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:

@@ -72,7 +72,7 @@ class _Data:
         matrices, covers, squared = zip(*map(_primal_block, self.problem.blocks.kinds, X))
         if not sp.block_diag(covers, format="csr")[self.i, self.j].all():
             raise _Fault("an entry of the data lies in no clique of X")
-        x = np.ravel(sp.block_diag(matrices, format="csr")[self.i, self.j].tolist())
+        x = sp.block_diag(matrices, format="csr")[self.i, self.j]
         products = self._by_slot((self.value.conj() * x).real)
         return products[0], products[1:], np.sqrt(sum(squared))
 

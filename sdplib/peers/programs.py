@@ -111,7 +111,7 @@ def _sdpa_outcome(finished: Finished) -> Outcome:
 
 
 def _dsdp_arguments(folder: Path, tol: float, threads: int) -> list[str]:
-    return [FILE, "-gaptol", f"{tol:e}", "-dlogsummary", "0"]
+    return [FILE, "-gaptol", f"{tol:e}"]
 
 
 def _dsdp_outcome(finished: Finished) -> Outcome:
