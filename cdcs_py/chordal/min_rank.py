@@ -1,0 +1,142 @@
+"""The minimum-rank completion: Algorithm 1 of Jiang, "Minimum rank positive semidefinite matrix
+completion with chordal sparsity pattern".
+
+Each clique is factored alone. From the root down, its factor is then turned so that the rows of
+its separator lie on those already placed. Turning amplifies nothing, unlike solving with a
+separator that may be singular.
+"""
+
+import numpy as np
+
+from cdcs_py.arrays import Array, offsets
+from cdcs_py.chordal.cliques import dense_cliques, lift, shifted
+from cdcs_py.chordal.tree import CliqueTree
+from cdcs_py.kernels.compiler import kernel
+from cdcs_py.kernels.lanes import address, shift
+from cdcs_py.kernels.lapack import ADJOINT, PLAIN, _routine, gemm
+
+gesvd = _routine("lapack", "dgesvd", "zgesvd")  # the complex one has one more argument
+THIN = ord("S")
+
+# Noise shows in the negative eigenvalues, and reaches about as far on the positive side.
+_NOISE_REACH = 3.0
+# Dropped eigenvalues may cause this many times their size in mismatch.
+_MISMATCH_ALLOWED = 5.0
+# Rounding alone can move a factor's entries by its square root.
+_ROUNDING_MISMATCH = 1e-7
+
+
+def factor_at(tree: CliqueTree, values: Array, tol: float) -> Array:
+    """The factor that drops eigenvalues below `tol` times the largest of any clique."""
+    roots = _Roots(tree, values)
+    threshold = tol * roots.eigenvalues.max()
+    if threshold < -roots.eigenvalues.min():
+        roots = roots.lifted()
+    return roots.align(threshold)
+
+
+def factor_within(tree: CliqueTree, values: Array, accuracy: float) -> Array:
+    """The factor of least numerical rank, for values of the given relative `accuracy`.
+
+    Where no gap parts signal from noise, dropping an eigenvalue can move entries by its square
+    root. The cliques are then shifted until they are semidefinite, and nothing is dropped.
+    """
+    roots = _Roots(tree, values)
+    scale = np.abs(values).max()
+    noise = max(accuracy * scale, -_NOISE_REACH * roots.eigenvalues.min())
+    factor = roots.align(noise)
+    allowed = max(_MISMATCH_ALLOWED * noise, _ROUNDING_MISMATCH * scale)
+    if _mismatch(tree, values, factor) <= allowed:
+        return factor
+    return roots.lifted().align(0.0)
+
+
+class _Roots:
+    """Each clique's eigenvalues, descending, and its eigenvectors times their square roots."""
+
+    def __init__(self, tree: CliqueTree, values: Array) -> None:
+        self.tree, self.values = tree, values
+        self.squares = offsets(tree.sizes**2)
+        self.eigenvalues = np.empty(len(tree.members))
+        self.roots = np.empty(self.squares[-1], values.dtype)
+        for cliques, matrices in dense_cliques(tree, values):
+            size = matrices.shape[1]
+            eigenvalues, vectors = np.linalg.eigh(matrices)
+            vectors *= np.sqrt(np.maximum(eigenvalues, 0.0))[:, None, :]
+            self.eigenvalues[tree.starts[cliques, None] + np.arange(size)] = eigenvalues[:, ::-1]
+            places = self.squares[cliques, None] + np.arange(size**2)
+            self.roots[places] = vectors[:, :, ::-1].reshape(len(cliques), -1)
+
+    def lifted(self) -> "_Roots":
+        tree = self.tree
+        return _Roots(tree, shifted(tree, self.values, lift(tree, self.eigenvalues)))
+
+    def align(self, threshold: float) -> Array:
+        """The factor, by vertex, from the eigenvalues above both `threshold` and rounding."""
+        tree = self.tree
+        rounding = np.finfo(float).eps * tree.sizes * self.eigenvalues[tree.starts[:-1]]
+        kept = self.eigenvalues > np.repeat(np.maximum(rounding, threshold), tree.sizes)
+        ranks = np.add.reduceat(kept, tree.starts[:-1], dtype=np.int64)
+        factor = np.zeros((tree.vertices, ranks.max()), self.values.dtype)
+        joined = tree.parent >= 0
+        # Room for one matrix of a separator's rows, and for LAPACK's blocked workspace.
+        room = tree.sizes[joined].max(initial=0) * (factor.shape[1] + 128)
+        work = np.empty((5, room), factor.dtype)
+        reals = np.empty((2, 5 * factor.shape[1]))
+        layout = tree.first, tree.starts, tree.members, self.squares
+        _align(*layout, self.roots, ranks, work, reals, factor)
+        return factor[tree.rank]
+
+
+def _mismatch(tree: CliqueTree, values: Array, factor: Array) -> float:
+    """The largest difference between `factor @ factor^H` and the values on the pattern."""
+    worst = 0.0
+    for cliques, matrices in dense_cliques(tree, values):
+        members = tree.members[tree.starts[cliques, None] + np.arange(matrices.shape[1])]
+        rows = factor[tree.order[members]]
+        worst = max(worst, np.abs(rows @ rows.conj().mT - matrices).max())
+    return worst
+
+
+@kernel
+def _align(
+    first: Array,
+    starts: Array,
+    members: Array,
+    squares: Array,
+    roots: Array,
+    ranks: Array,
+    work: Array,
+    reals: Array,
+    factor: Array,
+) -> None:
+    """With V a clique's root and S its separator, the Q with orthonormal rows that brings `V[S] Q`
+    nearest to `factor[S]` is the polar factor of `V[S]^H factor[S]`. LAPACK sees all transposed.
+    """
+    r, room = factor.shape[1], work.shape[1]
+    placed = address(work)
+    product, left = shift(placed, room), shift(placed, 2 * room)
+    right, spare = shift(placed, 3 * room), shift(placed, 4 * room)
+    singular, real_spare = address(reals), shift(address(reals), 5 * r)
+    for clique in range(len(ranks) - 1, -1, -1):
+        size, own = starts[clique + 1] - starts[clique], first[clique + 1] - first[clique]
+        k, shared = ranks[clique], size - own
+        root = shift(address(roots), squares[clique])
+        target = shift(address(factor), first[clique] * r)
+        if shared == 0 or k == 0:
+            for i in range(own):
+                for j in range(k):
+                    target[i * r + j] = root[i * size + j]
+            continue
+        for i in range(shared):
+            for j in range(r):
+                placed[i * r + j] = factor[members[starts[clique] + own + i], j]
+        separator = shift(root, own * size)
+        gemm((PLAIN, ADJOINT, r, k, shared, 1.0, placed, r, separator, size, 0.0, product, r))
+        problem = (THIN, THIN, r, k, product, r, singular, left, r, right, k, spare, room)
+        if isinstance(factor[0, 0], complex):
+            gesvd((*problem, real_spare, 0))
+        else:
+            gesvd((*problem, 0))
+        gemm((PLAIN, PLAIN, k, own, k, 1.0, right, k, root, size, 0.0, product, k))
+        gemm((PLAIN, PLAIN, r, own, k, 1.0, left, r, product, k, 0.0, target, r))
