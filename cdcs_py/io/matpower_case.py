@@ -1,0 +1,227 @@
+"""A MATPOWER case: its tables, checked, in the file's own units and order."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any, NoReturn
+
+import numpy as np
+import scipy.sparse as sp
+
+from cdcs_py.arrays import Array
+from cdcs_py.errors import InputError, InputWarning
+
+
+class Bus(IntEnum):
+    NUMBER, TYPE, PD, QD, GS, BS, AREA, VM, VA, BASE_KV, ZONE, VMAX, VMIN = range(13)
+
+
+class Gen(IntEnum):
+    BUS, PG, QG, QMAX, QMIN, VG, MBASE, STATUS, PMAX, PMIN = range(10)
+    PC1, PC2, QC1MIN, QC1MAX, QC2MIN, QC2MAX = range(10, 16)
+
+
+class Branch(IntEnum):
+    FROM, TO, R, X, B, RATE_A, RATE_B, RATE_C, TAP, SHIFT, STATUS, ANGMIN, ANGMAX = range(13)
+
+
+class DcLine(IntEnum):
+    FROM, TO, STATUS, PF, PT, QF, QT, VF, VT, PMIN, PMAX = range(11)
+    QMINF, QMAXF, QMINT, QMAXT, LOSS0, LOSS1 = range(11, 17)
+
+
+REFERENCE, ISOLATED = 3, 4  # bus types
+
+# By table: its columns, how many of them must be present, and those that may be infinite.
+_TABLES: dict[str, tuple[type[IntEnum], int, str]] = {
+    "bus": (Bus, 13, "VMAX VMIN"),
+    "gen": (Gen, 10, "QMAX QMIN PMAX PMIN"),
+    "branch": (Branch, 11, "RATE_A ANGMIN ANGMAX"),
+    "dcline": (DcLine, 17, "PMIN PMAX QMINF QMAXF QMINT QMAXT"),
+}
+_UNUSED_COLUMNS = "AREA VM BASE_KV ZONE PG QG VG MBASE RATE_B RATE_C PF PT QF QT VF VT"
+_COSTS = ("gencost", "dclinecost")
+
+# Fields that change the problem, and that the model does not have.
+_LEFT_OUT = {
+    "a DC network with converters": "busdc convdc branchdc dcbus dcconv dcbranch",
+    "extra linear constraints": "A",
+    "extra costs": "N H Cw",
+    "extra nonlinear constraints": "user_constraints",
+    "callback functions": "userfcn",
+    "reserve requirements": "reserves",
+    "interface flow limits": "if",
+    "soft limits": "softlims",
+    "storage": "storage",
+    "switches": "switch",
+    "three-phase elements": "bus3p line3p gen3p load3p xfmr3p shunt3p buslink",
+}
+# Labels, and what a solver leaves in a solved case.
+_DESCRIPTIVE = (
+    "version baseMVA areas bus_name gen_name branch_name gentype genfuel name "
+    "order success et iterations f x om mu var lin nle nli nln qdc cost raw g dg"
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Case:
+    """The tables have exactly the columns of `Bus`, `Gen`, `Branch` and `DcLine`."""
+
+    name: str
+    base_mva: float
+    bus: Array
+    gen: Array
+    branch: Array
+    dcline: Array
+    gencost: Array  # no rows if the case has no costs
+    dclinecost: Array
+    places: Mapping[str, str]  # where each field was set
+
+    @classmethod
+    def of(cls, fields: Mapping[str, Any], name: str, places: Mapping[str, str]) -> "Case":
+        """Check the fields of a case, and copy them."""
+        places = {key: places.get(key, name) for key in (*fields, *_TABLES, *_COSTS)}
+        _require_known(fields, name, places)
+        base = _numbers(fields["baseMVA"], f"{places['baseMVA']}: baseMVA")
+        if base.size != 1 or not 0 < base.item() < np.inf:
+            raise InputError(f"{places['baseMVA']}: baseMVA must be one positive number.")
+        tables = {
+            key: _numbers(fields.get(key, ()), f"{places[key]}: {key}")
+            for key in (*_TABLES, *_COSTS)
+        }
+        if _is_first_version(fields, tables, places):  # later columns are results, not limits
+            tables["gen"], tables["branch"] = tables["gen"][:, :10], tables["branch"][:, :11]
+        for key in _TABLES:
+            tables[key] = _with_all_columns(tables[key], key, places[key])
+        case = cls(name, base.item(), places=places, **tables)
+        case._check_numbers()
+        case._check_buses()
+        return case
+
+    def positions(self, numbers: Array) -> Array:
+        """The rows of `bus` that have these bus numbers."""
+        order = np.argsort(self.bus[:, Bus.NUMBER])
+        found = np.searchsorted(self.bus[order, Bus.NUMBER], numbers)
+        return order[np.minimum(found, len(order) - 1)]
+
+    def in_service(self, table: str) -> Array:
+        """The rows of a table that are switched on, and touch no isolated bus."""
+        live = self.bus[:, Bus.TYPE] != ISOLATED
+        if table == "bus":
+            return np.flatnonzero(live)
+        rows, status = getattr(self, table), _TABLES[table][0]["STATUS"]
+        connected = live[self.positions(rows[:, _bus_columns(table)])].all(axis=1)
+        return np.flatnonzero((rows[:, status] > 0) & connected)
+
+    def refuse(self, table: str, row: int, cause: str) -> NoReturn:
+        raise InputError(f"{self.places[table]}: row {row + 1} of {table} {cause}")
+
+    def refuse_any(self, table: str, rows: Array, cause: str) -> None:
+        if len(rows):
+            self.refuse(table, rows[0], cause)
+
+    def require_ordered(
+        self, table: str, rows: Array, lower: Array, upper: Array, low: str, high: str
+    ) -> None:
+        crossed = (lower > upper) | np.isposinf(lower) | np.isneginf(upper)
+        self.refuse_any(table, rows[crossed], f"leaves no value between its {low} and its {high}.")
+
+    def _check_numbers(self) -> None:
+        for table, (columns, _, limits) in _TABLES.items():
+            for column in columns:
+                if column.name not in _UNUSED_COLUMNS.split():
+                    values = getattr(self, table)[:, column]
+                    bad = np.isnan(values) | (
+                        np.isinf(values) & (column.name not in limits.split())
+                    )
+                    for row in np.flatnonzero(bad)[:1]:
+                        self.refuse(table, row, f"has {values[row]} as {column.name}.")
+
+    def _check_buses(self) -> None:
+        numbers = self.bus[:, Bus.NUMBER]
+        if len(numbers) == 0:
+            raise InputError(f"{self.places['bus']}: the case has no buses.")
+        inexact = (numbers != np.floor(numbers)) | (abs(numbers) > 2**53)
+        self.refuse_any("bus", np.flatnonzero(inexact), "has a bus number that is no integer.")
+        unknown = ~np.isin(self.bus[:, Bus.TYPE], (1, 2, REFERENCE, ISOLATED))
+        self.refuse_any("bus", np.flatnonzero(unknown), "has a type other than 1, 2, 3 or 4.")
+        found = self.positions(numbers)
+        for row in np.flatnonzero(found != np.arange(len(numbers)))[:1]:
+            self.refuse("bus", row, f"is bus {numbers[row]:.0f}, and so is row {found[row] + 1}.")
+        for table in ("gen", "branch", "dcline"):
+            named = getattr(self, table)[:, _bus_columns(table)]
+            for row, end in np.argwhere(numbers[self.positions(named)] != named)[:1]:
+                self.refuse(table, row, f"names bus {named[row, end]:.15g}, which is not in bus.")
+
+    def __repr__(self) -> str:
+        return (
+            f"Case({self.name!r}, {len(self.bus):,} buses, {len(self.gen):,} generators, "
+            f"{len(self.branch):,} branches)"
+        )
+
+
+def _bus_columns(table: str) -> slice:
+    return slice(1 if table == "gen" else 2)
+
+
+def _require_known(fields: Mapping[str, Any], name: str, places: Mapping[str, str]) -> None:
+    missing = [key for key in ("baseMVA", "bus", "gen", "branch") if key not in fields]
+    if missing:
+        raise InputError(f"{name} is not a MATPOWER case: it does not set {', '.join(missing)}.")
+    meanings = {key: what for what, keys in _LEFT_OUT.items() for key in keys.split()}
+    unknown = [key for key in fields if key not in (*_TABLES, *_COSTS, *_DESCRIPTIVE.split())]
+    for key in unknown:
+        value = fields[key]
+        empty = value is None or 0 in getattr(value, "shape", ()) or _is_empty_container(value)
+        if key in meanings and not empty:
+            raise InputError(
+                f"{places[key]}: the field {key} describes {meanings[key]}, which the model does "
+                "not have. Remove the field to solve the case without."
+            )
+    for key in unknown:
+        if key not in meanings:
+            message = f"{places[key]}: the field {key!r} is not part of the format, and is ignored."
+            warnings.warn(message, InputWarning, stacklevel=2)
+
+
+def _is_empty_container(value: Any) -> bool:
+    return isinstance(value, list | tuple | dict) and not value
+
+
+def _is_first_version(
+    fields: Mapping[str, Any], tables: Mapping[str, Array], places: Mapping[str, str]
+) -> bool:
+    if "version" not in fields:
+        return tables["gen"].shape[1] < 21 and tables["branch"].shape[1] != len(Branch)
+    version = fields["version"]
+    if not isinstance(version, str):
+        version = " ".join(
+            f"{v:g}" for v in _numbers(version, f"{places['version']}: version").flat
+        )
+    if version not in ("1", "2"):
+        raise InputError(f"{places['version']}: the version is {version[:20]!r}, not '1' or '2'.")
+    return version == "1"
+
+
+def _numbers(value: Any, what: str) -> Array:
+    """A copy as a 2-D array of doubles."""
+    try:
+        table = np.asarray(
+            value.toarray() if sp.issparse(value) else () if value is None else value
+        )
+        if table.dtype.kind in "biufO" and table.ndim <= 2:
+            return np.array(table, dtype=float, ndmin=2) if table.size else np.zeros((0, 0))
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise InputError(f"{what} must be a matrix of real numbers, with rows of one length.")
+
+
+def _with_all_columns(table: Array, key: str, place: str) -> Array:
+    columns, required, _ = _TABLES[key]
+    if len(table) and table.shape[1] < required:
+        raise InputError(f"{place}: {key} has {table.shape[1]} columns; it needs {required}.")
+    if key == "branch" and table.shape[1] == Branch.ANGMAX:
+        raise InputError(f"{place}: branch has a column for ANGMIN but none for ANGMAX.")
+    table = table[:, : len(columns)]
+    return np.pad(table, ((0, 0), (0, len(columns) - table.shape[1])))

@@ -1,0 +1,140 @@
+"""The objective: the case's costs per hour, or the losses in MW."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from cdcs_py.arrays import Array
+from cdcs_py.errors import InputError
+from cdcs_py.io.matpower_case import Case, DcLine
+from cdcs_py.models.power.dispatch import Dispatch
+from cdcs_py.models.power.network import Network
+
+PIECEWISE, POLYNOMIAL = 1, 2
+MODEL, COUNT, FIRST = 0, 3, 4  # columns of a cost table
+
+# Points rounded to a few digits bend a straight cost this much, relative to its largest value.
+CONVEXITY_SLACK = 1e-5
+
+
+class Pieces(NamedTuple):
+    """Lines `slope * u[unit] + intercept`. A unit's cost gains the highest of its lines, or 0."""
+
+    unit: Array
+    slope: Array
+    intercept: Array
+
+    def grouped(self) -> tuple[Array, Array]:
+        """Number the units that have lines: each line's number, and each one's steepest slope."""
+        units, which = np.unique(self.unit, return_inverse=True)
+        steepest = np.zeros(len(units))
+        np.maximum.at(steepest, which, self.slope)
+        return which, steepest
+
+
+@dataclass(frozen=True, eq=False)
+class Costs:
+    """`constant + linear @ u + quadratic @ u**2 + the pieces + grid @ w`."""
+
+    constant: float
+    linear: Array
+    quadratic: Array
+    pieces: Pieces
+    grid: Array
+
+    def value(self, w: Array, u: Array) -> float:
+        extra = np.zeros(len(u))
+        unit, slope, intercept = self.pieces
+        np.maximum.at(extra, unit, slope * u[unit] + intercept)
+        smooth = self.constant + self.linear @ u + self.quadratic @ u**2 + self.grid @ w
+        return float(smooth + extra.sum())
+
+
+def losses(network: Network, dispatch: Dispatch) -> Costs:
+    """Generation minus demand, stated as what the grid absorbs, so that nothing large cancels."""
+    base, dc = network.case.base_mva, network.case.dcline[dispatch.dc_lines]
+    linear = np.zeros(dispatch.width)
+    dispatch.split(linear)[2][:] = base * dc[:, DcLine.LOSS1]
+    grid = base * network.injections[: network.buses].sum(axis=0)
+    # A lossless branch leaves only rounding here.
+    grid[abs(grid) <= 1e-14 * base * abs(network.injections[: network.buses]).sum(axis=0)] = 0
+    no_pieces = Pieces(np.zeros(0, dtype=np.int64), np.zeros(0), np.zeros(0))
+    return Costs(dc[:, DcLine.LOSS0].sum(), linear, np.zeros(dispatch.width), no_pieces, grid)
+
+
+def generation_costs(network: Network, dispatch: Dispatch) -> Costs:
+    case, count = network.case, len(network.case.gen)
+    if len(case.gencost) == 0 and count:
+        raise InputError(f"{case.name} has no gencost. Add it, or choose the objective 'loss'.")
+    for table, allowed in (("gencost", (count, 2 * count)), ("dclinecost", (0, len(case.dcline)))):
+        if (rows := len(getattr(case, table))) not in allowed:
+            raise InputError(
+                f"{case.places[table]}: {table} has {rows} rows, not {allowed[0]} or {allowed[1]}."
+            )
+    active, reactive, flow = dispatch.split(np.arange(dispatch.width))[:3]
+    coefficients = np.zeros((3, dispatch.width))
+    pieces = [(np.zeros(0, dtype=np.int64), np.zeros(0), np.zeros(0))]
+    for table, rows_used, units in (
+        ("gencost", dispatch.generators, active),
+        ("gencost", count + dispatch.generators, reactive),
+        ("dclinecost", dispatch.dc_lines, flow),
+    ):
+        if len(units) and rows_used[0] < len(getattr(case, table)):
+            coefficients[:, units], (row, slope, intercept) = _read(case, table, rows_used)
+            pieces.append((units[row], slope * case.base_mva, intercept))
+    return Costs(
+        coefficients[0].sum(),
+        coefficients[1] * case.base_mva,
+        coefficients[2] * case.base_mva**2,
+        Pieces(*map(np.concatenate, zip(*pieces))),
+        np.zeros(network.width),
+    )
+
+
+def _read(case: Case, table: str, rows: Array) -> tuple[Array, Pieces]:
+    """The coefficients of 1, P and P^2 in each of the rows, and the pieces above those."""
+    data = getattr(case, table)[rows]
+    data = np.pad(data, ((0, 0), (0, max(0, FIRST - data.shape[1]))), constant_values=np.nan)
+    model, count, numbers = data[:, MODEL], data[:, COUNT], data[:, FIRST:]
+    piecewise = model == PIECEWISE
+    case.refuse_any(table, rows[~piecewise & (model != POLYNOMIAL)], "has a MODEL not 1 or 2.")
+    fits = np.isin(count, np.arange(numbers.shape[1] + 1))
+    used = np.where(fits, count, 0).astype(np.int64) * (1 + piecewise)
+    fits &= (used <= numbers.shape[1]) & (~piecewise | (count >= 2))
+    case.refuse_any(table, rows[~fits], "has an NCOST that does not fit its numbers.")
+    numbers = np.where(np.arange(numbers.shape[1]) < used[:, None], numbers, 0)
+    case.refuse_any(table, rows[~np.isfinite(numbers).all(axis=1)], "has Inf or NaN.")
+
+    row, column = np.nonzero(numbers * ~piecewise[:, None])
+    degree = used[row] - 1 - column
+    case.refuse_any(
+        table, rows[row[degree > 2]], "is of degree 3 or more. Make it quadratic or piecewise."
+    )
+    coefficients = np.zeros((3, len(rows)))
+    coefficients[degree, row] = numbers[row, column]
+    case.refuse_any(table, rows[coefficients[2] < 0], "is concave; costs must be convex.")
+    if not piecewise.any():
+        return coefficients, Pieces(row[:0], np.zeros(0), np.zeros(0))
+
+    chosen = np.flatnonzero(piecewise)
+    slope, intercept = _segments(case, table, rows[chosen], numbers[chosen], used[chosen] // 2)
+    coefficients[:2, chosen] = intercept[:, 0], slope[:, 0]
+    row, column = np.nonzero(np.diff(np.maximum.accumulate(slope, axis=1), prepend=np.inf) > 0)
+    above = slope[row, column] - slope[row, 0], intercept[row, column] - intercept[row, 0]
+    return coefficients, Pieces(chosen[row], *above)
+
+
+def _segments(
+    case: Case, table: str, rows: Array, numbers: Array, points: Array
+) -> tuple[Array, Array]:
+    """The slope and intercept of each segment. A shorter row repeats its last one."""
+    row = np.arange(len(rows))[:, None]
+    left = 2 * np.minimum(np.arange(points.max() - 1), points[:, None] - 2)
+    x, y, next_x, next_y = (numbers[row, left + k] for k in range(4))
+    case.refuse_any(table, rows[(next_x <= x).any(axis=1)], "has outputs that do not increase.")
+    slope = (next_y - y) / (next_x - x)
+    dip = (np.maximum.accumulate(slope, axis=1) - slope) * (next_x - x)
+    bent = dip.sum(axis=1) > CONVEXITY_SLACK * np.maximum(abs(y), abs(next_y)).max(axis=1)
+    case.refuse_any(table, rows[bent], "has a slope that falls; costs must be convex.")
+    return slope, y - slope * x

@@ -1,0 +1,122 @@
+"""Limits on flows and angles, without those that the other constraints imply."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from cdcs_py.arrays import Array
+from cdcs_py.errors import InputWarning
+from cdcs_py.io.matpower_case import Branch
+from cdcs_py.models.power.network import Network
+
+
+@dataclass(frozen=True, eq=False)
+class LineLimits:
+    network: Network
+    rating: Array  # by terminal, on the apparent power; infinite where there is none
+    least: Array  # by pair, on the angle of W[i, j], in [-pi, pi]
+    most: Array
+
+    @classmethod
+    def none(cls, network: Network) -> "LineLimits":
+        half_turn = np.full(network.pairs.shape[1], np.pi)
+        return cls(network, np.full(len(network.terminals.at), np.inf), -half_turn, half_turn)
+
+    @classmethod
+    def of(cls, network: Network) -> "LineLimits":
+        case = network.case
+        rows = case.in_service("branch")
+        rating = case.branch[rows, Branch.RATE_A] / case.base_mva
+        case.refuse_any("branch", rows[rating < 0], "has a negative RATE_A; 0 means no limit.")
+        return cls(network, np.tile(np.where(rating, rating, np.inf), 2), *_angles(network, rows))
+
+    def flow_cones(self) -> tuple[sp.csr_array, Array]:
+        """`|flows @ w| <= rating`, for the ratings that the voltage limits can reach."""
+        at, far, own, across = self.network.terminals
+        highest = self.network.highest
+        with np.errstate(invalid="ignore"):
+            reach = highest[at] * (abs(own) * highest[at] + abs(across) * highest[far])
+        kept = np.flatnonzero(np.isfinite(self.rating) & ~(reach <= self.rating))
+        return self.network.flows[kept], self.rating[kept]
+
+    def angle_rows(self) -> tuple[sp.csr_array, Array]:
+        """`0 <= rows @ w <= upper` holds each W[i, j] in its sector.
+
+        A sector wider than a half turn has the whole plane as its convex hull, and gives no row.
+        """
+        least, most = self.least, self.most
+        convex, ray = most - least <= np.pi, most == least
+        floor, ceiling = self._implied_angles()
+        below = np.flatnonzero(convex & (ray | ~((least <= floor) & (ceiling <= least + np.pi))))
+        above = np.flatnonzero(convex & (ray | ~((ceiling <= most) & (most - np.pi <= floor))))
+        # On a ray the first row is an equality, and the second picks the direction.
+        turns = np.exp(-1j * least[below]), (np.where(ray, 1j, -1) * np.exp(-1j * most))[above]
+        i, j = self.network.pairs[:, np.concatenate([below, above])]
+        upper = np.concatenate([np.where(ray[below], 0, np.inf), np.full(len(above), np.inf)])
+        return self.network.products(np.concatenate(turns), i, j).imag, upper
+
+    def violation(self, voltage: Array) -> float:
+        """The largest excess over any limit, per unit or in radians."""
+        i, j = self.network.pairs
+        angle = np.angle(voltage[i] * voltage[j].conj())
+        flow = abs(self.network.flows @ self.network.lift(voltage))
+        excess = np.concatenate([flow - self.rating, self.least - angle, angle - self.most])
+        return float(excess.max(initial=0))
+
+    def _implied_angles(self) -> tuple[Array, Array]:
+        """By pair, the range of angles that the ratings allow.
+
+        A rating holds W[at, far] in a disc of radius `rating / |across|` about the point
+        `-conj(own / across) W[at, at]`, and the disc looks widest at the lowest voltage.
+        """
+        network = self.network
+        at, far, own, across = network.terminals
+        with np.errstate(all="ignore"):
+            sine = self.rating / (abs(own) * network.lowest[at] ** 2)
+        seen = np.flatnonzero((sine < 1) & (at != far))
+        centre = np.sign(far - at)[seen] * -np.angle(-own[seen] * across[seen].conj())
+        spread, pair = np.arcsin(sine[seen]), network.pair(at[seen], far[seen])
+        inside = abs(centre) + spread < np.pi
+        return _tightest(
+            network, pair[inside], (centre - spread)[inside], (centre + spread)[inside]
+        )
+
+
+def _tightest(network: Network, pair: Array, least: Array, most: Array) -> tuple[Array, Array]:
+    ceiling = np.full(network.pairs.shape[1], np.pi)
+    floor = -ceiling
+    np.maximum.at(floor, pair, least)
+    np.minimum.at(ceiling, pair, most)
+    return floor, ceiling
+
+
+def _angles(network: Network, rows: Array) -> tuple[Array, Array]:
+    """By pair, the tightest angle limits of its branches. Two zeros mean no limit."""
+    case = network.case
+    least, most = np.radians(case.branch[rows][:, [Branch.ANGMIN, Branch.ANGMAX]]).T
+    case.require_ordered("branch", rows, least, most, "ANGMIN", "ANGMAX")
+    start, end = network.terminals.at[: len(rows)], network.terminals.far[: len(rows)]
+    barred = (start == end) & ((least > 0) | (most < 0))
+    case.refuse_any("branch", rows[barred], "is a loop, yet its angle limits exclude 0.")
+    limited = np.flatnonzero(((least != 0) | (most != 0)) & (start != end))
+    least, most = np.where(start < end, [least, most], [-most, -least])[:, limited]
+    rows, pair = rows[limited], network.pair(start[limited], end[limited])
+    floor, ceiling = _tightest(network, pair, least, most)
+    case.refuse_any(
+        "branch",
+        rows[(floor > ceiling)[pair]],
+        "has angle limits that no angle from -180 to 180 degrees meets, with those of the "
+        "branches parallel to it.",
+    )
+    width = (ceiling - floor)[pair]
+    for row in rows[(np.pi < width) & (width < 2 * np.pi)][:1]:
+        warnings.warn(
+            f"{case.places['branch']}: the angle limits in row {row + 1} of branch are more than "
+            "180 degrees apart. Such limits do not tighten the bound; the recovered point is "
+            "checked against them.",
+            InputWarning,
+            stacklevel=2,
+        )
+    return floor, ceiling

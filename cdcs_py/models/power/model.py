@@ -1,0 +1,51 @@
+"""The optimal power flow problem of a case, before it is relaxed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cdcs_py.arrays import Array
+from cdcs_py.errors import InputError
+from cdcs_py.io.matpower import CaseLike, read_case
+from cdcs_py.models.power.costs import Costs, generation_costs, losses
+from cdcs_py.models.power.dispatch import Dispatch
+from cdcs_py.models.power.line_limits import LineLimits
+from cdcs_py.models.power.network import Network
+
+_OBJECTIVES = {"cost": generation_costs, "loss": losses}
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    network: Network
+    limits: LineLimits
+    dispatch: Dispatch
+    costs: Costs
+
+    @classmethod
+    def of(cls, case: CaseLike, objective: str, line_limits: bool) -> "Model":
+        if not isinstance(objective, str) or objective not in _OBJECTIVES:
+            raise InputError(f"objective is {objective!r}; it must be 'cost' or 'loss'.")
+        if not isinstance(line_limits, bool | np.bool_):
+            raise InputError(f"line_limits is {line_limits!r}; it must be True or False.")
+        network = Network.of(read_case(case))
+        dispatch = Dispatch.of(network)
+        limits = LineLimits.of(network) if line_limits else LineLimits.none(network)
+        return cls(network, limits, dispatch, _OBJECTIVES[objective](network, dispatch))
+
+    def value(self, voltage: Array, u: Array) -> float:
+        return self.costs.value(self.network.lift(voltage), u)
+
+    def violation(self, voltage: Array, u: Array) -> float:
+        """The largest violation of any AC equation or limit, per unit or in radians."""
+        network, dispatch = self.network, self.dispatch
+        injected = network.injections @ network.lift(voltage)
+        coupled = dispatch.rows @ u
+        excess = [
+            abs(injected + dispatch.demand - dispatch.supply @ u),
+            np.maximum(network.lowest - abs(voltage), abs(voltage) - network.highest),
+            np.maximum(dispatch.lower - u, u - dispatch.upper),
+            np.maximum(dispatch.row_lower - coupled, coupled - dispatch.row_upper),
+            [self.limits.violation(voltage)],
+        ]
+        return float(np.concatenate(excess).max())

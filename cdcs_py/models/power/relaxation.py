@@ -1,0 +1,172 @@
+"""The semidefinite relaxation: `W = V V^H` becomes `W >= 0`.
+
+The dispatch gets as few variables as it can. At each bus, the units of one linear cost form a
+*pool*, whose output is whatever balances the bus: their limits become the range of its row.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from cdcs_py.arrays import Array
+from cdcs_py.blocks import Kind
+from cdcs_py.io.matpower import CaseLike
+from cdcs_py.models.power.assembly import Assembly
+from cdcs_py.models.power.model import Model
+from cdcs_py.problem import Problem
+
+
+def opf_problem(case: CaseLike, objective: str = "cost", line_limits: bool = True) -> Problem:
+    """The relaxation of a case, whose value bounds its cost per hour, or its losses in MW.
+
+    Block 0 is W, per unit, over the buses that are not isolated, in the order of the case.
+    """
+    return relax(Model.of(case, objective, line_limits)).problem
+
+
+@dataclass(frozen=True, eq=False)
+class Relaxation:
+    """The problem, and the way back from its columns `x` (see `Assembly`) to the dispatch."""
+
+    model: Model
+    problem: Problem
+    units: sp.csr_array  # outside the pools, u = units @ x + shift
+    shift: Array
+    pooled: Array  # the units in pools
+    pool: Array  # the balance that each of them serves
+    pool_cost: Array  # by balance
+    balances: Array  # those with a finite range, which are the problem's first rows
+
+    def dispatch(self, x: Array) -> Array:
+        """A pool's output is shared in proportion to the room that its units have."""
+        dispatch, network, pool = self.model.dispatch, self.model.network, self.pool
+        lower, upper = dispatch.lower[self.pooled], dispatch.upper[self.pooled]
+        u = self.units @ x + self.shift
+        u[self.pooled] = idle = np.clip(0, lower, upper)
+        needed = network.injections @ x[: network.width] + dispatch.demand - dispatch.supply @ u
+        room = np.minimum(np.where(needed[pool] > 0, upper - idle, idle - lower), abs(needed[pool]))
+        total = np.bincount(pool, room)[pool]
+        u[self.pooled] += needed[pool] * room / np.where(total, total, 1)
+        return np.clip(u, dispatch.lower, dispatch.upper)
+
+    def prices(self, y: Array) -> Array:
+        """The derivative of the bound by each active demand, then by each reactive one."""
+        prices = self.pool_cost.copy()
+        prices[self.balances] -= y[: len(self.balances)]
+        return prices
+
+
+def relax(model: Model) -> Relaxation:
+    network, dispatch, costs = model.network, model.dispatch, model.costs
+    assembly = Assembly(network)
+    pooled, pool, pool_cost = _pools(model)
+    explicit = dispatch.lower < dispatch.upper
+    explicit[pooled] = False
+    own = _OwnVariables(assembly, model, explicit)
+    own.shift[pooled] = 0
+
+    # What the pools must supply is `balance @ x + needed`.
+    balance = assembly.widen(network.injections) - dispatch.supply @ own.units
+    needed = dispatch.demand - dispatch.supply @ own.shift
+    least = np.bincount(pool, dispatch.lower[pooled], len(needed))
+    most = np.bincount(pool, dispatch.upper[pooled], len(needed))
+    balances = assembly.require(least - needed, balance, most - needed)
+
+    lowest = np.where(network.lowest > 0, network.lowest**2, -np.inf)  # the cone implies 0
+    assembly.require(lowest, assembly.pick(np.arange(network.buses)), network.highest**2)
+    own.require_limits()
+    _require_line_limits(assembly, model)
+    excess, weights = _piecewise_costs(assembly, model, own)
+
+    objective = assembly.widen(own.units).T @ costs.linear + assembly.widen(balance).T @ pool_cost
+    objective[: network.width] += costs.grid
+    objective[own.cones[:2]] += own.cone_costs
+    objective[excess] += weights
+    fixed_squares = costs.quadratic[~explicit] @ own.shift[~explicit] ** 2
+    offset = costs.constant + costs.linear @ own.shift + fixed_squares + pool_cost @ needed
+    problem = assembly.problem(objective, float(offset))
+    units = assembly.widen(own.units)
+    return Relaxation(model, problem, units, own.shift, pooled, pool, pool_cost, balances)
+
+
+def _pools(model: Model) -> tuple[Array, Array, Array]:
+    """At each balance, the widest unit with a linear cost, and all others of the same cost."""
+    dispatch, costs = model.dispatch, model.costs
+    supply = dispatch.supply.tocsc()
+    simple = (dispatch.lower < dispatch.upper) & (costs.quadratic == 0)
+    dispatch.split(simple)[2][:] = False  # a DC flow enters two balances
+    simple[dispatch.rows.indices] = simple[costs.pieces.unit] = False
+    units = np.flatnonzero(simple)
+    units = units[np.argsort((dispatch.lower - dispatch.upper)[units], kind="stable")]
+    balance = supply.indices[supply.indptr[units]]
+    served, widest = np.unique(balance, return_index=True)
+    cost = np.zeros(len(dispatch.demand))
+    cost[served] = costs.linear[units[widest]]
+    joins = costs.linear[units] == cost[balance]
+    return units[joins], balance[joins], cost
+
+
+class _OwnVariables:
+    """Variables for the units outside the pools: `u = units @ x + shift`.
+
+    A unit with a quadratic cost is `size * x[2]` in a second-order cone with `x[0] - x[1] = 1`,
+    where `x[0] + x[1] >= x[2]**2`. Any other is its distance from its limit nearest to zero, or is
+    free if that limit is so far away that the distance would hide the output.
+    """
+
+    def __init__(self, assembly: Assembly, model: Model, explicit: Array) -> None:
+        self.assembly, self.dispatch = assembly, model.dispatch
+        lower, upper, quadratic = model.dispatch.lower, model.dispatch.upper, model.costs.quadratic
+        usual = max(abs(model.dispatch.demand).sum(), 1e-3)
+        nearest = np.where(abs(lower) <= abs(upper), lower, upper)
+        curved = explicit & (quadratic > 0)
+        free = explicit & ~curved & (abs(nearest) > usual)
+        self.shifted = shifted = explicit & ~curved & ~free
+        self.ranged = curved | free
+        self.shift = np.where(self.ranged, 0, nearest)
+
+        column = np.zeros(len(lower), dtype=np.int64)
+        column[shifted] = assembly.vector(Kind.NONNEGATIVE, int(shifted.sum()))
+        column[free] = assembly.vector(Kind.FREE, int(free.sum()))
+        self.cones = assembly.blocks(Kind.SECOND_ORDER, 3, int(curved.sum()))
+        column[curved] = self.cones[2]
+        self.factor = np.where(shifted & (nearest == upper), -1.0, 1.0) * explicit
+        self.factor[curved] = size = np.minimum(np.maximum(-lower, upper)[curved], usual)
+        self.cone_costs = quadratic[curved] * size**2
+        self.column, self.units = column, assembly.pick(column, self.factor)
+
+    def require_limits(self) -> None:
+        assembly, dispatch = self.assembly, self.dispatch
+        lower, upper, shifted, ranged = dispatch.lower, dispatch.upper, self.shifted, self.ranged
+        assembly.require(-np.inf, assembly.pick(self.column[shifted]), (upper - lower)[shifted])
+        assembly.require(lower[ranged], self.units[np.flatnonzero(ranged)], upper[ranged])
+        assembly.require(1, assembly.pick(self.cones[0]) - assembly.pick(self.cones[1]), 1)
+        at_shift = dispatch.rows @ self.shift
+        assembly.require(
+            dispatch.row_lower - at_shift, dispatch.rows @ self.units, dispatch.row_upper - at_shift
+        )
+
+
+def _require_line_limits(assembly: Assembly, model: Model) -> None:
+    """Each flow over its rating lies in the unit disc."""
+    angles, upper = model.limits.angle_rows()
+    assembly.require(0, angles, upper)
+    flows, rating = model.limits.flow_cones()
+    radius, active, reactive = assembly.blocks(Kind.SECOND_ORDER, 3, len(rating))
+    assembly.require(1, assembly.pick(radius), 1)
+    assembly.require(0, assembly.pick(active, rating) - assembly.widen(flows.real), 0)
+    assembly.require(0, assembly.pick(reactive, rating) - assembly.widen(flows.imag), 0)
+
+
+def _piecewise_costs(assembly: Assembly, model: Model, own: _OwnVariables) -> tuple[Array, Array]:
+    """One variable above each unit's pieces. Gives the columns, and their costs."""
+    unit, slope, intercept = model.costs.pieces
+    which, steepest = model.costs.pieces.grouped()
+    excess = assembly.vector(Kind.NONNEGATIVE, len(steepest))
+    slope, intercept = slope / steepest[which], intercept / steepest[which]
+    lines = assembly.pick(own.column[unit], slope * own.factor[unit])
+    assembly.require(
+        intercept + slope * own.shift[unit], assembly.pick(excess[which]) - lines, np.inf
+    )
+    return excess, steepest
