@@ -1,0 +1,84 @@
+"""The body of a graph file: lines of numbers, however they are separated."""
+
+import io
+import re
+from dataclasses import dataclass
+from itertools import islice
+from typing import NoReturn
+
+import numpy as np
+
+from cdcs_py.arrays import Array
+from cdcs_py.errors import InputError
+
+NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+
+_FILLED_LINE = re.compile(r"^[^\S\n]*\S.*", re.MULTILINE)
+_COMMA_SEPARATED = re.compile(r"^[\s,]*[^\s,;]+[^\S\n]*,")
+_SURELY_DECIMAL_COMMA = re.compile(r",(?![0-9]{3}(?![0-9]))[0-9]|(?<![0-9])0,[0-9]")
+_FORTRAN_EXPONENT = re.compile(r"(?<=[0-9.])[dD](?=[-+]?[0-9])")
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """One row of finite numbers for each line that is not blank."""
+
+    values: Array
+    name: str
+    _text: str
+    _first_line: int
+
+    def line(self, row: int) -> int:
+        """The line of the file that a row came from."""
+        match = next(islice(_FILLED_LINE.finditer(self._text), row, None))
+        return self._first_line + self._text.count("\n", 0, match.start())
+
+    def refuse(self, row: int, cause: str) -> NoReturn:
+        raise InputError(f"{self.name}, line {self.line(row)}: {cause}")
+
+
+def read_table(text: str, name: str, first_line: int) -> Table:
+    """Parse `text`, which is free of comments and starts at line `first_line` of the file."""
+    text = _spaced(text)
+    if not text.strip():
+        return Table(np.empty((0, 2)), name, text, first_line)
+    try:
+        values = np.loadtxt(io.StringIO(text), comments=None, ndmin=2)
+    except ValueError:
+        _explain(text, name, first_line)
+    if not np.isfinite(values).all():
+        _explain(text, name, first_line)
+    return Table(values, name, text, first_line)
+
+
+def _spaced(text: str) -> str:
+    """The same lines, with blanks between the numbers and points in them."""
+    if "{" in text:  # as NetworkX writes an edge's attributes
+        text = re.sub(r"\{(?:'weight': *([^,}\n]*))?\}", r"\1", text)
+    if _COMMA_SEPARATED.match(text):
+        text = text.replace(",", " ")
+    elif "," in text and "." not in text and _SURELY_DECIMAL_COMMA.search(text):
+        text = text.replace(",", ".")
+    if "d" in text or "D" in text:
+        text = _FORTRAN_EXPONENT.sub("e", text)
+    return text.replace(";", " ").replace("|", " ").replace("\N{MINUS SIGN}", "-")
+
+
+def _explain(text: str, name: str, first_line: int) -> NoReturn:
+    """Find the line at fault. Only files that are refused pay for this loop."""
+    width = 0
+    for number, line in enumerate(text.split("\n"), first_line):
+        words = line.split()
+        for word in words:
+            if not NUMBER.fullmatch(word) or not np.isfinite(float(word)):
+                hint = "Write decimals with a point." if "," in word else "Expected numbers only."
+                raise InputError(
+                    f"{name}, line {number}: {word[:30]!r} is not a finite number. {hint}"
+                )
+        width = width or len(words)
+        if words and len(words) != width:
+            raise InputError(
+                f"{name}, line {number}: there are {len(words)} numbers, where the lines before "
+                f"have {width}. Give a weight to every edge or to none."
+            )
+    raise InputError(f"{name}: the edges are not lines of numbers.")

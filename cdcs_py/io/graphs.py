@@ -1,0 +1,179 @@
+"""Graph files: Gset and plain edge lists, DIMACS and Matrix Market, told apart by content."""
+
+import re
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from cdcs_py.errors import InputError, InputWarning
+from cdcs_py.graph import Graph
+from cdcs_py.io.graph_edges import graph_of, warn
+from cdcs_py.io.graph_table import NUMBER, Table, read_table
+
+_COMMENT = re.compile(r"(?:[#%]|//).*")
+_BANNER = re.compile(r"\s*%%?MatrixMarket\b(.*)", re.IGNORECASE)
+_DIMACS_START = re.compile(r"\s*(?:[cC].*\n\s*)*+[pP][ \t,;]+\w+[ \t,;]+[0-9]")
+_DIMACS_GRAPHS = ("edge", "edges", "col", "clq", "sp", "tw", "cut", "maxcut")
+
+# What header rows call the columns.
+_SOURCES = {"source", "src", "from", "u", "i", "node1", "vertex1", "tail", "start", "row"}
+_TARGETS = {"target", "dst", "to", "v", "j", "node2", "vertex2", "head", "end", "col", "column"}
+_WEIGHTS = {"weight", "weights", "w", "value", "cost"}
+_INDICES = {"index", "id", "edge", "no"}
+
+
+class _Line(NamedTuple):
+    number: int
+    text: str
+    words: list[str]
+    start: int
+    end: int
+
+
+def parse_graph(data: bytes, name: str) -> Graph:
+    """The graph in text that `plain_bytes` has normalized. Messages call the file `name`."""
+    text = data.replace(b"\xc2\xa0", b" ").replace(b"\xa0", b" ").decode(errors="replace")
+    banner = _BANNER.match(text)
+    if any(mark in text for mark in ("#", "%", "//")):
+        text = _COMMENT.sub("", text)
+    text = text.replace('"', "")
+    if banner:
+        return _matrix_market(text, name, re.findall(r"[\w-]+", banner[1].lower()))
+    return _dimacs(text, name) if _DIMACS_START.match(text) else _edge_list(text, name)
+
+
+def _lines(text: str) -> Iterator[_Line]:
+    """The lines that hold anything, for reading headers."""
+    for number, match in enumerate(re.finditer(r"^.*", text, re.MULTILINE), 1):
+        if words := re.findall(r"[^\s,;|]+", match[0]):
+            yield _Line(number, match[0], words, *match.span())
+
+
+def _counts(line: _Line | None, words: slice, size: int, name: str, form: str) -> list[int]:
+    """The `size` whole numbers among a header's words."""
+    if line is None:
+        raise InputError(f"{name}: the file ends before the line '{form}'.")
+    given = line.words[words]
+    if len(given) != size or not all(re.fullmatch(r"\+?[0-9]{1,15}(\.0*)?", w) for w in given):
+        raise InputError(
+            f"{name}, line {line.number}: expected '{form}', found {line.text.strip()[:60]!r}."
+        )
+    return [int(float(word)) for word in given]
+
+
+def _require_edges(line: _Line, stated: int, table: Table, graph: Graph) -> Graph:
+    """Headers count either the lines or the distinct edges."""
+    if stated not in (len(table.values), graph.edges):
+        raise InputError(
+            f"{table.name}, line {line.number}: the header gives {stated:,} edges, but "
+            f"{len(table.values):,} follow. Is the file whole? If so, correct the header."
+        )
+    return graph
+
+
+def _matrix_market(text: str, name: str, kind: list[str]) -> Graph:
+    allowed = [("matrix",), ("coordinate", "array"), ("real", "double", "integer", "pattern")]
+    allowed.append(("general", "symmetric"))
+    if len(kind) != 4 or any(word not in words for word, words in zip(kind, allowed)):
+        raise InputError(
+            f"{name}, line 1: a Matrix Market '{' '.join(kind)[:60]}' is not an adjacency matrix. "
+            "It must be real, integer or pattern, and general or symmetric."
+        )
+    dense, symmetric = kind[1] == "array", kind[3] == "symmetric"
+    line = next(_lines(text), None)
+    form = "ROWS COLUMNS" if dense else "ROWS COLUMNS ENTRIES"
+    n, columns, *rest = _counts(line, slice(None), 2 if dense else 3, name, form)
+    assert line is not None
+    if n != columns:
+        raise InputError(f"{name}, line {line.number}: the matrix is {n} x {columns}, not square.")
+    table = read_table(text[line.end :], name, line.number)
+    stated = (n * (n + 1) // 2 if symmetric else n * n) if dense else rest[0]
+    width = 1 if dense else 2 if kind[2] == "pattern" else 3
+    if len(table.values) != stated:
+        raise InputError(
+            f"{name}, line {line.number}: the header calls for {stated:,} entries, but "
+            f"{len(table.values):,} follow. Is the file whole?"
+        )
+    if stated and table.values.shape[1] != width:
+        table.refuse(0, f"the first line calls for {width} number(s) in each entry.")
+    if dense and stated:
+        column, row = np.triu_indices(n) if symmetric else np.divmod(np.arange(n * n), n)
+        table = replace(table, values=np.column_stack([row + 1, column + 1, table.values]))
+    graph = graph_of(table, n, expected=("loops",) if symmetric else ("loops", "mirrors"))
+    edge = graph.weight != 0
+    return Graph(graph.labels, graph.u[edge], graph.v[edge], graph.weight[edge])
+
+
+def _dimacs(text: str, name: str) -> Graph:
+    text = re.sub(r"\n[ \t]*[cC].*", "\n", "\n" + text)[1:]
+    line = next(_lines(text))
+    if line.words[1].lower() not in _DIMACS_GRAPHS:
+        raise InputError(
+            f"{name}, line {line.number}: a DIMACS {line.words[1][:30]!r} problem is not a graph; "
+            "expected 'p edge VERTICES EDGES'."
+        )
+    vertices, edges = _counts(line, slice(2, None), 2, name, "p edge VERTICES EDGES")
+    body, weighted = re.subn(r"\n[ \t]*[nN][ \t,;].*", "\n", text[line.end :])
+    if weighted:
+        warnings.warn(
+            f"{name}: ignored the vertex weights ('n' lines).", InputWarning, stacklevel=2
+        )
+    table = read_table(re.sub(r"\n[ \t]*[eaEA][ \t,;]", "\n", body), name, line.number)
+    return _require_edges(line, edges, table, graph_of(table, vertices, expected=("mirrors",)))
+
+
+def _edge_list(text: str, name: str) -> Graph:
+    """Titles and a row of column names, then perhaps `VERTICES EDGES`, then the edges."""
+    lines, names = _lines(text), None
+    for first in lines:
+        if any(NUMBER.fullmatch(word) for word in first.words):
+            break
+        names = first
+    else:
+        raise InputError(
+            f"{name}: no edges found. Expected lines 'VERTEX VERTEX [WEIGHT]' with numbered "
+            "vertices, or a DIMACS, Matrix Market or MATPOWER file."
+        )
+    second = next(lines, None)
+    weighted = second is not None and len(second.words) > 2
+    if len(first.words) == 2 and (weighted or (second is None and first.words[1] == "0")):
+        return _counted_list(text, name, first)
+
+    table = _named_columns(read_table(text[first.start :], name, first.number), names)
+    labelled = names is not None and names.words[0].lower() in _SOURCES
+    if len(first.words) == 2 and not labelled and second is not None:
+        # With no weights, only its values tell the line 'VERTICES EDGES' from an edge.
+        (vertices, edges), rest = table.values[0], table.values[1:]
+        largest = rest.max(initial=0)
+        if edges == len(rest) and vertices >= largest:
+            if edges <= vertices:
+                warn(table, 0, "read as 'VERTICES EDGES'. If it is an edge, swap its two ends.")
+            return _counted_list(text, name, first)
+        if largest <= vertices < edges:
+            warn(table, 0, f"read as an edge. If it is 'VERTICES EDGES', only {len(rest)} follow.")
+    return graph_of(table, None)
+
+
+def _counted_list(text: str, name: str, header: _Line) -> Graph:
+    vertices, edges = _counts(header, slice(None), 2, name, "VERTICES EDGES")
+    table = read_table(text[header.end :], name, header.number)
+    return _require_edges(header, edges, table, graph_of(table, vertices))
+
+
+def _named_columns(table: Table, header: _Line | None) -> Table:
+    """Put three columns in the order `u, v, weight`, as far as their names tell it."""
+    if header is None or table.values.shape[1] != 3:
+        return table
+    names = [word.lower().replace("_", "") for word in header.words]
+    if len(names) == 2 and header.text[0] in ",;\t":  # a table's own unnamed index
+        names.insert(0, "index")
+    if len(names) != 3:
+        return table
+    ends = [k for k in range(3) if names[k] in _SOURCES | _TARGETS]
+    others = [k for k in range(3) if names[k] in _WEIGHTS | _INDICES]
+    third = 3 - sum(ends) if len(ends) == 2 else others[0] if len(others) == 1 else 2
+    order = [k for k in range(3) if k != third] + ([] if names[third] in _INDICES else [third])
+    return replace(table, values=table.values[:, order])
