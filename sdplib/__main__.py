@@ -1,7 +1,7 @@
 """The command: `python -m sdplib [PATTERN]...` and `python -m sdplib download`."""
 
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ from cdcs_py.kernels.threads import available_threads
 from cdcs_py.settings import Settings
 from cdcs_py.text import printable
 from sdplib.download import SOURCE, download
+from sdplib.options import FOLDER, data_option, list_option
 from sdplib.ours import method_settings, warm_up
 from sdplib.peers import PEERS, how_to_install
 from sdplib.peers.programs import PROGRAMS, blas_of
@@ -21,36 +22,16 @@ from sdplib.runs import Job, Limits, Run, load_runs, save_runs
 from sdplib.summary import judged, write_report
 from sdplib.tables import cell
 
-FOLDER = click.Path(file_okay=False, path_type=Path)
 POSITIVE = click.FloatRange(0, 1e8, min_open=True)
-
-data_option = click.option(
-    "--data",
-    type=FOLDER,
-    envvar="SDPLIB_DIR",
-    default="data/sdplib",
-    show_default=True,
-    show_envvar=True,
-    help="The folder of .dat-s files.",
-)
-
-
-def _list_option(name: str, **details: Any) -> Callable[..., Any]:
-    """An option that may be repeated, or hold several values with commas between them."""
-
-    def split(context: click.Context, option: click.Parameter, given: Sequence[str]) -> list[str]:
-        return list(dict.fromkeys(word.strip() for text in given for word in text.split(",")))
-
-    return click.option(name, multiple=True, callback=split, metavar="LIST", **details)
 
 
 @click.command(context_settings={"show_default": True})
 @click.argument("patterns", nargs=-1)
 @data_option
-@_list_option("--exclude", help="Patterns of problems to leave out.")
-@_list_option("--method", default=["auto"], help="Our methods, or none; ipm:tree names a form.")
-@_list_option("--tol", help="Tolerances. Without one, every solver keeps its default.")
-@_list_option(
+@list_option("--exclude", help="Patterns of problems to leave out.")
+@list_option("--method", default=["auto"], help="Our methods, or none; ipm:tree names a form.")
+@list_option("--tol", help="Tolerances. Without one, every solver keeps its default.")
+@list_option(
     "--against",
     is_flag=False,
     flag_value="all",

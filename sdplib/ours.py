@@ -72,11 +72,11 @@ def _sample() -> Problem:
     return Problem.from_entries(blocks, row, block, i, j, value, np.ones(2 * order))
 
 
-def run_ours(problem: Problem, job: Job, limits: Limits) -> Outcome:
+def run_ours(problem: Problem, job: Job, limits: Limits, grace: float = GRACE_SECONDS) -> Outcome:
     """To be called in a process forked from a warmed one."""
     settings = method_settings(job.solver) | {"threads": job.threads}
     cdcs.solve(_sample(), max_iter=2, **settings)  # takes the page faults that follow a fork
-    with deadline(limits.seconds + GRACE_SECONDS):
+    with deadline(limits.seconds + grace):
         result = loaded_solve(problem, tol=job.tol, time_limit=limits.seconds, **settings)
     megabytes = peak_megabytes()
     checked = verify(problem, result)
