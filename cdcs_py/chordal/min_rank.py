@@ -12,7 +12,7 @@ from cdcs_py.arrays import Array, offsets
 from cdcs_py.chordal.cliques import dense_cliques, lift, shifted
 from cdcs_py.chordal.tree import CliqueTree
 from cdcs_py.kernels.compiler import kernel
-from cdcs_py.kernels.lanes import address, shift
+from cdcs_py.kernels.lanes import address, shift, tile_at
 from cdcs_py.kernels.lapack import ADJOINT, PLAIN, _routine, gemm
 
 gesvd = _routine("lapack", "dgesvd", "zgesvd")  # the complex one has one more argument
@@ -21,18 +21,20 @@ THIN = ord("S")
 # Noise shows in the negative eigenvalues, and reaches about as far on the positive side.
 _NOISE_REACH = 3.0
 # Dropped eigenvalues may cause this many times their size in mismatch.
-_MISMATCH_ALLOWED = 5.0
+_MISMATCH_ALLOWED = 3.0
 # Rounding alone can move a factor's entries by its square root.
 _ROUNDING_MISMATCH = 1e-7
+# Before giving up on a low rank, try once more with a threshold this much lower.
+_SECOND_TRY = 1e-2
 
 
 def factor_at(tree: CliqueTree, values: Array, tol: float) -> Array:
-    """The factor that drops eigenvalues below `tol` times the largest of any clique."""
+    """The factor whose rank counts eigenvalues above `tol` times the largest of any clique."""
     roots = _Roots(tree, values)
     threshold = tol * roots.eigenvalues.max()
     if threshold < -roots.eigenvalues.min():
         roots = roots.lifted()
-    return roots.align(threshold)
+    return roots.truncate(threshold)[1]
 
 
 def factor_within(tree: CliqueTree, values: Array, accuracy: float) -> Array:
@@ -44,11 +46,13 @@ def factor_within(tree: CliqueTree, values: Array, accuracy: float) -> Array:
     roots = _Roots(tree, values)
     scale = np.abs(values).max()
     noise = max(accuracy * scale, -_NOISE_REACH * roots.eigenvalues.min())
-    factor = roots.align(noise)
     allowed = max(_MISMATCH_ALLOWED * noise, _ROUNDING_MISMATCH * scale)
-    if _mismatch(tree, values, factor) <= allowed:
-        return factor
-    return roots.lifted().align(0.0)
+    for threshold in noise, _SECOND_TRY * noise:
+        mismatch, factor = roots.truncate(threshold)
+        if mismatch <= allowed:
+            return factor
+    lifted = roots.lifted()
+    return lifted.align(lifted.ranks(0.0))
 
 
 class _Roots:
@@ -71,12 +75,28 @@ class _Roots:
         tree = self.tree
         return _Roots(tree, shifted(tree, self.values, lift(tree, self.eigenvalues)))
 
-    def align(self, threshold: float) -> Array:
-        """The factor, by vertex, from the eigenvalues above both `threshold` and rounding."""
+    def ranks(self, threshold: float) -> Array:
+        """By clique, the number of eigenvalues above both `threshold` and rounding."""
         tree = self.tree
         rounding = np.finfo(float).eps * tree.sizes * self.eigenvalues[tree.starts[:-1]]
         kept = self.eigenvalues > np.repeat(np.maximum(rounding, threshold), tree.sizes)
-        ranks = np.add.reduceat(kept, tree.starts[:-1], dtype=np.int64)
+        return np.add.reduceat(kept, tree.starts[:-1], dtype=np.int64)
+
+    def truncate(self, threshold: float) -> tuple[float, Array]:
+        """The mismatch and factor of the rank that `threshold` gives.
+
+        A clique of lower rank can drop its small eigenvalues, which is right if they are noise, or
+        keep as many as there are columns, which is right if they are signal. Both are tried.
+        """
+        dropping = self.ranks(threshold)
+        keeping = np.minimum(self.ranks(0.0), dropping.max())
+        choices = [dropping] if np.array_equal(dropping, keeping) else [dropping, keeping]
+        scored = ((_mismatch(self.tree, self.values, U), U) for U in map(self.align, choices))
+        return min(scored, key=lambda pair: pair[0])
+
+    def align(self, ranks: Array) -> Array:
+        """The factor, by vertex, from so many leading eigenvalues of each clique."""
+        tree = self.tree
         factor = np.zeros((tree.vertices, ranks.max()), self.values.dtype)
         joined = tree.parent >= 0
         # Room for one matrix of a separator's rows, and for LAPACK's blocked workspace.
@@ -114,23 +134,23 @@ def _align(
     nearest to `factor[S]` is the polar factor of `V[S]^H factor[S]`. LAPACK sees all transposed.
     """
     r, room = factor.shape[1], work.shape[1]
-    placed = address(work)
+    placed = tile_at(roots, work, 0)
     product, left = shift(placed, room), shift(placed, 2 * room)
     right, spare = shift(placed, 3 * room), shift(placed, 4 * room)
     singular, real_spare = address(reals), shift(address(reals), 5 * r)
     for clique in range(len(ranks) - 1, -1, -1):
         size, own = starts[clique + 1] - starts[clique], first[clique + 1] - first[clique]
         k, shared = ranks[clique], size - own
-        root = shift(address(roots), squares[clique])
-        target = shift(address(factor), first[clique] * r)
         if shared == 0 or k == 0:
             for i in range(own):
                 for j in range(k):
-                    target[i * r + j] = root[i * size + j]
+                    factor[first[clique] + i, j] = roots[squares[clique] + i * size + j]
             continue
         for i in range(shared):
             for j in range(r):
-                placed[i * r + j] = factor[members[starts[clique] + own + i], j]
+                work[0, i * r + j] = factor[members[starts[clique] + own + i], j]
+        root = shift(tile_at(roots, roots, 0), squares[clique])
+        target = shift(tile_at(roots, factor, 0), first[clique] * r)
         separator = shift(root, own * size)
         gemm((PLAIN, ADJOINT, r, k, shared, 1.0, placed, r, separator, size, 0.0, product, r))
         problem = (THIN, THIN, r, k, product, r, singular, left, r, right, k, spare, room)

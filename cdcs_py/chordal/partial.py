@@ -58,7 +58,7 @@ class PartialMatrix:
         return sparse.csr_array((values, places), shape=self.shape)
 
     def clique_eigenvalues(self, count: int | None = None) -> Array:
-        """A row per clique: its `count` largest eigenvalues, descending, then zeros if it has fewer.
+        """A row per clique: its `count` largest eigenvalues, descending, padded with zeros.
 
         By default `count` is the order of the largest clique.
         """

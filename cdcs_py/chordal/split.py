@@ -6,8 +6,8 @@ from cdcs_py.arrays import Array
 from cdcs_py.chordal.cliques import pattern_values
 from cdcs_py.chordal.tree import CliqueTree
 from cdcs_py.kernels.compiler import kernel
-from cdcs_py.kernels.lanes import address, shift
-from cdcs_py.kernels.lapack import LOWER, PLAIN, RIGHT, ADJOINT, herk, potrf, trsm
+from cdcs_py.kernels.lanes import shift, tile_at
+from cdcs_py.kernels.lapack import ADJOINT, LOWER, PLAIN, RIGHT, herk, potrf, trsm
 
 # The search ends within this factor of the least shift that works, after at most 12 factorizations.
 _SHIFT_PRECISION = 1.1
@@ -61,7 +61,7 @@ def _eliminate(
             for i in range(j, size):
                 blocks[at] = front[j * size + i] = rest[entries[at]]
                 at += 1
-        pivots = address(front)
+        pivots = tile_at(front, front, 0)
         if potrf((LOWER, own, pivots, size, 0)) != 0:
             return False
         shared, below = size - own, shift(pivots, own)
