@@ -79,10 +79,12 @@ class Case:
     places: Mapping[str, str]  # where each field was set
 
     @classmethod
-    def of(cls, fields: Mapping[str, Any], name: str, places: Mapping[str, str]) -> "Case":
-        """Check the fields of a case, and copy them."""
-        places = {key: places.get(key, name) for key in (*fields, *_TABLES, *_COSTS)}
-        _require_known(fields, name, places)
+    def of(
+        cls, fields: Mapping[str, Any], name: str, label: str, places: Mapping[str, str]
+    ) -> "Case":
+        """Check the fields of a case, and copy them. A field with no place is at `label`."""
+        places = {key: places.get(key, label) for key in (*fields, *_TABLES, *_COSTS)}
+        _require_known(fields, label, places)
         base = _numbers(fields["baseMVA"], f"{places['baseMVA']}: baseMVA")
         if base.size != 1 or not 0 < base.item() < np.inf:
             raise InputError(f"{places['baseMVA']}: baseMVA must be one positive number.")

@@ -130,7 +130,10 @@ class _Script(Evaluator):
             matrix[part] = value.reshape(shape) if same_vector else value
         elif tokens.accept("="):
             if target.text in self.outputs and len(self.outputs) == 1:
-                tokens.refuse(f"the case is not set field by field. {WAY_OUT}", target)
+                tokens.refuse(
+                    f"{target.text} is not set field by field, as a case is. If it is one: {WAY_OUT}",
+                    target,
+                )
             self.places[target.text] = tokens.place(target)
             self.variables[target.text] = self.value()
         else:

@@ -1,10 +1,12 @@
 """Optimal power flow by its semidefinite relaxation.
 
-A case becomes a `Network` and a `Dispatch`, both per unit. `relaxation` states them as a `Problem`,
-`recovery` and `polish` turn its solution into an operating point, and `flow` runs those steps.
+A case becomes a `Model`: its network, line limits, dispatch and costs, per unit. `relaxation` states
+that as a `Problem`, `recovery` and `polish` turn the solution into an operating point, and `flow`
+runs those steps.
 """
 
+from cdcs_py.models.power.flow import PowerFlow, opf
 from cdcs_py.models.power.network import admittance
 from cdcs_py.models.power.relaxation import opf_problem
 
-__all__ = ["admittance", "opf_problem"]
+__all__ = ["PowerFlow", "admittance", "opf", "opf_problem"]

@@ -66,7 +66,10 @@ def losses(network: Network, dispatch: Dispatch) -> Costs:
 def generation_costs(network: Network, dispatch: Dispatch) -> Costs:
     case, count = network.case, len(network.case.gen)
     if len(case.gencost) == 0 and count:
-        raise InputError(f"{case.name} has no gencost. Add it, or choose the objective 'loss'.")
+        raise InputError(
+            f"{case.places['gencost']}: the case has no gencost. Add it, or choose the "
+            "objective 'loss'."
+        )
     for table, allowed in (("gencost", (count, 2 * count)), ("dclinecost", (0, len(case.dcline)))):
         if (rows := len(getattr(case, table))) not in allowed:
             raise InputError(

@@ -1,0 +1,116 @@
+"""`cdcs opf`."""
+
+from __future__ import annotations
+
+import os
+import sys
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from cdcs_py.cli import outcome
+from cdcs_py.cli.options import SolveOptions, solve_options
+from cdcs_py.errors import InputError
+from cdcs_py.text import Fact
+
+if TYPE_CHECKING:
+    from cdcs_py.models.power import PowerFlow
+
+
+@click.command()
+@click.argument("case")
+@click.option(
+    "--objective",
+    type=click.Choice(["cost", "loss"]),
+    default="cost",
+    help="The cost per hour, which is the default, or the losses in MW.",
+)
+@click.option("--no-line-limits", is_flag=True, help="Drop the limits on flows and angles.")
+@click.option("--no-polish", is_flag=True, help="Report the relaxation's point as it stands.")
+@click.option("--output", "-o", metavar="CSV", help="Write each bus's voltage, power and prices.")
+@click.option("--dispatch", metavar="CSV", help="Write the power of each generator and DC line.")
+@solve_options
+def command(
+    case: str,
+    objective: str,
+    no_line_limits: bool,
+    no_polish: bool,
+    output: str | None,
+    dispatch: str | None,
+    options: SolveOptions,
+) -> None:
+    """Bound a grid's optimal power flow, and recover an operating point.
+
+    CASE is a MATPOWER file (.m or .mat), the name of a packaged case such as case118, or - for
+    standard input. --plot draws the voltage profile and the eigenvalue ratios.
+    """
+    from cdcs_py.io.atomic import require_writable
+    from cdcs_py.models import opf
+
+    targets = [path for path in (output, dispatch, options.plot) if path is not None]
+    for path in targets:
+        require_writable(path)
+        if sum(os.path.realpath(path) == os.path.realpath(p) for p in (case, *targets)) > 1:
+            raise InputError(f"{path} is named twice. Give each output a file of its own.")
+    flow = opf(case, objective, not no_line_limits, polish=not no_polish, **options.settings)
+    outcome.show(flow.result, options, _fields(flow), _facts(flow, objective))
+    for target, write in (
+        (output, flow.write_buses),
+        (dispatch, flow.write_generators),
+        (options.plot, flow.plot),
+    ):
+        if target is not None:
+            write(target)
+    sys.exit(outcome.exit_status(flow.result))
+
+
+def _fields(flow: PowerFlow) -> dict[str, Any]:
+    import numpy as np
+
+    return {
+        "rank": flow.rank,
+        "value": flow.value,
+        "violation": flow.violation,
+        "feasible": flow.feasible,
+        "optimality_gap": flow.gap,
+        "certified": flow.certified,
+        "buses": {
+            "bus": flow.buses,
+            "vm_pu": abs(flow.voltage),
+            "va_deg": np.angle(flow.voltage, deg=True),
+            "price_p": flow.prices,
+            "price_q": flow.reactive_prices,
+        },
+        "generators": {"pg_mw": flow.generation.real, "qg_mvar": flow.generation.imag},
+    }
+
+
+def _facts(flow: PowerFlow, objective: str) -> list[Fact]:
+    import numpy as np
+
+    if flow.status == "primal_infeasible":
+        return [("power flow", "no operating point meets the case's equations and limits")]
+    if np.isnan(flow.value):
+        return []
+    unit, price_unit = ("per hour", "per MWh") if objective == "cost" else ("MW", "MW per MW")
+    magnitudes, prices = abs(flow.voltage), flow.prices
+    proven = "" if flow.status == "optimal" else " (an estimate: the solve is unfinished)"
+    return [
+        ("lower bound", f"{flow.objective:.9g} {unit}{proven}"),
+        ("rank", f"{flow.rank}, eigenvalue ratios up to {flow.eigenvalue_ratios.max():.1e}"),
+        ("point", f"{objective} {flow.value:.9g} {unit}, violation {flow.violation:.1e} per unit"),
+        ("generation", f"{flow.generation.real.sum():,.6g} MW"),
+        ("voltages", f"{np.nanmin(magnitudes):.4f} to {np.nanmax(magnitudes):.4f} per unit"),
+        ("prices", f"{np.nanmin(prices):.5g} to {np.nanmax(prices):.5g} {price_unit}"),
+        ("certified", _verdict(flow)),
+    ]
+
+
+def _verdict(flow: PowerFlow) -> str:
+    if flow.certified:
+        return "yes: the point is feasible and meets the bound, so it is globally optimal"
+    if not flow.feasible:
+        return "no: the point violates the AC equations or limits"
+    if not flow.accurate:
+        return "no: the point is feasible, but a certificate needs a solve to 1e-6 (--tol)"
+    return f"no: the point is feasible, and within {100 * abs(flow.gap):.2g}% of the bound"

@@ -1,0 +1,95 @@
+"""A power flow as CSV tables and as a picture."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cdcs_py.arrays import Array
+from cdcs_py.io.matpower_case import Bus, Case, DcLine, Gen
+from cdcs_py.io.source import Source
+from cdcs_py.io.tables import write_csv
+
+if TYPE_CHECKING:
+    from cdcs_py.models.power.flow import PowerFlow
+
+SMALLEST_RATIO_SHOWN = 1e-12
+
+
+def write_buses(flow: PowerFlow, case: Case, path: Source) -> None:
+    generation = np.zeros(len(case.bus), dtype=complex)
+    np.add.at(generation, case.positions(case.gen[:, Gen.BUS]), flow.generation)
+    _write(
+        path,
+        bus=flow.buses,
+        vm_pu=abs(flow.voltage),
+        va_deg=np.angle(flow.voltage, deg=True),
+        pg_mw=generation.real,
+        qg_mvar=generation.imag,
+        pd_mw=case.bus[:, Bus.PD],
+        qd_mvar=case.bus[:, Bus.QD],
+        price_p=flow.prices,
+        price_q=flow.reactive_prices,
+    )
+
+
+def write_generators(flow: PowerFlow, case: Case, path: Source) -> None:
+    units, lines = np.arange(len(case.gen)), np.arange(len(case.dcline)).repeat(2)
+    ends = case.dcline[:, [DcLine.FROM, DcLine.TO]].ravel()
+    power = np.append(flow.generation, flow.dc_injections)
+    on = np.isin(units, case.in_service("gen")), np.isin(lines, case.in_service("dcline"))
+    _write(
+        path,
+        table=np.repeat(["gen", "dcline"], [len(units), len(lines)]),
+        row=np.append(units, lines) + 1,
+        bus=np.append(case.gen[:, Gen.BUS], ends).astype(np.int64),
+        in_service=np.concatenate(on).astype(int),
+        pg_mw=power.real,
+        qg_mvar=power.imag,
+    )
+
+
+def _write(path: Source, **columns: Array) -> None:
+    """NaN becomes an empty cell."""
+    cells = [np.where(column == column, column.astype(object), "") for column in columns.values()]
+    write_csv(path, columns, zip(*cells))
+
+
+def draw(flow: PowerFlow, case: Case, path: Source) -> None:
+    from cdcs_py.plot.canvas import literal, new_figure, save
+
+    figure = new_figure(9, 7)
+    magnitudes, angles, ratios = figure.subplots(3, 1)
+    verdict = "certified globally optimal" if flow.certified else "not certified"
+    figure.suptitle(f"{literal(case.name)}: {flow.status}, bound {flow.objective:,.7g}, {verdict}")
+    _draw_voltages(flow, case, magnitudes, angles)
+    shown = np.sort(np.maximum(flow.eigenvalue_ratios, SMALLEST_RATIO_SHOWN))[::-1]
+    ratios.plot(np.arange(1, len(shown) + 1), shown, ".", markersize=_dot(len(shown)), color="C3")
+    ratios.set(ylim=(SMALLEST_RATIO_SHOWN / 3, 1), yscale="log")
+    ratios.set(xlabel=f"cliques, sorted; the relaxation has rank {flow.rank}")
+    ratios.set(ylabel=r"eigenvalue ratio $\lambda_2 / \lambda_1$")
+    for axes in (magnitudes, angles, ratios):
+        axes.grid(alpha=0.3)
+        axes.xaxis.get_major_locator().set_params(integer=True)
+    save(figure, path)
+
+
+def _draw_voltages(flow: PowerFlow, case: Case, magnitudes: Any, angles: Any) -> None:
+    place, dot = np.arange(1, len(case.bus) + 1), _dot(len(case.bus))
+    # Limits that stand for "none" would flatten the profile.
+    limits = case.bus[:, [Bus.VMIN, Bus.VMAX]].T
+    lowest, highest = np.where(abs(limits - 1) <= 0.5, limits, np.nan)
+    edges = np.append(place, len(place) + 1) - 0.5
+    for limit, label in ((lowest, "limits"), (highest, None)):
+        magnitudes.step(edges, np.append(limit, limit[-1]), "0.6", where="post", lw=1, label=label)
+    magnitudes.plot(place, abs(flow.voltage), ".", markersize=dot, label="recovered")
+    magnitudes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False)
+    magnitudes.set(ylabel="voltage (per unit)")
+    angles.sharex(magnitudes)
+    angles.plot(place, np.angle(flow.voltage, deg=True), ".", markersize=dot)
+    angles.set(xlabel="buses, in the order of the case", ylabel="angle (degrees)")
+
+
+def _dot(count: int) -> float:
+    return float(np.clip(80 / np.sqrt(count + 1), 2, 9))

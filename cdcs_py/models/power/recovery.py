@@ -1,0 +1,73 @@
+"""What the relaxation's solution says: its rank, and the operating point nearest to it."""
+
+import time
+from contextlib import suppress
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import minimum_spanning_tree
+from scipy.sparse.linalg import spsolve
+
+from cdcs_py.arrays import Array
+from cdcs_py.models.power.model import Model
+from cdcs_py.models.power.network import Network
+from cdcs_py.models.power.polish import newton_points
+from cdcs_py.result import Result
+
+# Per unit. A point that violates nothing by more counts as feasible.
+FEASIBLE = 1e-6
+# An interior-point method leaves eigenvalues this small, relative to a clique's largest, for zero.
+NEGLIGIBLE_EIGENVALUE = 1e-5
+
+
+def rank_and_ratios(result: Result) -> tuple[int, Array]:
+    """The largest numerical rank of a clique of W, and each one's second eigenvalue over its first."""
+    W = result.X[0]
+    eigenvalues = np.maximum(W.clique_eigenvalues(max(2, W.tree.sizes.max())), 0)
+    relative = eigenvalues / np.where(eigenvalues[:, :1] > 0, eigenvalues[:, :1], 1)
+    noise = np.clip(10 * max(result.errors), NEGLIGIBLE_EIGENVALUE, 0.1)
+    return int((relative > noise).sum(axis=1).max()), relative[:, 1]
+
+
+def columns(network: Network, result: Result) -> Array:
+    """The solution as `w`, followed by the vector blocks."""
+    W, point = result.X[0], result._point
+    known = W.to_sparse()
+    products = known[network.pairs[0], network.pairs[1]] if network.pairs.size else np.zeros(0)
+    vectors = point.x[point.tree.columns[point.tree.rank[network.buses :]]].real
+    return np.concatenate([W.diagonal(), products.real, products.imag, vectors])
+
+
+def voltages(network: Network, w: Array) -> Array:
+    """Magnitudes from W's diagonal, and angles along a spanning tree of the stiffest branches.
+
+    If W has rank one, these are its factor, with each island's reference at angle zero.
+    """
+    n, (at, far, _, across) = network.buses, network.terminals
+    joins = at < far
+    stiffness = sp.csr_array((1 + abs(across[joins]), (at[joins], far[joins])), (n, n))
+    tree = minimum_spanning_tree(-stiffness).tocoo()
+    i, j = tree.row.astype(np.int64), tree.col.astype(np.int64)
+    differences = np.angle(network.products(np.ones(len(i)), i, j) @ w[: network.width])
+    bus, references = sp.eye_array(n, format="csr"), np.unique(network.references)
+    equations = sp.vstack([bus[i] - bus[j], bus[references]], format="csc")
+    angles = spsolve(equations, np.append(differences, np.zeros(len(references))))
+    return np.sqrt(np.maximum(w[:n], 0)) * np.exp(1j * angles)
+
+
+def polished(
+    model: Model, voltage: Array, u: Array, prices: Array, deadline: float
+) -> tuple[Array, Array]:
+    """The last feasible point that Newton's method visits, or else the least infeasible.
+
+    The deadline and Ctrl-C end the search, and lose nothing.
+    """
+    best, least = (voltage, u), model.violation(voltage, u)
+    with suppress(KeyboardInterrupt), np.errstate(all="ignore"):
+        for point in newton_points(model, voltage, u, prices):
+            violation = model.violation(*point)
+            if violation <= max(least, FEASIBLE):
+                best, least = point, violation
+            if time.perf_counter() > deadline:
+                break
+    return best
