@@ -156,3 +156,12 @@ def canonical(blocks: Blocks, raw: Entries) -> Entries:
     order, starts = arrange(blocks, upper)
     upper = upper.take(order)
     return finish(blocks, add_up(upper, starts))
+
+
+def has_both_triangles(blocks: Blocks, raw: Entries) -> bool:
+    """Whether the raw entries below the diagonal mirror those above it, as full matrices do."""
+    above, below = raw.i < raw.j, raw.i > raw.j
+    if not 0 < np.count_nonzero(below) == np.count_nonzero(above):
+        return False
+    halves = (upper_triangle(raw.take(side)) for side in (above, below))
+    return all(map(np.array_equal, *(half.take(arrange(blocks, half)[0]) for half in halves)))

@@ -10,6 +10,10 @@ MAX_ORDER = 50_000_000  # summed over the blocks
 MAX_ROWS = 100_000_000
 MAX_ENTRIES = 1_000_000_000
 MAX_FILE_BYTES = 16 * 2**30  # after decompression
+MAX_DENSE_SOLUTION_ORDER = 5_000  # a .sol file of this order has 12 million lines, about 400 MB
+
+# The least that analysing a problem takes, however few entries it has.
+BYTES_PER_VERTEX = 300
 
 # Real problems compress by a factor of 3 to 50. A file that passes this size while it expands by
 # more than this factor is refused there, long before it reaches MAX_FILE_BYTES.

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from cdcs_py.arrays import Array, owners
+from cdcs_py.arrays import Array
 from cdcs_py.blocks import Block, Blocks, Kind
 from cdcs_py.entries import (
     OBJECTIVE,
@@ -52,8 +52,9 @@ def nonzeros(given: Any, label: str) -> Nonzeros:
         where = array.nonzero()
         return Nonzeros(array.shape, where[0], where[-1], array[where])
     if array.format in ("csr", "csc") and array.ndim == 2:
-        major = owners(array.indptr)
-        minor, value = array.indices[: len(major)], array.data[: len(major)]
+        stored = array.indptr[-1]
+        minor, value = array.indices[:stored], array.data[:stored]
+        major = np.searchsorted(array.indptr, np.arange(stored, dtype=stored.dtype), "right") - 1
         i, j = (major, minor) if array.format == "csr" else (minor, major)
         return Nonzeros(array.shape, i, j, value)
     array = array.tocoo(copy=False)
@@ -68,7 +69,7 @@ def read_matrices(
     rows = _rows(As)
     items = [C, *rows]
     if table is None:
-        model = next((item for item in items if item is not None), None)
+        model: Any = next((item for item in items if item is not None), None)
         count = len(model) if _is_by_block(model) else 1
     else:
         count = len(table)

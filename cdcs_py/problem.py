@@ -1,5 +1,6 @@
 """The problem as users hold it."""
 
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
 from typing import Any
@@ -9,9 +10,18 @@ from numpy.typing import ArrayLike
 
 from cdcs_py.arrays import Array
 from cdcs_py.blocks import Block, Blocks
-from cdcs_py.entries import OBJECTIVE, Entries, canonical, concatenate, first_fault, raw_entries
-from cdcs_py.errors import InputError
+from cdcs_py.entries import (
+    OBJECTIVE,
+    Entries,
+    canonical,
+    concatenate,
+    first_fault,
+    has_both_triangles,
+    raw_entries,
+)
+from cdcs_py.errors import InputError, InputWarning
 from cdcs_py.matrices import read_matrices
+from cdcs_py.sedumi import Cone, read_sedumi
 from cdcs_py.validation import finite_scalar, flag, row_bounds, stated_rows
 
 __all__ = ["OBJECTIVE", "Entries", "Problem"]
@@ -32,6 +42,7 @@ class Problem:
     maximize: bool = False
     offset: float = 0.0
     name: str = ""
+    _cone: Cone | None = None  # the K of SeDuMi data
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "maximize", flag(self.maximize, "maximize"))
@@ -107,7 +118,27 @@ class Problem:
         bounds = row_bounds(rows, b, lower, upper)
         if fault := first_fault(table, rows, raw, base=0):
             raise InputError(f"At position {fault[0]} of row, block, i, j and value: {fault[1]}.")
+        if has_both_triangles(table, raw):
+            warnings.warn(
+                "Every off-diagonal entry is given in both triangles, and so counts twice. "
+                "Give one triangle.",
+                InputWarning,
+                stacklevel=2,
+            )
         return cls(table, canonical(table, raw), *bounds, maximize, offset, name)
+
+    @classmethod
+    def from_sedumi(cls, A: Any, b: Any, c: Any, K: Any, *, name: str = "") -> "Problem":
+        """Minimize `c' x` subject to `A x = b`, with `x` in the cone `K`, as SeDuMi states it.
+
+        `K` has any of `f`, `l`, `q`, `r` and `s`, and `xcomplex`, `scomplex` and `ycomplex`, which
+        count from 1. `A` may be given as its conjugate transpose, unless it is square. Rows need
+        not be symmetric. `cdcs_py.io.to_sedumi` turns a result into `x` and `y`.
+        """
+        cone, entries, right = read_sedumi(A, b, c, K)
+        return cls(
+            cone.blocks, entries, *row_bounds(len(right), right, None, None), name=name, _cone=cone
+        )
 
     def updated(
         self,
@@ -136,7 +167,8 @@ class Problem:
             upper = self.upper if upper is None else upper
         low, high = row_bounds(rows, b, lower, upper)
         offset = self.offset if offset is None else offset
-        return replace(self, entries=entries, lower=low, upper=high, offset=offset)
+        cone = self._cone if rows == self.rows else None
+        return replace(self, entries=entries, lower=low, upper=high, offset=offset, _cone=cone)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Unpickle through the constructor, which makes the arrays read-only again."""

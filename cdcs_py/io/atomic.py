@@ -4,13 +4,14 @@ import errno
 import os
 import secrets
 import shutil
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
 from cdcs_py.errors import InputError
-from cdcs_py.io.source import Source, path_text
+from cdcs_py.io.source import COMPRESSIONS, Source, path_text
 
 
 @contextmanager
@@ -35,6 +36,21 @@ def replacing(path: Source, mode: str = "w") -> Iterator[IO[Any]]:
             with suppress(OSError):
                 shutil.copymode(target, scratch)
             os.replace(scratch, target)
+
+
+@contextmanager
+def replacing_compressed(path: Source) -> Iterator[IO[bytes]]:
+    """`replacing` in binary mode, with compression if the name ends in .gz, .xz or .bz2."""
+    compression = COMPRESSIONS.get(Path(path_text(path)).suffix.lower())
+    with replacing(path, "wb") as file:
+        if compression is None:
+            yield file
+            return
+        with tempfile.TemporaryFile() as plain:  # some writers seek, which a compressor cannot
+            yield plain
+            plain.seek(0)
+            with compression[1].open(file, "wb") as packed:
+                shutil.copyfileobj(plain, packed)
 
 
 def require_writable(path: Source) -> None:

@@ -1,9 +1,21 @@
 """Reading and writing a problem in whichever format."""
 
+from cdcs_py.errors import InputError
+from cdcs_py.io.atomic import replacing_compressed
+from cdcs_py.io.matlab import is_mat
 from cdcs_py.io.numerals import Text
 from cdcs_py.io.sdpa_reader import parse_sdpa
-from cdcs_py.io.source import Source, plain_bytes, read_bytes, source_name, uncompressed_name
-from cdcs_py.limits import refusing_exhaustion
+from cdcs_py.io.sdpa_writer import write_sdpa
+from cdcs_py.io.sedumi import parse_sedumi, write_sedumi
+from cdcs_py.io.source import (
+    Source,
+    extension,
+    plain_bytes,
+    read_bytes,
+    source_name,
+    uncompressed_name,
+)
+from cdcs_py.limits import BYTES_PER_VERTEX, refusing_exhaustion, require_memory
 from cdcs_py.problem import Problem
 
 
@@ -16,4 +28,32 @@ def read(path: Source) -> Problem:
     label = source_name(path)
     name = label if path == "-" else uncompressed_name(path).stem
     with refusing_exhaustion(label):
-        return parse_sdpa(Text(plain_bytes(read_bytes(path), label), label), name)
+        problem = parse_problem(read_bytes(path), label, name)
+    order = problem.blocks.vertices
+    require_memory(
+        f"{label}: any work on blocks of total order {order:,}", BYTES_PER_VERTEX * order
+    )
+    return problem
+
+
+def parse_problem(data: bytes, label: str, name: str) -> Problem:
+    """The problem in a file's bytes. `label` names the file in messages."""
+    if is_mat(data):
+        return parse_sedumi(data, label, name)
+    if data.startswith(b"# Created by Octave"):
+        raise InputError(f"{label}: this is Octave's own format; save the data with -v7.")
+    return parse_sdpa(Text(plain_bytes(data, label), label), name)
+
+
+def write(problem: Problem, path: Source) -> None:
+    """Write any problem: as SeDuMi data if the name ends in .mat, otherwise as sparse SDPA.
+
+    A further .gz, .xz or .bz2 compresses it. What the format lacks is restated: SDPA maximizes and
+    SeDuMi minimizes, and neither has inequalities or an offset.
+    """
+    if not isinstance(problem, Problem):
+        raise InputError(f"Expected a Problem and then a path, not {type(problem).__name__} data.")
+    if path == "-" or extension(path) in (".npz", ".sol"):
+        raise InputError(f"{path}: name a problem file, ending in .dat-s or .mat.")
+    with refusing_exhaustion(source_name(path)), replacing_compressed(path) as file:
+        (write_sedumi if extension(path) == ".mat" else write_sdpa)(problem, file)

@@ -12,7 +12,15 @@ import numpy as np
 
 from cdcs_py.arrays import Array, offsets
 from cdcs_py.blocks import Blocks, Kind
-from cdcs_py.entries import BYTES_PER_ENTRY, Entries, arrange, concatenate, finish, first_fault
+from cdcs_py.entries import (
+    BYTES_PER_ENTRY,
+    Entries,
+    arrange,
+    concatenate,
+    finish,
+    first_fault,
+    upper_triangle,
+)
 from cdcs_py.errors import InputError, InputWarning
 from cdcs_py.io.numerals import Text, cleaned, floats
 from cdcs_py.limits import MAX_ORDER, MAX_ROWS, require_memory, require_within
@@ -29,11 +37,13 @@ def parse_sdpa(text: Text, name: str) -> Problem:
     if next(text.lines(0), None) is None:
         raise InputError(f"{text.name}: the file is empty, or holds only comments.")
     blocks, b, start = _header(text)
-    read = _dense_entries if _is_dense(text, start, blocks, len(b)) else _sparse_entries
-    entries = finish(blocks, read(text, start, blocks, len(b)))
+    if _is_dense(text, start, blocks, len(b)):
+        entries = _dense_entries(text, start, blocks, len(b))
+    else:
+        entries = sparse_entries(text, start, text.table(start), blocks, len(b))
     if found := _EXTENSION.search(text.data, max(start - 1, 0)):
         _warn(text, found.start(1), f"the {found[1].decode()} section is ignored, as a comment")
-    return Problem(blocks, entries, b, b, maximize=True, name=name)
+    return Problem(blocks, finish(blocks, entries), b, b, maximize=True, name=name)
 
 
 def _warn(text: Text, place: int, cause: str) -> None:
@@ -100,9 +110,8 @@ def _numbers(text: Text, place: int, chunk: bytes) -> Array:
     return values
 
 
-def _sparse_entries(text: Text, start: int, blocks: Blocks, rows: int) -> Entries:
-    """Sorted entries of the upper triangle. One that is also given mirrored counts once."""
-    raw = text.table(start)
+def sparse_entries(text: Text, start: int, raw: Entries, blocks: Blocks, rows: int) -> Entries:
+    """The table from `start` on, sorted, in the upper triangle. A mirrored pair counts once."""
     if fault := first_fault(blocks, rows, raw, base=1):
         raise text.error(text.place_of_line(start, fault[0]), fault[1])
     below = raw.i > raw.j
@@ -174,5 +183,4 @@ def _dense_entries(text: Text, start: int, blocks: Blocks, rows: int) -> Entries
             f"({raw.i[k] + 1}, {raw.j[k] + 1}) is {raw.value[k]}, but its mirror image on line "
             f"{there} is {mirrored[k]}",
         )
-    row, block, i, j, value = raw.take(raw.i <= raw.j)
-    return Entries(*(index.astype(np.int32) for index in (row, block, i, j)), value=value)
+    return upper_triangle(raw.take(raw.i <= raw.j))

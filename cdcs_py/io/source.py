@@ -53,6 +53,11 @@ def uncompressed_name(path: Source) -> Path:
     return Path(name.stem) if name.suffix.lower() in COMPRESSIONS else name
 
 
+def extension(path: Source) -> str:
+    """The extension that names a file's format, in lower case."""
+    return uncompressed_name(path).suffix.lower()
+
+
 def read_bytes(path: Source) -> bytes:
     """The content of a file, or of standard input for "-", decompressed if it is compressed."""
     name = source_name(path)
@@ -102,8 +107,8 @@ def _wide_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
-    zeros = tuple(byte == 0 for byte in data[:4])
-    return {(False, True) * 2: "utf-16-le", (True, False) * 2: "utf-16-be"}.get(zeros)
+    shape = "".join("x" if byte else "0" for byte in data[:4])
+    return {"x0x0": "utf-16-le", "0x0x": "utf-16-be"}.get(shape)
 
 
 def _read_standard_input(name: str) -> bytes:

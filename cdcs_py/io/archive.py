@@ -1,0 +1,154 @@
+"""Our own solution file: a whole `Result` as the plain arrays of a NumPy .npz archive."""
+
+import zipfile
+from dataclasses import fields
+from io import BytesIO
+from typing import IO, Any
+
+import numpy as np
+
+from cdcs_py.arrays import Array, owners
+from cdcs_py.blocks import Blocks, Kind
+from cdcs_py.chordal.tree import CliqueTree
+from cdcs_py.errors import InputError
+from cdcs_py.limits import require_expansion_within, require_memory
+from cdcs_py.result import Errors, History, Point, Result, Status
+
+FORMAT = "cdcs-py result"
+VERSION = 1
+
+# The scalar fields of a Result, each with its kind of NumPy type.
+_SCALARS = {
+    "status": "U",
+    "method": "U",
+    "tol": "f",
+    "objective": "f",
+    "dual_objective": "f",
+    "iterations": "i",
+    "seconds": "f",
+    "message": "U",
+    "name": "U",
+}
+_TREE = ("order", "first", "starts", "members", "parent")
+_TYPES: dict[str, Any] = {"U": np.str_, "f": np.float64, "i": np.int64, "c": np.complex128}
+
+
+def is_archive(data: bytes) -> bool:
+    return data.startswith(b"PK\x03\x04")
+
+
+def write_archive(result: Result, file: IO[bytes]) -> None:
+    point = result._point
+    arrays: dict[str, Any] = {
+        "format": FORMAT,
+        "version": VERSION,
+        **{key: _TYPES[kind](getattr(result, key)) for key, kind in _SCALARS.items()},
+        "errors": np.array(result.errors, dtype=float),
+        "ray_residual": float(result._ray_residual),
+        "timings_phase": np.array(list(result.timings), dtype=str),
+        "timings_seconds": np.array(list(result.timings.values()), dtype=float),
+        **{f"history_{f.name}": getattr(result.history, f.name) for f in fields(History)},
+        "block_kinds": point.blocks.kinds,
+        "block_orders": point.blocks.orders,
+        **{f"tree_{key}": getattr(point.tree, key) for key in _TREE},
+        "x": point.x,
+        "y": point.y,
+        "z": point.z,
+    }
+    np.savez(file, **arrays)
+
+
+def parse_archive(data: bytes, name: str) -> Result:
+    """The result in an archive, checked so far that compiled loops can rely on it."""
+    stored = _Stored(data, name)
+    try:
+        if "format" not in stored.arrays or stored.scalar("format", "U") != FORMAT:
+            raise InputError("this archive is not a solution saved by cdcs-py.")
+        if (version := stored.scalar("version", "i")) != VERSION:
+            raise InputError(
+                f"the file has format version {version}, and this release reads version "
+                f"{VERSION}; upgrade cdcs-py."
+            )
+        return _result(stored)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+class _Stored:
+    """The arrays of an archive, handed out only with the expected type and shape."""
+
+    def __init__(self, data: bytes, name: str) -> None:
+        try:
+            with zipfile.ZipFile(BytesIO(data)) as archive:
+                size = sum(member.file_size for member in archive.infolist())
+                require_expansion_within(name, len(data), size)
+                require_memory(f"{name}: loading", 3 * size)
+            with np.load(BytesIO(data), allow_pickle=False) as loaded:
+                self.arrays = dict(loaded)
+        except InputError:
+            raise
+        except Exception as error:  # damage surfaces as a dozen kinds of exception
+            raise InputError(f"{name}: not a readable .npz solution file ({error}).") from None
+
+    def scalar(self, key: str, kind: str) -> Any:
+        return self._array(key, kind, 0).item()
+
+    def vector(self, key: str, kinds: str, length: int | None = None) -> Array:
+        array = self._array(key, kinds, 1)
+        if length is not None and len(array) != length:
+            raise InputError(f"the array {key} has length {len(array):,}, not {length:,}.")
+        return array
+
+    def _array(self, key: str, kinds: str, dimensions: int) -> Array:
+        array = self.arrays.get(key)
+        if not isinstance(array, np.ndarray):
+            raise InputError(f"the array {key} is missing.")
+        if array.dtype.kind not in kinds or array.ndim != dimensions or array.itemsize == 0:
+            raise InputError(f"the array {key} has the wrong type or shape.")
+        array = array.astype(_TYPES[array.dtype.kind], copy=False)
+        if array.dtype.kind == "U" and (np.frombuffer(array.tobytes(), "u4") > 0x10FFFF).any():
+            raise InputError(f"the array {key} is not text.")
+        return array
+
+
+def _result(stored: _Stored) -> Result:
+    scalars = {key: stored.scalar(key, kind) for key, kind in _SCALARS.items()}
+    if scalars["status"] not in list(Status):
+        raise InputError(f"the status {scalars['status']!r} is unknown.")
+    scalars["status"] = Status(scalars["status"])
+    phases = stored.vector("timings_phase", "U")
+    seconds = stored.vector("timings_seconds", "f", len(phases))
+    length = len(stored.vector("history_iteration", "i"))
+    kinds = {f.name: "f" for f in fields(History)} | {"iteration": "i", "phase": "U"}
+    history = {key: stored.vector(f"history_{key}", kind, length) for key, kind in kinds.items()}
+    return Result(
+        **scalars,
+        errors=Errors(*stored.vector("errors", "f", 3).tolist()),
+        timings=dict(zip(phases.tolist(), seconds.tolist())),
+        history=History(**history),
+        _point=_point(stored),
+        _ray_residual=stored.scalar("ray_residual", "f"),
+    )
+
+
+def _point(stored: _Stored) -> Point:
+    kinds = stored.vector("block_kinds", "i")
+    blocks = Blocks(kinds.clip(-1, len(Kind)), stored.vector("block_orders", "i", len(kinds)))
+    tree = CliqueTree(*(stored.vector(f"tree_{key}", "i") for key in _TREE))
+    tree.validate()
+    if tree.vertices != blocks.vertices or not _respects(tree, blocks):
+        raise InputError("the clique tree does not fit the blocks.")
+    number = "fc" if (blocks.kinds == Kind.HERMITIAN).any() else "f"
+    x, z = (stored.vector(key, number, int(tree.columns[-1])) for key in "xz")
+    y = stored.vector("y", "f")
+    if not all(np.isfinite(values).all() for values in (x, y, z)):
+        raise InputError("x, y or z holds a value that is not finite.")
+    return Point(blocks, tree, x, y, z)
+
+
+def _respects(tree: CliqueTree, blocks: Blocks) -> bool:
+    """Whether each clique lies in one block, and is a single vertex in a vector block."""
+    block = owners(blocks.starts)
+    first, last = block[tree.members[tree.starts[:-1]]], block[tree.members[tree.starts[1:] - 1]]
+    fits = (first == last) & ((blocks.kinds[first] >= Kind.PSD) | (tree.sizes == 1))
+    return np.array_equal(block[tree.order], block) and bool(fits.all())

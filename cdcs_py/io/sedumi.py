@@ -1,0 +1,124 @@
+"""SeDuMi problems in MATLAB files, and results in SeDuMi's layout."""
+
+from typing import IO, TYPE_CHECKING, Any
+
+import numpy as np
+import scipy.io
+from scipy import sparse
+
+from cdcs_py.arrays import Array, offsets, ranges
+from cdcs_py.blocks import Blocks, Kind
+from cdcs_py.entries import OBJECTIVE
+from cdcs_py.errors import InputError
+from cdcs_py.io.matlab import load_mat
+from cdcs_py.io.standard import Slacks, with_sense
+from cdcs_py.limits import require_memory
+from cdcs_py.problem import Problem
+
+if TYPE_CHECKING:
+    from cdcs_py.result import Result
+
+_LONGEST = 2**31 - 1  # a dimension in a MATLAB file before version 7.3
+
+
+def parse_sedumi(data: bytes, label: str, name: str) -> Problem:
+    """The problem in a MATLAB file: `A` or `At`, `b`, `c` and `K`, on their own or in a struct."""
+    variables = load_mat(data, label)
+    structs = [v for v in variables.values() if isinstance(v, dict) and "K" in v]
+    if "K" not in variables and len(structs) == 1:
+        variables = structs[0]
+    known = {key: value for key, value in variables.items() if value is not None}
+    for options in (("At", "A"), ("b",), ("c", "C"), ("K",)):
+        if not any(option in known for option in options):
+            raise InputError(
+                f"{label}: SeDuMi data is A or At, b, c and a struct K, but {options[-1]} is "
+                f"missing or of another type. The file holds {list(variables)[:20]}."
+            )
+    A = known.get("A", known.get("At"))
+    if "A" not in known and hasattr(A, "T"):
+        A = known["At"].T.conj()
+    try:
+        return Problem.from_sedumi(
+            A, known["b"], known.get("c", known.get("C")), known["K"], name=name
+        )
+    except InputError as error:
+        raise InputError(f"{label}: {error}") from None
+
+
+def write_sedumi(problem: Problem, file: IO[bytes]) -> None:
+    """Write any problem as a minimization with equalities: `At`, `b`, `c` and `K`."""
+    stated = with_sense(Slacks(problem).equalities(), maximize=False)
+    kinds, orders = stated.blocks.kinds, stated.blocks.orders
+    starts, size = _layout(stated.blocks)
+    if size > _LONGEST:
+        raise InputError(
+            f"SeDuMi's x would have {size:,} elements, above the limit of {_LONGEST:,} in a MATLAB "
+            "file. Write an SDPA file, or convert the problem to smaller blocks first."
+        )
+    row, block, i, j, value = stated.entries
+    stride = np.where(kinds >= Kind.PSD, orders, 0)[block]
+    off = i != j
+    place = np.concatenate([starts[block] + i + j * stride, (starts[block] + j + i * stride)[off]])
+    column = np.concatenate([row, row[off]]) - OBJECTIVE
+    value = np.concatenate([value, value[off].conj()])
+    data = sparse.csc_array((value, (place, column)), shape=(size, stated.rows + 1))
+    K = {
+        "f": orders[kinds == Kind.FREE].sum(),
+        "l": orders[kinds == Kind.NONNEGATIVE].sum(),
+        "q": orders[kinds == Kind.SECOND_ORDER],
+        "s": orders[kinds >= Kind.PSD],
+        "scomplex": np.flatnonzero(kinds[kinds >= Kind.PSD] == Kind.HERMITIAN) + 1,
+    }
+    variables: dict[str, Any] = {
+        "At": data[:, 1:],
+        "b": stated.lower.reshape(-1, 1),
+        "c": data[:, :1],
+        "K": {field: np.asarray(sizes, dtype=float) for field, sizes in K.items()},
+        "objective_sign": problem.sign,
+        "objective_offset": problem.offset,
+    }
+    scipy.io.savemat(file, variables, do_compression=True)
+
+
+def to_sedumi(problem: Problem, result: "Result") -> tuple[Array, Array]:
+    """A result as SeDuMi's vectors `x` and `y`, with each matrix completed, column by column.
+
+    The layout is that of the data given to `from_sedumi` or read from a MATLAB file. For any other
+    problem it is that of the file which `write` makes.
+    """
+    from cdcs_py.io.points import completed, require_match
+
+    require_match(problem, result, "The result")
+    blocks, cone, y = problem.blocks, problem._cone, problem.sign * result.y
+    require_memory("SeDuMi's x, in which matrices are dense,", 96 * _layout(blocks)[1])
+    _, block, i, j, value = completed(result._point)
+    slacks = Slacks(problem)
+    stated = slacks.equalities()
+    starts, size = _layout(stated.blocks)
+    x = np.zeros(size, dtype=value.dtype)
+    stride = np.where(blocks.kinds >= Kind.PSD, blocks.orders, 0)
+    x[starts[block] + j + i * stride[block]] = value.conj()
+    x[starts[block] + i + j * stride[block]] = value
+    if stated is not problem:
+        row, block, i, j, value = problem.entries
+        terms = (value.conj() * x[starts[block] + i + j * stride[block]]).real * (2 - (i == j))
+        activity = np.bincount(row - OBJECTIVE, terms, minlength=problem.rows + 1)[1:]
+        added = ranges(starts[len(blocks) :], stated.blocks.orders[len(blocks) :])
+        x[added] = slacks.values(activity, is_ray=result.certificate is not None)
+        return x, slacks.multipliers(y)
+    if cone is not None:
+        vectors = cone.vector_map()
+        x = np.concatenate([vectors @ x[: vectors.shape[1]], x[vectors.shape[1] :]])
+        if len(cone.ycomplex):
+            y, imaginary = np.split(y.astype(complex), [-len(cone.ycomplex)])
+            y[cone.ycomplex] += 1j * imaginary
+    return x, y
+
+
+def _layout(blocks: Blocks) -> tuple[Array, int]:
+    """Where each block starts in an `x` ordered by kind, and the length of `x`."""
+    order = np.argsort(np.minimum(blocks.kinds, Kind.PSD), kind="stable")
+    packed = offsets(np.where(blocks.kinds >= Kind.PSD, blocks.orders**2, blocks.orders)[order])
+    starts = np.empty_like(blocks.orders)
+    starts[order] = packed[:-1]
+    return starts, int(packed[-1])

@@ -1,0 +1,64 @@
+"""Saving and loading solutions, in our .npz format or CSDP's .sol."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from cdcs_py.arrays import Array
+from cdcs_py.blocks import Blocks
+from cdcs_py.errors import InputError
+from cdcs_py.io.archive import is_archive, parse_archive, write_archive
+from cdcs_py.io.atomic import replacing_compressed, require_writable
+from cdcs_py.io.csdp import parse_csdp, require_writable_blocks, write_csdp
+from cdcs_py.io.numerals import Text
+from cdcs_py.io.points import require_match
+from cdcs_py.io.source import Source, extension, plain_bytes, read_bytes, source_name
+from cdcs_py.limits import refusing_exhaustion
+from cdcs_py.problem import Problem
+from cdcs_py.result import Result
+
+
+def save_result(result: Result, path: Source) -> None:
+    """Write a result, by extension: all of it as .npz, or `X, y, Z` as CSDP's .sol."""
+    if not isinstance(result, Result):
+        raise InputError(f"Expected a Result and then a path, not {type(result).__name__} data.")
+    _require_format(result._point.blocks, path)
+    with refusing_exhaustion(source_name(path)), replacing_compressed(path) as file:
+        if extension(path) == ".npz":
+            write_archive(result, file)
+        else:
+            write_csdp(result._point, file)
+
+
+def require_solution_path(problem: Problem, path: Source) -> None:
+    """Refuse before a solve what `save_result` would refuse after it."""
+    _require_format(problem.blocks, path)
+    require_writable(path)
+
+
+def load_result(path: Source) -> Result:
+    """Read back a result that `save_result` wrote as .npz."""
+    name, data = source_name(path), read_bytes(path)
+    if not is_archive(data):
+        raise InputError(f"{name}: not a .npz solution file; only those hold a whole result.")
+    with refusing_exhaustion(name):
+        return parse_archive(data, name)
+
+
+def read_solution(
+    path: Source, problem: Problem
+) -> Result | tuple[Sequence[Any], Array, Sequence[Any]]:
+    """A solution of `problem`, told by content: a Result from .npz, `(X, y, Z)` from .sol."""
+    name, data = source_name(path), read_bytes(path)
+    with refusing_exhaustion(name):
+        if not is_archive(data):
+            return parse_csdp(Text(plain_bytes(data, name), name), problem)
+        result = parse_archive(data, name)
+    require_match(problem, result, f"{name}: the solution")
+    return result
+
+
+def _require_format(blocks: Blocks, path: Source) -> None:
+    if extension(path) == ".sol":
+        require_writable_blocks(blocks, source_name(path))
+    elif extension(path) != ".npz":
+        raise InputError(f"{path}: the name of a solution file must end in .npz or .sol.")

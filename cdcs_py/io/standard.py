@@ -1,0 +1,115 @@
+"""A problem restated in the narrower forms that file formats allow."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cdcs_py.arrays import Array, ranges
+from cdcs_py.blocks import Blocks, Kind
+from cdcs_py.entries import OBJECTIVE, Entries, canonical, concatenate
+from cdcs_py.errors import InputError
+from cdcs_py.problem import Problem
+
+
+def with_sense(problem: Problem, maximize: bool) -> Problem:
+    """The problem with its objective negated, if that is needed to have this sense."""
+    if problem.maximize == maximize:
+        return problem
+    entries = problem.entries
+    value = np.where(entries.row == OBJECTIVE, -entries.value, entries.value)
+    entries = entries._replace(value=value)
+    return replace(problem, entries=entries, maximize=maximize, offset=-problem.offset)
+
+
+class Slacks:
+    """Equalities in place of inequalities, through one more nonnegative block.
+
+    A row with a lower bound becomes `a - s = lower`, and one with only an upper bound
+    `a + s = upper`. One with both also gets a new last row, `s + t = upper - lower`. A row with no
+    bound is dropped.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._floored, capped = np.isfinite(problem.lower), np.isfinite(problem.upper)
+        self._kept = self._floored | capped
+        self._ranged = np.flatnonzero(self._kept & (problem.lower != problem.upper))
+        self._boxed = np.flatnonzero((self._floored & capped)[self._ranged])  # among the ranged
+
+    def equalities(self) -> Problem:
+        problem, kept, ranged, boxed = self._problem, self._kept, self._ranged, self._boxed
+        if kept.all() and len(ranged) == 0:
+            return problem
+        number = np.append(np.cumsum(kept) - 1, OBJECTIVE)  # the last serves row -1
+        entries = problem.entries.take(np.append(kept, True)[problem.entries.row])
+        entries = entries._replace(row=number[entries.row])
+        with np.errstate(over="ignore"):
+            widths = problem.upper[ranged[boxed]] - problem.lower[ranged[boxed]]
+        if not np.isfinite(widths).all():
+            raise InputError("The bounds of a row are too far apart; use inf for no bound.")
+        b = np.concatenate([np.where(self._floored, problem.lower, problem.upper)[kept], widths])
+
+        new_rows = kept.sum() + np.arange(len(boxed))
+        count = len(ranged) + len(boxed)
+        row = np.concatenate([number[ranged], new_rows, new_rows])
+        slack = np.concatenate([np.arange(count), boxed])
+        value = np.concatenate([np.where(self._floored[ranged], -1, 1), np.ones(2 * len(boxed))])
+        added = Entries(row, np.full(len(row), len(problem.blocks)), slack, slack, value)
+        blocks = problem.blocks
+        if count:
+            blocks = Blocks(
+                np.append(blocks.kinds, Kind.NONNEGATIVE), np.append(blocks.orders, count)
+            )
+        entries = canonical(blocks, concatenate([entries, added]))
+        return replace(problem, blocks=blocks, entries=entries, lower=b, upper=b)
+
+    def values(self, activity: Array, is_ray: bool) -> Array:
+        """The slack block, given `A(X)`. Along a ray the bounds count as zero."""
+        rows = self._ranged
+        above = activity[rows] - (0 if is_ray else self._problem.lower[rows])
+        below = (0 if is_ray else self._problem.upper[rows]) - activity[rows]
+        return np.concatenate([np.where(self._floored[rows], above, below), below[self._boxed]])
+
+    def multipliers(self, y: Array) -> Array:
+        """The multipliers of the equalities, given those of a minimization's own rows."""
+        return np.concatenate([y[self._kept], np.minimum(y[self._ranged[self._boxed]], 0)])
+
+
+def with_real_cones(problem: Problem) -> Problem:
+    """The problem on `Nonnegative` and `PSD` blocks only, each in the place of its original.
+
+    - A free vector is `p - q`, stacked as `(p, q)`.
+    - A second-order vector is the first row of a matrix whose other diagonal entries sum to its
+      first, by a new last row.
+    - A Hermitian matrix is `(Y11 + Y22 + i (Y21 - Y12)) / 2` for a real Y of twice the order.
+    """
+    kinds, orders = problem.blocks.kinds, problem.blocks.orders
+    if np.isin(kinds, (Kind.NONNEGATIVE, Kind.PSD)).all():
+        return problem
+    is_arrow = (kinds == Kind.SECOND_ORDER) & (orders > 1)
+    blocks = Blocks(
+        np.where(is_arrow | (kinds >= Kind.PSD), Kind.PSD, Kind.NONNEGATIVE),
+        np.where(np.isin(kinds, (Kind.FREE, Kind.HERMITIAN)), 2 * orders, orders),
+    )
+    entries = problem.entries
+    kind = kinds[entries.block]
+    parts = [entries.take(np.isin(kind, (Kind.NONNEGATIVE, Kind.PSD)))]
+
+    row, block, i, _, value = free = entries.take(kind == Kind.FREE)
+    parts += [free, Entries(row, block, i + orders[block], i + orders[block], -value)]
+
+    row, block, _, j, value = entries.take(kind == Kind.SECOND_ORDER)
+    parts.append(Entries(row, block, np.zeros_like(j), j, np.where(j == 0, value, value / 2)))
+    arrows = np.flatnonzero(is_arrow)
+    arrow = np.repeat(np.arange(len(arrows)), orders[arrows])
+    i = ranges(np.zeros_like(arrows), orders[arrows])
+    parts.append(Entries(problem.rows + arrow, arrows[arrow], i, i, np.where(i == 0, 1.0, -1.0)))
+
+    row, block, i, j, value = entries.take(kind == Kind.HERMITIAN)
+    n, real, imaginary = orders[block], value.real / 2, value.imag / 2
+    quarters = (i, j, real), (n + i, n + j, real), (i, n + j, -imaginary), (j, n + i, imaginary)
+    parts += [Entries(row, block, *quarter) for quarter in quarters]
+
+    lower, upper = (np.pad(bound, (0, len(arrows))) for bound in (problem.lower, problem.upper))
+    entries = canonical(blocks, concatenate(parts))
+    return replace(problem, blocks=blocks, entries=entries, lower=lower, upper=upper)
