@@ -76,6 +76,8 @@ class Settings:
             self._refuse("callback", "a function of one argument")
         if not isinstance(self.checkpoint, str | os.PathLike | None):
             self._refuse("checkpoint", "a path")
+        if self.checkpoint is not None and not os.fspath(self.checkpoint).lower().endswith(".npz"):
+            self._refuse("checkpoint", "a path that ends in .npz")
         if self.client is not None and self.method not in ("auto", "admm-consensus"):
             raise InputError(
                 f"Method {self.method!r} cannot be distributed; on a cluster use 'admm-consensus'."

@@ -242,3 +242,42 @@ def scatter(_: Any, value: Any, first: Any, stride: Any, count: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(value, first, types.int64, types.int64), emit
+
+
+def _as_vector(builder: Any, first: Any) -> Any:
+    return builder.bitcast(first, ir.VectorType(_DOUBLE, WIDTH).as_pointer())
+
+
+@intrinsic
+def load_run(_: Any, first: Any) -> Any:
+    """WIDTH consecutive doubles from any address. Arrays read this way are padded at the end."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_as_vector(builder, values[0]), align=8)
+
+    return Lanes(WIDTH, False)(first), emit
+
+
+@intrinsic
+def store_run(_: Any, value: Any, first: Any, count: Any) -> Any:
+    """Store the first `count` lanes, which may be none or all, at consecutive addresses."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        indices = ir.VectorType(_INDEX, WIDTH)
+        limit = ir.Constant(indices, ir.Undefined)
+        for lane in range(WIDTH):
+            limit = builder.insert_element(limit, values[2], _INDEX(lane))
+        mask = builder.icmp_signed("<", ir.Constant(indices, list(range(WIDTH))), limit)
+        arguments = [values[0], _as_vector(builder, values[1]), ir.IntType(32)(8), mask]
+        kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
+        name = f"llvm.masked.store.v{WIDTH}f64.p0"
+        builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+        return context.get_dummy_value()
+
+    return types.none(value, first, types.int64), emit
+
+
+@intrinsic
+def first_lane(_: Any, value: Any) -> Any:
+    """The plain number in a real value of width 1."""
+    return types.float64(value), lambda _, builder, __, v: builder.extract_element(v[0], _INDEX(0))

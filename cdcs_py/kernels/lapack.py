@@ -48,6 +48,7 @@ def _routine(library: str, real_name: str, complex_name: str) -> Any:
 gemm = _routine("blas", "dgemm", "zgemm")
 gemv = _routine("blas", "dgemv", "zgemv")
 herk = _routine("blas", "dsyrk", "zherk")
+her2k = _routine("blas", "dsyr2k", "zher2k")
 trsm = _routine("blas", "dtrsm", "ztrsm")
 potrf = _routine("lapack", "dpotrf", "zpotrf")
 heevd = _routine("lapack", "dsyevd", "zheevd")  # the complex one has two more arguments

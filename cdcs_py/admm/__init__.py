@@ -1,0 +1,1 @@
+"""The first-order engine: three splittings of `Decomposed` under one accelerated loop."""

@@ -1,0 +1,100 @@
+"""Algorithms 1 and 2 of Zheng et al., "Fast ADMM for Semidefinite Programs with Chordal Sparsity".
+
+Both alternate one solve with the cached KKT factor and one projection, in opposite orders. The
+values of the ranged rows follow the stack in the vector, as one more cone: a box.
+"""
+
+import numpy as np
+
+from cdcs_py.admm.kkt import KKT
+from cdcs_py.admm.splitting import Splitting, Step
+from cdcs_py.arrays import Array
+from cdcs_py.kernels.threads import Workers
+from cdcs_py.prepare.decomposed import Iterate
+from cdcs_py.prepare.gauge import Gauge
+
+
+class _Factored(Splitting):
+    def __init__(self, gauge: Gauge, workers: Workers, kkt: KKT) -> None:
+        super().__init__(gauge, workers)
+        self.kkt, self.ranged = kkt, kkt.ranged
+        self.box = slice(self.data.cones.size, None)
+        self._limits = self.data.lower[self.ranged], self.data.upper[self.ranged]
+        self._ranged_rows = self.data.A[self.ranged].T
+        kkt.reset()
+
+    def _copies_and_multipliers(self, iterate: Iterate | None) -> tuple[Array, Array]:
+        if iterate is None:
+            nothing = np.zeros(self.data.cones.size + len(self.ranged))
+            return nothing, nothing
+        x, y, z = iterate
+        values = (self.data.A @ x)[self.ranged]
+        return np.append(x[self.data.index], values), np.append(z, y[self.ranged])
+
+    def _project(self, target: Array, accuracy: float) -> Array:
+        projected = self.projector(target, accuracy)
+        if len(self.ranged):
+            projected[self.box] = np.clip(target[self.box], *self._limits)
+        return projected
+
+    def _solve(self, summed: Array, slacks: Array, penalty: float) -> tuple[Array, Array, Array]:
+        """The x nearest to given copies, at a price: x, y and A x."""
+        values = self.data.lower.copy()
+        values[self.ranged] = slacks
+        x, w = self.kkt.solve(summed - self.data.c / penalty, values)
+        values[self.ranged] += w[self.ranged]
+        return x, -penalty * w, values
+
+    def _settle(self, y: Array, dual_residual: Array, multipliers: Array) -> None:
+        """Give the ranged rows the box's multipliers, whose signs are right."""
+        if len(self.ranged):
+            dual_residual += self._ranged_rows @ (y[self.ranged] - multipliers)
+            y[self.ranged] = multipliers
+
+
+class Primal(_Factored):
+    """Algorithm 1 on v = H x - lambda / rho, whose projection is x_k; lambda is z."""
+
+    def start(self, iterate: Iterate | None, penalty: float) -> Array:
+        copies, multipliers = self._copies_and_multipliers(iterate)
+        return copies - multipliers / penalty
+
+    def step(self, vector: Array, penalty: float, accuracy: float) -> Step:
+        box = self.box
+        projected = self._project(vector, accuracy)  # (13); (14) is projected - vector
+        copies, targets = self.summed(projected, vector)
+        excess = projected[box] - vector[box]
+        x, y, values = self._solve(2 * copies - targets, projected[box] + excess, penalty)  # (11)
+        residual, distance = self.minus(x, 1.0, projected)
+        residual[box] = values[self.ranged] - projected[box]
+
+        dual_residual = penalty * (copies - self.data.counts * x)
+        self._settle(y, dual_residual, penalty * excess)
+        sums = self.gauge.sums(x, y, values, dual_residual, distance)
+        return Step(residual, x, y, vector, projected, penalty, sums)
+
+
+class Dual(_Factored):
+    """Algorithm 2 on v = rho z_k + lambda_k, where its rho is the inverse of the penalty.
+
+    In terms of X = -rho x, (25) reads lambda_k = H_k X; the paper prints it with the wrong sign.
+    """
+
+    def start(self, iterate: Iterate | None, penalty: float) -> Array:
+        copies, multipliers = self._copies_and_multipliers(iterate)
+        return copies + multipliers / penalty
+
+    def step(self, vector: Array, penalty: float, accuracy: float) -> Step:
+        box = self.box
+        x, y, values = self._solve(self.summed(vector, vector)[0], vector[box], penalty)  # (21)
+        target = self.minus(x, 2.0, vector)[0]  # lambda_k - rho v_k, by (22) and (25)
+        target[box] = 2 * values[self.ranged] - vector[box]
+        projected = self._project(target, accuracy)  # (23) is projected - target, by Moreau
+        residual, distance = self.minus(x, 1.0, projected)
+        residual[box] = values[self.ranged] - projected[box]
+        np.negative(residual, out=residual)
+
+        dual_residual = -penalty * self.summed(residual, residual)[0]
+        self._settle(y, dual_residual, penalty * (projected[box] - target[box]))
+        sums = self.gauge.sums(x, y, values, dual_residual, distance)
+        return Step(residual, x, y, target, projected, penalty, sums)

@@ -1,0 +1,96 @@
+"""The cached factor of the KKT matrix [D A'; A -R], which does not depend on the penalty.
+
+D counts the cones that hold each entry. R is 1 on a ranged row, whose slack has been eliminated,
+and 0 on an equality. Entries in few rows are eliminated first, which leaves a definite matrix
+that factors stably in any order; an entry in very many rows would make it dense, and stays.
+"""
+
+from collections.abc import Callable
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+import qdldl
+import scipy.linalg
+from scipy import sparse
+
+from cdcs_py.arrays import Array
+from cdcs_py.errors import InputError
+from cdcs_py.prepare.decomposed import Decomposed
+
+# Dependent rows get a proximal term of this relative weight. It is centred on the last solution,
+# so it biases nothing.
+PROXIMAL = 1e-10
+# Matrices with this share of nonzeros are faster held dense.
+DENSE = 0.2
+# An entry in more rows than this, and than the root of the nonzeros of A, is not eliminated.
+FEW_ROWS = 40
+
+
+class KKT:
+    def __init__(self, data: Decomposed, library: str) -> None:
+        A, (m, n) = data.A, data.A.shape
+        self.source, self.ranged = A, np.flatnonzero(data.lower < data.upper)
+        self._inverse = 1 / data.counts
+        self._proximal = PROXIMAL * data.row_norms**2
+        diagonal = self._proximal.copy()
+        diagonal[self.ranged] += 1.0
+
+        degrees = np.bincount(A.indices, minlength=n)
+        dense = m > 0 and (degrees**2.0).sum() > DENSE * m * m * FEW_ROWS
+        self._kept = np.flatnonzero((degrees > max(FEW_ROWS, A.nnz**0.5)) & (not dense))
+        self._inverse[self._kept] = 0.0
+        self._A: Any = A.toarray() if A.nnz > DENSE * m * n else A
+        self._transpose: Any = self._A.T if A.nnz > DENSE * m * n else A.T.tocsr()
+        if sparse.issparse(self._A):
+            product = A @ sparse.diags_array(self._inverse) @ self._transpose
+        else:
+            product = sparse.csr_array((self._A * self._inverse) @ self._transpose)
+        matrix = product + sparse.diags_array(diagonal)
+        if len(self._kept):
+            border = -A[:, self._kept]
+            corner = sparse.diags_array(-data.counts[self._kept])
+            matrix = sparse.block_array([[matrix, border], [border.T, corner]])
+        self.kind, self._solve = _factor(sparse.csc_array(matrix), not len(self._kept), library)
+        self.reset()
+
+    def serves(self, data: Decomposed) -> bool:
+        ranged = np.flatnonzero(data.lower < data.upper)
+        return data.A is self.source and np.array_equal(ranged, self.ranged)
+
+    def reset(self) -> None:
+        self._last = np.zeros_like(self._proximal)
+
+    def solve(self, top: Array, bottom: Array) -> tuple[Array, Array]:
+        """x and w with D x + A' w = top and A x - R w = bottom."""
+        x = top * self._inverse
+        right = self._A @ x - bottom + self._proximal * self._last
+        if len(self._kept):
+            right = np.concatenate([right, -top[self._kept]])
+        solution = self._solve(right)
+        w = self._last = solution[: len(bottom)]
+        x -= (self._transpose @ w) * self._inverse
+        x[self._kept] = solution[len(bottom) :]
+        return x, w
+
+
+def _factor(
+    matrix: sparse.csc_array, definite: bool, library: str
+) -> tuple[str, Callable[[Array], Array]]:
+    """The name of the factorization that suits a quasi-definite matrix, and its solver."""
+    order = matrix.shape[0]
+    if library == "cholmod" and find_spec("sksparse") is None:
+        raise InputError("Setting factorization is 'cholmod', but scikit-sparse is not installed.")
+    if matrix.nnz == order:
+        diagonal = matrix.diagonal()
+        return "diagonal", lambda right: right / diagonal
+    if definite and library == "auto" and matrix.nnz > DENSE * order * order:
+        factor = scipy.linalg.cholesky(matrix.toarray(order="F"), overwrite_a=True)
+        trsv = scipy.linalg.blas.dtrsv
+        return "dense", lambda right: trsv(factor, trsv(factor, right, trans=1), overwrite_x=True)
+    if library != "qdldl" and find_spec("sksparse") is not None:
+        from sksparse.cholmod import cholesky
+
+        mode = "auto" if definite else "simplicial"  # only the simplicial form is an LDL
+        return "cholmod", cholesky(sparse.csc_matrix(matrix), mode=mode, ordering_method="amd")
+    return "qdldl", qdldl.Solver(sparse.csc_matrix(matrix)).solve

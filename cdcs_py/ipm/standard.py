@@ -1,0 +1,66 @@
+"""`Decomposed` with equalities only: each finite side of a ranged row gets a row and a slack."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from cdcs_py.prepare.decomposed import Decomposed, Iterate
+
+
+class Standard:
+    """`data` has `lower == upper`. Its slacks come last in `x` and among the nonnegative numbers."""
+
+    def __init__(self, source: Decomposed) -> None:
+        self.source, self.data = source, source
+        equal = source.lower == source.upper
+        low = np.flatnonzero(~equal & np.isfinite(source.lower))
+        high = np.flatnonzero(~equal & np.isfinite(source.upper))
+        self._rows = np.concatenate([np.flatnonzero(equal), low, high])
+        self._sides = np.concatenate([np.ones(len(low)), -np.ones(len(high))])
+        slacks, cones, n = len(self._sides), source.cones, len(source.c)
+        self._ranged = slice(len(self._rows) - slacks, None)
+        self._slacks = slice(cones.scalars.stop, cones.scalars.stop + slacks)
+        b = np.concatenate([source.lower[equal], source.lower[low], source.upper[high]])
+        # A far bound is scaled down, so that a slack of 1 is still a fair start.
+        self._weights = np.ones(len(b))
+        self._weights[self._ranged] /= np.maximum(1.0, -self._sides * b[self._ranged])
+        if not slacks:
+            return
+        places = np.arange(len(b))[self._ranged], np.arange(slacks)
+        columns = sparse.csr_array((-self._sides, places), shape=(len(b), slacks))
+        rows = sparse.diags_array(self._weights) @ source.A[self._rows]
+        b *= self._weights
+        self.data = Decomposed(
+            np.append(source.c, np.zeros(slacks)),
+            sparse.hstack([rows, columns], format="csr").sorted_indices(),
+            b,
+            b,
+            np.insert(source.index, self._slacks.start, n + np.arange(slacks)),
+            replace(cones, nonnegative=cones.nonnegative + slacks),
+            np.append(source.groups, n + 1 + np.arange(slacks)),
+        )
+
+    def extend(self, iterate: Iterate) -> Iterate:
+        """A point of `source` as a point of `data`."""
+        if self.data is self.source:
+            return iterate
+        x, y, z = iterate
+        ranged, sides = self._ranged, self._sides
+        misses = self._weights * (self.source.A @ x)[self._rows] - self.data.lower
+        y = y[self._rows] / self._weights
+        prices = np.maximum(sides * y[ranged], 0.0)
+        y[ranged] = sides * prices
+        x = np.append(x, np.maximum(sides * misses[ranged], 0.0))
+        return Iterate(x, y, np.insert(z, self._slacks.start, prices))
+
+    def restrict(self, iterate: Iterate) -> Iterate:
+        """The inverse of `extend`. A ranged row's multiplier is that of its slacks."""
+        if self.data is self.source:
+            return iterate
+        x, y, z = iterate
+        y = y.copy()
+        y[self._ranged] = self._sides * z[self._slacks]
+        y = np.bincount(self._rows, y * self._weights, minlength=len(self.source.lower))
+        z = np.concatenate([z[: self._slacks.start], z[self._slacks.stop :]])
+        return Iterate(x[: len(self.source.c)], y, z)

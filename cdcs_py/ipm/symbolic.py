@@ -1,0 +1,216 @@
+"""The symbolic factorization of the tree form, done once: its fronts, their cost and their plan."""
+
+from functools import cached_property
+
+import numpy as np
+
+from cdcs_py.arrays import Array, offsets, owners
+from cdcs_py.ipm.folding import Folding
+from cdcs_py.ipm.ordering import Order, Orderer
+from cdcs_py.kernels import elimination, multifrontal
+from cdcs_py.kernels.elimination import Seeds, Structure
+from cdcs_py.kernels.multifrontal import Plan
+from cdcs_py.kernels.threads import Workers, balance
+from cdcs_py.prepare.decomposed import Decomposed, same_pattern
+
+# The order along the trees is kept unless rows make it this many times dearer than the cliques.
+COUPLED = 3.0
+# A structure this much longer than the data belongs to a factor that no machine could hold.
+BUDGET_SHARE, BUDGET = 30, 50_000_000
+
+
+def front_seconds(order: Array, pivots: Array) -> Array:
+    """The time to assemble and factor a front on one thread (see experiments/kernels.py)."""
+    f, rest = order.astype(float), (order - pivots).astype(float)
+    return 1e-7 + 1e-8 * f + 5e-10 * f * f + 7e-12 * (f**3 - rest**3)
+
+
+class Symbolic:
+    """The fronts of one order. `seconds` is infinite if the factor would be absurdly large."""
+
+    def __init__(self, data: Decomposed, folding: Folding, order: Order) -> None:
+        self.data, self.order, self.first = data, order, order.first
+        cones, A = data.cones, folding.A
+        columns = len(folding.columns)
+        unknown = np.zeros(len(data.c), dtype=np.int32)
+        unknown[folding.columns] = order.unknown[:columns]
+        self._starts = np.append(cones.second_order_starts[:-1], cones.starts)
+        in_cones = unknown[data.index[self._starts[0] :]]
+        ends = order.unknown[A.indices], order.unknown[columns + owners(A.indptr)]
+        self._unknowns = np.append(in_cones, np.maximum(*ends))
+        self._entry_columns = np.minimum(*ends)
+        self._earliest = _by_segment(np.minimum, in_cones, self._starts - self._starts[0])
+        self._links = np.full(len(order.unknown), -1, dtype=np.int32), np.empty_like(self._unknowns)
+
+        self.seconds = np.inf
+        if self._climb(None):
+            # A front that passes on the whole of the next one is one with it.
+            joins = (self.parent[:-1] == np.arange(1, len(self.parent))) & (
+                self.counts[:-1] == self.orders[1:]
+            )
+            if joins.any():
+                self.first = np.delete(self.first, 1 + np.flatnonzero(joins))
+                self._climb(None)
+            self.seconds = float(front_seconds(self.orders, self.pivots).sum())
+
+    @classmethod
+    def best(cls, data: Decomposed, folding: Folding) -> "Symbolic":
+        orderer = Orderer(data, folding)
+        found = cls(data, folding, orderer.along_trees())
+        if found.seconds > max(COUPLED * found.least_seconds, 1e-3):
+            other = cls(data, folding, orderer.by_degree())
+            found = other if other.seconds < found.seconds else found
+        return found
+
+    def serves(self, data: Decomposed) -> bool:
+        return len(data.c) == len(self.data.c) and same_pattern(data.A, self.data.A)
+
+    @property
+    def numbers(self) -> int:
+        """How many the factorization holds: the factor, and the updates that wait."""
+        return self.factor_size + self.update_places([self._postorder[0]])[1]
+
+    @property
+    def least_seconds(self) -> float:
+        """About what the cones would cost with no rows."""
+        sizes = np.diff(self._starts)
+        return float(front_seconds(sizes, np.sqrt(2 * sizes)).sum())
+
+    @property
+    def factor_size(self) -> int:
+        return int(self.orders @ self.pivots)
+
+    @property
+    def operations(self) -> float:
+        """Floating-point operations of one factorization, assembly aside."""
+        return float((self.orders**3.0 - self.counts**3.0).sum() / 3)
+
+    def _climb(self, out: Structure | None) -> bool:
+        home = owners(self.first).astype(np.int32)
+        self._element_fronts, self._entry_fronts = home[self._earliest], home[self._entry_columns]
+        fronts = np.append(
+            np.repeat(self._element_fronts, np.diff(self._starts)), self._entry_fronts
+        )
+        self._seeds = Seeds(fronts, *self._links, np.empty_like(fronts))
+        self._seeds.head[:] = -1
+        elimination.link(self._unknowns, self._seeds)
+        self.pivots = np.diff(self.first)
+        self.parent, last = np.full((2, len(self.pivots)), -1)
+        self.counts = np.zeros_like(self.parent)
+        nothing = np.zeros(0, dtype=np.int32)
+        finished = elimination.climb(
+            self.first,
+            self._seeds,
+            self.parent,
+            self.counts,
+            last,
+            out or Structure(self.counts, nothing, nothing),
+            BUDGET + BUDGET_SHARE * len(fronts),
+        )
+        self.orders = self.pivots + self.counts
+        return bool(finished)
+
+    @cached_property
+    def _postorder(self) -> tuple[Array, Array, Array]:
+        """The fronts in postorder, the sizes of their subtrees, and which lie at an odd depth."""
+        sizes = np.ones(len(self.parent))
+        elimination.add_up(self.parent, sizes)
+        place, cursor, odd = np.zeros((3, len(self.parent)), dtype=np.int64)
+        elimination.postorder(self.parent, sizes, place, cursor, odd)
+        sequence = np.empty_like(place)
+        sequence[place] = np.arange(len(place))
+        return sequence, sizes.astype(np.int64), odd
+
+    def sequences(self, workers: Workers) -> list[Array]:
+        """The fronts of each thread's subtrees, and last those above them, each in postorder."""
+        sequence, sizes, _ = self._postorder
+        own = front_seconds(self.orders, self.pivots)
+        threads = workers.shares(self.seconds / 4)  # the solves are shared too, and are shorter
+        below = own.copy()
+        elimination.add_up(self.parent, below)
+        above = np.where(self.parent < 0, np.inf, below[self.parent])
+        best, chosen = 0.9 * self.seconds, [sequence]
+        for limit in self.seconds / threads * 0.8 ** np.arange(10) if threads > 1 else ():
+            roots = sequence[((below <= limit) & (above > limit))[sequence]]
+            part, top = balance(below[roots], threads), below[sequence] > limit
+            seconds = own[sequence[top]].sum() + np.bincount(part, below[roots], 1).max()
+            if seconds < best:
+                thread, low = np.repeat(part, sizes[roots]), sequence[~top]
+                best, chosen = seconds, [*(low[thread == k] for k in range(threads)), sequence[top]]
+        return chosen
+
+    def update_places(self, sequences: list[Array]) -> tuple[Array, int]:
+        """Where each front's update lives, and the room for them all.
+
+        Each sequence has two stacks, for even and for odd depths, so that a front's update is
+        built in its final place while those of its children are still there.
+        """
+        odd, sizes = self._postorder[2], self.counts**2
+        places, room = np.zeros_like(sizes), 0
+        for sequence in sequences:
+            inside = sequence[self.parent[sequence] >= 0]
+            freed = np.bincount(self.parent[inside], sizes[inside], len(sizes)).astype(np.int64)
+            for parity in (0, 1):
+                own = odd[sequence] == parity
+                heights = np.cumsum(np.where(own, sizes[sequence], -freed[sequence]))
+                places[sequence[own]] = room + heights[own] - sizes[sequence[own]]
+                room += int(heights.max(initial=0))
+        return places, room
+
+    def plan(self, update_places: Array, signs: Array) -> tuple[Plan, Array]:
+        """The plan for the kernels, and the order in which it takes the entries of A."""
+        starts = offsets(self.counts)
+        structure = Structure(starts, *np.empty((2, starts[-1]), dtype=np.int32))
+        self._climb(structure)
+        count, base = len(self.parent), self._starts[0]
+        in_cones, in_rows = np.split(self._seeds.place, [self._starts[-1] - base])
+        entries = np.argsort(self._entry_fronts, kind="stable")
+        column = self._entry_columns - self.first[self._entry_fronts]
+        entry_place = (column * self.orders[self._entry_fronts] + in_rows)[entries]
+        children = np.flatnonzero(self.parent >= 0)
+
+        fronts = np.zeros((count + 1, 8), dtype=np.int64)
+        fronts[:, multifrontal.FIRST] = self.first
+        fronts[:-1, multifrontal.PIVOTS], fronts[:-1, multifrontal.ORDER] = self.pivots, self.orders
+        fronts[:, multifrontal.PANEL] = offsets(self.orders * self.pivots)
+        fronts[:-1, multifrontal.UPDATE] = update_places
+        for field, front in (
+            (multifrontal.CHILDREN, self.parent[children]),
+            (multifrontal.ELEMENTS, self._element_fronts),
+            (multifrontal.ENTRIES, self._entry_fronts),
+        ):
+            fronts[:, field] = offsets(np.bincount(front, minlength=count))
+        plan = Plan(
+            fronts,
+            structure,
+            children[np.argsort(self.parent[children], kind="stable")],
+            self._elements(in_cones)[np.argsort(self._element_fronts, kind="stable")],
+            np.append(np.zeros(base, dtype=np.int32), in_cones),
+            entry_place,
+            signs,
+        )
+        del self._seeds
+        return plan, entries
+
+    def _elements(self, places: Array) -> Array:
+        cones, starts = self.data.cones, self._starts - self._starts[0]
+        steps = np.diff(places, prepend=places[:1])
+        steps[starts[:-1]] = 1
+        lie = np.select(
+            [
+                _by_segment(np.minimum, steps, starts) < 1,
+                _by_segment(np.maximum, steps, starts) > 1,
+            ],
+            [multifrontal.SHUFFLED, multifrontal.ASCENDING],
+            multifrontal.CONSECUTIVE,
+        )
+        kinds = np.append(
+            np.full(len(cones.second_order), multifrontal.SECOND_ORDER),
+            np.where(cones.hermitian, multifrontal.HERMITIAN, multifrontal.REAL),
+        )
+        orders = np.append(cones.second_order, cones.orders)
+        return np.stack([kinds, orders, self._starts[:-1], lie], axis=1)
+
+
+def _by_segment(reduce: np.ufunc, values: Array, starts: Array) -> Array:
+    return reduce.reduceat(values, starts[:-1]) if len(values) else values

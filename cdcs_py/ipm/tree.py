@@ -1,0 +1,120 @@
+"""The tree form: a multifrontal factorization of [sum H' G H, A'; A, 0] along the clique tree.
+
+This is the dualized normal matrix (24) of Zhang and Lavaei, "Sparse Semidefinite Programs with
+Guaranteed Near-Linear Time Complexity via Dualized Clique Tree Conversion", in the limit where the
+overlap equations hold exactly, so that each entry is one unknown. x leads the scaling.
+"""
+
+import numpy as np
+
+from cdcs_py.arrays import Array
+from cdcs_py.ipm.folding import Folding
+from cdcs_py.ipm.newton import Direction, Newton
+from cdcs_py.ipm.symbolic import Symbolic
+from cdcs_py.kernels import multifrontal
+from cdcs_py.kernels.fronts import PADDING, SMALLEST_BLAS_ORDER
+from cdcs_py.kernels.multifrontal import Numbers
+from cdcs_py.kernels.threads import Workers
+from cdcs_py.prepare.decomposed import Decomposed
+
+# A row that goes before some of its entries may have no pivot without them. It gets this share of
+# its natural size on the diagonal, and refinement takes the error out again.
+HASTY_SHIFT = 1e-9
+
+
+class TreeNewton(Newton):
+    def __init__(
+        self, data: Decomposed, workers: Workers, folding: Folding, symbolic: Symbolic
+    ) -> None:
+        super().__init__(data, workers)
+        self._folding, self._hasty = folding, symbolic.order.hasty
+        self._columns, self._rows = np.split(symbolic.order.unknown, [len(folding.columns)])
+        size = len(symbolic.order.unknown)
+        signs = np.ones(size)
+        signs[self._rows] = -1.0
+        *self._subtrees, self._top = sequences = symbolic.sequences(workers)
+        places, room = symbolic.update_places(sequences)
+        self.plan, entries = symbolic.plan(places, signs)
+        self._entries = folding.A.data[entries]
+        self._panels, self._updates = (
+            np.zeros(symbolic.factor_size + PADDING),
+            np.zeros(room + PADDING),
+        )
+        largest, clique = symbolic.orders.max(initial=0), data.cones.orders.max(initial=0)
+        self._scratch = np.zeros((len(sequences), max(largest, 4 * clique**2) + 2 * PADDING))
+        self._wide_top = symbolic.orders[self._top].max(initial=0) >= SMALLEST_BLAS_ORDER
+        self._squares = folding.A.power(2)
+        self._fixed_columns = data.A[:, folding.fixed].T
+        self.repaired = 0
+
+    def start(self, x: Array, z: Array) -> bool:
+        return self.scaling.start(x[self.data.index], z.copy())
+
+    def dual_point(self, summed: Array) -> tuple[Array, Array]:
+        z = self.scaling.backward(self.scaling.point)
+        return z, self.data.summed(z)
+
+    def other(self, x: Array, summed: Array) -> Array:
+        return summed
+
+    def factor(self) -> None:
+        data, folding, metric = self.data, self._folding, self.scaling.metric()
+        scalars = np.zeros_like(data.c)
+        scalars[data.index[data.cones.scalars]] = metric[data.cones.scalars]
+        stiffness, softness = folding.diagonals(scalars)
+
+        # The natural size of each pivot, against which it is judged to have cancelled.
+        entry_sizes = stiffness + data.summed(multifrontal_diagonal(data, metric))[folding.columns]
+        free = entry_sizes == 0
+        row_sizes = softness + self._squares @ (1 / np.where(free, np.inf, entry_sizes))
+        row_sizes[row_sizes == 0] = 1.0
+        entry_sizes[free] = 1e-8
+        diagonal, sizes = np.empty((2, len(self.plan.signs)))
+        diagonal[self._columns], sizes[self._columns] = stiffness, entry_sizes
+        diagonal[self._rows] = -softness - HASTY_SHIFT * self._hasty * row_sizes
+        sizes[self._rows] = row_sizes
+
+        numbers = Numbers(metric, self._entries, diagonal, sizes, self._panels, self._updates)
+        repaired = self.workers.map(
+            lambda k: multifrontal.factor(self._subtrees[k], self.plan, numbers, self._scratch[k]),
+            range(len(self._subtrees)),
+        )
+        with self.workers.blas(self._wide_top):
+            repaired.append(multifrontal.factor(self._top, self.plan, numbers, self._scratch[-1]))
+        self.repaired = sum(repaired)
+
+    def solve(self, primal: Array, dual: Array, lifted: Array) -> Direction:
+        folding, top = self._folding, lifted - dual
+        x = np.empty(len(self.plan.signs))
+        x[self._columns], x[self._rows], short = folding.fold(top, primal)
+        self._substitute(x)
+        dx, w = folding.unfold(x[self._columns], x[self._rows], top, short)
+        du = self.scaling.forward(dx[self.data.index])
+        dy, dz = -w, lifted - self.lift(du)
+        missing = (dual - dz)[folding.fixed] - self._fixed_columns @ dy
+        dy[folding.fixing_rows] = missing / folding.fixing_values
+        return Direction(dx, dy, dz, du)
+
+    def _substitute(self, x: Array) -> None:
+        plan, panels, scratch, subtrees = self.plan, self._panels, self._scratch, self._subtrees
+        threads = range(len(subtrees))
+        spills = np.zeros((max(len(subtrees), 1), len(x)))
+        self.workers.map(
+            lambda k: multifrontal.solve_up(subtrees[k], plan, panels, x, spills[k], scratch[k]),
+            threads,
+        )
+        multifrontal.solve_up(self._top, plan, panels, x, spills.sum(axis=0), scratch[-1])
+        multifrontal.solve_down(self._top, plan, panels, x, scratch[-1])
+        self.workers.map(
+            lambda k: multifrontal.solve_down(subtrees[k], plan, panels, x, scratch[k]), threads
+        )
+
+
+def multifrontal_diagonal(data: Decomposed, metric: Array) -> Array:
+    """About the diagonal of every cone's element, as a stack."""
+    out = np.zeros_like(metric)
+    cones = data.cones
+    multifrontal.element_diagonals(
+        cones.second_order_starts, cones.starts, cones.orders, cones.hermitian, metric, out
+    )
+    return out

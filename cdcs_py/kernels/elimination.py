@@ -1,0 +1,104 @@
+"""The symbolic side of a multifrontal factorization.
+
+Unknowns are numbered in elimination order, and front k eliminates `first[k]` to `first[k + 1] - 1`.
+A *seed* says that the matrix has an entry for some unknown in some front. The rest of a front's
+*structure*, the later unknowns that it touches, is what its children pass up.
+"""
+
+from typing import NamedTuple
+
+from cdcs_py.arrays import Array
+from cdcs_py.kernels.compiler import fast_kernel
+
+
+class Seeds(NamedTuple):
+    """Linked by unknown: `head[unknown]` and `next[seed]` give a seed, or -1."""
+
+    front: Array
+    head: Array
+    next: Array
+    place: Array  # filled in: where in its front the unknown lies
+
+
+class Structure(NamedTuple):
+    """Front k has `unknowns[starts[k]:starts[k + 1]]` after its pivots, ascending."""
+
+    starts: Array
+    unknowns: Array
+    place: Array  # where each of them lies in the parent's front
+
+
+@fast_kernel
+def link(unknown: Array, seeds: Seeds) -> None:
+    for seed in range(len(unknown)):
+        seeds.next[seed] = seeds.head[unknown[seed]]
+        seeds.head[unknown[seed]] = seed
+
+
+@fast_kernel
+def climb(
+    first: Array,
+    seeds: Seeds,
+    parent: Array,
+    count: Array,
+    last: Array,
+    out: Structure,
+    budget: int,
+) -> bool:
+    """Carry each unknown from its seeds up to the front that eliminates it.
+
+    Sets `parent` and `count` (from -1 and 0; `last` starts at -1), and fills `out` unless it is
+    empty. Gives up, returning False, once the structure outgrows `budget`.
+    """
+    fill = len(out.unknowns) > 0
+    for home in range(len(parent)):
+        for unknown in range(first[home], first[home + 1]):
+            seed = seeds.head[unknown]
+            while seed >= 0:
+                front, child = seeds.front[seed] + 0, -1
+                while True:
+                    fresh = front != home and last[front] != unknown
+                    if fresh:
+                        last[front] = unknown
+                        count[front] += 1
+                        budget -= 1
+                    place = unknown - first[home]
+                    if front != home:
+                        place = first[front + 1] - first[front] + count[front] - 1
+                    if child < 0:
+                        seeds.place[seed] = place
+                    elif fill:
+                        at = out.starts[child] + count[child] - 1
+                        out.unknowns[at], out.place[at] = unknown, place
+                    if not fresh:
+                        break
+                    if parent[front] < 0:
+                        parent[front] = home
+                    front, child = parent[front], front
+                seed = seeds.next[seed]
+            if budget < 0:
+                return False
+    return True
+
+
+@fast_kernel
+def add_up(parent: Array, totals: Array) -> None:
+    """Turn a number per front into its sum over each subtree."""
+    for front in range(len(parent)):
+        if parent[front] >= 0:
+            totals[parent[front]] += totals[front]
+
+
+@fast_kernel
+def postorder(parent: Array, sizes: Array, place: Array, cursor: Array, odd: Array) -> None:
+    """Each front's place in a postorder, and whether its depth is odd. `sizes` are the subtrees'."""
+    end = len(parent)
+    for front in range(len(parent) - 1, -1, -1):
+        above = parent[front]
+        if above < 0:
+            place[front], odd[front] = end - 1, 0
+            end -= int(sizes[front])
+        else:
+            place[front], odd[front] = cursor[above] - 1, 1 - odd[above]
+            cursor[above] -= int(sizes[front])
+        cursor[front] = place[front]

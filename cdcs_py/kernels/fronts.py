@@ -1,0 +1,188 @@
+"""The dense step of a quasi-definite factorization K = L S L', with S a diagonal of signs.
+
+A front of order f with p pivots is a column-major *panel*, f x p, and the lower triangle of an
+*update*, of order f - p. The diagonal of the factored panel holds the inverses of L's.
+"""
+
+import math
+from typing import Any
+
+from cdcs_py.arrays import Array
+from cdcs_py.kernels.compiler import fast_kernel, inner
+from cdcs_py.kernels.lanes import WIDTH, address, load_run, shift, store_run
+from cdcs_py.kernels.lapack import ADJOINT, LOWER, PLAIN, RIGHT, gemm, herk, trsm
+
+Doubles = Any  # a pointer to float64
+
+PADDING = 4 * WIDTH  # doubles after every array that these loops read in runs
+BLOCK = 96  # pivots taken at once
+SMALLEST_BLAS_ORDER = 900  # BLAS's packing does not pay for smaller updates
+# A pivot under this share of what was summed to make it is rounding noise, and is replaced.
+NOISE = 1e-15
+REPAIRED = 1e-13
+
+
+@inner
+def _subtract(
+    c: Doubles,
+    c_stride: int,
+    rows: int,
+    columns: int,
+    a: Doubles,
+    stride: int,
+    depth: int,
+    sign: float,
+) -> None:
+    """c -= sign * a a' on the lower trapezoid of c, and on a few entries just above it."""
+    if rows >= SMALLEST_BLAS_ORDER and depth >= 16 and columns >= 16:
+        herk((LOWER, PLAIN, columns, depth, -sign, a, stride, 1.0, c, c_stride))
+        below, under = shift(a, columns), shift(c, columns)
+        rest = rows - columns
+        gemm(
+            (
+                PLAIN,
+                ADJOINT,
+                rest,
+                columns,
+                depth,
+                -sign,
+                below,
+                stride,
+                a,
+                stride,
+                1.0,
+                under,
+                c_stride,
+            )
+        )
+        return
+    for i in range(0, rows, 2 * WIDTH):
+        for j in range(0, min(columns, i + 2 * WIDTH), 4):
+            left, right = shift(a, i), shift(a, j)
+            top, low = load_run(left), load_run(shift(left, WIDTH))
+            t0, t1, t2, t3 = top * right[0], top * right[1], top * right[2], top * right[3]
+            l0, l1, l2, l3 = low * right[0], low * right[1], low * right[2], low * right[3]
+            for _ in range(depth - 1):
+                left, right = shift(left, stride), shift(right, stride)
+                top, low = load_run(left), load_run(shift(left, WIDTH))
+                t0, l0 = t0 + top * right[0], l0 + low * right[0]
+                t1, l1 = t1 + top * right[1], l1 + low * right[1]
+                t2, l2 = t2 + top * right[2], l2 + low * right[2]
+                t3, l3 = t3 + top * right[3], l3 + low * right[3]
+            target = shift(c, i + j * c_stride)
+            _take(target, t0 * sign, l0 * sign, rows - i)
+            if j + 1 < columns:
+                _take(shift(target, c_stride), t1 * sign, l1 * sign, rows - i)
+            if j + 2 < columns:
+                _take(shift(target, 2 * c_stride), t2 * sign, l2 * sign, rows - i)
+            if j + 3 < columns:
+                _take(shift(target, 3 * c_stride), t3 * sign, l3 * sign, rows - i)
+
+
+@inner
+def _take(target: Doubles, top: Any, low: Any, count: int) -> None:
+    second = shift(target, WIDTH)
+    store_run(load_run(target) - top, target, count)
+    store_run(load_run(second) - low, second, count - WIDTH)
+
+
+@inner
+def _factor_block(
+    a: Doubles, stride: int, rows: int, width: int, sign: float, sizes: Doubles
+) -> int:
+    """Factor `width` columns of one sign, four at a time from the left; count repaired pivots."""
+    repaired = 0
+    for j in range(width):
+        column, group = shift(a, j * stride), j - j % 4
+        if j == group and j > 0:
+            corner = shift(column, j)
+            _subtract(corner, stride, rows - j, min(4, width - j), shift(a, j), stride, j, sign)
+        for k in range(group, j):
+            earlier = shift(a, k * stride)
+            factor = sign * earlier[j]
+            for i in range(j, rows):
+                column[i] -= factor * earlier[i]
+        pivot = sign * column[j]
+        if not pivot > NOISE * sizes[j]:
+            pivot, repaired = max(REPAIRED * sizes[j], -pivot), repaired + 1
+        inverse = 1.0 / math.sqrt(pivot)
+        column[j] = inverse
+        for i in range(j + 1, rows):
+            column[i] *= sign * inverse
+    return repaired
+
+
+@inner
+def factor_front(
+    panel: Doubles, update: Doubles, f: int, p: int, signs: Doubles, sizes: Doubles
+) -> int:
+    """Eliminate the pivots, and return how many were repaired.
+
+    `sizes` are the pivots' natural magnitudes; they are raised to what the diagonal reaches.
+    """
+    repaired = start = 0
+    while start < p:
+        sign, stop = signs[start], start + 1
+        while stop < min(p, start + BLOCK) and signs[stop] == sign:
+            stop += 1
+        for j in range(start, p):
+            sizes[j] = max(sizes[j], abs(panel[j + j * f]))
+        width, corner, columns = (
+            stop - start,
+            shift(panel, start + start * f),
+            shift(panel, start * f),
+        )
+        rows = width if f - stop >= SMALLEST_BLAS_ORDER else f - start
+        repaired += _factor_block(corner, f, rows, width, sign, shift(sizes, start))
+        if rows < f - start:
+            _invert_diagonal(corner, f, width)
+            below = shift(corner, width)
+            trsm((RIGHT, LOWER, ADJOINT, PLAIN, f - stop, width, sign, corner, f, below, f))
+            _invert_diagonal(corner, f, width)
+        if stop < p:
+            rest = shift(panel, stop + stop * f)
+            _subtract(rest, f, f - stop, p - stop, shift(columns, stop), f, width, sign)
+        _subtract(update, f - p, f - p, f - p, shift(columns, p), f, width, sign)
+        start = stop
+    return repaired
+
+
+@inner
+def _invert_diagonal(a: Doubles, stride: int, width: int) -> None:
+    for j in range(width):
+        a[j + j * stride] = 1.0 / a[j + j * stride]
+
+
+@inner
+def forward(panel: Doubles, f: int, p: int, x: Doubles) -> None:
+    """Apply the inverse of a front's columns of L to a vector of the front's order."""
+    for j in range(p):
+        column = shift(panel, j * f)
+        value = x[j] * column[j]
+        x[j] = value
+        for i in range(j + 1, f):
+            x[i] -= value * column[i]
+
+
+@inner
+def backward(panel: Doubles, f: int, p: int, signs: Doubles, x: Doubles) -> None:
+    """Apply the signs, and the transpose of `forward`."""
+    for j in range(p - 1, -1, -1):
+        column = shift(panel, j * f)
+        total = 0.0
+        for i in range(j + 1, f):
+            total += column[i] * x[i]
+        x[j] = (signs[j] * x[j] - total) * column[j]
+
+
+@fast_kernel
+def factor_dense(matrix: Array, signs: Array, sizes: Array) -> int:
+    """Factor a whole matrix, given flat and padded, as one front."""
+    n = len(signs)
+    return factor_front(address(matrix), address(matrix), n, n, address(signs), address(sizes))
+
+
+@fast_kernel
+def solve_dense(matrix: Array, signs: Array, x: Array) -> None:
+    forward(address(matrix), len(x), len(x), address(x))
+    backward(address(matrix), len(x), len(x), address(signs), address(x))

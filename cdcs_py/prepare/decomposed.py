@@ -1,0 +1,76 @@
+"""The one form of problem that the engines see."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from cdcs_py.arrays import Array
+from cdcs_py.kernels.cones import Cones
+from cdcs_py.kernels.stacking import scatter_add
+
+
+@dataclass(frozen=True, eq=False)
+class Decomposed:
+    """Minimize `c . x` subject to `lower <= A x <= upper` and `x[index]` in `cones`.
+
+    `x` holds each entry of the chordal pattern once. With H the gather `x[index]`, the dual
+    constraint is `A' y + H' z = c` for a stacked `z` in the dual cones. `groups` cuts `x` into the
+    entries that each clique owns, in the tree's postorder.
+    """
+
+    c: Array
+    A: sparse.csr_array
+    lower: Array
+    upper: Array
+    index: Array
+    cones: Cones
+    groups: Array
+
+    @cached_property
+    def counts(self) -> Array:
+        """The diagonal of H' H: in how many cones each entry lies."""
+        return np.bincount(self.index, minlength=len(self.c)).astype(float)
+
+    @cached_property
+    def transpose(self) -> sparse.csc_array:
+        """A', kept because making it takes longer than a small product."""
+        return self.A.T
+
+    @cached_property
+    def row_norms(self) -> Array:
+        squares = sparse.csr_array((self.A.data**2, self.A.indices, self.A.indptr), self.A.shape)
+        return np.sqrt(squares @ np.ones(len(self.c)))
+
+    @property
+    def least_values(self) -> Array:
+        """The value nearest to zero that each row may take."""
+        return np.clip(0.0, self.lower, self.upper)
+
+    def summed(self, stack: Array) -> Array:
+        """H' z: the cones' shares added up on the pattern."""
+        sums = np.zeros(len(self.c))
+        scatter_add(self.index, stack, sums)
+        return sums
+
+    def admissible(self, y: Array) -> Array:
+        """`y` without the parts that would select an infinite bound."""
+        return np.where(np.isfinite(np.where(y > 0, self.lower, self.upper)), y, 0.0)
+
+    def bound(self, y: Array) -> float:
+        """The dual objective of an admissible `y`."""
+        return float(y @ np.where(y > 0, self.lower, np.where(y < 0, self.upper, 0.0)))
+
+
+class Iterate(NamedTuple):
+    """A primal and dual point of a `Decomposed`, or a ray; `z` is stacked."""
+
+    x: Array
+    y: Array
+    z: Array
+
+
+def same_pattern(a: sparse.csr_array, b: sparse.csr_array) -> bool:
+    return np.array_equal(a.indptr, b.indptr) and np.array_equal(a.indices, b.indices)

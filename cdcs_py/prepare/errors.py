@@ -1,0 +1,115 @@
+"""The one place where an answer is judged: the three errors, and the residuals of certificates."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cdcs_py.arrays import Array
+from cdcs_py.kernels.projection import Projector
+from cdcs_py.kernels.threads import Workers
+from cdcs_py.prepare.decomposed import Decomposed, Iterate
+from cdcs_py.result import Errors, Status
+
+CERTIFICATE_TOL = 1e-7
+
+
+class Measured(NamedTuple):
+    """A point with `y` admissible and `z` in the dual cones, its objectives and its errors."""
+
+    iterate: Iterate
+    objective: float
+    dual_objective: float
+    errors: Errors
+
+
+class Ray(NamedTuple):
+    """A certificate, normalized to an objective of 1, with its scale-free residual."""
+
+    iterate: Iterate
+    residual: float
+
+
+def norm(vector: Array) -> float:
+    return float(np.linalg.norm(vector))
+
+
+def relative_gap(p: float, d: float) -> float:
+    return abs(p - d) / (1 + abs(p) + abs(d))
+
+
+class Judge:
+    """Measures points of any problem over `data`'s cones, with exact eigenvalues."""
+
+    def __init__(self, data: Decomposed, workers: Workers) -> None:
+        self.data = data
+        self._projector = Projector(data.cones, workers)
+
+    def measure(self, iterate: Iterate) -> Measured:
+        data, x = self.data, iterate.x
+        y, z = data.admissible(iterate.y), self._in_dual_cones(iterate.z)
+        values = data.A @ x
+        b = np.clip(values, data.lower, data.upper)
+        p, d = float(data.c @ x), data.bound(y)
+        errors = Errors(
+            primal=math.hypot(norm(values - b), self._distance(x)) / (1 + norm(b)),
+            dual=norm(data.c - data.transpose @ y - data.summed(z)) / (1 + norm(data.c)),
+            gap=relative_gap(p, d),
+        )
+        return Measured(Iterate(x, y, z), p, d, errors)
+
+    def ray(self, ray: Iterate, status: Status) -> Ray:
+        """`ray` as the certificate of an infeasible status."""
+        if status == Status.PRIMAL_INFEASIBLE:
+            return self._primal_ray(ray.y, ray.z)
+        return self._dual_ray(ray.x)
+
+    def _primal_ray(self, y: Array, z: Array) -> Ray:
+        """`y, z` as a proof that no x is feasible.
+
+        The residual is |A' y + H' z| times the size that the rows ask of x. A feasible x would have
+        to be larger than that size by the inverse of the residual.
+        """
+        data = self.data
+        y, z = data.admissible(y), self._in_dual_cones(z)
+        bound = data.bound(y)
+        if not bound > 0:
+            return Ray(Iterate(np.zeros_like(data.c), y, z), math.inf)
+        y, z = y / bound, z / bound
+        size = norm(data.least_values / np.where(data.row_norms > 0, data.row_norms, np.inf))
+        residual = norm(data.transpose @ y + data.summed(z)) * (size or 1.0)
+        # A bound that is left by cancellation alone proves nothing.
+        rounding = np.finfo(float).eps * float(abs(y) @ abs(data.least_values))
+        return Ray(Iterate(np.zeros_like(data.c), y, z), max(residual, rounding))
+
+    def _dual_ray(self, x: Array) -> Ray:
+        """`x` as a proof that the dual has no feasible point.
+
+        The residual is its distance from the cones and, row by normalized row, from the bounds'
+        recession cone, times |c|.
+        """
+        data = self.data
+        descent = -float(data.c @ x)
+        nothing = np.zeros_like(data.lower), np.zeros(data.cones.size)
+        if not descent > 0:
+            return Ray(Iterate(x, *nothing), math.inf)
+        x = x / descent
+        rows = norm(recession_error(data, x) / np.where(data.row_norms > 0, data.row_norms, 1.0))
+        rounding = np.finfo(float).eps * float(abs(data.c) @ abs(x))
+        residual = math.hypot(rows, self._distance(x)) * norm(data.c)
+        return Ray(Iterate(x, *nothing), max(residual, rounding))
+
+    def _distance(self, x: Array) -> float:
+        stack = x[self.data.index]
+        return norm(self._projector.nearly_inside(stack) - stack)
+
+    def _in_dual_cones(self, z: Array) -> Array:
+        z = self._projector.nearly_inside(z)
+        z[: self.data.cones.free] = 0.0
+        return z
+
+
+def recession_error(data: Decomposed, x: Array) -> Array:
+    """How far each row moves along `x` towards a finite bound."""
+    values = data.A @ x
+    return np.where(np.isfinite(np.where(values > 0, data.upper, data.lower)), values, 0.0)

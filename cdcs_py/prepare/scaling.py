@@ -1,0 +1,106 @@
+"""Equilibration: rows, a diagonal congruence of each matrix block, the bounds and the objective."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from cdcs_py.arrays import Array, owners
+from cdcs_py.blocks import Kind
+from cdcs_py.prepare.decomposed import Decomposed, Iterate
+from cdcs_py.prepare.layout import Layout
+
+MAX_PASSES = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Units:
+    """What 1 in the scaled problem is worth to the user, for `x`, the rows and the objective."""
+
+    x: Array
+    rows: Array
+    objective: float
+
+    def scale(self, iterate: Iterate, index: Array) -> Iterate:
+        x, y, z = iterate
+        return Iterate(
+            x / self.x, y * self.rows / self.objective, z * (self.x / self.objective)[index]
+        )
+
+    def unscale(self, iterate: Iterate, index: Array) -> Iterate:
+        x, y, z = iterate
+        return Iterate(
+            x * self.x, y * self.objective / self.rows, z * (self.objective / self.x)[index]
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Equilibration:
+    """The scaled matrix `A`, which new bounds or a new objective leave as it is."""
+
+    A: sparse.csr_array
+    columns: Array
+    rows: Array
+
+    @classmethod
+    def of(cls, data: Decomposed, layout: Layout) -> "Equilibration":
+        A, row = data.A, owners(data.A.indptr)
+        columns = _column_scales(data, layout, row)
+        values = A.data * columns[A.indices]
+        largest = _row_maxima(abs(values), A)
+        values /= largest[row]
+        norms = np.sqrt(np.bincount(row, values**2, minlength=A.shape[0]))
+        scaled = sparse.csr_array((values / norms[row], A.indices, A.indptr), A.shape)
+        return cls(scaled, columns, largest * norms)
+
+    def apply(self, data: Decomposed) -> tuple[Decomposed, Units]:
+        """The scaled problem, whose bounds and objective have entries of about 1."""
+        lower, upper, c = data.lower / self.rows, data.upper / self.rows, data.c * self.columns
+        needed = np.clip(0.0, lower, upper)  # a huge bound that 0 satisfies sets no scale
+        if needed.any():
+            size = _typical(needed)
+        else:
+            bounds = abs(np.concatenate([lower, upper]))
+            bounds = bounds[np.isfinite(bounds) & (bounds > 0)]
+            size = float(np.quantile(bounds, 0.25, method="lower")) if len(bounds) else 1.0
+        cost = _typical(c)
+        scaled = replace(data, c=c / cost, A=self.A, lower=lower / size, upper=upper / size)
+        return scaled, Units(self.columns * size, self.rows * size, cost * size)
+
+
+def _typical(values: Array) -> float:
+    """The root mean square of the nonzeros."""
+    largest = float(abs(values).max(initial=0.0))
+    if largest == 0:
+        return 1.0
+    return largest * float(np.linalg.norm(values / largest) / np.sqrt(np.count_nonzero(values)))
+
+
+def _row_maxima(values: Array, A: sparse.csr_array) -> Array:
+    return np.maximum.reduceat(values, A.indptr[:-1]) if len(values) else values
+
+
+def _column_scales(data: Decomposed, layout: Layout, row: Array) -> Array:
+    """Ruiz's iteration on the largest entries, with one factor per vertex, which keeps the cones.
+
+    A second-order cone has one factor for all its vertices.
+    """
+    blocks, A = layout.blocks, data.A
+    head = np.repeat(blocks.starts[:-1], blocks.orders)
+    shared = np.where(layout.kinds == Kind.SECOND_ORDER, head, np.arange(blocks.vertices))
+    u, v = (shared[end] for end in layout.ends())
+    first, second = u[A.indices], v[A.indices]
+    sizes = abs(A.data)
+    factors = np.ones(blocks.vertices)
+    for _ in range(MAX_PASSES):
+        sizes /= _row_maxima(sizes, A)[row]
+        largest = np.zeros(blocks.vertices)
+        np.maximum.at(largest, first, sizes)
+        np.maximum.at(largest, second, sizes)
+        largest[largest == 0] = 1.0
+        if largest.min() > 0.7:
+            break
+        step = largest**-0.5
+        factors *= step
+        sizes *= step[first] * step[second]
+    return factors[u] * factors[v]

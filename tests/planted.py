@@ -1,0 +1,133 @@
+"""Random problems whose outcome is known by construction."""
+
+import numpy as np
+
+from cdcs_py import PSD, Free, HermitianPSD, Nonnegative, Problem, SecondOrder
+from cdcs_py.blocks import Kind
+
+MIXED = (Free(2), Nonnegative(3), SecondOrder(4), PSD(9), HermitianPSD(6), PSD(1), SecondOrder(2))
+
+
+def _noise(random, block, *shape):
+    noise = random.normal(size=shape)
+    return noise + 1j * random.normal(size=shape) if block.kind == Kind.HERMITIAN else noise
+
+
+def _data(random, block, mask):
+    """A random vector, or a random Hermitian matrix on a pattern."""
+    if not block.is_matrix:
+        return random.normal(size=block.order) * mask
+    matrix = _noise(random, block, block.order, block.order)
+    return (matrix + matrix.conj().T) * (mask & mask.T)
+
+
+def _pattern(random, block, density):
+    if not block.is_matrix:
+        return np.ones(block.order, dtype=bool)
+    edges = np.triu(random.random((block.order,) * 2) < density) | np.eye(block.order, dtype=bool)
+    return edges | edges.T
+
+
+def _pair(random, block, mask):
+    """Complementary X and Z on the boundary of their cones, with Z on the pattern."""
+    n = block.order
+    if block.kind == Kind.FREE:
+        return random.normal(size=n), np.zeros(n)
+    if block.kind == Kind.NONNEGATIVE or n == 1:
+        size, side = random.uniform(0.5, 2, n), random.random(n) < 0.5
+        shape = (n, n) if block.is_matrix else n
+        return (size * side).reshape(shape), (size * ~side).reshape(shape)
+    if block.kind == Kind.SECOND_ORDER:
+        tail = random.normal(size=n - 1)
+        return np.append(np.linalg.norm(tail), tail), np.append(np.linalg.norm(tail), -tail)
+    Z = _data(random, block, mask)
+    values, vectors = np.linalg.eigh(Z)
+    return n * np.outer(vectors[:, 0], vectors[:, 0].conj()), Z - values[0] * np.eye(n)
+
+
+def _interior(block):
+    if block.is_matrix:
+        return np.eye(block.order)
+    if block.kind == Kind.SECOND_ORDER:
+        return np.eye(block.order)[0]
+    return np.full(block.order, float(block.kind == Kind.NONNEGATIVE))
+
+
+def _inner(A, X):
+    return sum(np.vdot(a, x).real for a, x in zip(A, X))
+
+
+def _setting(seed, blocks, rows, density, fill):
+    random = np.random.default_rng(seed)
+    masks = [_pattern(random, block, density) for block in blocks]
+    As = [
+        [
+            _data(random, b, mask & (random.random(mask.shape) < fill))
+            for b, mask in zip(blocks, masks)
+        ]
+        for _ in range(rows)
+    ]
+    return random, masks, As
+
+
+def _bounds(random, values, y, ranged):
+    """Bounds around `values` that are active as the signs of `y` ask; some of `y` is zeroed."""
+    kind = random.integers(0, 5, len(y)) if ranged else np.zeros(len(y), dtype=int)
+    y = np.where(kind >= 3, 0.0, y)
+    room = np.select([kind == 0, kind % 2 == 1], [0.0, random.uniform(0.5, 2, len(y))], np.inf)
+    lower = np.where(y > 0, values, values - room)
+    upper = np.where(y < 0, values, values + np.where(kind == 4, 1.0, room))
+    return lower, upper, y
+
+
+def planted(seed, blocks=MIXED, rows=12, ranged=True, maximize=False, density=0.3, fill=0.6):
+    """A problem with a planted optimum, and its value. The last row keeps X bounded."""
+    random, masks, As = _setting(seed, blocks, rows, density, fill)
+    X, Z = zip(*(_pair(random, block, mask) for block, mask in zip(blocks, masks)))
+    As.append([_interior(block) for block in blocks])
+    values = np.array([_inner(A, X) for A in As])
+    lower, upper, y = _bounds(random, values, random.normal(size=rows + 1), ranged)
+    lower[-1], upper[-1], y[-1] = (
+        (-np.inf, values[-1] + 1, 0) if ranged else (values[-1],) * 2 + (1,)
+    )
+    sign = -1 if maximize else 1
+    C = [sign * (z + sum(w * A[k] for w, A in zip(y, As))) for k, z in enumerate(Z)]
+    problem = Problem.from_matrices(
+        C, As, lower=lower, upper=upper, blocks=blocks, maximize=maximize, offset=0.5
+    )
+    return problem, _inner(C, X) + 0.5
+
+
+def primal_infeasible(seed, blocks=MIXED, rows=8, ranged=True, maximize=False):
+    """A problem with a planted certificate y, and a feasible dual."""
+    random, masks, As = _setting(seed, blocks, rows, 0.3, 0.6)
+    values = random.normal(size=rows)
+    lower, upper, y = _bounds(random, values, random.normal(size=rows), ranged)
+    inside = [_interior(block) for block in blocks]
+    As.append([-e - sum(w * A[k] for w, A in zip(y, As)) for k, e in enumerate(inside)])
+    b = 1 - y @ values
+    C = [(-1 if maximize else 1) * e for e in inside]
+    return Problem.from_matrices(
+        C,
+        As,
+        lower=np.append(lower, b),
+        upper=np.append(upper, b),
+        blocks=blocks,
+        maximize=maximize,
+    )
+
+
+def unbounded(seed, blocks=MIXED, rows=8, ranged=True, maximize=False):
+    """A feasible problem with a planted improving ray."""
+    random, masks, As = _setting(seed, blocks, rows + 1, 0.3, 0.6)
+    ray = [_interior(b) + (b.kind == Kind.FREE) for b in blocks]
+    targets = [-1.0] + [0.0] * rows
+    C, *As = (
+        [a + (target - _inner(A, ray)) / _inner(ray, ray) * r for a, r in zip(A, ray)]
+        for A, target in zip(As, targets)
+    )
+    X = [_pair(random, b, mask)[0] + _interior(b) for b, mask in zip(blocks, masks)]
+    values = np.array([_inner(A, X) for A in As])
+    lower, upper, _ = _bounds(random, values, random.normal(size=rows), ranged)
+    C = [-c for c in C] if maximize else C
+    return Problem.from_matrices(C, As, lower=lower, upper=upper, blocks=blocks, maximize=maximize)
