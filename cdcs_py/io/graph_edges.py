@@ -20,10 +20,8 @@ def graph_of(table: Table, vertices: int | None, expected: tuple[str, ...] = ())
     """
     values = table.values
     if values.shape[1] not in (2, 3):
-        table.refuse(
-            0,
-            f"an edge is two vertices and perhaps a weight, not {counted(values.shape[1], 'number')}.",
-        )
+        found = counted(values.shape[1], "number")
+        table.refuse(0, f"an edge is two vertices and perhaps a weight, not {found}.")
     base, vertices = _numbering(table, vertices)
     first, second = (values[:, side].astype(np.int64) - base for side in (0, 1))
     weight = values[:, 2] if values.shape[1] == 3 else np.ones(len(values))

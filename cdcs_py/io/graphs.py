@@ -41,7 +41,7 @@ def parse_graph(data: bytes, name: str) -> Graph:
         text = _COMMENT.sub("", text)
     text = text.replace('"', "")
     if banner:
-        return _matrix_market(text, name, re.findall(r"[\w-]+", banner[1].lower()))
+        return _matrix_market(text, name, re.findall(r"[\w-]+", banner[1].lower())[:4])
     return _dimacs(text, name) if _DIMACS_START.match(text) else _edge_list(text, name)
 
 
@@ -137,14 +137,17 @@ def _edge_list(text: str, name: str) -> Graph:
             f"{name}: no edges found. Expected lines 'VERTEX VERTEX [WEIGHT]' with numbered "
             "vertices, or a DIMACS, Matrix Market or MATPOWER file."
         )
-    second = next(lines, None)
-    weighted = second is not None and len(second.words) > 2
-    if len(first.words) == 2 and (weighted or (second is None and first.words[1] == "0")):
+    second, columns = next(lines, None), [] if names is None else _column_names(names)
+    labelled = bool(_SOURCES.intersection(columns) and _TARGETS.intersection(columns))
+    counts = len(first.words) == 2 and not labelled
+    if counts and (first.words[1] == "0" if second is None else len(second.words) > 2):
         return _counted_list(text, name, first)
 
-    table = _named_columns(read_table(text[first.start :], name, first.number), names)
-    labelled = names is not None and names.words[0].lower() in _SOURCES
-    if len(first.words) == 2 and not labelled and second is not None:
+    body = text[first.start :]
+    if labelled and len(columns) > 3:
+        body, columns = _edge_columns(body, columns)
+    table = _in_order(read_table(body, name, first.number), columns)
+    if counts and second is not None:
         # With no weights, only its values tell the line 'VERTICES EDGES' from an edge.
         (vertices, edges), rest = table.values[0], table.values[1:]
         largest = rest.max(initial=0)
@@ -163,16 +166,37 @@ def _counted_list(text: str, name: str, header: _Line) -> Graph:
     return _require_edges(header, edges, table, graph_of(table, vertices))
 
 
-def _named_columns(table: Table, header: _Line | None) -> Table:
-    """Put three columns in the order `u, v, weight`, as far as their names tell it."""
-    if header is None or table.values.shape[1] != 3:
-        return table
+def _column_names(header: _Line) -> list[str]:
     names = [word.lower().replace("_", "") for word in header.words]
-    if len(names) == 2 and header.text[0] in ",;\t":  # a table's own unnamed index
-        names.insert(0, "index")
+    return ["index", *names] if header.text[0] in ",;\t" else names  # a table's unnamed index
+
+
+def _edge_columns(body: str, names: list[str]) -> tuple[str, list[str]]:
+    """Cut a wide table down to its ends and weights, if its names leave no doubt about those."""
+    kinds = (_SOURCES, _TARGETS, _WEIGHTS)
+    found = [[k for k, name in enumerate(names) if name in kind] for kind in kinds]
+    if any(len(places) != 1 for places in found):
+        return body, names
+    first = body.partition("\n")[0]
+    mark = next((mark for mark in ";\t," if mark in first), " ")
+    cell, gap = f"([^{mark}\n]*+)", " +" if mark == " " else mark
+    line = re.compile(f"^ *+{cell}" + f"(?:{gap}{cell})?+" * (len(names) - 1) + "$", re.MULTILINE)
+    return line.sub(mark.join(f"\\g<{k + 1}>" for (k,) in found), body), [
+        names[k] for (k,) in found
+    ]
+
+
+def _in_order(table: Table, names: list[str]) -> Table:
+    """Put three columns in the order `u, v, weight`, as far as their names tell it."""
     if len(names) != 3:
         return table
     ends = [k for k in range(3) if names[k] in _SOURCES | _TARGETS]
+    if table.values.shape[1] != 3:
+        if len(ends) == 2 and len(table.values):
+            table.refuse(
+                0, f"the header names 3 columns, but {table.values.shape[1]} hold numbers."
+            )
+        return table
     others = [k for k in range(3) if names[k] in _WEIGHTS | _INDICES]
     third = 3 - sum(ends) if len(ends) == 2 else others[0] if len(others) == 1 else 2
     order = [k for k in range(3) if k != third] + ([] if names[third] in _INDICES else [third])
