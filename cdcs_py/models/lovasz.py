@@ -7,6 +7,13 @@ import numpy as np
 from cdcs_py.blocks import PSD
 from cdcs_py.models.graphs import as_graph
 from cdcs_py.problem import OBJECTIVE, Problem
+from cdcs_py.result import Result
+from cdcs_py.solve import solve
+
+
+def theta(graph: Any, **settings: Any) -> Result:
+    """Solve `theta_problem(graph)` with the settings of `solve`. Theta is the `objective`."""
+    return solve(theta_problem(graph), **settings)
 
 
 def theta_problem(graph: Any) -> Problem:
