@@ -1,0 +1,17 @@
+"""The solver as CVXPY sees it: `problem.solve(solver=CDCS())`.
+
+CVXPY hands over `minimize c.x subject to h + G x in K`, in which a matrix variable looks dense
+however few of its entries are used. `translation` lists the steps that bring its sparsity back.
+"""
+
+from importlib.util import find_spec
+
+if find_spec("cvxpy") is None:
+    raise ModuleNotFoundError(
+        'CVXPY is not installed; from the project\'s folder, run pip install ".[cvxpy]".',
+        name="cvxpy",
+    )
+
+from cdcs_py.cvxpy.solver import CDCS
+
+__all__ = ["CDCS"]

@@ -1,0 +1,114 @@
+"""The two forms that a model passes through, and their solutions.
+
+Each step of the translation returns a new form and an *undo*, which maps a solution of the new form
+to one of the old.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from cdcs_py.arrays import Array
+from cdcs_py.cvxpy.layout import Layout
+
+
+class Answer(NamedTuple):
+    """The variables of a `ConeProgram`, the slack `s = h + G x` and its multiplier."""
+
+    x: Array
+    s: Array
+    z: Array
+
+
+@dataclass(frozen=True, eq=False)
+class ConeProgram:
+    """Minimize `c.x + offset` over free x, subject to `h + G x` lying in the cones.
+
+    The layout's free block holds the equalities, whose multipliers are free.
+    """
+
+    layout: Layout
+    G: sp.csc_array  # without stored zeros
+    h: Array
+    c: Array
+    offset: float
+
+    def error(self, answer: Answer) -> float:
+        """The largest of the three relative errors, given that `s` and `z` lie in their cones."""
+        norm, product = np.linalg.norm, self.G @ answer.x
+        residual, bound = self.h + product - answer.s, self.h.copy()
+        inequalities = self.layout.nonnegative
+        residual[inequalities] = np.minimum((self.h + product)[inequalities], 0)
+        bound[inequalities] = (residual - product)[inequalities]  # an inactive bound hides nothing
+        primal, dual = self.c @ answer.x, -self.h @ answer.z
+        return float(
+            max(
+                norm(residual) / (1 + norm(bound)),
+                norm(self.G.T @ answer.z - self.c) / (1 + norm(self.c)),
+                abs(primal - dual) / (1 + abs(primal) + abs(dual)),
+            )
+        )
+
+
+class Solution(NamedTuple):
+    """The variables of a `StandardForm`, the rows' multipliers and the dual slack `c - A'y`.
+
+    `weight` multiplies `b` and `c`: it is 1 for a point and 0 for a ray.
+    """
+
+    v: Array
+    y: Array
+    w: Array
+    weight: float
+
+
+@dataclass(frozen=True, eq=False)
+class StandardForm:
+    """Minimize `c.v + offset` subject to `A v = b`, `v[pinned] = 0` and v in the cones.
+
+    A sparse matrix inequality pins nearly every coordinate, so pins are a mask and not rows. The
+    dual slack `w` lies in the dual cones, and differs from `c - A'y` at pinned coordinates.
+    """
+
+    layout: Layout
+    A: sp.csr_array  # without stored zeros
+    b: Array
+    c: Array
+    offset: float
+    pinned: Array  # true only in matrix blocks
+
+    def column_counts(self) -> Array:
+        return np.bincount(self.A.indices, minlength=self.layout.size)
+
+    def used_columns(self) -> Array:
+        used = self.c != 0
+        used[self.A.indices] = True
+        return used
+
+    def used_rows(self) -> Array:
+        return (np.diff(self.A.indptr) > 0) | (self.b != 0)
+
+
+UndoProgram = Callable[[Answer], Answer]
+UndoForm = Callable[[Solution], Solution]
+
+
+def unchanged(solution: Solution) -> Solution:
+    return solution
+
+
+def spread(values: Array, places: Array, size: int) -> Array:
+    """A vector with `values` at `places`, and zeros elsewhere."""
+    vector = np.zeros(size)
+    vector[places] = values
+    return vector
+
+
+def first_places(keys: Array) -> Array:
+    """For each small nonnegative integer, where it first occurs among `keys`. Nothing is sorted."""
+    first = np.full(keys.max(initial=0) + 1, len(keys))
+    np.minimum.at(first, keys, np.arange(len(keys)))
+    return first

@@ -1,0 +1,120 @@
+"""Blocks laid end to end as one real vector, whose elements are called coordinates."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cdcs_py.arrays import Array, offsets
+from cdcs_py.blocks import Kind
+
+ROOT_TWO = np.sqrt(2.0)
+
+
+def triangle(order: Any) -> Any:
+    """The number of entries in a triangle, diagonal included."""
+    return order * (order + 1) // 2
+
+
+class Places(NamedTuple):
+    """The entry `i <= j` that each coordinate belongs to. In a vector block, `i == j`."""
+
+    block: Array
+    i: Array
+    j: Array
+    imaginary: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """A free block, a nonnegative one (either may be empty), second-order ones, then matrices.
+
+    A matrix is its upper triangle, column by column, with off-diagonal entries times sqrt 2. A
+    Hermitian one continues with the imaginary parts of its strict upper triangle.
+    """
+
+    kinds: Array
+    orders: Array
+
+    @cached_property
+    def sizes(self) -> Array:
+        real = np.where(self.kinds == Kind.PSD, triangle(self.orders), self.orders)
+        return np.where(self.kinds == Kind.HERMITIAN, self.orders**2, real)
+
+    @cached_property
+    def starts(self) -> Array:
+        return offsets(self.sizes)
+
+    @cached_property
+    def matrices(self) -> Array:
+        """The numbers of the matrix blocks."""
+        return np.flatnonzero(self.kinds >= Kind.PSD)
+
+    @property
+    def size(self) -> int:
+        return int(self.starts[-1])
+
+    @property
+    def free(self) -> int:
+        return int(self.orders[0])
+
+    @property
+    def nonnegative(self) -> slice:
+        return slice(self.starts[1], self.starts[2])
+
+    @property
+    def first_matrix(self) -> int:
+        """The first coordinate that belongs to a matrix."""
+        return int(self.starts[len(self.kinds) - len(self.matrices)])
+
+    def resized(self, block: int, order: int) -> "Layout":
+        orders = self.orders.copy()
+        orders[block] = order
+        return Layout(self.kinds, orders)
+
+    def block_of(self, coordinates: Array) -> Array:
+        return np.searchsorted(self.starts, coordinates, side="right") - 1
+
+    def locate(self, coordinates: Array) -> Places:
+        block = self.block_of(coordinates)
+        local, matrix = coordinates - self.starts[block], self.kinds[block] >= Kind.PSD
+        real = triangle(self.orders[block])
+        imaginary = matrix & (local >= real)
+        local = local - imaginary * real
+        j = ((np.sqrt(8 * local + 1) - 1) // 2).astype(np.int64)
+        i, j = local - triangle(j), j + imaginary
+        return Places(block, np.where(matrix, i, local), np.where(matrix, j, local), imaginary)
+
+    def coordinates(self, block: Any, i: Any, j: Any, imaginary: Any = False) -> Array:
+        """The inverse of `locate`."""
+        local = triangle(j - imaginary) + i + imaginary * triangle(self.orders[block])
+        return self.starts[block] + np.where(self.kinds[block] >= Kind.PSD, local, i)
+
+    def scatter(self, block: Array, i: Array, j: Array, values: Array) -> Array:
+        """The vector with the given entries, from either triangle, and zeros elsewhere."""
+        values = np.where(i > j, values.conj(), values) * np.where(i == j, 1, ROOT_TWO)
+        i, j = np.minimum(i, j), np.maximum(i, j)
+        vector = np.zeros(self.size)
+        vector[self.coordinates(block, i, j)] = values.real
+        both = (i != j) & (self.kinds[block] == Kind.HERMITIAN)
+        vector[self.coordinates(block[both], i[both], j[both], True)] = values.imag[both]
+        return vector
+
+    def gather(self, vector: Array, block: int, i: Array, j: Array) -> Array:
+        """Entries of one matrix block, from either triangle."""
+        low, high = np.minimum(i, j), np.maximum(i, j)
+        values = vector[self.coordinates(block, low, high)]
+        if self.kinds[block] == Kind.HERMITIAN:
+            values, off = values.astype(complex), i != j
+            parts = vector[self.coordinates(block, low[off], high[off], True)]
+            values[off] += 1j * np.sign(j - i)[off] * parts
+        return values / np.where(i == j, 1, ROOT_TWO)
+
+    def store(self, vector: Array, block: int, matrix: Array) -> None:
+        """Write a whole dense matrix into its block."""
+        order, part = len(matrix), vector[self.starts[block] : self.starts[block + 1]]
+        part[: triangle(order)] = ROOT_TWO * matrix.real[np.tri(order, dtype=bool)]
+        part[triangle(np.arange(1, order + 1)) - 1] = matrix.diagonal().real
+        if self.kinds[block] == Kind.HERMITIAN:
+            part[triangle(order) :] = -ROOT_TWO * matrix.imag[np.tri(order, k=-1, dtype=bool)]

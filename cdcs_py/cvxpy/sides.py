@@ -1,0 +1,82 @@
+"""A cone program as a standard form: either the program itself, or its dual.
+
+A coordinate of a matrix block is *unconstrained* if it holds a variable that occurs nowhere else,
+and *empty* if it is the constant zero. The two are mirror images. The program's own form never
+mentions the first kind and pins the second; its dual pins the first and never mentions the second.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from cdcs_py.arrays import Array
+from cdcs_py.cvxpy.forms import Answer, ConeProgram, Solution, StandardForm, UndoProgram, spread
+
+UndoSide = Callable[[Solution], Answer]
+
+
+def release_entries(program: ConeProgram) -> tuple[ConeProgram, Array, UndoProgram]:
+    """Empty the unconstrained rows, drop the variables that make them so, and return their mask."""
+    G = program.G
+    lone = np.flatnonzero((np.diff(G.indptr) == 1) & (program.c == 0))
+    lone = lone[G.indices[G.indptr[lone]] >= program.layout.first_matrix]
+    row, value = G.indices[G.indptr[lone]], G.data[G.indptr[lone]]
+    unconstrained = np.zeros(program.layout.size, dtype=bool)
+    unconstrained[row] = True
+    stays = np.ones(len(program.c), dtype=bool)
+    stays[lone] = False
+    others = np.flatnonzero(stays)
+    rest = G[:, others]
+    rest.data[unconstrained[rest.indices]] = 0
+    rest.eliminate_zeros()
+
+    def undo(answer: Answer) -> Answer:
+        x = spread(answer.x, others, len(program.c))
+        missing = answer.s - program.h - G @ x
+        x[lone] = value * missing[row] / np.bincount(row, value**2)[row]
+        return answer._replace(x=x)
+
+    h = np.where(unconstrained, 0, program.h)
+    return replace(program, G=rest, h=h, c=program.c[others]), unconstrained, undo
+
+
+def primal_side(program: ConeProgram, unconstrained: Array) -> tuple[StandardForm, UndoSide]:
+    """Minimize `c.x` over x and the cones' s, subject to `s - G x = h`."""
+    layout, variables, equalities = program.layout, len(program.c), program.layout.free
+    stated = program.h != 0
+    stated[program.G.indices] = True
+    stated[: layout.first_matrix] = True
+    rows = np.flatnonzero(stated)
+    cones = layout.size - equalities
+    slacks = sp.csr_array(
+        (
+            np.ones(len(rows) - equalities),
+            (np.arange(equalities, len(rows)), rows[equalities:] - equalities),
+        ),
+        shape=(len(rows), cones),
+    )
+    form = StandardForm(
+        layout.resized(0, variables),
+        sp.hstack([-program.G[rows].tocsr(), slacks], format="csr"),
+        program.h[rows],
+        np.concatenate([program.c, np.zeros(cones)]),
+        program.offset,
+        np.concatenate([np.zeros(variables, dtype=bool), ~(stated | unconstrained)[equalities:]]),
+    )
+
+    def undo(solution: Solution) -> Answer:
+        s = np.concatenate([np.zeros(equalities), solution.v[variables:]])
+        z = np.concatenate([-solution.y[:equalities], solution.w[variables:]])
+        return Answer(solution.v[:variables], s, z)
+
+    return form, undo
+
+
+def dual_side(program: ConeProgram, unconstrained: Array) -> tuple[StandardForm, UndoSide]:
+    """Minimize `h.z` over the multipliers, subject to `G'z = c`. The value changes sign."""
+    form = StandardForm(
+        program.layout, program.G.T, program.c, program.h, -program.offset, unconstrained
+    )
+    return form, lambda solution: Answer(-solution.y, solution.w, solution.v)

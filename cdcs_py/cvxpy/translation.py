@@ -1,0 +1,103 @@
+"""From CVXPY's cone program to the sparsest `Problem` that states it, and back."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cdcs_py.cvxpy.assembly import assemble
+from cdcs_py.cvxpy.constraints import drop_implied_blocks, drop_infinite_bounds, fold_hermitian
+from cdcs_py.cvxpy.elimination import eliminate, find_pivots
+from cdcs_py.cvxpy.forms import Answer, ConeProgram, StandardForm
+from cdcs_py.cvxpy.pins import collect_pins, count_pins, split_sparse_blocks
+from cdcs_py.cvxpy.sides import dual_side, primal_side, release_entries
+from cdcs_py.cvxpy.twins import merge_equalities, merge_variables
+from cdcs_py.problem import Problem
+from cdcs_py.result import Result, Status
+
+# Each round peels one layer of definitions, such as `S == X[:n, :n]`. Models rarely have more.
+ELIMINATION_ROUNDS = 5
+# A free variable weighs as much as this many rows: it spoils the definiteness of every system.
+FREE_WEIGHT = 2
+# In a split matrix an entry costs a row and, with fill and overlaps, several coordinates.
+SPLIT_WEIGHT = 4
+
+Undo = Callable[[Any], Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Translation:
+    problem: Problem
+    infeasible: Status  # the problem's status that proves the model infeasible
+    _stated: ConeProgram  # the program without its repeated and trivial constraints
+    _to_stated: list[Undo]
+    _to_model: list[Undo]
+
+    def recover(self, result: Result) -> tuple[Answer, float]:
+        """The model's solution, or its ray, and the solution's error in the model's own terms."""
+        answer = _apply(self._to_stated, result)
+        return _apply(self._to_model, answer), self._stated.error(answer)
+
+
+def translate(program: ConeProgram) -> Translation:
+    to_model: list[Undo] = []
+    stated = _run(to_model, program, drop_infinite_bounds, fold_hermitian, drop_implied_blocks)
+    program, unconstrained, undo = release_entries(stated)
+    to_stated: list[Undo] = [undo]
+    program = _run(to_stated, program, merge_variables, merge_equalities)
+    unconstrained = unconstrained[stated.layout.size - program.layout.size :]
+
+    form, undos = _simplify(*primal_side(program, unconstrained))
+    dualized = False
+    if not _beats_its_dual(form):
+        dual, dual_undos = _simplify(*dual_side(program, unconstrained))
+        if dualized := _weigh(dual) < _weigh(form):
+            form, undos = dual, dual_undos
+    to_stated += undos
+    problem, read = assemble(_run(to_stated, form, split_sparse_blocks), negate=dualized)
+    infeasible = Status.DUAL_INFEASIBLE if dualized else Status.PRIMAL_INFEASIBLE
+    return Translation(problem, infeasible, stated, [*to_stated, read], to_model)
+
+
+def _simplify(form: StandardForm, undo: Undo) -> tuple[StandardForm, list[Undo]]:
+    undos = [undo]
+    for _ in range(ELIMINATION_ROUNDS):
+        rows, columns = find_pivots(form)
+        if len(rows) == 0:
+            break
+        form, undo = eliminate(form, rows, columns)
+        undos.append(undo)
+    return _run(undos, form, collect_pins), undos
+
+
+def _beats_its_dual(form: StandardForm) -> bool:
+    """With no free variable or pin, the rows of both sides add up to the used coordinates."""
+    used = form.used_columns()
+    plain = not used[: form.layout.free].any() and not form.pinned.any()
+    return plain and bool(2 * form.used_rows().sum() <= used.sum())
+
+
+def _weigh(form: StandardForm) -> int:
+    """A measure of the problem that the form would become: its rows and the entries it uses."""
+    layout, used, pins = form.layout, form.used_columns(), count_pins(form)
+    unpinned = layout.sizes[layout.matrices] - pins
+    return int(
+        np.count_nonzero(form.used_rows())
+        + FREE_WEIGHT * np.count_nonzero(used[: layout.free])
+        + np.count_nonzero(used[layout.first_matrix :])
+        + np.minimum(2 * pins, SPLIT_WEIGHT * unpinned).sum()  # as rows, or split
+    )
+
+
+def _run(undos: list[Undo], form: Any, *steps: Callable[[Any], tuple[Any, Undo]]) -> Any:
+    for step in steps:
+        form, undo = step(form)
+        undos.append(undo)
+    return form
+
+
+def _apply(undos: list[Undo], solution: Any) -> Any:
+    for undo in reversed(undos):
+        solution = undo(solution)
+    return solution
