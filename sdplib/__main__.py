@@ -22,7 +22,7 @@ from sdplib.runs import Job, Limits, Run, load_runs, save_runs
 from sdplib.summary import judged, write_report
 from sdplib.tables import cell
 
-POSITIVE = click.FloatRange(0, 1e8, min_open=True)
+LARGEST_LIMIT = 1e8  # timers overflow on some systems above this many seconds
 
 
 @click.command(context_settings={"show_default": True})
@@ -39,8 +39,8 @@ POSITIVE = click.FloatRange(0, 1e8, min_open=True)
 )
 @click.option("--peer-defaults", is_flag=True, help="Peers keep their own tolerances.")
 @click.option("--threads", type=click.IntRange(1, 1024), default=available_threads())
-@click.option("--time-limit", type=POSITIVE, default=600, help="Seconds for each run.")
-@click.option("--memory-limit", type=POSITIVE, default=8192, help="Megabytes for each run.")
+@click.option("--time-limit", type=float, default=600, help="Seconds for each run.")
+@click.option("--memory-limit", type=float, default=8192, help="Megabytes for each run.")
 @click.option("--out", type=FOLDER, default="results/sdplib", help="Where the results go.")
 @click.option("--rerun", type=click.Choice(["ours", "peers", "all"]), help="Replace saved runs.")
 def benchmark(patterns: Sequence[str], data: Path, out: Path, **options: Any) -> int:
@@ -51,8 +51,9 @@ def benchmark(patterns: Sequence[str], data: Path, out: Path, **options: Any) ->
     files = choose_files(data, patterns, options["exclude"])
     solvers = _solvers(options)
     jobs = {job: file for file in files for job in jobs_for(file, solvers, options["threads"])}
-    Settings.of(time_limit=options["time_limit"])
     limits = Limits(options["time_limit"], options["memory_limit"])
+    if not all(0 < limit < LARGEST_LIMIT for limit in limits):
+        raise InputError(f"The time and memory limits must be positive, below {LARGEST_LIMIT:g}.")
     out.mkdir(parents=True, exist_ok=True)
     runs = load_runs(out / "runs.json")
     for job in jobs:
@@ -77,14 +78,13 @@ def _solvers(options: dict[str, Any]) -> list[tuple[str, float | None]]:
     tols = [click.FLOAT(text) for text in options["tol"]] or [None]
     methods = [name for name in options["method"] if name != "none"]
     for name in methods:
-        for tol in tols:
-            Settings.of(tol=tol, **method_settings(name))
+        method_settings(name)
+    for tol in tols:
+        Settings.of(tol=tol)
     peers = options["against"]
     if peers == ["all"]:
         peers = [peer for peer in PEERS if not how_to_install(peer)]
     for peer in peers:
-        if peer not in PEERS:
-            raise InputError(f"--against {peer!r}: the peers are {', '.join(PEERS)}.")
         if command := how_to_install(peer):
             raise InputError(f"--against {peer}: it is not installed. Try `{command}`.")
     if not methods and not peers:

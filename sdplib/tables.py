@@ -8,7 +8,7 @@ from cdcs_py.text import printable
 
 def cell(value: Any) -> str:
     """Three significant digits for a float, all digits before the point, and a dash for None."""
-    if value is None:
+    if value is None or isinstance(value, str) and not value:
         return "-"
     if isinstance(value, float):
         return f"{value:.0f}" if 999 < abs(value) < 1e9 else f"{value:.3g}"

@@ -61,14 +61,6 @@ def _count(pattern: str, output: str) -> int | None:
     return int(text) if text else None
 
 
-def _without_reading(finished: Finished, total: str, reading: str) -> float:
-    """The program's own clock less its time to read the file; failing that, the process's time."""
-    seconds = _number(total, finished.output)
-    if seconds is None:
-        return finished.seconds
-    return seconds - (_number(reading, finished.output) or 0)
-
-
 def _csdp_arguments(folder: Path, tol: float, threads: int) -> list[str]:
     (folder / "param.csdp").write_text(f"axtol={tol:e}\natytol={tol:e}\nobjtol={tol:e}\n")
     return [FILE]
@@ -105,7 +97,8 @@ def _sdpa_outcome(finished: Finished) -> Outcome:
         "pINF_dFEAS": "dual_infeasible",
         "": "failed",
     }.get(said, "inaccurate")
-    seconds = _without_reading(finished, "total time", "file +read time")
+    total = _number("total time", finished.output) or finished.seconds
+    seconds = total - (_number("file +read time", finished.output) or 0)
     iterations = _count(r"Iteration = (\d+)", finished.output)
     return Outcome(status, seconds, _number("objValDual", finished.output), iterations, note=said)
 
@@ -122,7 +115,7 @@ def _dsdp_outcome(finished: Finished) -> Outcome:
         "Primal Unbounded, Dual Infeasible": "dual_infeasible",
         "": "failed",
     }.get(said, "inaccurate")
-    seconds = _without_reading(finished, "Preparation and Solve Time", "Data File into Buffer")
+    seconds = _number("Preparation and Solve Time", finished.output) or finished.seconds
     negated = _number("DSDP Solution", finished.output)
     iterations = _count(r"^(\d+) +-?\d\.\d+e", finished.output)
     return Outcome(status, seconds, None if negated is None else -negated, iterations, note=said)
