@@ -16,16 +16,29 @@ _FRESH_ENOUGH = 0.98
 
 
 def merge_cliques(tree: CliqueTree, cost: Array) -> CliqueTree:
-    """Merge cliques while the sum of `cost[order]` falls, the greatest gain first.
+    """Merge cliques while the sum of `cost[order]` falls.
 
-    No clique grows past the end of `cost`.
+    Children go into their parents, the greatest gain first. Then siblings with much the same
+    separator go together, as around the head of an arrow. No clique grows past the end of `cost`.
     """
     cost = np.array(cost, dtype=float)
     if len(cost) <= tree.sizes.max(initial=0):
         raise InputError("cost: it must reach the order of the largest clique.")
     group = np.arange(tree.cliques)
     _merge_into_parents(tree.parent, tree.sizes.copy(), np.diff(tree.first), cost, group)
-    return _regrouped(tree, group)
+    return _merge_siblings(_regrouped(tree, group), cost)
+
+
+def _merge_siblings(tree: CliqueTree, cost: Array) -> CliqueTree:
+    shared = tree.members >= np.repeat(tree.first[1:], tree.sizes)
+    # Sorting by the sum of its ranks brings equal and nearly equal separators together.
+    likeness = np.add.reduceat(tree.members * shared, tree.starts[:-1])
+    visits = np.lexsort((likeness, tree.parent))
+    leader, latest = np.arange(tree.cliques), np.full(tree.vertices, -1)
+    _merge_runs(visits, tree.parent, tree.starts, tree.members, cost, latest, leader)
+    last = np.zeros_like(leader)
+    np.maximum.at(last, leader, np.arange(tree.cliques))
+    return _regrouped(tree, last[leader])
 
 
 def _regrouped(tree: CliqueTree, group: Array) -> CliqueTree:
@@ -66,3 +79,31 @@ def _merge_into_parents(parent: Array, sizes: Array, own: Array, cost: Array, gr
             heapq.heappush(queue, (-gain, clique))
     for clique in range(len(parent) - 1, -1, -1):
         group[clique] = group[group[clique]]
+
+
+@kernel
+def _merge_runs(
+    visits: Array,
+    parent: Array,
+    starts: Array,
+    members: Array,
+    cost: Array,
+    latest: Array,
+    leader: Array,
+) -> None:
+    """A run of siblings grows while its cost falls as a share of their separate costs."""
+    head, size, apart = 0, 0, 0.0
+    for clique in visits:
+        if parent[clique] < 0:
+            continue
+        alone = starts[clique + 1] - starts[clique]
+        united = size
+        for k in range(starts[clique], starts[clique + 1]):
+            united += latest[members[k]] != head
+        joins = size > 0 and parent[clique] == parent[head] and united < len(cost)
+        if joins and cost[united] * apart < cost[size] * (apart + cost[alone]):
+            leader[clique], size, apart = head, united, apart + cost[alone]
+        else:
+            head, size, apart = clique, alone, cost[alone]
+        for k in range(starts[clique], starts[clique + 1]):
+            latest[members[k]] = head
