@@ -32,7 +32,7 @@ _HEADER = (
     f"{'iter':>6} {'phase':<14} {'objective':>13} {'dual obj.':>13} "
     f"{'primal':>7} {'dual':>7} {'gap':>7} {'seconds':>7}"
 )
-_COMPILING = "Kernels are compiling for this machine. Later runs load them from the cache."
+_COMPILING = "First run: compiling kernels for this machine. Later runs reuse them."
 _closes_with_summary = ContextVar("closes_with_summary", default=True)
 
 

@@ -31,7 +31,8 @@ def command(problem_file: str, solution_file: str, tol: float | None, as_json: b
     infeasibility, and 4 otherwise.
     """
     from cdcs_py import io
-    from cdcs_py.check import RAY_TOL, check_result, check_solution
+    from cdcs_py.check import check_result, check_solution
+    from cdcs_py.prepare.errors import CERTIFICATE_TOL
     from cdcs_py.result import Result
 
     Settings.of(tol=tol)
@@ -47,7 +48,7 @@ def command(problem_file: str, solution_file: str, tol: float | None, as_json: b
         facts = value_facts(checked.objective, checked.dual_objective, checked.errors)
         status = Exit.OPTIMAL
     else:
-        tol = tol or RAY_TOL
+        tol = tol or CERTIFICATE_TOL
         passed = checked.ray_residual <= tol
         facts = [("certificate", f"{solution.status}, residual {checked.ray_residual:.1e}")]
         status = Exit.INFEASIBLE

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -26,18 +27,21 @@ def command(file: str, settings: dict[str, Any], as_json: bool, plot: str | None
     The solver's flags count as they would in `cdcs solve`. --plot draws the pattern and cliques.
     """
     from cdcs_py.io import read
+    from cdcs_py.plot.sparsity import UNMERGED, pattern
     from cdcs_py.solve import Solver
 
     with compile_notice():
         analysis = Solver(read(file), **settings).analyze()
+        if analysis.normal_equations == "schur":  # it keeps blocks whole; show what they split into
+            split = Solver(analysis.problem, **settings | UNMERGED).analyze()
+            reason = f"{analysis.reason} The Schur form does not use the cliques."
+            analysis = replace(analysis, tree=split.tree, reason=reason)
     fields = _record(analysis)
     if as_json:
         outcome.print_json(fields)
     else:
         outcome.print_facts(_facts(analysis, fields))
     if plot:
-        from cdcs_py.plot import pattern
-
         pattern(analysis, plot)
 
 

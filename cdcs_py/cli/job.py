@@ -20,17 +20,25 @@ class Job:
     checkpoint: str | None
     resume: bool
 
+    @property
+    def targets(self) -> list[str]:
+        """The files that the job writes."""
+        return [path for path in (self.output, self.checkpoint) if path is not None]
+
+    def require_writable(self) -> None:
+        from cdcs_py.io.atomic import require_writable
+
+        for path in self.targets:
+            require_writable(path)
+
     def solve(self, settings: dict[str, Any]) -> Result:
         from cdcs_py import io
-        from cdcs_py.io.atomic import require_writable
         from cdcs_py.solve import solve
 
-        if self.output is not None:
-            require_writable(self.output)  # reading can take a while, too
+        self.require_writable()  # before reading, which can take a while too
         problem = io.read(self.file)
-        for path in (self.output, self.checkpoint):
-            if path is not None:
-                io.require_solution_path(problem, path)
+        if self.output is not None:
+            io.require_solution_path(problem, self.output)
         resumes = self.resume and self.checkpoint is not None and os.path.exists(self.checkpoint)
         start = self.checkpoint if resumes else self.warm_start
         earlier = None if start is None else io.load_result(start)

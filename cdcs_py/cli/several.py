@@ -17,7 +17,6 @@ from cdcs_py.cli.job import Job
 from cdcs_py.cli.options import SolveOptions
 from cdcs_py.cluster.batch import run_each, share_cores
 from cdcs_py.errors import InputError
-from cdcs_py.io.atomic import require_writable
 from cdcs_py.report import Tally
 from cdcs_py.result import Result
 from cdcs_py.text import printable
@@ -40,8 +39,7 @@ def solve_several(work: list[Job], options: SolveOptions, jobs: int) -> NoReturn
     if share.jobs > 1 and "client" in options.settings:
         raise InputError("--scheduler gives each file the whole cluster; leave out --jobs.")
     for job in work:
-        for path in filter(None, (job.output, job.checkpoint)):
-            require_writable(path)
+        job.require_writable()
     settings = {"threads": share.threads} | options.settings | {"verbose": False}
     table = _Table(work, options)
     with tempfile.TemporaryDirectory() as folder, Tally(len(work), not options.quiet) as tally:

@@ -46,6 +46,8 @@ def command(
     if paths["checkpoint"] is None and (resume or checkpoint_interval is not None):
         flag = "--resume" if resume else "--checkpoint-interval"
         raise InputError(f"{flag} needs --checkpoint, to name the file.")
+    if paths["checkpoint"] is not None and not paths["checkpoint"].lower().endswith(".npz"):
+        raise InputError(f"--checkpoint {paths['checkpoint']}: the name must end in .npz.")
     if jobs == 0:
         raise InputError("--jobs is 0; it must be a positive integer, or -1 for one per core.")
     if checkpoint_interval is not None:
@@ -83,7 +85,7 @@ def _require_own_files(work: list[Job]) -> None:
     for job in work:
         if job.file == "-":
             raise InputError("Standard input (-) cannot be one of several files.")
-        for path in filter(None, (job.output, job.checkpoint)):
+        for path in job.targets:
             if writer.setdefault(path, job) is not job:
                 raise InputError(
                     f"{writer[path].file} and {job.file} would both be saved as {path}. Put "

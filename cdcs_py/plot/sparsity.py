@@ -22,17 +22,19 @@ if TYPE_CHECKING:
 
 # Cells along each side. A larger pattern is binned, so that a lone entry stays visible.
 CELLS = 240
+# Settings whose analysis holds the maximal cliques themselves.
+UNMERGED = {"method": "admm-primal", "merge": False}
 
 
 def pattern(problem: Problem | Analysis, path: Target | None = None) -> Figure:
     """Draw the pattern as given, its chordal extension by clique, and the cliques' orders.
 
-    For the cliques under other settings, pass `Solver(problem, **settings).analyze()`.
+    The cliques are unmerged. For those of a solve, pass `Solver(problem, **settings).analyze()`.
     """
     from cdcs_py.analysis import Analysis
     from cdcs_py.solve import Solver
 
-    analysis = Solver(problem).analyze() if isinstance(problem, Problem) else problem
+    analysis = Solver(problem, **UNMERGED).analyze() if isinstance(problem, Problem) else problem
     if not isinstance(analysis, Analysis):
         raise InputError(f"problem is a {type(problem).__name__}; it must be a Problem.")
     figure = new_figure(12.5, 4.7)
