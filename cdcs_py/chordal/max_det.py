@@ -44,7 +44,10 @@ class MaxDetCompletion:
         """An n x count array of independent Gaussian columns, of mean 0 and covariance X."""
         if not isinstance(count, int | np.integer) or count < 1:
             raise InputError(f"count: expected a positive integer, but got {count!r}.")
-        generator = np.random.default_rng(seed)
+        try:
+            generator = np.random.default_rng(seed)
+        except (TypeError, ValueError):
+            raise InputError(f"seed: expected an integer from 0 up, but got {seed!r}.") from None
         noise = generator.standard_normal((len(self.order), count))
         if np.iscomplexobj(self.inverse_factor):
             noise = (noise + 1j * generator.standard_normal(noise.shape)) / np.sqrt(2)
