@@ -57,7 +57,7 @@ def parse_case(data: bytes, label: str, name: str) -> Case:
 
 def packaged_cases() -> dict[str, Path]:
     """By bare name, the case files of the packages that are installed. None is imported."""
-    found = {}
+    found: dict[str, Path] = {}
     for package, folders in _PACKAGES.items():
         spec = find_spec(package)
         for root in (spec and spec.submodule_search_locations) or ():

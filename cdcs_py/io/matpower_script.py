@@ -131,7 +131,7 @@ class _Script(Evaluator):
         elif tokens.accept("="):
             if target.text in self.outputs and len(self.outputs) == 1:
                 tokens.refuse(
-                    f"{target.text} is not set field by field, as a case is. If it is one: {WAY_OUT}",
+                    f"{target.text} is not set field by field. If this is a case: {WAY_OUT}",
                     target,
                 )
             self.places[target.text] = tokens.place(target)

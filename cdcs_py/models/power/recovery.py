@@ -21,7 +21,7 @@ NEGLIGIBLE_EIGENVALUE = 1e-5
 
 
 def rank_and_ratios(result: Result) -> tuple[int, Array]:
-    """The largest numerical rank of a clique of W, and each one's second eigenvalue over its first."""
+    """The largest numerical rank of a clique, and each one's second eigenvalue over its first."""
     W = result.X[0]
     eigenvalues = np.maximum(W.clique_eigenvalues(max(2, W.tree.sizes.max())), 0)
     relative = eigenvalues / np.where(eigenvalues[:, :1] > 0, eigenvalues[:, :1], 1)

@@ -1,0 +1,62 @@
+import csv
+import json
+
+import pytest
+from click.testing import CliRunner
+
+from cdcs_py.cli import main
+from tests.grids import as_script, small_case
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, case=None):
+        (tmp_path / "$a_$ [red].m").write_text(as_script(case or small_case()))
+        return CliRunner().invoke(main, ["opf", "$a_$ [red].m", "--quiet", *arguments])
+
+    return run
+
+
+def table(path):
+    with open(path) as file:
+        return list(csv.DictReader(file))
+
+
+def test_json_tables_and_picture_agree(run, tmp_path):
+    ran = run(
+        "--json", "--objective", "loss", "-o", "b.csv", "--dispatch", "g.csv", "--plot", "v.svg"
+    )
+    assert ran.exit_code == 0, ran.output
+    record, buses, units = json.loads(ran.stdout), table("b.csv"), table("g.csv")
+    assert record["status"] == "optimal" and record["certified"] and record["violation"] < 1e-6
+    assert {"method", "dual_objective", "errors", "iterations", "seconds", "rank"} <= set(record)
+    assert [row["bus"] for row in buses] == ["30", "7", "8", "1001", "12"]
+    assert [float(row["vm_pu"]) if row["vm_pu"] else None for row in buses] == record["buses"][
+        "vm_pu"
+    ]
+    assert [row["in_service"] for row in units] == list("11100")
+    for rows in (buses, units):
+        generation = sum(float(row["pg_mw"]) for row in rows)
+        assert generation - 170 == pytest.approx(record["objective"], rel=1e-5)
+    assert "[red]" in (tmp_path / "v.svg").read_text()
+
+
+def test_the_summary_gives_the_verdict(run):
+    assert "globally optimal" in run("--no-line-limits").stdout
+    assert "certificate needs a solve to 1e-6" in run("--tol", "1e-2").stdout
+
+
+def test_an_infeasible_case_exits_with_3(run):
+    case = small_case()
+    case["bus"][3, 2] = 900
+    ran = run("-o", "b.csv", "--plot", "v.png", case=case)
+    assert ran.exit_code == 3 and "no operating point" in ran.stdout
+    assert {row["vm_pu"] for row in table("b.csv")} == {""}
+
+
+@pytest.mark.parametrize("paths", [("-o", "missing/b.csv"), ("-o", "a.csv", "--dispatch", "a.csv")])
+def test_bad_outputs_are_refused_before_the_solve(run, paths):
+    ran = run(*paths)
+    assert ran.exit_code == 2 and not ran.stdout and paths[1] in ran.stderr
