@@ -29,7 +29,7 @@ REDRAW_SECONDS = 0.2
 ROW_SHARE, SHORTEST_ROW_SECONDS, LONGEST_ROW_SECONDS = 0.2, 0.5, 30.0
 
 _HEADER = (
-    f"{'iter':>6} {'phase':<14} {'objective':>13} {'dual obj.':>13} "
+    f"{'iter':>6} {'phase':<14} {'objective':>12} {'dual obj.':>12} "
     f"{'primal':>7} {'dual':>7} {'gap':>7} {'seconds':>7}"
 )
 _COMPILING = "First run: compiling kernels for this machine. Later runs reuse them."
@@ -94,7 +94,8 @@ def summary(result: Result) -> list[Fact]:
     return [
         *facts,
         ("method", f"{result.method}, {iterations}, tol {result.tol:g}"),
-        ("time", duration(result.seconds) + (f" ({phases})" if phases else "")),
+        ("time", duration(result.seconds)),
+        ("", phases),
     ]
 
 
@@ -190,12 +191,14 @@ class Tally:
 
     def _draw(self) -> None:
         if self._shown:
-            self._display.draw(self._done / max(self._total, 1), self._text())
+            self._display.draw(self._done / max(self._total, 1), self._count())
 
     def _text(self) -> str:
+        return f"{self._count()}, {duration(time.monotonic() - self._start)}"
+
+    def _count(self) -> str:
         failed = f", {self._failed:,} failed" if self._failed else ""
-        spent = duration(time.monotonic() - self._start)
-        return f"{self._done:,} of {counted(self._total, 'problem')} done{failed}, {spent}"
+        return f"{self._done:,} of {counted(self._total, 'problem')} done{failed}"
 
 
 def _row_wait(elapsed: float) -> float:
@@ -257,8 +260,8 @@ class Reporter:
             self._display.write("", _HEADER)
         self._written = row
         self._display.write(
-            f"{row.iteration:>6} {row.phase:<14} {row.objective:>13.6e} "
-            f"{row.dual_objective:>13.6e} {row.primal:>7.1e} {row.dual:>7.1e} {row.gap:>7.1e} "
+            f"{row.iteration:>6} {row.phase:<14} {row.objective:>12.5e} "
+            f"{row.dual_objective:>12.5e} {row.primal:>7.1e} {row.dual:>7.1e} {row.gap:>7.1e} "
             f"{row.seconds:>7.2f}"
         )
 

@@ -20,7 +20,11 @@ class _LazyGroup(click.Group):
         return list(SUBCOMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        return import_module(f"{__name__}.{cmd_name}").command if cmd_name in SUBCOMMANDS else None
+        if cmd_name not in SUBCOMMANDS:
+            return None
+        command = import_module(f"{__name__}.{cmd_name}").command
+        command.short_help = command.get_short_help_str(limit=200)  # wrapped in the list, not cut
+        return command
 
     def invoke(self, ctx: click.Context) -> Any:
         with plain_faults():

@@ -23,7 +23,7 @@ from cdcs_py.text import printable
 
 # The batch exits with the first of these that any file has.
 _GRAVEST_FIRST = (Exit.BAD_INPUT, Exit.OTHER, Exit.INFEASIBLE, Exit.OPTIMAL)
-_COLUMNS = "{:<17}  {:>16}  {:>7}  {:<14}  {:>6}  {:>8}"
+_COLUMNS = "{:<17} {:>15} {:>8} {:>6} {:>8}"
 
 
 class _Ending(NamedTuple):
@@ -87,7 +87,7 @@ class _Table:
         self.statuses: list[Exit] = []
         self.results: dict[str, Result] = {}  # kept only for the picture
         if not options.as_json:
-            self._row("file", "status", "objective", "error", "method", "iter", "seconds")
+            self._row("file", "status", "objective", "error", "iter", "seconds")
 
     def add(self, k: int, ending: _Ending) -> None:
         self._waiting[k] = ending
@@ -110,11 +110,11 @@ class _Table:
         if self._options.as_json:
             outcome.print_json(fields)
         elif result is None:
-            self._row(file, "error", *[""] * 5)
+            self._row(file, "error", *[""] * 4)
         else:
             error = f"{max(result.errors):.1e}" if result.certificate is None else ""
-            effort = (result.method, result.iterations, f"{result.seconds:.2f}")
-            self._row(file, result.status, f"{result.objective:.10g}", error, *effort)
+            effort = (result.iterations, f"{result.seconds:.2f}")
+            self._row(file, result.status, f"{result.objective:.9g}", error, *effort)
         return status
 
     def _row(self, file: str, *cells: object) -> None:

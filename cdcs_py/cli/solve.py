@@ -1,7 +1,6 @@
 """`cdcs solve`."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import click
 
@@ -74,10 +73,9 @@ def command(
 
 
 def _filled(path: str | None, file: str) -> str | None:
-    name = Path(file).name
-    for compressed in (".gz", ".xz", ".bz2"):
-        name = name.removesuffix(compressed)
-    return None if path is None else path.replace(PLACEHOLDER, Path(name).stem)
+    from cdcs_py.io.source import uncompressed_name
+
+    return None if path is None else path.replace(PLACEHOLDER, uncompressed_name(file).stem)
 
 
 def _require_own_files(work: list[Job]) -> None:
