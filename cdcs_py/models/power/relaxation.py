@@ -35,7 +35,7 @@ class Relaxation:
     shift: Array
     pooled: Array  # the units in pools
     pool: Array  # the balance that each of them serves
-    pool_cost: Array  # by balance
+    tariff: Array  # by balance: what the objective pays for its shortfall
     balances: Array  # those with a finite range, which are the problem's first rows
 
     def dispatch(self, x: Array) -> Array:
@@ -52,7 +52,7 @@ class Relaxation:
 
     def prices(self, y: Array) -> Array:
         """The derivative of the bound by each active demand, then by each reactive one."""
-        prices = self.pool_cost.copy()
+        prices = self.tariff.copy()
         prices[self.balances] -= y[: len(self.balances)]
         return prices
 
@@ -60,7 +60,7 @@ class Relaxation:
 def relax(model: Model) -> Relaxation:
     network, dispatch, costs = model.network, model.dispatch, model.costs
     assembly = Assembly(network)
-    pooled, pool, pool_cost = _pools(model)
+    pooled, pool, tariff = _pools(model)
     explicit = dispatch.lower < dispatch.upper
     explicit[pooled] = False
     own = _OwnVariables(assembly, model, explicit)
@@ -79,32 +79,44 @@ def relax(model: Model) -> Relaxation:
     _require_line_limits(assembly, model)
     excess, weights = _piecewise_costs(assembly, model, own)
 
-    objective = assembly.widen(own.units).T @ costs.linear + assembly.widen(balance).T @ pool_cost
+    # What substitution leaves over can dwarf the total cost. As an offset it would hide the error
+    # of the bound from the relative gap, so it is the cost of a variable that is fixed at 1.
+    fixed_squares = costs.quadratic[~explicit] @ own.shift[~explicit] ** 2
+    remainder = costs.linear @ own.shift + fixed_squares + tariff @ needed
+    one = assembly.vector(Kind.NONNEGATIVE, int(remainder != 0))
+    assembly.require(1, assembly.pick(one), 1)
+
+    objective = assembly.widen(own.units).T @ costs.linear + assembly.widen(balance).T @ tariff
     objective[: network.width] += costs.grid
     objective[own.cones[:2]] += own.cone_costs
     objective[excess] += weights
-    fixed_squares = costs.quadratic[~explicit] @ own.shift[~explicit] ** 2
-    offset = costs.constant + costs.linear @ own.shift + fixed_squares + pool_cost @ needed
-    problem = assembly.problem(objective, float(offset))
+    objective[one] = remainder
+    problem = assembly.problem(objective, float(costs.constant))
     units = assembly.widen(own.units)
-    return Relaxation(model, problem, units, own.shift, pooled, pool, pool_cost, balances)
+    return Relaxation(model, problem, units, own.shift, pooled, pool, tariff, balances)
 
 
 def _pools(model: Model) -> tuple[Array, Array, Array]:
-    """At each balance, the widest unit with a linear cost, and all others of the same cost."""
+    """The pooled units, the balance of each, and the tariff of each balance.
+
+    A pool is the widest unit with a linear cost, and all others of that cost, which is the tariff.
+    A balance with no pool is an equality, so any tariff on it leaves the value as it is. That of
+    its widest unit moves cost onto W, which gives the objective the scale of the dual slack.
+    """
     dispatch, costs = model.dispatch, model.costs
-    supply = dispatch.supply.tocsc()
-    simple = (dispatch.lower < dispatch.upper) & (costs.quadratic == 0)
-    dispatch.split(simple)[2][:] = False  # a DC flow enters two balances
+    movable = dispatch.lower < dispatch.upper
+    dispatch.split(movable)[2][:] = False  # a DC flow enters two balances
+    simple = costs.quadratic == 0
     simple[dispatch.rows.indices] = simple[costs.pieces.unit] = False
-    units = np.flatnonzero(simple)
-    units = units[np.argsort((dispatch.lower - dispatch.upper)[units], kind="stable")]
+    units = np.flatnonzero(movable)
+    units = units[np.lexsort((dispatch.lower[units] - dispatch.upper[units], ~simple[units]))]
+    supply = dispatch.supply.tocsc()
     balance = supply.indices[supply.indptr[units]]
-    served, widest = np.unique(balance, return_index=True)
-    cost = np.zeros(len(dispatch.demand))
-    cost[served] = costs.linear[units[widest]]
-    joins = costs.linear[units] == cost[balance]
-    return units[joins], balance[joins], cost
+    served, first = np.unique(balance, return_index=True)
+    tariff = np.zeros(len(dispatch.demand))
+    tariff[served] = costs.linear[units[first]]
+    joins = simple[units] & (costs.linear[units] == tariff[balance])
+    return units[joins], balance[joins], tariff
 
 
 class _OwnVariables:
