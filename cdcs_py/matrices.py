@@ -195,7 +195,7 @@ def _require_symmetric(
     if (k := first_true((gap > allowed) & (blocks.kinds >= Kind.PSD)[above.block])) is None:
         return
     part, i, j = parts[source[k]], above.i[k], above.j[k]
-    here, there = above.value[k], mirror[k].conj()
+    here, there = above.value[k] + 0, mirror[k].conj() + 0  # no negative zeros
     if part.data.value.dtype.kind == "c":
         fault, cure = "Hermitian", "(A + A.conj().T) / 2"
     else:

@@ -1,0 +1,68 @@
+import gzip
+import subprocess
+import sys
+
+import pytest
+
+from cdcs_py import limits
+
+CAPPED = """
+import resource, sys
+resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9, 2 * 10**9))
+import cdcs_py
+for path in sys.argv[1:]:
+    try:
+        print("read", cdcs_py.read(path))
+    except cdcs_py.InputError as error:
+        print(error)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the cap")
+def test_huge_files_are_refused_under_a_memory_cap(tmp_path, request):
+    files = {
+        "order": (b"1\n1\n49000000\n1\n1 1 1 1 1\n", "needs about"),
+        "rows": (b"99000000\n1\n2\n1\n", "file ends after 1 of"),
+        "blocks": (b"1\n49000000\n2\n1\n", "file ends after 2 of"),
+        "more rows": (b"1e12\n1\n2\n1\n", "limit of 100,000,000"),
+        "bomb": (gzip.compress(b"0" * 2**24) * 256, "decompressed size is above the limit"),
+        "hole": (b"", "needs about"),
+    }
+    for name, (data, _) in files.items():
+        (tmp_path / name).write_bytes(data)
+    with open(tmp_path / "hole", "wb") as file:
+        file.truncate(3 * 10**9)
+    run = subprocess.run(
+        [sys.executable, "-c", CAPPED, *(tmp_path / name for name in files)],
+        capture_output=True,
+        text=True,
+        cwd=request.config.rootpath,
+        check=True,
+    )
+    messages = run.stdout.splitlines()
+    for message, (_, cause) in zip(messages, files.values(), strict=True):
+        assert cause in message
+
+
+@pytest.mark.parametrize(
+    ("membership", "folder", "names"),
+    [
+        ("0::/job/step", "", ("memory.max", "memory.current", "inactive_file")),
+        (
+            "3:cpu:/\n2:memory:/job/step",
+            "memory",
+            ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
+        ),
+    ],
+)
+def test_the_limit_of_an_enclosing_cgroup_counts(tmp_path, monkeypatch, membership, folder, names):
+    for group, limit in ("job", "5000"), ("job/step", "max"):
+        place = tmp_path / folder / group
+        place.mkdir(parents=True)
+        (place / names[0]).write_text(limit)
+        (place / names[1]).write_text("3000")
+        (place / "memory.stat").write_text(f"anon 1\n{names[2]} 500\n")
+    (tmp_path / "cgroup").write_text(membership)
+    monkeypatch.setattr(limits, "_MEMBERSHIP", tmp_path / "cgroup")
+    monkeypatch.setattr(limits, "_CGROUPS", tmp_path)
+    assert limits.available_memory() == 2500
