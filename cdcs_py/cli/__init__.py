@@ -4,6 +4,8 @@ Those modules import numerical libraries inside their functions only, so that `-
 errors are instant.
 """
 
+import gc
+import threading
 from importlib import import_module
 from typing import Any
 
@@ -13,6 +15,7 @@ from cdcs_py import __version__
 from cdcs_py.cli.faults import plain_faults
 
 SUBCOMMANDS = ("solve", "info", "check", "convert", "maxcut", "theta", "opf", "demo")
+START_UP_SECONDS = 2.0  # enough for the imports and for loading the kernels
 
 
 class _LazyGroup(click.Group):
@@ -29,6 +32,21 @@ class _LazyGroup(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         with plain_faults():
             return super().invoke(ctx)
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        """Run as the process's whole job, sparing it most of the garbage collector's work.
+
+        Importing Numba makes a few hundred thousand objects that live to the end. Searching them
+        for cycles, as they appear and again on leaving, is a quarter of a small solve's time.
+        """
+        gc.disable()
+        timer = threading.Timer(START_UP_SECONDS, gc.enable)
+        timer.daemon = True
+        timer.start()
+        try:
+            return super().__call__(*args, **kwargs)
+        finally:
+            gc.freeze()
 
 
 @click.group(
