@@ -20,7 +20,8 @@ def vertex_pairs(vertices: int, u: ArrayLike, v: ArrayLike) -> tuple[Array, Arra
     for ends in pair:
         if ends.size and (ends.dtype.kind not in "iu" or ends.min() < 0 or ends.max() >= vertices):
             raise InputError(f"The ends of the edges must be integers from 0 to {vertices - 1}.")
-    return np.require(pair[0], np.int64, "CW"), np.require(pair[1], np.int64, "CW")
+    first, second = (np.require(ends, np.int64, ["C", "W"]) for ends in pair)
+    return first, second
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,56 @@
+"""Splitting each row over the fewest cliques: Algorithm 2 of Zhang and Lavaei."""
+
+import numpy as np
+
+from cdcs_py.arrays import Array
+from cdcs_py.chordal.tree import CliqueTree
+from cdcs_py.kernels.compiler import kernel
+from cdcs_py.problem import OBJECTIVE
+
+
+def cover(tree: CliqueTree, row: Array, entry: Array) -> Array:
+    """For each nonzero, given by its row and its entry of the pattern, the copy that carries it.
+
+    A copy is a place in `tree.clique_entries()`. Going up the tree, a clique is chosen only when
+    it is the last to hold one of the row's entries, and then takes all of them that it holds.
+    """
+    visits = np.lexsort((entry, row))
+    row, entry = row[visits].astype(np.int64), entry[visits]
+    owned = tree.columns[tree.first]
+    owner = np.searchsorted(owned, entry, side="right") - 1
+    last_owner = owner[np.searchsorted(row, row, side="right") - 1]
+    taken_by, taken_at = np.full((2, tree.columns[-1]), OBJECTIVE - 1)
+    layout = owned, tree.triangles, tree.clique_entries()
+    copies = np.empty_like(entry)
+    _prune(row, entry, owner, last_owner, *layout, taken_by, taken_at, copies)
+    copies[visits] = copies.copy()
+    return copies
+
+
+@kernel
+def _prune(
+    row: Array,
+    entry: Array,
+    owner: Array,
+    last_owner: Array,
+    owned: Array,
+    triangles: Array,
+    entries: Array,
+    taken_by: Array,
+    taken_at: Array,
+    copies: Array,
+) -> None:
+    chosen = -1
+    for k in range(len(row)):
+        if k > 0 and row[k] != row[k - 1]:
+            chosen = -1
+        if taken_by[entry[k]] == row[k]:
+            copies[k] = taken_at[entry[k]]
+            continue
+        clique = owner[k]
+        copies[k] = triangles[clique] + entry[k] - owned[clique]
+        if clique != chosen and clique != last_owner[k]:
+            separator = triangles[clique] + owned[clique + 1] - owned[clique]
+            for copy in range(separator, triangles[clique + 1]):
+                taken_by[entries[copy]], taken_at[entries[copy]] = row[k], copy
+        chosen = clique

@@ -1,0 +1,104 @@
+"""Dualization: step 2 of Algorithm 1 in Zhang and Lavaei.
+
+The dual's variables are Z and y, and it has a row for each real number of X. The normal matrix of
+an interior-point method then has the block pattern of the clique tree.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from cdcs_py.arrays import Array, offsets, owners, ranges
+from cdcs_py.blocks import Blocks, Kind
+from cdcs_py.conversion.draft import Terms, assemble, coordinates
+from cdcs_py.conversion.solution import Solution
+from cdcs_py.problem import OBJECTIVE, Problem
+
+
+class Dual:
+    """Optimize `bound(y)` subject to `A*(y) + s Z = C`, in the sense opposite to the primal's.
+
+    The blocks are those of Z, then a free one with the multipliers of the equalities, then a
+    nonnegative one with a multiplier for each other finite bound. Empty blocks are left out.
+    """
+
+    def __init__(self, primal: Problem) -> None:
+        blocks, vertices = primal.blocks, np.arange(primal.blocks.vertices)
+        block = owners(blocks.starts)
+        lengths = np.where(blocks.kinds[block] >= Kind.PSD, blocks.starts[block + 1] - vertices, 1)
+        self._columns = offsets(lengths)
+        basis = coordinates(blocks, ranges(vertices, lengths), np.repeat(vertices, lengths))
+        imaginary = basis.take(basis.row >= self._columns[-1])
+        self._imaginary = np.full(self._columns[-1], -1)
+        self._imaginary[self._entry(imaginary.u, imaginary.v)] = imaginary.row
+
+        self._has_slack = blocks.kinds[block] != Kind.FREE
+        self._slack = np.cumsum(self._has_slack) - 1
+        row, u, v, value = basis.take(self._has_slack[basis.u])
+        slacks = Terms(row, self._slack[u], self._slack[v], primal.sign * value)
+
+        self._spread, bounds, equalities = _multipliers(primal)
+        self._variables = np.count_nonzero(self._has_slack) + np.arange(len(bounds))
+        data = self._data(primal, len(basis.row))
+        adjoint = (data[:, 1:] @ self._spread).tocoo()
+        terms = Terms.joined(
+            slacks,
+            Terms.on_diagonal(adjoint.row, self._variables[adjoint.col], adjoint.data),
+            Terms.on_diagonal(OBJECTIVE, self._variables, bounds),
+        )
+        b = data[:, :1].toarray().ravel()
+        table = _blocks(blocks, equalities, len(bounds) - equalities)
+        self.problem = assemble(table, terms, b, b, not primal.maximize, primal)
+
+    def recover(self, solution: Solution) -> Solution:
+        """The primal's solution. Its lookups serve the lower triangle only."""
+
+        def x(u: Array, v: Array) -> Array:
+            entry = self._entry(u, v)
+            values, row = solution.y[entry], self._imaginary[entry]
+            return values + 1j * np.where(row < 0, 0, solution.y[row]) if row.max() >= 0 else values
+
+        def z(u: Array, v: Array) -> Array:
+            held = self._has_slack[u]
+            found = solution.x(self._slack[u[held]], self._slack[v[held]])
+            values = np.zeros(len(u), found.dtype)
+            values[held] = found
+            return values
+
+        return Solution(x, self._spread @ solution.x(self._variables, self._variables).real, z)
+
+    def _entry(self, u: Array, v: Array) -> Array:
+        return self._columns[v] + u - v
+
+    def _data(self, primal: Problem, rows: int) -> sparse.csc_array:
+        """The inner products of the dual's rows with C, in column 0, and with the primal's rows."""
+        column, v, u, upper = Terms.of(primal)
+        entry, value = self._entry(u, v), upper.conj() * np.where(u == v, 1, 2)
+        paired = value.imag != 0
+        places = (
+            np.append(entry, self._imaginary[entry[paired]]),
+            np.append(column, column[paired]) + 1,
+        )
+        values = np.append(value.real, value.imag[paired])
+        return sparse.csc_array((values, places), shape=(rows, primal.rows + 1))
+
+
+def _multipliers(primal: Problem) -> tuple[sparse.csc_array, Array, int]:
+    """The map from the variables to y, their costs, and how many of the first ones are free."""
+    lower, upper = primal.lower, primal.upper
+    equal = lower == upper
+    groups = [
+        np.flatnonzero(m) for m in (equal, ~equal & (lower > -np.inf), ~equal & (upper < np.inf))
+    ]
+    signs = np.repeat([1.0, primal.sign, -primal.sign], [len(group) for group in groups])
+    bounds = np.concatenate([side[group] for side, group in zip((lower, lower, upper), groups)])
+    places = np.concatenate(groups), np.arange(len(signs))
+    spread = sparse.csc_array((signs, places), shape=(primal.rows, len(signs)))
+    return spread, signs * bounds, len(groups[0])
+
+
+def _blocks(primal: Blocks, free: int, nonnegative: int) -> Blocks:
+    kinds = np.append(primal.kinds, [Kind.FREE, Kind.NONNEGATIVE])
+    orders = np.append(np.where(primal.kinds == Kind.FREE, 0, primal.orders), [free, nonnegative])
+    if not orders.any():  # a problem needs a block, even one that nothing uses
+        orders[-1] = 1
+    return Blocks(kinds[orders > 0], orders[orders > 0])

@@ -1,0 +1,25 @@
+"""Clique tree conversion: one block per clique, with rows that make the overlaps agree."""
+
+import numpy as np
+
+from cdcs_py.conversion.copies import Copies
+from cdcs_py.conversion.cover import cover
+from cdcs_py.conversion.draft import Terms, assemble, coordinates
+from cdcs_py.problem import Problem
+
+
+def split_blocks(problem: Problem, copies: Copies) -> Problem:
+    """The rows of `problem` come first, then one per real number in each separator."""
+    tree, terms = copies.tree, Terms.of(problem)
+    row, column = copies.places
+    copy = cover(tree, terms.row, tree.locate(terms.u, terms.v))
+    value = np.where(tree.rank[terms.u] < tree.rank[terms.v], terms.value.conj(), terms.value)
+    data = Terms(terms.row, row[copy], column[copy], value)
+
+    child = coordinates(copies.blocks, row[copies.is_shared], column[copies.is_shared])
+    child = child._replace(row=problem.rows + child.row)
+    parent = Terms(child.row, copies.in_parent(child.u), copies.in_parent(child.v), -child.value)
+
+    lower, upper = (np.pad(side, (0, len(child.row))) for side in (problem.lower, problem.upper))
+    terms = Terms.joined(data, child, parent)
+    return assemble(copies.blocks, terms, lower, upper, problem.maximize, problem)

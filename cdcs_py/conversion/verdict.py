@@ -1,0 +1,66 @@
+"""Putting the cliques of a converted solution together, and judging the whole."""
+
+import math
+
+import numpy as np
+
+from cdcs_py.check import Checked
+from cdcs_py.conversion.copies import Copies
+from cdcs_py.conversion.solution import Solution
+from cdcs_py.kernels.threads import Workers
+from cdcs_py.prepare.decomposed import Iterate
+from cdcs_py.prepare.errors import CERTIFICATE_TOL, Judge, Measured, Ray
+from cdcs_py.prepare.layout import Layout
+from cdcs_py.problem import Problem
+from cdcs_py.result import History, Result, Status
+from cdcs_py.session import MESSAGES
+
+_UNEARNED = "The recovered point misses the tolerance on the original problem."
+
+
+class Recovered:
+    """An entry of X is the mean of its copies, and Z is the sum of the cliques' blocks."""
+
+    def __init__(self, problem: Problem, copies: Copies, solution: Solution, tol: float) -> None:
+        self._problem, self._tol = problem, tol
+        self._layout = layout = Layout(problem.blocks, copies.tree)
+        x, z = (layout.stack(lookup(*copies.places)) for lookup in (solution.x, solution.z))
+        mean = np.bincount(layout.index, x) / np.bincount(layout.index)
+        self._iterate = Iterate(mean, problem.sign * solution.y[: problem.rows], z)
+
+    def result(self, claim: Status) -> Result:
+        """A result with the claimed status if that is earned, and otherwise `inaccurate`."""
+        problem = self._problem
+        with np.errstate(all="ignore"):
+            status, found = self._judge(claim)
+        checked = Checked.of(problem, status, found)
+        return Result(
+            status=status,
+            method="recovered",
+            tol=self._tol,
+            objective=checked.objective,
+            dual_objective=checked.dual_objective,
+            errors=checked.errors,
+            iterations=0,
+            seconds=0.0,
+            timings={},
+            history=History.of([]),
+            message=_UNEARNED if status == Status.INACCURATE else MESSAGES[status],
+            name=problem.name,
+            _point=self._layout.point(found.iterate, problem.sign),
+            _ray_residual=found.residual if isinstance(found, Ray) else math.nan,
+        )
+
+    def _judge(self, claim: Status) -> tuple[Status, Measured | Ray]:
+        data = self._layout.decompose(self._problem)
+        assert data is not None  # the tree was built from this problem
+        judge = Judge(data, Workers(1))
+        if claim in (Status.PRIMAL_INFEASIBLE, Status.DUAL_INFEASIBLE):
+            ray = judge.ray(self._iterate, claim)
+            if ray.residual <= CERTIFICATE_TOL:
+                return claim, ray
+            claim = Status.INACCURATE
+        measured = judge.measure(self._iterate)
+        if all(error <= self._tol for error in measured.errors):
+            return Status.OPTIMAL, measured
+        return Status.INACCURATE if claim == Status.OPTIMAL else claim, measured
