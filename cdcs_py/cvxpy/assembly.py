@@ -75,7 +75,10 @@ def _find_slacks(form: StandardForm, row: Array, column: Array) -> Array:
 
 
 def _coordinates(result: Result, layout: Layout, owner: Array, index: Array) -> tuple[Array, Array]:
-    """X, completed, and Z. Vertex k of the problem is element `index[k]` of block `owner[k]`."""
+    """X, completed and moved into its cones, and Z.
+
+    Vertex k of the problem is element `index[k]` of block `owner[k]`.
+    """
     if len(owner) == 0:
         return np.zeros(layout.size), np.zeros(layout.size)
     point = result._point
@@ -84,6 +87,9 @@ def _coordinates(result: Result, layout: Layout, owner: Array, index: Array) -> 
     w = layout.scatter(owner[row], index[row], index[column], point.z)
     blocks = point.blocks
     known = np.diff(point.tree.columns[blocks.starts])
-    for k in np.flatnonzero((blocks.kinds >= Kind.PSD) & (known < triangle(blocks.orders))):
-        layout.store(v, owner[blocks.starts[k]], result.X[int(k)].complete())
+    matrix, partial = blocks.kinds >= Kind.PSD, known < triangle(blocks.orders)
+    homes = owner[blocks.starts[:-1]]
+    for k in np.flatnonzero(matrix & partial):
+        layout.store(v, homes[[k]], result.X[int(k)].complete()[None])
+    layout.make_feasible(v, homes[matrix & ~partial])
     return v, w

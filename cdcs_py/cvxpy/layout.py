@@ -101,20 +101,36 @@ class Layout:
         vector[self.coordinates(block[both], i[both], j[both], True)] = values.imag[both]
         return vector
 
-    def gather(self, vector: Array, block: int, i: Array, j: Array) -> Array:
-        """Entries of one matrix block, from either triangle."""
-        low, high = np.minimum(i, j), np.maximum(i, j)
+    def gather(self, vector: Array, blocks: Array, i: Array, j: Array) -> Array:
+        """The same entries, from either triangle, of each of some blocks of one kind and order."""
+        low, high, block = np.minimum(i, j), np.maximum(i, j), blocks.reshape(-1, *(1,) * i.ndim)
         values = vector[self.coordinates(block, low, high)]
-        if self.kinds[block] == Kind.HERMITIAN:
-            values, off = values.astype(complex), i != j
-            parts = vector[self.coordinates(block, low[off], high[off], True)]
-            values[off] += 1j * np.sign(j - i)[off] * parts
+        if self.kinds[blocks[0]] == Kind.HERMITIAN:
+            imaginary = vector[self.coordinates(block, low, high, i != j)]
+            values = values + 1j * np.sign(j - i) * imaginary
         return values / np.where(i == j, 1, ROOT_TWO)
 
-    def store(self, vector: Array, block: int, matrix: Array) -> None:
-        """Write a whole dense matrix into its block."""
-        order, part = len(matrix), vector[self.starts[block] : self.starts[block + 1]]
-        part[: triangle(order)] = ROOT_TWO * matrix.real[np.tri(order, dtype=bool)]
-        part[triangle(np.arange(1, order + 1)) - 1] = matrix.diagonal().real
-        if self.kinds[block] == Kind.HERMITIAN:
-            part[triangle(order) :] = -ROOT_TWO * matrix.imag[np.tri(order, k=-1, dtype=bool)]
+    def store(self, vector: Array, blocks: Array, matrices: Array) -> None:
+        """Write a stack of dense matrices into blocks of one kind and order."""
+        order, start = matrices.shape[-1], self.starts[blocks, None]
+        packed = ROOT_TWO * matrices.real[:, np.tri(order, dtype=bool)]
+        packed[:, triangle(np.arange(1, order + 1)) - 1] = matrices.diagonal(0, 1, 2).real
+        if self.kinds[blocks[0]] == Kind.HERMITIAN:
+            imaginary = -ROOT_TWO * matrices.imag[:, np.tri(order, k=-1, dtype=bool)]
+            packed = np.hstack([packed, imaginary])
+        vector[start + np.arange(packed.shape[1])] = packed
+
+    def make_feasible(self, vector: Array, matrices: Array) -> None:
+        """Move the vector blocks, and the given matrix blocks, into their cones."""
+        vector[self.nonnegative] = np.maximum(vector[self.nonnegative], 0)
+        heads = self.starts[:-1][self.kinds == Kind.SECOND_ORDER]
+        squares = vector[: self.first_matrix] ** 2
+        squares[heads] = 0
+        vector[heads] = np.maximum(vector[heads], np.sqrt(np.add.reduceat(squares, heads)))
+
+        shapes = self.orders[matrices] * len(Kind) + self.kinds[matrices]
+        for shape in np.unique(shapes):
+            blocks = matrices[shapes == shape]
+            i, j = np.indices((self.orders[blocks[0]],) * 2)
+            values, U = np.linalg.eigh(self.gather(vector, blocks, i, j))
+            self.store(vector, blocks, U * np.maximum(values, 0)[:, None] @ U.conj().mT)

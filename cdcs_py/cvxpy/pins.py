@@ -85,10 +85,10 @@ def split_sparse_blocks(form: StandardForm) -> tuple[StandardForm, UndoForm]:
 
     def undo(solution: Solution) -> Solution:
         w = total @ solution.w / np.maximum(copies, 1)
-        for block, low, high in zip(blocks, first, first[1:]):
+        for block, low, high in zip(blocks[:, None], first, first[1:]):
             part = tree.part(low, high)
-            known = PartialMatrix(part, layout.gather(w, block, *part.entries()))
-            layout.store(w, block, known.complete())
+            known = PartialMatrix(part, layout.gather(w, block, *part.entries())[0])
+            layout.store(w, block, known.complete()[None])
         return undo_rows(solution._replace(v=total @ solution.v, w=w))
 
     unpinned = np.zeros(split.size, dtype=bool)
