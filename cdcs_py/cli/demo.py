@@ -8,7 +8,7 @@ from cdcs_py.cli import outcome
 from cdcs_py.cli.options import SolveOptions, require_picture, solve_options
 
 PICTURE = "demo.png"
-LARGEST_CLIQUE = 12
+LARGEST_CLIQUE = 24  # large enough that there is progress to watch
 
 
 @click.command(short_help="Solve a generated MAX-CUT relaxation and draw its convergence.")

@@ -36,7 +36,7 @@ def convergence(
     """
     if against not in AXES:
         raise InputError(f"against is {against!r}; it must be 'iterations' or 'time'.")
-    figure = new_figure(9, 6.5)
+    figure = new_figure(10, 6.5)
     if isinstance(results, Result):
         _draw_one(figure, results, AXES[against])
     else:
@@ -70,8 +70,8 @@ def _draw_one(figure: Figure, result: Result, field: str) -> None:
     grid[0, 0].set(yscale="log", ylabel="relative error")
     grid[1, 0].set_ylabel("objective")
     _frame(grid[1, 0], [history.objective, history.dual_objective])
-    grid[0, -1].legend(loc="upper right", ncols=2)
-    grid[1, -1].legend(loc="upper right")
+    for axes in grid[:, -1]:
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     name = f"{literal(result.name)}: " if result.name else ""
     value = f", objective {result.objective:.7g}" if result.certificate is None else ""
     effort = f"{counted(result.iterations, 'iteration')}, {duration(result.seconds)}"

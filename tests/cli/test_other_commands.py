@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import cdcs_py as cdcs
+from cdcs_py.cli.demo import LARGEST_CLIQUE
 from tests.command import run, strict_json
 from tests.cycles import cycle_value
 
@@ -96,6 +97,6 @@ def test_demo_bounds_the_cut_and_draws():
     done = run("demo", "--vertices", 200, "--json")
     answer = strict_json(done.stdout)
     assert (done.exit_code, answer["status"], answer["picture"]) == (0, "optimal", "demo.png")
-    weight = cdcs.models.sparse_graph(200, 12, 0).sum() / 2
+    weight = cdcs.models.sparse_graph(200, LARGEST_CLIQUE, 0).sum() / 2
     assert weight / 2 < answer["objective"] < weight
     assert Path("demo.png").read_bytes().startswith(b"\x89PNG")
