@@ -10,6 +10,7 @@ from cdcs_py.admm.consensus import Consensus
 from cdcs_py.admm.factored import Dual, Primal
 from cdcs_py.admm.kkt import KKT
 from cdcs_py.admm.splitting import Splitting
+from cdcs_py.admm.track import LocalTrack
 from cdcs_py.analysis import Prediction
 from cdcs_py.chordal.tree import CliqueTree
 from cdcs_py.costs import Costs, admm_clique_seconds
@@ -77,7 +78,8 @@ class AdmmRoute(Route):
 
         def run(start: Iterate | None) -> None:
             penalty = given or (self.penalty if start else None)
-            self.penalty = admm.run(splitting, monitor, settings, start, penalty)
+            track = LocalTrack(splitting, settings.acceleration, settings.relaxation)
+            self.penalty = admm.run(track, monitor, settings, start, penalty)
 
         return run
 

@@ -5,7 +5,7 @@ from functools import partial
 
 from cdcs_py.admm.anderson import Anderson
 from cdcs_py.admm.penalty import Penalty
-from cdcs_py.admm.splitting import Splitting
+from cdcs_py.admm.track import Track
 from cdcs_py.prepare.decomposed import Iterate
 from cdcs_py.prepare.errors import CERTIFICATE_TOL
 from cdcs_py.prepare.monitor import Monitor
@@ -20,7 +20,7 @@ PATIENCE = 4000  # iterations without a better iterate that make a stall
 
 
 def run(
-    splitting: Splitting,
+    track: Track,
     monitor: Monitor,
     settings: Settings,
     start: Iterate | None,
@@ -28,37 +28,36 @@ def run(
 ) -> float:
     """Iterate from `start` and the penalty `first` until `monitor` stops; return the penalty."""
     penalty = Penalty(first or 1.0, settings.adaptive_penalty)
-    vector = splitting.start(start, penalty.value)
-    anderson = Anderson(
-        len(vector), settings.acceleration, float(settings.relaxation), splitting.workers
-    )
+    length = track.start(start, penalty.value)
+    anderson = Anderson(settings.acceleration)
     drift = _Drift(monitor)
     accuracy, failed_checks = 0.0, 0
     while True:
-        step = splitting.step(vector, penalty.value, accuracy)
-        size = math.sqrt(step.residual @ step.residual)
+        step = track.step(penalty.value, accuracy, anderson.slot)
+        size = math.sqrt(step.squares)
         estimate = monitor.gauge.estimate(step.sums)
-        if monitor.observe(estimate, partial(splitting.iterate, step), step.energy):
+        if monitor.observe(estimate, track.iterate(), step.energy):
             return penalty.value
         if anderson.rejects(size):
-            vector = anderson.retreat()
+            track.retreat()
+            anderson.reset()
             continue
         if estimate.merit == math.inf or monitor.iterations > monitor.best_iteration + PATIENCE:
             monitor.stop(Status.INACCURATE)
         elif drift.due:
-            drift.offer(splitting.iterate(step))
+            drift.offer(track)
         if monitor.stopped:
             return penalty.value
 
         if settings.acceleration:  # inexact projections are part of it
-            accuracy = ACCURACY * size / math.sqrt(len(vector)) if not drift.promising else 0.0
+            accuracy = ACCURACY * size / math.sqrt(length) if not drift.promising else 0.0
         if monitor.failed_checks > failed_checks:  # a followed eigenspace may have missed a vector
             failed_checks, accuracy = monitor.failed_checks, 0.0
         if penalty.update(estimate):
-            vector = splitting.rescale(vector, step, penalty.value)
+            track.rescale(penalty.value)
             anderson.reset()
         else:
-            vector = anderson.advance(vector, step.residual, size)
+            track.advance(anderson.weights(step.products, size))
 
 
 class _Drift:
@@ -66,7 +65,6 @@ class _Drift:
 
     def __init__(self, monitor: Monitor) -> None:
         self._monitor = monitor
-        self._last: Iterate | None = None
         self._when = self._valid = 0
         self.promising = False  # then projections are exact, or their errors would hide the ray
 
@@ -74,13 +72,12 @@ class _Drift:
     def due(self) -> bool:
         return self._monitor.iterations >= self._when + RAY_INTERVAL
 
-    def offer(self, iterate: Iterate) -> None:
-        last, self._last, self._when = self._last, iterate, self._monitor.iterations
-        if last is None:
-            return
-        ray = Iterate(*(now - before for now, before in zip(iterate, last)))
+    def offer(self, track: Track) -> None:
+        self._when = self._monitor.iterations
         wanted = CERTIFICATE_TOL if self._valid >= RAY_PATIENCE else RAY_WANTED
-        residual = self._monitor.offer(ray, wanted)
+        residual = track.drift(partial(self._monitor.offer, wanted=wanted))
+        if residual is None:
+            return
         self._valid = self._valid + 1 if residual <= CERTIFICATE_TOL else 0
         self.promising = residual < 1e-2
         if not self.promising:

@@ -69,6 +69,7 @@ class Monitor:
         self._judge = Judge(prepared.user, workers)
         self._scaled_judge: Judge | None = None
         self._best: tuple[Estimate, Callable[[], Iterate]] | None = None
+        self._secured: tuple[Estimate, Callable[[], Iterate]] | None = None
         self._best_ray: Outcome | None = None
         self._status: Status | None = None
         self._outcome: Outcome | None = None
@@ -189,10 +190,23 @@ class Monitor:
     def stopped(self) -> bool:
         return self._status is not None
 
+    def secure(self) -> Iterate | None:
+        """Get the best iterate from the engine, and hold it whatever becomes of the engine."""
+        if self._best is None:
+            return None
+        iterate = self._best[1]()
+        self._best = self._secured = self._best[0], lambda: iterate
+        return iterate
+
+    def fall_back(self) -> Iterate | None:
+        """The engine has lost its iterates: the last that was secured is the best again."""
+        self._best, self.best_iteration = self._secured, self.iterations
+        return self.secure()
+
     def best(self) -> Measured:
         """The best iterate so far, with its true errors."""
-        if self._best is not None:
-            return self._measure(self._best[1]())
+        if (iterate := self.secure()) is not None:
+            return self._measure(iterate)
         data = self.prepared.scaled
         return self._measure(
             Iterate(0 * data.c, np.zeros_like(data.lower), np.zeros(data.cones.size))
