@@ -8,6 +8,8 @@ from cdcs_py.kernels.complement import Pieces
 from cdcs_py.kernels.cones import Cones
 from cdcs_py.kernels.tiles import SQRT2
 
+SMALLEST_SHARED = 16  # entries at a vertex
+
 
 def pieces_of(A: sparse.csr_array, cones: Cones, hermitian: bool) -> Pieces:
     """The pieces in the real or in the Hermitian cliques. The columns of A follow the stack."""
@@ -29,14 +31,18 @@ def pieces_of(A: sparse.csr_array, cones: Cones, hermitian: bool) -> Pieces:
     value = value * np.where(down > 0, 1 / SQRT2, 0.5)
     lower, lower_values = i + j * orders[clique], 2 * value
 
-    # An entry goes to the column of whichever of its vertices is busier in that row.
+    # An entry goes to the column of whichever of its vertices is busier in that row. Between two
+    # equally busy ones it is shared: halves of a dense, nearly null matrix would cancel later on.
     keys = (row * first_column[-1] + column)[:, None] + np.stack([i - j, 0 * j], axis=1)
     _, which, counts = np.unique(keys.ravel(), return_inverse=True, return_counts=True)
-    mirrored = counts[which[::2]] > counts[which[1::2]]
-    i, j, value = (
-        np.where(mirrored, j, i),
-        np.where(mirrored, i, j),
-        np.where(mirrored, value.conj(), value),
+    in_row, in_column = counts[which[::2]], counts[which[1::2]]
+    shared = (abs(in_row - in_column) <= 1) & (in_column > SMALLEST_SHARED) & (i != j)
+    stays, turns = (in_row <= in_column) | shared, (in_row > in_column) | shared
+    value, lower_values = (np.where(shared, 0.5, 1.0) * part for part in (value, lower_values))
+    i, j = np.append(i[stays], j[turns]), np.append(j[stays], i[turns])
+    value = np.append(value[stays], value[turns].conj())
+    clique, row, lower, lower_values = (
+        np.append(part[stays], part[turns]) for part in (clique, row, lower, lower_values)
     )
 
     piece = clique * A.shape[0] + row

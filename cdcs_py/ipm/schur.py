@@ -55,8 +55,8 @@ class SchurNewton(Newton):
         lifted[self._free] = 0.0
         return lifted
 
-    def factor(self) -> None:
-        metric, order, m = self.scaling.metric(), len(self._signs), len(self._rows)
+    def _factor(self, metric: Array, shift: float) -> float:
+        order, m = len(self._signs), len(self._rows)
         self._flat[:] = 0.0
         if self._vectors.nnz:
             self._add_vectors(metric)
@@ -69,11 +69,12 @@ class SchurNewton(Newton):
         sizes = self._matrix.diagonal().copy()
         sizes[m:] = 1e-8
         sizes[sizes == 0] = 1.0
+        np.einsum("ii->i", self._matrix)[:] += shift * self._signs * sizes
         rows = np.unique(self._border.row)
         self._matrix[rows, rows] += BORDER_SHIFT * sizes[rows]
         self._matrix[m + self._border.col, self._border.row] = self._border.data
         with self.workers.blas(order >= SMALLEST_BLAS_ORDER):
-            self.repaired = factor_dense(self._flat, self._signs, sizes)
+            return factor_dense(self._flat, self._signs, sizes)
 
     def _add_vectors(self, metric: Array) -> None:
         """Add the numbers' and the second-order cones' part: a diagonal, and one dyad per cone."""

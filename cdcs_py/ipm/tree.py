@@ -45,7 +45,6 @@ class TreeNewton(Newton):
         self._wide_top = symbolic.orders[self._top].max(initial=0) >= SMALLEST_BLAS_ORDER
         self._squares = folding.A.power(2)
         self._fixed_columns = data.A[:, folding.fixed].T
-        self.repaired = 0
 
     def start(self, x: Array, z: Array) -> bool:
         return self.scaling.start(x[self.data.index], z.copy())
@@ -57,8 +56,8 @@ class TreeNewton(Newton):
     def other(self, x: Array, summed: Array) -> Array:
         return summed
 
-    def factor(self) -> None:
-        data, folding, metric = self.data, self._folding, self.scaling.metric()
+    def _factor(self, metric: Array, shift: float) -> float:
+        data, folding = self.data, self._folding
         scalars = np.zeros_like(data.c)
         scalars[data.index[data.cones.scalars]] = metric[data.cones.scalars]
         stiffness, softness = folding.diagonals(scalars)
@@ -73,15 +72,16 @@ class TreeNewton(Newton):
         diagonal[self._columns], sizes[self._columns] = stiffness, entry_sizes
         diagonal[self._rows] = -softness - HASTY_SHIFT * self._hasty * row_sizes
         sizes[self._rows] = row_sizes
+        diagonal += shift * self.plan.signs * sizes
 
         numbers = Numbers(metric, self._entries, diagonal, sizes, self._panels, self._updates)
-        repaired = self.workers.map(
+        deficits = self.workers.map(
             lambda k: multifrontal.factor(self._subtrees[k], self.plan, numbers, self._scratch[k]),
             range(len(self._subtrees)),
         )
         with self.workers.blas(self._wide_top):
-            repaired.append(multifrontal.factor(self._top, self.plan, numbers, self._scratch[-1]))
-        self.repaired = sum(repaired)
+            deficits.append(multifrontal.factor(self._top, self.plan, numbers, self._scratch[-1]))
+        return max(deficits)
 
     def solve(self, primal: Array, dual: Array, lifted: Array) -> Direction:
         folding, top = self._folding, lifted - dual

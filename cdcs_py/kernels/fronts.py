@@ -89,9 +89,9 @@ def _take(target: Doubles, top: Any, low: Any, count: int) -> None:
 @inner
 def _factor_block(
     a: Doubles, stride: int, rows: int, width: int, sign: float, sizes: Doubles
-) -> int:
-    """Factor `width` columns of one sign, four at a time from the left; count repaired pivots."""
-    repaired = 0
+) -> float:
+    """Factor `width` columns of one sign, four at a time from the left."""
+    deficit = 0.0
     for j in range(width):
         column, group = shift(a, j * stride), j - j % 4
         if j == group and j > 0:
@@ -104,23 +104,24 @@ def _factor_block(
                 column[i] -= factor * earlier[i]
         pivot = sign * column[j]
         if not pivot > NOISE * sizes[j]:
-            pivot, repaired = max(REPAIRED * sizes[j], -pivot), repaired + 1
+            deficit = max(deficit, NOISE - pivot / sizes[j]) if pivot == pivot else 1.0
+            pivot = max(REPAIRED * sizes[j], -pivot)
         inverse = 1.0 / math.sqrt(pivot)
         column[j] = inverse
         for i in range(j + 1, rows):
             column[i] *= sign * inverse
-    return repaired
+    return deficit
 
 
 @inner
 def factor_front(
     panel: Doubles, update: Doubles, f: int, p: int, signs: Doubles, sizes: Doubles
-) -> int:
-    """Eliminate the pivots, and return how many were repaired.
+) -> float:
+    """Eliminate the pivots. Return the *deficit*: the most that one fell short, over its size.
 
     `sizes` are the pivots' natural magnitudes; they are raised to what the diagonal reaches.
     """
-    repaired = start = 0
+    deficit, start = 0.0, 0
     while start < p:
         sign, stop = signs[start], start + 1
         while stop < min(p, start + BLOCK) and signs[stop] == sign:
@@ -133,7 +134,7 @@ def factor_front(
             shift(panel, start * f),
         )
         rows = width if f - stop >= SMALLEST_BLAS_ORDER else f - start
-        repaired += _factor_block(corner, f, rows, width, sign, shift(sizes, start))
+        deficit = max(deficit, _factor_block(corner, f, rows, width, sign, shift(sizes, start)))
         if rows < f - start:
             _invert_diagonal(corner, f, width)
             below = shift(corner, width)
@@ -144,7 +145,7 @@ def factor_front(
             _subtract(rest, f, f - stop, p - stop, shift(columns, stop), f, width, sign)
         _subtract(update, f - p, f - p, f - p, shift(columns, p), f, width, sign)
         start = stop
-    return repaired
+    return deficit
 
 
 @inner
@@ -176,7 +177,7 @@ def backward(panel: Doubles, f: int, p: int, signs: Doubles, x: Doubles) -> None
 
 
 @fast_kernel
-def factor_dense(matrix: Array, signs: Array, sizes: Array) -> int:
+def factor_dense(matrix: Array, signs: Array, sizes: Array) -> float:
     """Factor a whole matrix, given flat and padded, as one front."""
     n = len(signs)
     return factor_front(address(matrix), address(matrix), n, n, address(signs), address(sizes))

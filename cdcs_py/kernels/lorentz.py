@@ -18,20 +18,16 @@ def _tails(a: Array, b: Array, head: int, stop: int) -> float:
     return total
 
 
-@inner
-def _boost(w: Array, sign: float, scale: float, v: Array, out: Array, head: int, stop: int) -> None:
-    """`out = scale * B(w) v`, or with sign -1 its inverse boost. `out` may be `v`."""
-    inner_product = sign * _tails(w, v, head, stop)
-    along = sign * (v[head] + inner_product / (1 + w[head]))
-    out[head] = scale * (w[head] * v[head] + inner_product)
-    for e in range(head + 1, stop):
-        out[e] = scale * (v[e] + along * w[e])
-
-
 @fast_kernel
 def transform(starts: Array, w: Array, scales: Array, stack: Array, out: Array) -> None:
+    """`out = scale * B(w) stack`; the two may be one array."""
     for k in range(len(scales)):
-        _boost(w, 1.0, scales[k], stack, out, starts[k], starts[k + 1])
+        head, stop = starts[k], starts[k + 1]
+        product = _tails(w, stack, head, stop)
+        along = stack[head] + product / (1 + w[head])
+        out[head] = scales[k] * (w[head] * stack[head] + product)
+        for e in range(head + 1, stop):
+            out[e] = scales[k] * (stack[e] + along * w[e])
 
 
 @fast_kernel
@@ -44,15 +40,20 @@ def reframe(starts: Array, w: Array, scales: Array, u: Array, v: Array) -> bool:
         if not (a2 > 0 and b2 > 0 and u[head] > 0 and v[head] > 0):
             return False
         a, b = math.sqrt(a2), math.sqrt(b2)
-        double = math.sqrt(2 + 2 * (u[head] * v[head] + _tails(u, v, head, stop)) / (a * b))
-        for e in range(head, stop):  # the pair's own w
-            v[e] = (v[e] / b + (u[e] if e == head else -u[e]) / a) / double
-        _boost(w, 1.0, 1.0, v, v, head, stop)
-        _boost(w, -1.0, 1.0, u, u, head, stop)
+        for e in range(head, stop):
+            u[e], v[e] = u[e] / a, v[e] / b
+        # The pair's own frame, composed with the old one. The heads of the unscaled pair are large
+        # near a solution; the terms in which they would cancel have been removed by hand.
+        u0, v0, w0 = u[head], v[head], w[head]
+        gamma = math.sqrt(0.5 + 0.5 * (u0 * v0 + _tails(u, v, head, stop)))
+        big_u, big_v = w0 * u0 - _tails(w, u, head, stop), w0 * v0 + _tails(w, v, head, stop)
+        along = (gamma * (v0 - u0 + big_v - big_u) + big_u * v0 - big_v * u0) / (1 + w0)
+        size = math.sqrt(a * b) / (big_u + big_v + 2 * gamma)
         for e in range(head + 1, stop):
-            w[e] = v[e]
+            point = size * ((gamma + big_v) * u[e] + (gamma + big_u) * v[e] + along * w[e])
+            w[e] = (v[e] - u[e] + (u0 + v0 + big_u + big_v) / (1 + w0) * w[e]) / (2 * gamma)
+            u[e] = point
         w[head] = math.sqrt(1 + _tails(w, w, head, stop))
-        _boost(w, 1.0, math.sqrt(b / a), u, u, head, stop)
         u[head] = math.sqrt(a * b + _tails(u, u, head, stop))
         scales[k] *= math.sqrt(b / a)
     return True

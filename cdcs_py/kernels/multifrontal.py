@@ -161,10 +161,10 @@ def _add_second_order(
 
 
 @fast_kernel
-def factor(sequence: Array, plan: Plan, numbers: Numbers, scratch: Array) -> int:
-    """Factor the fronts of `sequence`, children first; return how many pivots were repaired."""
+def factor(sequence: Array, plan: Plan, numbers: Numbers, scratch: Array) -> float:
+    """Factor the fronts of `sequence`, children first; return the deficit of `factor_front`."""
     fronts, structure, work = plan.fronts, plan.structure, address(scratch)
-    repaired = 0
+    deficit = 0.0
     for at in range(len(sequence)):
         k = sequence[at]
         first, p, f = fronts[k, FIRST], fronts[k, PIVOTS], fronts[k, ORDER]
@@ -206,8 +206,8 @@ def factor(sequence: Array, plan: Plan, numbers: Numbers, scratch: Array) -> int
                 _add_column(front, shift(update, j * size), place, j, size, lie + 0)
 
         signs, sizes = shift(address(plan.signs), first), shift(address(numbers.sizes), first)
-        repaired += factor_front(panel, front.update, f, p, signs, sizes)
-    return repaired
+        deficit = max(deficit, factor_front(panel, front.update, f, p, signs, sizes))
+    return deficit
 
 
 @fast_kernel
