@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -65,23 +66,30 @@ class AdmmRoute(Route):
         return self.costs.admm(self.tree, tol)
 
     def engine(self, monitor: Monitor, settings: Settings, workers: Workers) -> Engine:
-        splitting: Splitting
         given = settings.penalty
-        if monitor.phase == "admm-consensus":
-            splitting = Consensus(monitor.gauge, workers)
+        if given and monitor.phase == "admm-dual":
+            given = 1 / given
+        iterate: Callable[[Iterate | None, float | None], float | None]
+        if settings.client is None:
+            splitting = self._splitting(monitor, settings, workers)
+            track = LocalTrack(splitting, settings.acceleration, settings.relaxation)
+            iterate = partial(admm.run, track, monitor, settings)
         else:
-            if self.kkt is None or not self.kkt.serves(self.prepared.scaled):
-                self.kkt = KKT(self.prepared.scaled, settings.factorization)
-            dual = monitor.phase == "admm-dual"
-            splitting = (Dual if dual else Primal)(monitor.gauge, workers, self.kkt)
-            given = 1 / given if dual and given else given
+            from cdcs_py.cluster import engine  # the one import upwards; it needs Dask
+
+            iterate = partial(engine.run, monitor, settings, workers)
 
         def run(start: Iterate | None) -> None:
-            penalty = given or (self.penalty if start else None)
-            track = LocalTrack(splitting, settings.acceleration, settings.relaxation)
-            self.penalty = admm.run(track, monitor, settings, start, penalty)
+            self.penalty = iterate(start, given or (self.penalty if start else None))
 
         return run
+
+    def _splitting(self, monitor: Monitor, settings: Settings, workers: Workers) -> Splitting:
+        if monitor.phase == "admm-consensus":
+            return Consensus(monitor.gauge, workers)
+        if self.kkt is None or not self.kkt.serves(self.prepared.scaled):
+            self.kkt = KKT(self.prepared.scaled, settings.factorization)
+        return (Dual if monitor.phase == "admm-dual" else Primal)(monitor.gauge, workers, self.kkt)
 
 
 class _InteriorRoute(Route):

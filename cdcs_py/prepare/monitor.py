@@ -190,6 +190,11 @@ class Monitor:
     def stopped(self) -> bool:
         return self._status is not None
 
+    @property
+    def settled(self) -> bool:
+        """Whether the outcome is at hand, so that the best iterate will not be asked for."""
+        return self._outcome is not None
+
     def secure(self) -> Iterate | None:
         """Get the best iterate from the engine, and hold it whatever becomes of the engine."""
         if self._best is None:
