@@ -24,8 +24,8 @@ _NOISE_REACH = 3.0
 _MISMATCH_ALLOWED = 3.0
 # Rounding alone can move a factor's entries by its square root.
 _ROUNDING_MISMATCH = 1e-7
-# Before giving up on a low rank, try once more with a threshold this much lower.
-_SECOND_TRY = 1e-2
+# The thresholds tried in turn, in multiples of the noise.
+_THRESHOLDS = 10.0, 1.0, 0.1, 0.01
 
 
 def factor_at(tree: CliqueTree, values: Array, tol: float) -> Array:
@@ -47,8 +47,8 @@ def factor_within(tree: CliqueTree, values: Array, accuracy: float) -> Array:
     scale = np.abs(values).max()
     noise = max(accuracy * scale, -_NOISE_REACH * roots.eigenvalues.min())
     allowed = max(_MISMATCH_ALLOWED * noise, _ROUNDING_MISMATCH * scale)
-    for threshold in noise, _SECOND_TRY * noise:
-        mismatch, factor = roots.truncate(threshold)
+    for multiple in _THRESHOLDS:
+        mismatch, factor = roots.truncate(multiple * noise)
         if mismatch <= allowed:
             return factor
     lifted = roots.lifted()

@@ -183,3 +183,13 @@ def test_from_sparse_says_what_is_wrong(rows, message):
 def test_bad_arguments_are_refused(call):
     with pytest.raises(InputError):
         call(PartialMatrix.from_sparse(sparse.eye_array(2)))
+
+
+@pytest.mark.parametrize("hermitian", [False, True])
+@pytest.mark.parametrize("rank", [40, 300])
+def test_wide_cliques_beside_narrow_ones(rank, hermitian):
+    tree = clique_tree(500, *np.random.default_rng(0).integers(500, size=(2, 2000)))
+    matrix, _ = planted(tree, 0, rank, hermitian)
+    factor = matrix.factor()
+    assert factor.shape[1] == min(rank, tree.sizes.max())
+    assert mismatch(matrix, factor) < 1e-9
