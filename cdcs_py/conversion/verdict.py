@@ -15,6 +15,10 @@ from cdcs_py.problem import Problem
 from cdcs_py.result import History, Result, Status
 from cdcs_py.session import MESSAGES
 
+# The cliques' dual residuals add up where they overlap, to about twice the converted problem's.
+# A few steps take that back.
+_BALANCING_STEPS = 30
+
 _UNEARNED = "The recovered point misses the tolerance on the original problem."
 
 
@@ -60,7 +64,19 @@ class Recovered:
             if ray.residual <= CERTIFICATE_TOL:
                 return claim, ray
             claim = Status.INACCURATE
-        measured = judge.measure(self._iterate)
+        measured = self._balanced(judge)
         if all(error <= self._tol for error in measured.errors):
             return Status.OPTIMAL, measured
         return Status.INACCURATE if claim == Status.OPTIMAL else claim, measured
+
+    def _balanced(self, judge: Judge) -> Measured:
+        """Spread what Z lacks over the cliques' blocks, by projected gradient steps at fixed y."""
+        data, measured = judge.data, judge.measure(self._iterate)
+        copies = np.bincount(data.index)
+        for _ in range(_BALANCING_STEPS):
+            if measured.errors.dual <= self._tol:
+                break
+            x, y, z = measured.iterate
+            lacking = data.c - data.transpose @ y - data.summed(z)
+            measured = judge.measure(Iterate(x, y, z + (lacking / copies)[data.index]))
+        return measured

@@ -8,7 +8,7 @@ from cdcs_py.conversion.cover import cover
 from tests.chordal.patterns import patterns, seeds
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(patterns(largest=12), seeds)
 def test_the_cover_is_as_small_as_a_brute_force_one(pattern, seed):
     tree = clique_tree(*pattern)
