@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import click
-from experiments.plumbing import Record, Study, confirmed, experiment, measured
 
 from cdcs_py.errors import InputError
 from cdcs_py.io.matpower import packaged_cases
 from cdcs_py.models import opf, opf_problem
+from experiments.plumbing import Record, Study, confirmed, experiment, measured
 
 TOL = 1e-6
 # The published costs have five digits, so a true bound can seem to lie this far above one.

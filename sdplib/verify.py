@@ -62,7 +62,7 @@ class _Data:
         self.i, self.j = problem.blocks.starts[block] + i, problem.blocks.starts[block] + j
         self.copies = np.where(i == j, 1.0, 2.0)
         norms = np.sqrt(self._by_slot(abs(self.value) ** 2))
-        self.cost_norm, self.row_norms = norms[0], norms[1:]
+        self.cost_norm, self.row_norms = norms[0], np.where(norms > 0, norms, np.inf)[1:]
 
     def _by_slot(self, terms: Array) -> Array:
         return np.bincount(self.slot, self.copies * terms, self.problem.rows + 1)
@@ -106,14 +106,13 @@ def _largest_error(data: _Data, result: Result) -> float:
 
 
 def _dual_ray_residual(data: _Data, result: Result) -> float:
-    """|s A*(y) + Z| / (s bound(y)), in units of |A| / |b|, so that no scaling of either shows."""
+    """|s A*(y) + Z| / (s bound(y)), times the size that the unit rows ask of X."""
     problem = data.problem
     gain = problem.sign * data.bound(result.y)
     if not gain > 0:
         raise _Fault("the ray y does not improve the dual objective")
-    finite = np.nan_to_num([problem.lower, problem.upper], posinf=0, neginf=0)
-    scale = norm(abs(finite).max(axis=0)) / (norm(data.row_norms) or 1)
-    return data.slack_error(0.0, result) / gain * scale
+    size = norm(np.clip(0, problem.lower, problem.upper) / data.row_norms)
+    return data.slack_error(0.0, result) / gain * size
 
 
 def _primal_ray_residual(data: _Data, result: Result) -> float:
@@ -124,7 +123,7 @@ def _primal_ray_residual(data: _Data, result: Result) -> float:
     if not gain > 0:
         raise _Fault("the ray X does not improve the objective")
     low, high = (np.where(np.isfinite(side), 0, side) for side in (problem.lower, problem.upper))
-    excess = (rows - np.clip(rows, low, high)) / np.where(data.row_norms > 0, data.row_norms, 1)
+    excess = (rows - np.clip(rows, low, high)) / data.row_norms
     return np.hypot(norm(excess), distance) * data.cost_norm / gain
 
 

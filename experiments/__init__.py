@@ -1,0 +1,1 @@
+"""One script for each experiment. `plumbing`, `problems` and `published` are what they share."""
