@@ -11,7 +11,7 @@ import numpy as np
 from cdcs_py.arrays import Array
 from cdcs_py.errors import InputError
 
-NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+NUMBER = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
 _FILLED_LINE = re.compile(r"^[^\S\n]*\S.*", re.MULTILINE)
 _COMMA_SEPARATED = re.compile(r"^[\s,]*[^\s,;]+[^\S\n]*,")

@@ -13,7 +13,7 @@ from cdcs_py.graph import Graph
 from cdcs_py.io.graph_edges import graph_of, warn
 from cdcs_py.io.graph_table import NUMBER, Table, read_table
 
-_COMMENT = re.compile(r"(?:[#%]|//).*")
+_COMMENT = re.compile(r"(?:#|%(?<![0-9]%)|//).*")  # 50% is no number with a comment
 _BANNER = re.compile(r"\s*%%?MatrixMarket\b(.*)", re.IGNORECASE)
 _DIMACS_START = re.compile(r"\s*(?:[cC].*\n\s*)*+[pP][ \t,;]+\w+[ \t,;]+[0-9]")
 _DIMACS_GRAPHS = ("edge", "edges", "col", "clq", "sp", "tw", "cut", "maxcut")

@@ -109,6 +109,7 @@ def test_doubtful_files_are_read_with_a_warning(text, words, size):
         ("1 2 1\n2 3\n", "line 2: there are 2 numbers"),
         ("u,v,w\n1,2,\n2,3,\n", "line 2: the header names 3 columns"),
         ("id,u,v,w\n0,1,2,1\n1,2,3\n", "line 3: there are 2 numbers"),
+        ("1 2 50%\n2 3 1\n", "line 1: '50%'"),
         ("1 2 3 4\n", "line 1: an edge is two vertices"),
         ("1 2 1\n2 3.5 1\n", "line 2: 3.5 is not a vertex"),
         ("1 2 1\n-1 2 1\n", "line 2: -1 is not a vertex"),
