@@ -14,9 +14,10 @@ from scipy.sparse.linalg import splu
 from cdcs_py.arrays import Array
 from cdcs_py.models.power.model import Model
 
-MOST_STEPS = 80  # the PGLib cases that converge at all need fewer
-FIRST_BARRIER = 1e-3  # with prices of about 1: near the start, yet free to change the active set
-FIRST_SLACK = 1e-2
+MOST_STEPS = 120  # an exact relaxation needs about 10, one with a gap of percents up to 100
+# With prices scaled to 1, the first barrier is the start's violation, within this range. A small
+# one stays by a good start; a large one lets a poor start change which limits bind.
+FIRST_BARRIER = 1e-4, 1.0
 CENTERING = 0.1
 TO_BOUNDARY = 0.9995
 REGULARIZATION = 1e-11  # for buses with no branch, and outputs that nothing determines
@@ -31,8 +32,9 @@ def newton_points(
     program = _Program(model, scale)
     z = program.start(voltage, u)
     equal, _, unequal, _, _ = program.evaluate(z)
-    slack = np.maximum(-unequal, FIRST_SLACK)
-    barrier, weights = FIRST_BARRIER, FIRST_BARRIER / slack
+    barrier = np.clip(model.violation(voltage, u), *FIRST_BARRIER)
+    slack = np.maximum(-unequal, np.sqrt(barrier))
+    weights = barrier / slack
     multipliers = np.zeros(len(equal))
     multipliers[: len(prices)] = prices / scale
     for _ in range(MOST_STEPS):

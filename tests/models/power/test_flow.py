@@ -88,12 +88,12 @@ def test_loss_is_generation_minus_demand():
     assert flow.objective == pytest.approx(flow.generation.real.sum() - 170, rel=1e-5)
 
 
-@pytest.mark.parametrize(("row", "limits"), [(0, (-9, 2.5)), (1, (-2.5, 9)), (0, (2.5, 2.5))])
+@pytest.mark.parametrize(("row", "limits"), [(0, (-9, 2.9)), (1, (-2.9, 9)), (0, (2.9, 2.9))])
 def test_a_binding_angle_limit(row, limits):
     case = small_case()
     case["branch"][row, 11:13] = limits
     flow = certified(case)
-    assert np.angle(flow.voltage[1] / flow.voltage[3], deg=True) == pytest.approx(2.5, abs=1e-4)
+    assert np.angle(flow.voltage[1] / flow.voltage[3], deg=True) == pytest.approx(2.9, abs=1e-4)
 
 
 def test_islands_add_up():
