@@ -13,9 +13,7 @@ from cdcs_py.chordal.cliques import dense_cliques, lift, shifted
 from cdcs_py.chordal.tree import CliqueTree
 from cdcs_py.kernels.compiler import kernel
 from cdcs_py.kernels.lanes import address, shift, tile_at
-from cdcs_py.kernels.lapack import ADJOINT, PLAIN, _routine, gemm
-
-gesvd = _routine("lapack", "dgesvd", "zgesvd")  # the complex one has one more argument
+from cdcs_py.kernels.lapack import ADJOINT, PLAIN, gemm, gesvd
 THIN = ord("S")
 
 # Noise shows in the negative eigenvalues, and reaches about as far on the positive side.

@@ -63,7 +63,7 @@ class TreeNewton(Newton):
         stiffness, softness = folding.diagonals(scalars)
 
         # The natural size of each pivot, against which it is judged to have cancelled.
-        entry_sizes = stiffness + data.summed(multifrontal_diagonal(data, metric))[folding.columns]
+        entry_sizes = stiffness + data.summed(_element_diagonals(data, metric))[folding.columns]
         free = entry_sizes == 0
         row_sizes = softness + self._squares @ (1 / np.where(free, np.inf, entry_sizes))
         row_sizes[row_sizes == 0] = 1.0
@@ -110,7 +110,7 @@ class TreeNewton(Newton):
         )
 
 
-def multifrontal_diagonal(data: Decomposed, metric: Array) -> Array:
+def _element_diagonals(data: Decomposed, metric: Array) -> Array:
     """About the diagonal of every cone's element, as a stack."""
     out = np.zeros_like(metric)
     cones = data.cones

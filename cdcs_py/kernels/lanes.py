@@ -13,14 +13,16 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
+from numba import extending
 from numba.core import cgutils, types
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 from cdcs_py.arrays import Array
 
 WIDTH = 8  # one AVX-512 register; LLVM splits it on narrower machines
 _DOUBLE = ir.DoubleType()
 _INDEX = ir.IntType(64)
+intrinsic: Any = extending.intrinsic  # its stub keeps the first argument, which callers leave out
 
 
 def aligned_zeros(size: int) -> Array:

@@ -52,3 +52,4 @@ her2k = _routine("blas", "dsyr2k", "zher2k")
 trsm = _routine("blas", "dtrsm", "ztrsm")
 potrf = _routine("lapack", "dpotrf", "zpotrf")
 heevd = _routine("lapack", "dsyevd", "zheevd")  # the complex one has two more arguments
+gesvd = _routine("lapack", "dgesvd", "zgesvd")  # the complex one has one more argument
