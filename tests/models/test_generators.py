@@ -3,10 +3,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from tests.dense import assert_optimal
 
 import cdcs_py as cdcs
 from cdcs_py.models import band, block_arrow, sparse_graph
+from tests.dense import assert_optimal
 
 
 def pattern(problem, row):
