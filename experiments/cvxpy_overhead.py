@@ -12,13 +12,12 @@ import scipy.sparse as sp
 
 sys.path.append(str(Path(__file__).resolve().parents[1]))  # lets this file run as a script
 
-from experiments.plumbing import Record, Study, bars, experiment, measured
-
 from cdcs_py.blocks import PSD
 from cdcs_py.cvxpy import CDCS
 from cdcs_py.errors import InputError
 from cdcs_py.problem import OBJECTIVE, Problem
 from cdcs_py.result import Result
+from experiments.plumbing import Record, Study, bars, experiment, measured
 from sdplib.ours import method_settings
 
 

@@ -59,7 +59,7 @@ def main(study: Study, cases: list[str]) -> None:
         "energy",
         title,
         records,
-        "The objective is the loss, with no line limits. The paper ran MATLAB on a 2.5 GHz Core i7.",
+        "The loss is minimized, with no line limits. The paper ran MATLAB on a 2.5 GHz Core i7.",
     )
     for axes, title in zip(panels, ("the paper's iteration", "with the default settings")):
         axes.set(yscale="log", xlabel="iteration", title=title)

@@ -10,6 +10,7 @@ sys.path.append(str(Path(__file__).resolve().parents[1]))  # lets this file run 
 
 import cdcs_py as cdcs
 from cdcs_py import models
+from cdcs_py.solve import solve
 from experiments.plumbing import Record, Study, bars, confirmed, experiment
 from experiments.problems import WIDTH
 
@@ -45,9 +46,9 @@ def batch(study: Study) -> None:
     count, vertices = study.sized((4, 30), (40, 2000), (40, 10_000))
     graphs = [models.sparse_graph(vertices, WIDTH, seed) for seed in range(count)]
     problems = [models.max_cut_problem(graph, k=3) for graph in graphs]
-    cdcs.solve(problems[0], threads=1)  # loads the kernels
+    solve(problems[0], threads=1)  # loads the kernels
     ways = {
-        "loop, one thread": lambda: [cdcs.solve(problem, threads=1) for problem in problems],
+        "loop, one thread": lambda: [solve(problem, threads=1) for problem in problems],
         "two jobs, starting their workers": lambda: cdcs.solve_many(problems, n_jobs=2, threads=1),
         "two jobs, workers running": lambda: cdcs.solve_many(problems, n_jobs=2, threads=1),
     }

@@ -12,6 +12,7 @@ sys.path.append(str(Path(__file__).resolve().parents[1]))  # lets this file run 
 
 import cdcs_py as cdcs
 from cdcs_py.plot.canvas import new_figure
+from cdcs_py.solve import solve
 from experiments.plumbing import (
     MEMORY_LIMIT,
     Record,
@@ -84,7 +85,7 @@ def _write(study: Study, n: int, path: Path) -> None:
 def _read_and_solve(study: Study, path: Path) -> Record:
     start = time.perf_counter()
     problem = cdcs.read(path)
-    result = cdcs.solve(problem, tol=TOL, threads=study.threads)
+    result = solve(problem, tol=TOL, threads=study.threads)
     whole = {"total seconds": time.perf_counter() - start, "peak MB": peak_megabytes()}
     return {"method": result.method} | measured(confirmed(problem, result)) | whole
 

@@ -141,7 +141,8 @@ def _solve_one(settings: dict[str, Any], source: Source) -> _Solved:
     if not isinstance(source, Problem | str):
         raise InputError(f"Expected a Problem or a path, not a {type(source).__name__}.")
     problem = source if isinstance(source, Problem) else read(source)
-    result = solve(problem, **settings | ({"callback": relay} if settings.get("callback") else {}))
+    relayed: dict[str, Any] = {"callback": relay} if settings.get("callback") else {}
+    result = solve(problem, **settings | relayed)
     return _Solved(result, result.status == Status.INTERRUPTED and not asked_to_stop)
 
 

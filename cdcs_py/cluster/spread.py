@@ -65,8 +65,8 @@ class Spread:
         answers = self._crew.ask("conclude", [(number, penalty, slot, own) for own in given])
         readings, terms = zip(*answers)
         shared = self._boundary.conclude(number, penalty, slot, rows.total(terms))
-        sums, *others = zip(shared, *readings)
-        return Reading(Sums(*map(sum, zip(*sums))), *map(sum, others))
+        sums, squares, energy, products = zip(shared, *readings)
+        return Reading(Sums(*map(sum, zip(*sums))), sum(squares), sum(energy), np.sum(products, 0))
 
     def iterate(self) -> Callable[[], Iterate]:
         return partial(self._fetch, "iterate", self._monitor.iterations + 1)
