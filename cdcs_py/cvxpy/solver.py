@@ -21,7 +21,7 @@ from cdcs_py.cvxpy.translation import Translation, translate
 from cdcs_py.errors import InputError
 from cdcs_py.problem import Problem
 from cdcs_py.result import Result, Status
-from cdcs_py.settings import Settings
+from cdcs_py.settings import ADMM_METHODS, Settings
 from cdcs_py.solve import Solver
 
 # Substitutions change the norms that errors are relative to. `optimal` needs the errors of the
@@ -31,6 +31,9 @@ TRANSLATION_SLACK = 10
 USABLE_ERROR = 1e-3
 # No second solve aims below this, where double precision ends.
 TIGHTEST_TOL = 1e-12
+# Duals on a curved cone are only as accurate as the square root of the errors. CVXPY's users
+# expect four places, so with no `tol` an interior-point solve aims at Clarabel's default.
+AIMED_TOL = 1e-8
 
 _CITATION = """@inproceedings{zheng2017fast,
   title = {Fast {ADMM} for Semidefinite Programs with Chordal Sparsity},
@@ -105,11 +108,13 @@ class CDCS(ConicSolver):
         if not warm_start:
             cache.pop(self.name(), None)
         solver = self._reuse(cache, translation.problem, settings)
-        status, answer, result = _solve(translation, solver, deadline)
+        first = _first_solve(solver, settings.get("tol") is None, deadline)
+        status, answer, result = _settle(translation, solver, first, deadline)
         if status == keys.INFEASIBLE_OR_UNBOUNDED:
             feasibility = translate(replace(program, c=np.zeros_like(program.c)))
             solver = Solver(feasibility.problem, **{**settings, "checkpoint": None})
-            found, answer, _ = _solve(feasibility, solver, deadline)
+            first = solver.solve(**_time_left(deadline))
+            found, answer, _ = _settle(feasibility, solver, first, deadline)
             status = {keys.OPTIMAL: keys.UNBOUNDED, keys.INFEASIBLE: found}.get(found, status)
         if status == keys.SOLVER_ERROR:
             raise SolverError(f"CDCS found no usable solution. {result.message}")
@@ -158,9 +163,17 @@ def cone_program(data: dict[str, Any]) -> ConeProgram:
     return ConeProgram(layout, G, h, c, float(data[keys.OFFSET]))
 
 
-def _solve(translation: Translation, solver: Solver, deadline: float) -> _Outcome:
-    """Solve, and once more to a tighter tolerance if the model as written needs that."""
-    result = solver.solve(**_time_left(deadline))
+def _first_solve(solver: Solver, may_aim: bool, deadline: float) -> Result:
+    """A solve that stalls between `AIMED_TOL` and the default `tol` is redone at the default."""
+    if may_aim and (analysis := solver.analyze()).method not in ADMM_METHODS:
+        result = solver.solve(tol=AIMED_TOL, **_time_left(deadline))
+        if result.status != Status.INACCURATE or max(result.errors) > analysis.tol:
+            return result
+    return solver.solve(**_time_left(deadline))
+
+
+def _settle(translation: Translation, solver: Solver, result: Result, deadline: float) -> _Outcome:
+    """The outcome, after one more solve to a tighter tolerance if the model as written needs it."""
     if result.certificate is not None and result.status != translation.infeasible:
         return _Outcome(keys.INFEASIBLE_OR_UNBOUNDED, None, result)
     answer, error = translation.recover(result)

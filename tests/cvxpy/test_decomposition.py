@@ -66,7 +66,10 @@ def test_hermitian_models_become_one_sparse_hermitian_block(way):
     model = way(C)
     assert_states(translated(model), C)
     theirs = assert_agrees_with_clarabel(model)
-    np.testing.assert_allclose(model.constraints[-1].dual_value, theirs[-1], atol=2e-3)
+    # CVXPY reads Clarabel's dual of a Hermitian variable off one half of a real block, which leaves
+    # it not even Hermitian. Stationarity gives it from the multipliers of the diagonal.
+    expected = np.diag(theirs[0].real) - C if way is ways.hermitian else theirs[-1]
+    np.testing.assert_allclose(model.constraints[-1].dual_value, expected, atol=2e-3)
     assert_stationary(model)
 
 
