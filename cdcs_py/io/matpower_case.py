@@ -42,6 +42,9 @@ _TABLES: dict[str, tuple[type[IntEnum], int, str]] = {
 }
 _UNUSED_COLUMNS = "AREA VM BASE_KV ZONE PG QG VG MBASE RATE_B RATE_C PF PT QF QT VF VT"
 _COSTS = ("gencost", "dclinecost")
+# Above this a number counts as infinite, and below its inverse as zero. Files write 1e99 or realmax
+# for no limit, and within this range no product that the model forms can overflow.
+LARGEST_NUMBER = 1e30
 
 # Fields that change the problem, and that the model does not have.
 _LEFT_OUT = {
@@ -207,13 +210,16 @@ def _is_first_version(
 
 
 def _numbers(value: Any, what: str) -> Array:
-    """A copy as a 2-D array of doubles."""
+    """A copy as a 2-D array of doubles, within the range of `LARGEST_NUMBER`."""
     try:
         table = np.asarray(
             value.toarray() if sp.issparse(value) else () if value is None else value
         )
         if table.dtype.kind in "biufO" and table.ndim <= 2:
-            return np.array(table, dtype=float, ndmin=2) if table.size else np.zeros((0, 0))
+            table = np.array(table, dtype=float, ndmin=2) if table.size else np.zeros((0, 0))
+            table[abs(table) > LARGEST_NUMBER] *= np.inf
+            table[abs(table) < 1 / LARGEST_NUMBER] = 0
+            return table
     except (TypeError, ValueError, OverflowError):
         pass
     raise InputError(f"{what} must be a matrix of real numbers, with rows of one length.")

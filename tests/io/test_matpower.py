@@ -143,6 +143,7 @@ def test_the_rest_is_refused_by_name_and_line(statement, cause):
         ("gen", 2, 0, 31, "row 3 of gen names bus 31"),
         ("branch", 1, 1, 5000, "row 2 of branch names bus 5000"),
         ("branch", 0, 3, np.inf, "row 1 of branch has inf as X"),
+        ("bus", 4, 2, -1e300, "row 5 of bus has -inf as PD"),
     ],
 )
 def test_a_bad_number_is_named(table, row, column, value, cause):
