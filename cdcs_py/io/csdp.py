@@ -49,7 +49,7 @@ def parse_csdp(text: Text, problem: Problem) -> tuple[Sequence[Any], Array, Sequ
     require_memory(f"{text.name}: holding X dense", 8 * _dense_size(blocks))
     y, start = np.zeros(0), 0
     if problem.rows:
-        y, place = text.vector(0, problem.rows, "y, one per row of the problem,")
+        y, place = text.vector(0, problem.rows, "y (one per row of the problem)")
         start = text.line_end(place)
     raw = text.table(start)
     if (k := first_true((raw.row <= OBJECTIVE) | (raw.row > _X))) is not None:

@@ -13,7 +13,8 @@ from cdcs_py.graph import Graph
 from cdcs_py.io.graph_edges import graph_of, warn
 from cdcs_py.io.graph_table import NUMBER, Table, read_table
 
-_COMMENT = re.compile(r"(?:#|%(?<![0-9]%)|//).*")  # 50% is no number with a comment
+# 50% is no number with a comment, and a spreadsheet's #N/A or #DIV/0! must not hide an edge.
+_COMMENT = re.compile(r"(?:#(?!N/A\b|[A-Z/0]{3,8}[!?])|%(?<![0-9]%)|//).*")
 _BANNER = re.compile(r"\s*%%?MatrixMarket\b(.*)", re.IGNORECASE)
 _DIMACS_START = re.compile(r"\s*(?:[cC].*\n\s*)*+[pP][ \t,;]+\w+[ \t,;]+[0-9]")
 _DIMACS_GRAPHS = ("edge", "edges", "col", "clq", "sp", "tw", "cut", "maxcut")
@@ -144,7 +145,7 @@ def _edge_list(text: str, name: str) -> Graph:
         return _counted_list(text, name, first)
 
     body = text[first.start :]
-    if labelled and len(columns) > 3:
+    if labelled and len(columns) > 2:
         body, columns = _edge_columns(body, columns)
     table = _in_order(read_table(body, name, first.number), columns)
     if counts and second is not None:
@@ -172,18 +173,29 @@ def _column_names(header: _Line) -> list[str]:
 
 
 def _edge_columns(body: str, names: list[str]) -> tuple[str, list[str]]:
-    """Cut a wide table down to its ends and weights, if its names leave no doubt about those."""
-    kinds = (_SOURCES, _TARGETS, _WEIGHTS)
-    found = [[k for k, name in enumerate(names) if name in kind] for kind in kinds]
-    if any(len(places) != 1 for places in found):
+    """Cut a wide table down to its ends and weights, if there is no doubt about those.
+
+    Where no column is named as the weight, any other that holds a digit could be it.
+    """
+    sources, targets, weights = (
+        [k for k, name in enumerate(names) if name in kind]
+        for kind in (_SOURCES, _TARGETS, _WEIGHTS)
+    )
+    kept = sources + targets + weights
+    if len(sources) != 1 or len(targets) != 1 or len(weights) > 1 or len(kept) == len(names):
         return body, names
     first = body.partition("\n")[0]
     mark = next((mark for mark in ";\t," if mark in first), " ")
     cell, gap = f"([^{mark}\n]*+)", " +" if mark == " " else mark
     line = re.compile(f"^ *+{cell}" + f"(?:{gap}{cell})?+" * (len(names) - 1) + "$", re.MULTILINE)
-    return line.sub(mark.join(f"\\g<{k + 1}>" for (k,) in found), body), [
-        names[k] for (k,) in found
-    ]
+
+    def cut(columns: list[int]) -> str:
+        return line.sub(mark.join(f"\\g<{k + 1}>" for k in columns), body)
+
+    others = [k for k, name in enumerate(names) if k not in kept and name not in _INDICES]
+    if not weights and re.search("[0-9]", cut(others)):
+        return body, names
+    return cut(kept), [names[k] for k in kept]
 
 
 def _in_order(table: Table, names: list[str]) -> Table:
