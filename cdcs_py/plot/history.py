@@ -93,7 +93,8 @@ def _draw_several(figure: Figure, results: list[tuple[str, Result]], field: str)
         lines.append(line)
     above.set(yscale="log", ylabel="largest relative error")
     below.set(xlabel=field, ylabel="objective")
-    _frame(below, [result.history.objective for _, result in results])
+    bounded = [result for _, result in results if result.certificate is None]  # rays run off
+    _frame(below, [result.history.objective for result in bounded or dict(results).values()])
     labels = [literal(label) + _phase_names(result.history) for label, result in results]
     figure.legend(lines, labels, loc="outside upper center", ncols=2, frameon=False)
 

@@ -41,6 +41,13 @@ def test_several_results_are_labelled_and_mark_the_change_of_phase(refined):
     assert figure.axes[0].lines[1].get_xdata() == [history.iteration[history.phase == "ipm"][0]]
 
 
+def test_an_infeasible_run_does_not_flatten_the_other_objectives(refined):
+    history = replace(refined.history, objective=1e15 * refined.history.objective)
+    ray = replace(refined, status=cdcs.Status.DUAL_INFEASIBLE, history=history)
+    low, high = plot.convergence([refined, ray]).axes[1].get_ylim()
+    assert 0 < low < refined.objective < high < 2 * refined.objective
+
+
 def test_names_stay_text(refined, tmp_path):
     name = r"$\nosuch{$ [red] =1"
     with matplotlib.rc_context({"svg.fonttype": "none"}):
