@@ -3,7 +3,7 @@
 import click
 
 from cdcs_py.cli import outcome
-from cdcs_py.cli.options import SolveOptions, solve_options
+from cdcs_py.cli.options import SolveOptions, require_outputs, solve_options
 
 
 @click.command()
@@ -28,12 +28,10 @@ def command(
     GRAPH is an edge list (Gset or plain), a DIMACS or Matrix Market file, a MATPOWER case or its
     name, or - for standard input.
     """
-    from cdcs_py.io.atomic import require_writable
     from cdcs_py.io.tables import write_csv
     from cdcs_py.models import max_cut
 
-    if output is not None:
-        require_writable(output)
+    require_outputs(graph, output, options.plot)
     cut = max_cut(graph, k, seed=seed, rounds=rounds, **options.settings)
     if output is not None:
         write_csv(output, ["vertex", "part"], zip(cut.labels.tolist(), cut.partition.tolist()))

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import os
 import sys
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from cdcs_py.cli import outcome
-from cdcs_py.cli.options import SolveOptions, solve_options
-from cdcs_py.errors import InputError
+from cdcs_py.cli.options import SolveOptions, require_outputs, solve_options
 from cdcs_py.text import Fact
 
 if TYPE_CHECKING:
@@ -44,14 +42,9 @@ def command(
     CASE is a MATPOWER file (.m or .mat), the name of a packaged case such as case118, or - for
     standard input. --plot draws the voltage profile and the eigenvalue ratios.
     """
-    from cdcs_py.io.atomic import require_writable
     from cdcs_py.models import opf
 
-    targets = [path for path in (output, dispatch, options.plot) if path is not None]
-    for path in targets:
-        require_writable(path)
-        if sum(os.path.realpath(path) == os.path.realpath(p) for p in (case, *targets)) > 1:
-            raise InputError(f"{path} is named twice. Give each output a file of its own.")
+    require_outputs(case, output, dispatch, options.plot)
     flow = opf(case, objective, not no_line_limits, polish=not no_polish, **options.settings)
     outcome.show(flow.result, options, _fields(flow), _facts(flow, objective))
     for target, write in (

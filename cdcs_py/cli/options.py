@@ -9,6 +9,7 @@ def command(file: str, options: SolveOptions) -> None:
 """
 
 import json
+import os
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -85,6 +86,17 @@ def require_picture(path: str) -> str:
 
     require_picture_path(path)
     return path
+
+
+def require_outputs(source: str, *outputs: str | None) -> None:
+    """Refuse an output that cannot be written, or would replace the input or another output."""
+    from cdcs_py.io.atomic import require_writable
+
+    targets = [path for path in outputs if path is not None]
+    for path in targets:
+        require_writable(path)
+        if sum(os.path.realpath(path) == os.path.realpath(p) for p in (source, *targets)) > 1:
+            raise InputError(f"{path} is named twice. Give each output a file of its own.")
 
 
 def setting_options(function: Command) -> Command:

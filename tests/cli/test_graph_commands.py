@@ -50,3 +50,10 @@ def test_a_bad_graph_is_refused_by_line(command):
 def test_an_unwritable_partition_is_refused_before_the_graph_is_read(tmp_path):
     done = run("maxcut", "-", "--output", tmp_path / "missing" / "parts.csv", text="")
     assert done.exit_code == 2 and "parts.csv" in done.stderr
+
+
+def test_the_partition_cannot_replace_the_graph(tmp_path):
+    graph = tmp_path / "g.csv"
+    graph.write_text("1,2\n")
+    assert run("maxcut", graph, "--output", "g.csv").exit_code == 2
+    assert graph.read_text() == "1,2\n"
