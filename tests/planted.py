@@ -4,7 +4,17 @@ import numpy as np
 
 from cdcs_py import PSD, Free, HermitianPSD, Nonnegative, Problem, SecondOrder
 from cdcs_py.blocks import Kind
+from tests.dense import dense_data
 
+METHODS = {
+    "admm-primal": {"method": "admm-primal"},
+    "admm-dual": {"method": "admm-dual"},
+    "admm-consensus": {"method": "admm-consensus"},
+    "ipm-tree": {"method": "ipm", "normal_equations": "tree"},
+    "ipm-schur": {"method": "ipm", "normal_equations": "schur"},
+    "refine": {"method": "refine"},
+    "auto": {"method": "auto"},
+}
 MIXED = (Free(2), Nonnegative(3), SecondOrder(4), PSD(9), HermitianPSD(6), PSD(1), SecondOrder(2))
 
 
@@ -55,6 +65,11 @@ def _interior(block):
 
 def _inner(A, X):
     return sum(np.vdot(a, x).real for a, x in zip(A, X))
+
+
+def _sum(a, b):
+    """With what cancels left at zero: a row of rounding errors is a true constraint."""
+    return np.where(abs(a + b) < 1e-12 * abs(a), 0, a + b)
 
 
 def _setting(seed, blocks, rows, density, fill):
@@ -123,7 +138,7 @@ def unbounded(seed, blocks=MIXED, rows=8, ranged=True, maximize=False):
     ray = [_interior(b) + (b.kind == Kind.FREE) for b in blocks]
     targets = [-1.0] + [0.0] * rows
     C, *As = (
-        [a + (target - _inner(A, ray)) / _inner(ray, ray) * r for a, r in zip(A, ray)]
+        [_sum(a, (target - _inner(A, ray)) / _inner(ray, ray) * r) for a, r in zip(A, ray)]
         for A, target in zip(As, targets)
     )
     X = [_pair(random, b, mask)[0] + _interior(b) for b, mask in zip(blocks, masks)]
@@ -131,3 +146,31 @@ def unbounded(seed, blocks=MIXED, rows=8, ranged=True, maximize=False):
     lower, upper, _ = _bounds(random, values, random.normal(size=rows), ranged)
     C = [-c for c in C] if maximize else C
     return Problem.from_matrices(C, As, lower=lower, upper=upper, blocks=blocks, maximize=maximize)
+
+
+def _rebuilt(problem, data, lower, upper, offset):
+    C, *As = zip(*data)
+    return Problem.from_matrices(
+        list(C),
+        list(map(list, As)),
+        lower=lower,
+        upper=upper,
+        blocks=problem.blocks,
+        maximize=problem.maximize,
+        offset=offset,
+    )
+
+
+def with_rows(problem, weights, lower, upper):
+    """The problem with more rows, each a combination of its own."""
+    data = [np.concatenate([d, np.tensordot(weights, d[1:], 1)]) for d in dense_data(problem)]
+    lower, upper = np.append(problem.lower, lower), np.append(problem.upper, upper)
+    return _rebuilt(problem, data, lower, upper, problem.offset)
+
+
+def rescaled(problem, rows=1.0, objective=1.0, bounds=1.0):
+    """The problem in other units: X is multiplied by `bounds`, its value by `objective` too."""
+    rows = np.broadcast_to(rows, problem.rows)
+    data = [np.einsum("r,r...->r...", np.append(objective, rows), d) for d in dense_data(problem)]
+    lower, upper = (side * rows * bounds for side in (problem.lower, problem.upper))
+    return _rebuilt(problem, data, lower, upper, problem.offset * objective * bounds)

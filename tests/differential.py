@@ -1,0 +1,117 @@
+"""Solves random problems of known outcome by every method, and checks each claim densely.
+
+python -m tests.differential 5000 [--first SEED]
+"""
+
+import argparse
+import faulthandler
+import sys
+import traceback
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from cdcs_py import PSD, Free, HermitianPSD, Nonnegative, Problem, SecondOrder, solve
+from tests.dense import assert_honest
+from tests.planted import METHODS, planted, primal_infeasible, rescaled, unbounded, with_rows
+
+OUTCOMES = ("optimal", "primal_infeasible", "dual_infeasible")
+LARGEST = {Free: 3, Nonnegative: 5, SecondOrder: 5, PSD: 12, HermitianPSD: 7}
+MAX_ITER = 3000
+HANG_SECONDS = 600  # for one problem, compilation included
+# The errors bound the objective's error only through the size of the solution.
+OBJECTIVE_SLACK = 100
+
+
+class Case(NamedTuple):
+    problem: Problem
+    outcome: str
+    value: float  # of a problem that has an optimum
+    unit: float  # what the objective was multiplied by
+    method: str
+    settings: dict
+
+
+def draw(seed):
+    random = np.random.default_rng(seed)
+    kinds = random.choice(list(LARGEST), random.integers(1, 5), p=[0.15, 0.15, 0.15, 0.35, 0.2])
+    shape = {
+        "blocks": [kind(random.integers(1, LARGEST[kind] + 1)) for kind in kinds],
+        "rows": int(random.integers(0, 14)),
+        "ranged": random.random() < 0.6,
+        "maximize": random.random() < 0.5,
+    }
+    outcome, value = OUTCOMES[seed % len(OUTCOMES)], np.nan
+    if outcome == "optimal":
+        density, fill = random.uniform(0.05, 0.8), random.uniform(0.2, 1)
+        problem, value = planted(seed, **shape, density=density, fill=fill)
+    else:
+        problem = (unbounded if outcome == "dual_infeasible" else primal_infeasible)(seed, **shape)
+    if random.random() < 0.3:
+        problem = _with_redundant_rows(random, problem)
+    unit = 1.0
+    if random.random() < 0.3:
+        rows, objective, bounds = 10.0 ** (random.integers(-6, 7, 3) * (random.random(3) < 0.5))
+        rows = np.where(random.random(problem.rows) < 0.3, rows, 1.0)
+        problem, unit = rescaled(problem, rows, objective, bounds), objective * bounds
+
+    method = list(METHODS)[seed // len(OUTCOMES) % len(METHODS)]
+    settings = {"max_iter": MAX_ITER, "merge": random.random() < 0.5, "threads": 1}
+    return Case(problem, outcome, value * unit, unit, method, METHODS[method] | settings)
+
+
+def _with_redundant_rows(random, problem):
+    """Add an empty row, a row without bounds, a multiple of a row and a sum of equalities."""
+    weights = np.zeros((4, problem.rows))
+    lower, upper = np.array([-1, -np.inf, 0, 0]), np.array([0, np.inf, 0, 0])
+    if problem.rows:
+        row, multiple = random.integers(problem.rows), random.normal()
+        weights[1], weights[2, row] = random.normal(size=problem.rows), multiple
+        lower[2], upper[2] = sorted([multiple * problem.lower[row], multiple * problem.upper[row]])
+        equal = problem.lower == problem.upper
+        weights[3, equal] = random.normal(size=equal.sum())
+        lower[3] = upper[3] = weights[3, equal] @ problem.lower[equal]
+    return with_rows(problem, weights, lower, upper)
+
+
+def verdict(case):
+    """The status, once it is known to be no false claim."""
+    result = solve(case.problem, **case.settings)
+    assert_honest(case.problem, result)
+    assert result.status == case.outcome or result.status not in OUTCOMES, (case.outcome, result)
+    if result.status == "optimal":
+        allowed = OBJECTIVE_SLACK * result.tol * (case.unit + abs(case.value))
+        assert abs(result.objective - case.value) <= allowed, (case.value, result)
+    return result.status
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("count", type=int)
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
+    options = parser.parse_args()
+    tally = Counter()
+    for seed in range(options.first, options.first + options.count):
+        faulthandler.dump_traceback_later(HANG_SECONDS, exit=True)
+        case = draw(seed)
+        try:
+            status = verdict(case)
+        except Exception:
+            status = "failed"
+            traceback.print_exc()
+        kind = "settled" if status in OUTCOMES else "failed" if status == "failed" else "open"
+        tally[case.method, kind] += 1
+        if kind != "settled":
+            print(f"seed {seed}: {case.method} on a problem that is {case.outcome}: {status}")
+    faulthandler.cancel_dump_traceback_later()
+
+    columns = ("settled", "open", "failed")
+    print(f"{'method':16}", *(f"{column:>8}" for column in columns))
+    for method in METHODS:
+        print(f"{method:16}", *(f"{tally[method, column]:8}" for column in columns))
+    return int(any(kind == "failed" for _, kind in tally))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

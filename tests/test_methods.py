@@ -1,0 +1,121 @@
+"""Every method on problems whose outcome is known by construction."""
+
+import numpy as np
+import pytest
+
+from cdcs_py import PSD, Free, HermitianPSD, Nonnegative, Problem, SecondOrder, solve
+from tests import differential
+from tests.dense import assert_honest, assert_optimal
+from tests.planted import METHODS, MIXED, planted, primal_infeasible, rescaled, unbounded
+
+every_method = pytest.mark.parametrize("settings", METHODS.values(), ids=METHODS)
+
+
+def assert_value(problem, result, value, unit=1.0):
+    assert_optimal(problem, result)
+    allowed = differential.OBJECTIVE_SLACK * result.tol * (1 + abs(value))
+    assert abs(result.objective / unit - value) <= allowed
+
+
+@pytest.mark.parametrize("seed", range(len(differential.OUTCOMES) * len(METHODS) * 3))
+def test_random_problems_get_no_false_claim(seed):
+    case = differential.draw(seed)
+    case.settings["max_iter"] = 600
+    status = differential.verdict(case)
+    assert status == case.outcome or case.method.startswith("admm")
+
+
+@every_method
+@pytest.mark.parametrize("ranged", [False, True])
+@pytest.mark.parametrize(
+    "blocks",
+    [[Free(5)], [Nonnegative(7)], [SecondOrder(6)], [PSD(12)], [HermitianPSD(8)], MIXED],
+    ids=["free", "nonnegative", "second-order", "psd", "hermitian", "mixed"],
+)
+def test_planted_optima(settings, blocks, ranged):
+    problem, value = planted(1, blocks, rows=4 + len(blocks), ranged=ranged, maximize=ranged)
+    assert_value(problem, solve(problem, merge=False, **settings), value)
+
+
+@pytest.mark.parametrize("name", ["admm-primal", "admm-dual", "ipm-tree", "ipm-schur"])
+@pytest.mark.parametrize("block", [PSD(44), HermitianPSD(42)], ids=repr)
+def test_a_clique_too_large_for_a_batch(name, block):
+    problem, value = planted(0, [block, PSD(5)], rows=5, density=1)
+    assert_value(problem, solve(problem, threads=2, **METHODS[name]), value)
+
+
+@pytest.mark.parametrize("name", ["ipm-tree", "ipm-schur", "refine", "auto"])
+@pytest.mark.parametrize("maximize", [False, True])
+def test_certificates(name, maximize):
+    sign, blocks = -1 if maximize else 1, [Free(1), Nonnegative(2), SecondOrder(3), PSD(4)]
+    for make, status, value in (
+        (primal_infeasible, "primal_infeasible", sign * np.inf),
+        (unbounded, "dual_infeasible", -sign * np.inf),
+    ):
+        problem = make(0, blocks, rows=4, maximize=maximize)
+        result = solve(problem, **METHODS[name])
+        assert (result.status, result.objective) == (status, value)
+        assert result.certificate.residual <= 1e-7
+        assert_honest(problem, result)
+
+
+@every_method
+@pytest.mark.parametrize("factor", [1e6, 1e-6])
+@pytest.mark.parametrize("part", ["rows", "objective", "bounds"])
+def test_other_units_give_the_same_answer(settings, part, factor):
+    problem, value = planted(2, [Nonnegative(2), SecondOrder(3), PSD(5)], rows=4, ranged=False)
+    problem = rescaled(problem, **{part: [factor, 1, 1, 1, 1] if part == "rows" else factor})
+    assert_value(problem, solve(problem, **settings), value, 1 if part == "rows" else factor)
+
+
+@every_method
+@pytest.mark.parametrize("size", [1e9, 1e-9])
+def test_a_huge_or_tiny_solution_is_not_called_infeasible(settings, size):
+    """The least trace with X[0, 1] = size."""
+    problem = Problem.from_matrices(np.eye(2), [[[0, 0.5], [0.5, 0]]], [size])
+    assert_value(problem, solve(problem, **settings), 2, size)
+
+
+def entry(n, i, j):
+    """The matrix that picks X[i, j]."""
+    matrix = np.zeros((n, n))
+    matrix[i, j] += 0.5
+    matrix[j, i] += 0.5
+    return matrix
+
+
+# Each has its possible outcomes, and the range in which a nearly optimal value lies.
+DEGENERATE = {
+    "no interior": (
+        Problem.from_matrices(entry(2, 0, 1), [np.ones((2, 2)), np.eye(2)], [0, 2]),
+        (-1, -1),
+    ),
+    "unattained": (Problem.from_matrices(entry(2, 0, 0), [entry(2, 0, 1)], [1]), (0, 0)),
+    "duality gap": (
+        Problem.from_matrices(
+            entry(3, 2, 2), [entry(3, 0, 0), entry(3, 2, 2) + 2 * entry(3, 0, 1)], [0, 1]
+        ),
+        (0, 1),
+    ),
+}
+
+
+@every_method
+@pytest.mark.parametrize(("problem", "values"), DEGENERATE.values(), ids=DEGENERATE)
+def test_a_degenerate_problem_ends_honestly(settings, problem, values):
+    result = solve(problem, max_iter=500, **settings)
+    assert result.status in ("optimal", "inaccurate", "iteration_limit")
+    assert_honest(problem, result)
+    if result.status == "optimal":
+        slack = 3 * np.sqrt(result.tol)
+        assert values[0] - slack <= result.objective <= values[1] + slack
+
+
+@every_method
+def test_a_weakly_infeasible_problem_is_not_called_unbounded(settings):
+    rotation = np.array([[0.6, 0.8], [-0.8, 0.6]])  # hides the zero diagonal from presolve
+    rows = [rotation @ entry(2, 0, j) @ rotation.T for j in (0, 1)]
+    problem = Problem.from_matrices(np.eye(2), rows, [0, 1])
+    result = solve(problem, max_iter=500, **settings)
+    assert result.status != "dual_infeasible"
+    assert_honest(problem, result)
