@@ -17,7 +17,7 @@ from cdcs_py.prepare.errors import Judge, Measured, Ray
 from cdcs_py.prepare.layout import Layout
 from cdcs_py.prepare.transfer import iterate_of
 from cdcs_py.problem import Problem
-from cdcs_py.result import Errors, Point, Result, Status
+from cdcs_py.result import INFEASIBLE, Errors, Point, Result, Status
 
 
 class Checked(NamedTuple):
@@ -108,6 +108,6 @@ def _check(problem: Problem, point: Point, status: Status) -> Checked:
     iterate = iterate_of(point, layout, problem.sign)
     with Workers(available_threads()) as workers, np.errstate(all="ignore"):
         judge = Judge(data, workers)
-        if status in (Status.PRIMAL_INFEASIBLE, Status.DUAL_INFEASIBLE):
+        if status in INFEASIBLE:
             return Checked.of(problem, status, judge.ray(iterate, status))
         return Checked.of(problem, status, judge.measure(iterate))

@@ -24,6 +24,9 @@ class Status(StrEnum):
     INTERRUPTED = "interrupted"
 
 
+INFEASIBLE = (Status.PRIMAL_INFEASIBLE, Status.DUAL_INFEASIBLE)
+
+
 class Errors(NamedTuple):
     """The three relative errors, on the user's own data."""
 

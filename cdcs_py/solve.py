@@ -1,4 +1,7 @@
-"""The pipeline: Problem -> plan -> decomposition, presolve and scaling -> engine -> check -> Result."""
+"""The pipeline.
+
+Problem -> plan -> decomposition, presolve, scaling -> engine -> check -> Result
+"""
 
 import time
 from contextlib import ExitStack
@@ -14,13 +17,12 @@ from cdcs_py.kernels.compiler import on_compile
 from cdcs_py.kernels.threads import Workers, available_threads
 from cdcs_py.planner import Planner
 from cdcs_py.problem import Problem
-from cdcs_py.result import Result, Status
+from cdcs_py.result import INFEASIBLE, Result
 from cdcs_py.session import Session, Start
 from cdcs_py.settings import Settings
 
 # The settings that the kept trees, scalings and factors depend on.
 STRUCTURAL = ("ordering", "merge", "scale", "factorization")
-INFEASIBLE = (Status.PRIMAL_INFEASIBLE, Status.DUAL_INFEASIBLE)
 
 
 def solve(
@@ -55,7 +57,8 @@ class Solver:
         unknown = set(data) - {"b", "lower", "upper", "C", "As", "offset"}
         if unknown:
             raise InputError(
-                f"update: unknown argument {min(unknown)!r}; use b, lower, upper, C, As, offset or problem."
+                f"update: unknown argument {min(unknown)!r}; use b, lower, upper, C, As, offset "
+                "or problem."
             )
         new = old if problem is None else _checked(problem)
         self._problem = new = new.updated(**data) if data else new

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from cdcs_py.prepare.decomposed import Iterate
 from cdcs_py.prepare.errors import CERTIFICATE_TOL, Judge, Measured, Ray, norm, recession_error
 from cdcs_py.prepare.gauge import Estimate, Gauge
 from cdcs_py.prepare.prepared import Prepared
-from cdcs_py.result import Progress, Status
+from cdcs_py.result import INFEASIBLE, Progress, Status
 
 # At a stall, an iterate whose errors meet `tol` is optimal if its guards are within this multiple.
 STALLED_GUARD_SLACK = 10.0
@@ -137,14 +138,17 @@ class Monitor:
         A residual of `wanted` ends the run. Engines want far less than a certificate needs, since
         a feasible problem with a huge solution has rays that nearly prove it infeasible; the best
         ray that is good enough is kept in case the run ends otherwise.
+
+        The ray is tried backwards too. Extrapolation throws ADMM's iterates both ways along it, and
+        equations that contradict each other send a Newton step off in either direction.
         """
         prepared, best = self.prepared, math.inf
         data, units = prepared.equilibrated
         if not prepared.scale:
             ray = units.scale(ray, data.index)
-        for status in (Status.PRIMAL_INFEASIBLE, Status.DUAL_INFEASIBLE):
-            primal = status == Status.PRIMAL_INFEASIBLE
-            residual = self._screen(ray, primal)
+        directions = ray, Iterate(*(-part for part in ray))
+        for ray, status in product(directions, INFEASIBLE):
+            residual = self._screen(ray, status == Status.PRIMAL_INFEASIBLE)
             if residual <= CERTIFICATE_TOL:
                 self._scaled_judge = self._scaled_judge or Judge(data, self._workers)
                 residual = self._scaled_judge.ray(ray, status).residual
