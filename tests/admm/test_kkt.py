@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+from scipy import sparse
+
+from cdcs_py import PSD, InputError, solve
+from cdcs_py.admm import kkt
+from cdcs_py.prepare.decomposed import Decomposed
+from tests.dense import assert_optimal
+from tests.packed import cones_of
+from tests.planted import planted
+
+ROWS, ENTRIES = 60, 130
+
+
+def rows_of(shape):
+    random = np.random.default_rng(0)
+    band = {"disjoint": 2, "full": ENTRIES}.get(shape, 4)
+    offsets = np.arange(ENTRIES) - 2 * np.arange(ROWS)[:, None]
+    A = random.normal(size=(ROWS, ENTRIES)) * (offsets % ENTRIES < band)
+    if shape == "busy":
+        A[:, -1] = 1.0
+    if shape == "dependent":
+        A[1] = A[2] - A[4]
+    return A
+
+
+@pytest.mark.parametrize(
+    ("shape", "library", "kind"),
+    [
+        ("disjoint", "auto", "diagonal"),
+        ("full", "auto", "dense"),
+        *(
+            (shape, library, library)
+            for shape in ("band", "busy", "dependent", "full")
+            for library in ("qdldl", "cholmod")
+        ),
+    ],
+)
+def test_each_factorization_solves_the_system(shape, library, kind):
+    if library == "cholmod":
+        pytest.importorskip("sksparse.cholmod")
+    random, A = np.random.default_rng(1), rows_of(shape)
+    counts, ranged = random.integers(1, 4, ENTRIES), np.arange(ROWS) % 3 == 0
+    index = np.repeat(np.arange(ENTRIES), counts)
+    bounds = np.zeros(ROWS), 1.0 * ranged
+    cones, groups = cones_of(nonnegative=len(index)), np.arange(ENTRIES + 1)
+    data = Decomposed(np.zeros(ENTRIES), sparse.csr_array(A), *bounds, index, cones, groups)
+    factor = kkt.KKT(data, library)
+    assert factor.kind == kind
+
+    top, bottom = random.normal(size=ENTRIES), A @ random.normal(size=ENTRIES)
+    for tolerance in (1e-7, 1e-12):  # the proximal term leaves no bias
+        x, w = factor.solve(top, bottom)
+        np.testing.assert_allclose(counts * x + A.T @ w, top, atol=tolerance)
+        np.testing.assert_allclose(A @ x - ranged * w, bottom, atol=10 * tolerance)
+
+
+@pytest.mark.parametrize("library", ["qdldl", "cholmod"])
+@pytest.mark.parametrize("method", ["admm-primal", "admm-dual"])
+def test_a_solve_on_each_library(method, library):
+    if library == "cholmod":
+        pytest.importorskip("sksparse.cholmod")
+    problem, value = planted(0, [PSD(15)], fill=0.3)
+    result = solve(problem, method, 1e-6, factorization=library)
+    assert_optimal(problem, result)
+    assert result.objective == pytest.approx(value, rel=1e-4)
+
+
+def test_a_missing_library_is_named(monkeypatch):
+    monkeypatch.setattr(kkt, "find_spec", lambda name: None)
+    with pytest.raises(InputError, match="scikit-sparse is not installed"):
+        solve(planted(0)[0], "admm-primal", factorization="cholmod")
