@@ -13,6 +13,10 @@ from cdcs_py.arrays import Array
 REGULARIZATION = 1e-8  # of the least-squares problem, relative to each column
 MAX_GROWTH = 2.0  # an extrapolation that multiplies the residual by more than this is undone
 MAX_WEIGHT = 1e4  # larger weights mean that the residual has stopped changing
+# On a plateau the iterates travel far under a nearly constant residual, which least squares cannot
+# cut by even this share of its square. Then it may grow by PUSH for a longer move, of at most
+# MAX_MOVE plain steps. That halves the iterations on power flow.
+PLATEAU, PUSH, MAX_MOVE = 3e-3, 3e-2, 1e3
 PLAIN = np.zeros(0)  # the weights of a step without extrapolation
 
 
@@ -27,11 +31,13 @@ class Anderson:
     def __init__(self, memory: int) -> None:
         self._memory = memory
         self._gram = np.zeros((memory, memory))
+        self._moves = np.zeros(memory)  # along a constant residual, in plain steps
         self.reset()
 
     def reset(self) -> None:
         """Forget the past, as is needed whenever the map changes."""
         self._steps = -1  # the first residual has nothing to differ from
+        self._move = 1.0
         self._bar = np.inf  # the residual that an extrapolated vector must not pass
 
     @property
@@ -53,6 +59,7 @@ class Anderson:
         self._steps, self._bar = self._steps + 1, np.inf
         if rows == 0:
             return PLAIN
+        self._moves[row], self._move = self._move, 1.0
         self._gram[row, :rows] = self._gram[:rows, row] = products[:, 0]
         gram = self._gram[:rows, :rows].copy()
         gram.flat[:: rows + 1] *= 1 + REGULARIZATION
@@ -60,5 +67,10 @@ class Anderson:
         if failed or not abs(weights).max() < MAX_WEIGHT:
             self._steps = 0
             return PLAIN
-        self._bar = MAX_GROWTH * size
+        moves = self._moves[:rows]
+        if weights @ products[:, 1] < PLATEAU * size**2:
+            onwards = dposv(gram, moves)[1]
+            if (reach := onwards @ moves) > 0:
+                weights -= onwards * min(size * (PUSH / reach) ** 0.5, MAX_MOVE / reach)
+        self._move, self._bar = 1 - moves @ weights, MAX_GROWTH * size
         return weights

@@ -5,6 +5,10 @@ Each cone and each row has its own copy of the entries that it uses. The vector 
 cones, then the rows' copies, then the rows' values; the objective is row 0. It is the sum of the
 second block and its multipliers over the penalty, so (19g) to (19i) are `vector - projected`.
 
+The objective's value can move by only 1 / penalty a step, which holds a large problem back for
+thousands of steps. So scaling takes that row's weight to zero: its value drops out, and its
+multiplier is exact from the start.
+
 A step has three stages. On a cluster, each part of the problem runs the same three, and between
 them the parts add up what they know of the entries and rows that they share.
 """
@@ -67,6 +71,7 @@ class Consensus(Splitting):
         self._damping = 1 / (1 + (self._inner @ rows.data)[self._first :] + border.squares)
         self._counts = data.counts + border.cones + np.bincount(self._entry, minlength=len(data.c))
         self._copies = slice(data.cones.size, data.cones.size + rows.nnz)
+        self.of_entries = slice(self._copies.stop)
         self.values = slice(self._copies.stop, self._copies.stop + len(self._damping))
         self._last: tuple[Array, Array] | None = None  # the second block, and the multipliers
 
@@ -99,6 +104,8 @@ class Consensus(Splitting):
         """Complete the projection, and average. `given` is what another part has decided."""
         (projected, in_cones, targets, inner), copies = gathered, self._copies
         own = (vector[self.values] - inner[self._first :]) * self._damping  # (19e)
+        if self._first == 0 and self.gauge.units.equilibrated:
+            own[0] = -1 / penalty
         misses = np.concatenate([given.misses, own])
         moves = misses[self._row] * self._weight
         projected[copies] += moves  # (19f)

@@ -3,7 +3,7 @@
 import math
 from functools import partial
 
-from cdcs_py.admm.anderson import Anderson
+from cdcs_py.admm.anderson import PLAIN, Anderson
 from cdcs_py.admm.penalty import Penalty
 from cdcs_py.admm.track import Track
 from cdcs_py.prepare.decomposed import Iterate
@@ -16,7 +16,10 @@ ACCURACY = 0.05  # of a projection, as a share of the last residual
 RAY_INTERVAL = 25  # iterations between tries of the iterates' drift as a certificate
 RAY_WANTED = 1e-10  # a ray this good is taken at once
 RAY_PATIENCE = 8  # tries in a row after which any valid ray is taken
-PATIENCE = 4000  # iterations without a better iterate that make a stall
+# Iterations without a better iterate that make a stall: near the end, and while the errors are
+# still large, when the iterates may be crossing a long plateau.
+PATIENCE, EARLY_PATIENCE = 4000, 50_000
+NEAR = 1e-5
 
 
 def run(
@@ -27,7 +30,7 @@ def run(
     first: float | None,
 ) -> float:
     """Iterate from `start` and the penalty `first` until `monitor` stops; return the penalty."""
-    penalty = Penalty(first or 1.0, settings.adaptive_penalty)
+    penalty = Penalty(first, settings.adaptive_penalty)
     length = track.start(start, penalty.value)
     anderson = Anderson(settings.acceleration)
     drift = _Drift(monitor)
@@ -42,7 +45,8 @@ def run(
             track.retreat()
             anderson.reset()
             continue
-        if estimate.merit == math.inf or monitor.iterations > monitor.best_iteration + PATIENCE:
+        patience = PATIENCE if monitor.best_merit < NEAR else EARLY_PATIENCE
+        if estimate.merit == math.inf or monitor.iterations > monitor.best_iteration + patience:
             monitor.stop(Status.INACCURATE)
         elif drift.due:
             drift.offer(track)
@@ -53,8 +57,11 @@ def run(
             accuracy = ACCURACY * size / math.sqrt(length) if not drift.promising else 0.0
         if monitor.failed_checks > failed_checks:  # a followed eigenspace may have missed a vector
             failed_checks, accuracy = monitor.failed_checks, 0.0
-        if penalty.update(estimate):
+        if penalty.update(step.copies, step.multipliers):
             track.rescale(penalty.value)
+            anderson.reset()
+        elif drift.promising:  # extrapolation would bend the ray
+            track.advance(PLAIN)
             anderson.reset()
         else:
             track.advance(anderson.weights(step.products, size))

@@ -1,37 +1,35 @@
-"""The adaptive penalty."""
+"""The adaptive penalty.
+
+The best fixed penalty is close to half the norm of the multipliers over that of the copies, on
+problems as unlike as MAX-CUT and power flow, so the penalty follows that ratio. Balancing the two
+residuals took up to twice the iterations: under acceleration they say little about the penalty.
+"""
 
 import math
 
-from cdcs_py.prepare.gauge import Estimate
-
-FIRST_WINDOW = 10
-WINDOW_GROWTH = 1.2
-DEAD_ZONE = 1.5
-MAX_FACTOR = 5.0
-BIAS = 1.0
+FIRST = 0.5  # the scaled data have entries of about 1
+RATIO = 0.55
+# A change costs the acceleration its memory, so it is considered ever more rarely, and made only if
+# it is large. The windows are in iterations.
+FIRST_WINDOW, WINDOW_GROWTH, MAX_WINDOW = 4.0, 1.5, 200.0
+DEAD_ZONE, MAX_FACTOR = 1.5, 10.0
 LIMITS = 1e-6, 1e6
 
 
 class Penalty:
-    def __init__(self, value: float, adaptive: bool) -> None:
-        self.value, self._adaptive = value, adaptive
-        self._window = float(FIRST_WINDOW)
-        self._count, self._sum = 0, 0.0
+    def __init__(self, value: float | None, adaptive: bool) -> None:
+        self.value = value or FIRST
+        self._window, self._count = FIRST_WINDOW if adaptive else math.inf, 0
 
-    def update(self, estimate: Estimate) -> bool:
-        """Take an iteration into account; True if the penalty has changed."""
-        primal, dual = estimate.scaled[:2]
-        if not self._adaptive:
-            return False
+    def update(self, copies: float, multipliers: float) -> bool:
+        """Take an iteration's squared norms into account; True if the penalty has changed."""
         self._count += 1
-        self._sum += math.log((BIAS * primal + 1e-16) / (dual + 1e-16))
         if self._count < self._window:
             return False
-        factor = math.exp(0.5 * self._sum / self._count)
-        self._count, self._sum = 0, 0.0
-        if 1 / DEAD_ZONE < factor < DEAD_ZONE:
+        self._window, self._count = min(self._window * WINDOW_GROWTH, MAX_WINDOW), 0
+        wanted = RATIO * math.sqrt((multipliers + 1e-24) / (copies + 1e-24))
+        factor = min(max(wanted / self.value, 1 / MAX_FACTOR), MAX_FACTOR)
+        if not abs(math.log(factor)) > math.log(DEAD_ZONE):
             return False
-        factor = min(max(factor, 1 / MAX_FACTOR), MAX_FACTOR)
         before, self.value = self.value, min(max(self.value * factor, LIMITS[0]), LIMITS[1])
-        self._window *= WINDOW_GROWTH
         return self.value != before

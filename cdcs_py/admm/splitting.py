@@ -32,6 +32,8 @@ class Step(NamedTuple):
 class Splitting(ABC):
     """The vector begins with the stack of cones. The penalty is that of the primal problem."""
 
+    of_entries = slice(None)  # the part of the vector that has the size of single entries
+
     def __init__(self, gauge: Gauge, workers: Workers) -> None:
         self.data, self.gauge, self.workers = gauge.data, gauge, workers
         self.projector = Projector(self.data.cones, workers)

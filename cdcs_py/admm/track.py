@@ -21,6 +21,8 @@ class Reading(NamedTuple):
 
     sums: Sums
     squares: float  # of the residual
+    copies: float  # squared, as are the multipliers
+    multipliers: float
     energy: float
     products: Array  # for `Anderson.weights`
 
@@ -85,7 +87,11 @@ class LocalTrack:
 
         first, *others = self._workers.map(work, self._spans)
         squares = float(step.residual @ step.residual)
-        return Reading(step.sums, squares, step.energy, sum(others, first))
+        projected, target = (v[self._splitting.of_entries] for v in (step.projected, step.target))
+        copies = float(projected @ projected)
+        excess = copies + float(target @ target - 2 * (target @ projected))
+        multipliers = step.penalty**2 * max(excess, 0.0)
+        return Reading(step.sums, squares, copies, multipliers, step.energy, sum(others, first))
 
     def iterate(self) -> Callable[[], Iterate]:
         return partial(self._splitting.iterate, self.last)

@@ -50,7 +50,7 @@ class Prepared:
     def units(self) -> Units:
         if self.scale:
             return self.equilibrated[1]
-        return Units(np.ones_like(self.scaled.c), np.ones_like(self.scaled.lower), 1.0)
+        return Units(np.ones_like(self.scaled.c), np.ones_like(self.scaled.lower), 1.0, False)
 
     def to_user(self, iterate: Iterate, tol: float, ray: bool = False) -> Iterate:
         return self.presolve.restore(self.units.unscale(iterate, self.layout.index), tol, ray)

@@ -20,6 +20,7 @@ class Units:
     x: Array
     rows: Array
     objective: float
+    equilibrated: bool = True  # False: scaling is off, and every unit is 1
 
     def scale(self, iterate: Iterate, index: Array) -> Iterate:
         x, y, z = iterate
