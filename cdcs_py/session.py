@@ -20,7 +20,7 @@ from cdcs_py.result import History, Point, Progress, Result, Status
 from cdcs_py.routes import Route
 from cdcs_py.settings import Settings
 
-ADMM_MAX_ITER, IPM_MAX_ITER = 20_000, 200
+ADMM_MAX_ITER, IPM_MAX_ITER = 100_000, 200
 # `refine` hands over at this tolerance or after this many iterations of ADMM.
 HANDOVER_TOL, HANDOVER_ITER = 1e-3, 500
 

@@ -14,6 +14,7 @@ from cdcs_py.chordal.tree import CliqueTree
 from cdcs_py.kernels.compiler import kernel
 from cdcs_py.kernels.lanes import address, shift, tile_at
 from cdcs_py.kernels.lapack import ADJOINT, PLAIN, gemm, gesvd
+
 THIN = ord("S")
 
 # Noise shows in the negative eigenvalues, and reaches about as far on the positive side.

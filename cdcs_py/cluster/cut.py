@@ -6,6 +6,7 @@ others, without cones, and the client keeps it.
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -99,7 +100,7 @@ class Cut:
                 np.array([0, len(entries)]),
             )
             scales = (
-                Units(u.x[entries], u.rows[places.rows], u.objective) for u in (units, ray_units)
+                replace(u, x=u.x[entries], rows=u.rows[places.rows]) for u in (units, ray_units)
             )
             yield Piece(own, border, foreign, *scales)
 
