@@ -119,16 +119,14 @@ class Crew:
         """Runs on the client's event loop. A call to a dead actor may never be answered."""
         self._require_alive()
         calls = [getattr(actor, method)(*own) for actor, own in zip(self._actors, arguments)]
-        answers = asyncio.gather(*calls, return_exceptions=True)
+        answers = [asyncio.ensure_future(call) for call in calls]
         try:
-            while not (await asyncio.wait([answers], timeout=POLL_SECONDS))[0]:
+            while (await asyncio.wait(answers, timeout=POLL_SECONDS))[1]:
                 self._require_alive()
+            return [answer.result() for answer in answers]
         finally:
-            answers.cancel()
-        for answer in answers.result():
-            if isinstance(answer, BaseException):
-                raise answer
-        return answers.result()
+            for answer in answers:
+                answer.cancel()  # on a finished one, this keeps asyncio from logging its error
 
     def _require_alive(self) -> None:
         if self._client.status != "running" or any(f.status != "finished" for f in self._futures):

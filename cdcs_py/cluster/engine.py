@@ -77,6 +77,7 @@ def _hand_out(
     crew: Crew, threads: dict[str, int], monitor: Monitor, settings: Settings, workers: Workers
 ) -> Spread:
     prepared, addresses = monitor.prepared, list(threads)
+    threads = {at: min(count, settings.threads or count) for at, count in threads.items()}
     shares = np.array(list(threads.values()), dtype=float)
     cut = Cut(prepared.scaled, partition(prepared.scaled, prepared.layout.tree.parent, shares))
     crew.hire({addresses[part]: threads[addresses[part]] for part in cut.parts})

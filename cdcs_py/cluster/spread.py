@@ -6,8 +6,9 @@ the second, the workers get those, finish the step, and return a few scalars.
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -17,10 +18,9 @@ from cdcs_py.admm.track import Reading
 from cdcs_py.arrays import Array
 from cdcs_py.cluster.crew import Crew
 from cdcs_py.cluster.cut import Cut
-from cdcs_py.cluster.part import Boundary, Move, Screened, Shared
+from cdcs_py.cluster.part import Boundary, Move, Shared
 from cdcs_py.prepare.decomposed import Iterate
 from cdcs_py.prepare.errors import CERTIFICATE_TOL
-from cdcs_py.prepare.gauge import Sums
 from cdcs_py.prepare.monitor import Monitor
 
 
@@ -65,8 +65,7 @@ class Spread:
         answers = self._crew.ask("conclude", [(number, penalty, slot, own) for own in given])
         readings, terms = zip(*answers)
         shared = self._boundary.conclude(number, penalty, slot, rows.total(terms))
-        sums, squares, energy, products = zip(shared, *readings)
-        return Reading(Sums(*map(sum, zip(*sums))), sum(squares), sum(energy), np.sum(products, 0))
+        return _total([shared, *readings])
 
     def iterate(self) -> Callable[[], Iterate]:
         return partial(self._fetch, "iterate", self._monitor.iterations + 1)
@@ -79,7 +78,7 @@ class Spread:
             return None
         parts, sums, values = zip(*self._crew.ask("screen", zip(self._rows.split(ray.y))))
         shared = self._boundary.screen(ray, self._entries.total(sums), self._rows.total(values))
-        bound, dual, descent, rows = Screened(*map(sum, zip(shared, *parts)))
+        bound, dual, descent, rows = _total([shared, *parts])
         residual = min(
             math.sqrt(dual) / bound if bound > 0 else math.inf,
             math.sqrt(rows) / descent if descent > 0 else math.inf,
@@ -98,6 +97,13 @@ class Spread:
     def _fetch(self, name: str, *arguments: int) -> Iterate:
         parts = self._crew.ask(name, [arguments] * self._count)
         return self._cut.join([*parts, getattr(self._boundary, name)(*arguments)])
+
+
+def _total(terms: Sequence[Any]) -> Any:
+    """The sum of numbers, of arrays, or of named tuples field by field."""
+    if isinstance(terms[0], tuple):
+        return type(terms[0])(*map(_total, zip(*terms)))
+    return sum(terms)
 
 
 class _Sharing:
