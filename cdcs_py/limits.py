@@ -36,6 +36,12 @@ def require_within(what: str, size: float, limit: int) -> None:
         raise InputError(f"{what} is {shown}, above the limit of {limit:,}.")
 
 
+def require_order(name: str, order: int) -> None:
+    """Refuse blocks of a total order, or a graph of that many vertices, past any use."""
+    require_within(f"{name}: the number of vertices", order, MAX_ORDER)
+    require_memory(f"{name}: any work on {order:,} vertices", BYTES_PER_VERTEX * order)
+
+
 def require_expansion_within(name: str, packed: int, unpacked: int) -> None:
     """Refuse compressed data that unpacks to too much."""
     limit = min(MAX_FILE_BYTES, max(ANY_EXPANSION_BYTES, MAX_EXPANSION * packed))

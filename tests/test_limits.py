@@ -3,8 +3,9 @@ import subprocess
 import sys
 
 import pytest
+from scipy import sparse
 
-from cdcs_py import limits
+from cdcs_py import InputError, limits, models
 
 CAPPED = """
 import resource, sys
@@ -42,6 +43,19 @@ def test_huge_files_are_refused_under_a_memory_cap(tmp_path, request):
     messages = run.stdout.splitlines()
     for message, (_, cause) in zip(messages, files.values(), strict=True):
         assert cause in message
+
+
+def test_graphs_and_generators_are_refused_before_they_fill_the_memory(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "available_memory", lambda: 10**8)
+    (tmp_path / "graph").write_text("1000000 1\n1 2 1\n")
+    for make in (
+        lambda: models.read_graph(tmp_path / "graph"),
+        lambda: models.theta_problem(sparse.coo_array((10**6, 10**6))),
+        lambda: models.sparse_graph(10**6, 2),
+        lambda: models.band(1000, 9, rows=1000),
+    ):
+        with pytest.raises(InputError, match="needs about .* 0.10 GB available"):
+            make()
 
 
 @pytest.mark.parametrize(

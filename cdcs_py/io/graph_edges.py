@@ -8,7 +8,7 @@ from cdcs_py.arrays import Array
 from cdcs_py.errors import InputError, InputWarning
 from cdcs_py.graph import Graph
 from cdcs_py.io.graph_table import Table
-from cdcs_py.limits import MAX_ORDER, require_within
+from cdcs_py.limits import MAX_ORDER, require_order
 from cdcs_py.text import counted
 
 
@@ -54,7 +54,7 @@ def _numbering(table: Table, stated: int | None) -> tuple[int, int]:
         )
     base = int(ends.min(initial=1))
     vertices = int(ends.max(initial=0)) + 1 - base if stated is None else stated
-    require_within(f"{table.name}: the number of vertices", vertices, MAX_ORDER)
+    require_order(table.name, vertices)
     if vertices < 1:
         raise InputError(f"{table.name}: the graph has no vertices.")
     outside = np.argwhere(ends >= base + vertices)

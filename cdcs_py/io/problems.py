@@ -15,7 +15,7 @@ from cdcs_py.io.source import (
     source_name,
     uncompressed_name,
 )
-from cdcs_py.limits import BYTES_PER_VERTEX, refusing_exhaustion, require_memory
+from cdcs_py.limits import refusing_exhaustion, require_order
 from cdcs_py.problem import Problem
 
 
@@ -29,10 +29,7 @@ def read(path: Source) -> Problem:
     name = label if path == "-" else uncompressed_name(path).stem
     with refusing_exhaustion(label):
         problem = parse_problem(read_bytes(path), label, name)
-    order = problem.blocks.vertices
-    require_memory(
-        f"{label}: any work on blocks of total order {order:,}", BYTES_PER_VERTEX * order
-    )
+    require_order(label, problem.blocks.vertices)
     return problem
 
 

@@ -5,7 +5,8 @@ import scipy.sparse as sp
 
 from cdcs_py.arrays import Array, ranges
 from cdcs_py.blocks import PSD
-from cdcs_py.limits import MAX_ENTRIES, MAX_ORDER, require_within
+from cdcs_py.entries import BYTES_PER_ENTRY
+from cdcs_py.limits import MAX_ENTRIES, require_memory, require_order, require_within
 from cdcs_py.models.arguments import require_count
 from cdcs_py.problem import OBJECTIVE, Problem
 
@@ -52,7 +53,7 @@ def sparse_graph(vertices: int, width: int, seed: int = 0) -> sp.csr_array:
     """
     vertices, width = require_count("vertices", vertices, 1), require_count("width", width, 2)
     width = min(width, vertices + 1)
-    _require_size(vertices, vertices * width, 0)
+    _require_size(vertices, vertices * width // 2, 0)
     random = np.random.default_rng(require_count("seed", seed, 0))
     vertex = np.arange(vertices)
     parent = (vertex * random.uniform(0.5, 1, vertices)).astype(np.int64)
@@ -74,8 +75,10 @@ def sparse_graph(vertices: int, width: int, seed: int = 0) -> sp.csr_array:
 
 
 def _require_size(order: int, pattern: int, rows: int) -> None:
-    require_within("The number of vertices", order, MAX_ORDER)
-    require_within("The number of entries", pattern * (rows + 1), MAX_ENTRIES)
+    entries = pattern * (rows + 1)
+    require_within("The number of entries", entries, MAX_ENTRIES)
+    require_order("The sizes given", order)
+    require_memory(f"Generating {entries:,} entries", BYTES_PER_ENTRY * entries)
 
 
 def _strictly_feasible(i: Array, j: Array, rows: int, seed: int, name: str) -> Problem:

@@ -17,7 +17,7 @@ from cdcs_py.io.matlab import is_mat
 from cdcs_py.io.matpower import find_case, parse_case
 from cdcs_py.io.matpower_case import Bus, Case
 from cdcs_py.io.source import Source, plain_bytes, read_bytes, source_name, uncompressed_name
-from cdcs_py.limits import MAX_ORDER, refusing_exhaustion, require_within
+from cdcs_py.limits import refusing_exhaustion, require_order
 from cdcs_py.matrices import nonzeros
 from cdcs_py.validation import first_true, reals
 
@@ -68,7 +68,7 @@ def _of_networkx(graph: Any) -> Graph:
     """Edges weigh their attribute "weight", or 1. Parallel edges add up."""
     if graph.is_directed():
         raise InputError("graph is directed; pass graph.to_undirected().")
-    _require_order(len(graph))
+    _require_vertices(len(graph))
     place = {node: k for k, node in enumerate(graph)}
     edges = np.fromiter(graph.edges(data="weight", default=1), dtype="O, O, O")
     u, v = (np.fromiter(map(place.get, edges[end]), np.int64) for end in ("f0", "f1"))
@@ -83,7 +83,7 @@ def _of_matrix(matrix: Any) -> Graph:
     shape, i, j, value = nonzeros(matrix, "graph")
     if len(shape) != 2 or shape[0] != shape[1]:
         raise InputError(f"graph has shape {shape}; an adjacency matrix is square.")
-    _require_order(shape[0])
+    _require_vertices(shape[0])
     weight = reals(value, "graph")
     if (k := first_true(~np.isfinite(weight))) is not None:
         raise InputError(f"graph: entry ({i[k]}, {j[k]}) is {weight[k]}.")
@@ -100,10 +100,10 @@ def _of_matrix(matrix: Any) -> Graph:
     return _summed(np.arange(shape[0]), entries.row, entries.col, entries.data / 2, "")
 
 
-def _require_order(vertices: int) -> None:
+def _require_vertices(vertices: int) -> None:
     if vertices == 0:
         raise InputError("graph has no vertices.")
-    require_within("graph: the number of vertices", vertices, MAX_ORDER)
+    require_order("graph", vertices)
 
 
 def _summed(labels: Array, i: Array, j: Array, weight: Array, name: str) -> Graph:
