@@ -16,8 +16,12 @@ from scipy import sparse
 import cdcs_py as cdcs
 from cdcs_py.io.archive import parse_archive, write_archive
 from cdcs_py.io.csdp import parse_csdp
+from cdcs_py.io.graphs import parse_graph
+from cdcs_py.io.matpower import parse_case
 from cdcs_py.io.numerals import Text
 from cdcs_py.io.problems import parse_problem
+from cdcs_py.models import opf_problem
+from tests.grids import as_script, small_case
 from tests.io.matfiles import version_5, version_7
 from tests.io.samples import SDPA, SDPA_DENSE, assert_sound, made_up_result
 
@@ -29,6 +33,16 @@ _SEDUMI = {
     "K": {"f": 1, "l": 1, "q": 2, "r": 3, "s": 2.0, "scomplex": 1, "xcomplex": 4, "ycomplex": 1},
     "note": "text",
 }
+_GRAPHS = [
+    b"3 2\n1 2 1.5\n2 3 -1\n",
+    b"id,from,to,note,weight\n0,1,2,a,1\n1,2,3,b,2\n",
+    b"c note\np edge 3 2\ne 1 2\ne 2 3\n",
+    b"%%MatrixMarket matrix coordinate real symmetric\n2 2 1\n2 1 4\n",
+    b"%%MatrixMarket matrix array real general\n2 2\n0\n1\n1\n0\n",
+]
+_STATEMENTS = (
+    b"k = find(mpc.bus(:, 3) > 0);\nif 1, mpc.bus(k, [3 4]) = mpc.bus(k, 3:4) / 2^1; end\n"
+)
 
 
 def _problem(data):
@@ -45,6 +59,17 @@ def _archive(data):
     assert [part.shape for part in result.X] == [part.shape for part in result.Z]
 
 
+def _graph(data):
+    graph = parse_graph(data, "fuzzed")
+    assert ((graph.u >= 0) & (graph.u < graph.v) & (graph.v < graph.vertices)).all()
+    assert (np.diff(graph.u * graph.vertices + graph.v) > 0).all()
+    assert np.isfinite(graph.weight).all()
+
+
+def _case(data):
+    assert_sound(opf_problem(parse_case(data, "fuzzed", "")))
+
+
 def _saved():
     file = BytesIO()
     write_archive(made_up_result()[0], file)
@@ -56,6 +81,8 @@ PARSERS = {
     "mat": (_problem, [version_5(_SEDUMI), version_7(_SEDUMI)]),
     "sol": (_sol, [b"1.0 -2e-1\n1 1 1 2 0.5\n1 2 2 2 1\n2 1 3 3 4.0\n2 2 1 1 1e-9\n"]),
     "npz": (_archive, [_saved()]),
+    "graph": (_graph, _GRAPHS),
+    "case": (_case, [as_script(small_case()).encode() + _STATEMENTS]),
 }
 
 

@@ -1,5 +1,4 @@
 import re
-import warnings
 
 import networkx as nx
 import numpy as np
@@ -11,6 +10,7 @@ from hypothesis import strategies as st
 
 from cdcs_py import InputError, InputWarning
 from cdcs_py.io.graphs import parse_graph
+from tests.io.parsers import attempt
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -167,12 +167,4 @@ def test_a_damaged_file_gives_a_sound_graph_or_an_input_error(text, edits):
     for where, cut, scrap in edits:
         at = int(where * len(text))
         text = text[:at] + scrap + text[at + cut :]
-    try:
-        with warnings.catch_warnings(action="ignore", category=InputWarning):
-            graph = parse(text)
-    except InputError as error:
-        assert str(error).startswith("g.txt")
-    else:
-        assert ((graph.u >= 0) & (graph.u < graph.v) & (graph.v < graph.vertices)).all()
-        assert (np.diff(graph.u * graph.vertices + graph.v) > 0).all()
-        assert np.isfinite(graph.weight).all()
+    attempt("graph", text.encode())
