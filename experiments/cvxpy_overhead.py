@@ -113,6 +113,7 @@ def main(study: Study, file: str | None, method: str, tol: float) -> None:
             trials.append(
                 _record(way.__name__.replace("_", " "), stats.extra_stats, stats.setup_time)
                 | {
+                    "objective": f"{model.value:.8g}",  # the solver may have seen its negative
                     "translation": stats.setup_time,
                     "completion": stats.solve_time - stats.extra_stats.seconds,
                     "CVXPY": whole - stats.setup_time - stats.solve_time,

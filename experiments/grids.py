@@ -28,7 +28,14 @@ from experiments.problems import grid
 from experiments.published import published
 
 TINY = ["case9", "case30"]
-SAMPLE = ["case118", "case300", "case1354pegase", "case2869pegase", "case6468rte"]
+SAMPLE = [
+    "case118",
+    "case300",
+    "case1354pegase",
+    "case2869pegase",
+    "case6468rte",
+    "case13659pegase",
+]
 MEASURES = ("seconds per iteration", "seconds")
 
 # The paper's fits with MOSEK: time per iteration, and total time for L digits.

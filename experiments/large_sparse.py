@@ -23,7 +23,7 @@ def main(study: Study, names: list[str]) -> None:
     """Cliques, patterns and ADMM on four large sparse problems of SDPLIB. --full adds SCS."""
     paper = published("zheng")
     peers = {} if study.size == "default" else {"scs": TOL}
-    limit = study.sized(5, 30, 3000)
+    limit = study.sized(5, 20, 3000)
     cliques: list[Record] = []
     times: list[Record] = []
     for name in names or study.sized(["cut2-40"], list(paper), list(paper)):

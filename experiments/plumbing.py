@@ -102,7 +102,7 @@ def experiment(function: Callable[..., None]) -> click.Command:
 
     decorators = [
         click.option("--quick", is_flag=True, help="Tiny problems, to see that it runs."),
-        click.option("--full", is_flag=True, help="The whole sweep, which can take hours."),
+        click.option("--full", is_flag=True, help="The whole sweep, which takes far longer."),
         click.option("--out", type=FOLDER, default="results/experiments", help="For the results."),
         click.option("--threads", type=click.IntRange(1, 1024), default=available_threads()),
         data_option,

@@ -1,16 +1,20 @@
 """PGLib's typical cases, with costs and all limits, against their published costs."""
 
 import re
+import sys
 import time
 from collections.abc import Iterator
+from pathlib import Path
 from typing import NamedTuple
 
 import click
 
+sys.path.append(str(Path(__file__).resolve().parents[1]))  # lets this file run as a script
+
 from cdcs_py.errors import InputError
 from cdcs_py.io.matpower import packaged_cases
 from cdcs_py.models import opf, opf_problem
-from experiments.plumbing import Record, Study, confirmed, experiment, measured
+from experiments.plumbing import Record, Study, bars, confirmed, experiment, measured
 
 TOL = 1e-6
 # The published costs have five digits, so a true bound can seem to lie this far above one.
@@ -57,8 +61,8 @@ def run(study: Study, entry: Published) -> Record:
 @experiment
 @click.option("--buses", type=(int, int), metavar="LEAST MOST", help="Only cases of these sizes.")
 def main(study: Study, buses: tuple[int, int] | None) -> None:
-    """Solve every typical case of up to 3,000 buses (--full: 10,000) to 1e-6."""
-    least, most = buses or (1, study.sized(14, 3000, 10_000))
+    """Solve every typical case of up to 2,000 buses (--full: 10,000) to 1e-6."""
+    least, most = buses or (1, study.sized(14, 2000, 10_000))
     entries = [entry for entry in published() if least <= entry.buses <= most]
     if not entries:
         raise InputError(f"No case has from {least} to {most} buses.")
@@ -70,7 +74,10 @@ def main(study: Study, buses: tuple[int, int] | None) -> None:
         if record["status"] != "optimal" or record["bound / published - 1"] > ROUNDING
     ]
     verdict = f"{len(records) - len(missed)} of {len(records)} reach {TOL:g} with a valid bound."
-    study.table("power_flow", "PGLib, typical conditions", records, "", verdict)
+    study.table("power-flow", "PGLib, typical conditions.", records, verdict)
+    gaps = {"gap": [-100 * record["bound / published - 1"] for record in records]}
+    labels = [record["case"] for record in records]
+    study.figure("power-flow", bars(labels, gaps, "percent by which the bound is below the cost"))
     if missed:
         raise click.ClickException(f"Not solved: {', '.join(missed)}.")
 

@@ -58,7 +58,7 @@ def cut(study: Study) -> None:
         path = Path(folder, "cut.dat-s")
         _write(study, 1000, path)
         _read_and_solve(study, path)  # loads the kernels, for the forked processes to inherit
-        for n in study.sized([100, 200], [10_000, 100_000], [100_000, 1_000_000]):
+        for n in study.sized([100, 200], [10**5, 10**6], [10**4, 10**5, 3 * 10**5, 10**6]):
             try:  # the problem is made in a process of its own, so that its memory does not count
                 forked(partial(_write, study, n, path), LIMITS)
                 records.append({"n": n} | forked(partial(_read_and_solve, study, path), LIMITS))
@@ -91,23 +91,20 @@ def _read_and_solve(study: Study, path: Path) -> Record:
 
 
 def usa(study: Study) -> None:
-    """The largest MATPOWER grid; --full adds its power flow."""
+    """The largest MATPOWER grid."""
     case = study.sized("case30", "case_SyntheticUSA", "case_SyntheticUSA")
     records: list[Record] = []
-    for family in ["cut3", "theta", *study.sized(["flow"], [], ["flow"])]:
+    for family in ("cut3", "theta", "flow"):
         problem = study.problem(f"{family}-{case}")
-        result = study.solve(problem, "auto", tol=TOL, time_limit=study.sized(60, 120, 1800))
+        result = study.solve(problem, "auto", tol=TOL, time_limit=study.sized(60, 60, 1800))
         records.append({"problem": family, "method": result.method} | measured(result))
     study.table("scaling-usa", f"{case} at {TOL:g}.", records)
     labels = [f"{record['problem']} ({record['status']})" for record in records]
     study.figure("scaling-usa", bars(labels, {case: [r["seconds"] for r in records]}, "seconds"))
 
 
-PARTS = {
-    "cut": cut,
-    "examples": examples,
-    "usa": usa,
-}  # `cut` forks, so it runs before memory grows
+# `cut` forks, so it runs before memory grows.
+PARTS = {"cut": cut, "examples": examples, "usa": usa}
 
 
 @experiment

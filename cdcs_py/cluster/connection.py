@@ -1,5 +1,6 @@
 """The connection to a running Dask scheduler."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -32,7 +33,12 @@ def connect(address: str) -> Iterator[Any]:
         raise InputError(
             f"Cannot use the scheduler address {address} ({error}). {wanted}"
         ) from None
+    # A solve says in one line that its scheduler is lost; Dask would add tracebacks.
+    log = logging.getLogger("distributed.client")
+    level = log.level
+    log.setLevel(logging.CRITICAL)
     try:
         yield client
     finally:
         client.close()
+        log.setLevel(level)

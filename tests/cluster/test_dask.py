@@ -149,7 +149,7 @@ def _killing(process, iteration):
     return callback
 
 
-def test_workers_die_and_then_the_scheduler(cycle, tmp_path, monkeypatch):
+def test_workers_die_and_then_the_scheduler(cycle, tmp_path, monkeypatch, caplog):
     """One story, since each cluster takes seconds to start."""
     from cdcs_py.cluster import crew
 
@@ -186,6 +186,7 @@ def test_workers_die_and_then_the_scheduler(cycle, tmp_path, monkeypatch):
             cdcs.solve(problem, client=client)
         cluster.add_workers([1])
         assert_ends_at_the_checkpoint(cluster.scheduler)
+    assert "Traceback" not in caplog.text
 
 
 def test_a_worker_with_another_version_is_refused(client, cycle, monkeypatch):
