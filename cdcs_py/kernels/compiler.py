@@ -5,6 +5,7 @@ release the GIL, check no bounds, and divide by zero as NumPy does.
 """
 
 import hashlib
+import pickle
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -15,11 +16,13 @@ from typing import Any
 import numba
 from numba.core import event
 from numba.core.caching import FunctionCache
+from numba.core.serialize import dumps
 
 # Reordering and fusing let sums vectorize. The flags that assume finite values stay off, since
 # failed factorizations are recognized by their NaNs.
 _FAST_MATH = {"contract", "reassoc", "nsz"}
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_njit: Any = numba.njit  # its declared type leaves out some of these options
 
 
 @cache
@@ -33,8 +36,34 @@ def _fingerprint(module: str) -> str:
     return digest.hexdigest()
 
 
+class _SealedFiles:
+    """Numba's cache files, with a checksum and the key beside each piece of machine code.
+
+    Damaged code would crash the process, and two processes that compile different signatures at
+    once can leave the index of one pointing at the code of the other.
+    """
+
+    def __init__(self, files: Any) -> None:
+        self._files, self.flush = files, files.flush
+
+    def save(self, key: Any, data: Any) -> None:
+        packed = dumps((key, data))
+        self._files.save(key, (hashlib.sha256(packed).digest(), packed))
+
+    def load(self, key: Any) -> Any:
+        digest, packed = self._files.load(key) or (None, b"")
+        if hashlib.sha256(packed).digest() != digest:
+            return None
+        saved_key, data = pickle.loads(packed)
+        return data if saved_key == key else None
+
+
 class _Cache(FunctionCache):
     """Numba's cache, made to notice changes in inner functions and to survive damaged files."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file: Any = _SealedFiles(self._cache_file)
 
     def _index_key(self, sig: Any, codegen: Any) -> Any:
         return (*super()._index_key(sig, codegen), _fingerprint(self._py_func.__module__))
@@ -54,17 +83,17 @@ class _Cache(FunctionCache):
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first call and cache on disk. Arithmetic is strict, and it may allocate."""
-    return _cached(numba.njit(**_OPTIONS)(function))
+    return _cached(_njit(**_OPTIONS)(function))
 
 
 def fast_kernel(function: Callable[..., Any]) -> Any:
     """A `kernel` that may reorder arithmetic. It counts no references, so it cannot allocate."""
-    return _cached(numba.njit(**_OPTIONS, fastmath=_FAST_MATH, _nrt=False)(function))
+    return _cached(_njit(**_OPTIONS, fastmath=_FAST_MATH, _nrt=False)(function))
 
 
 def inner(function: Callable[..., Any]) -> Any:
     """A function for kernels to call. It has its first caller's arithmetic and allocation rules."""
-    return numba.njit(**_OPTIONS, no_cpython_wrapper=True)(function)
+    return _njit(**_OPTIONS, no_cpython_wrapper=True)(function)
 
 
 def _cached(dispatcher: Any) -> Any:

@@ -1,0 +1,50 @@
+"""Both linear solvers, without refinement, on every kind of cone."""
+
+import numpy as np
+import pytest
+
+from cdcs_py import PSD, HermitianPSD, Nonnegative, SecondOrder
+from cdcs_py.chordal.build import clique_tree, whole_components
+from cdcs_py.ipm.folding import Folding
+from cdcs_py.ipm.schur import SchurNewton
+from cdcs_py.ipm.standard import Standard
+from cdcs_py.ipm.symbolic import Symbolic
+from cdcs_py.ipm.tree import TreeNewton
+from cdcs_py.kernels.threads import Workers
+from cdcs_py.prepare.layout import Layout, vertex_pairs
+from tests.packed import project
+from tests.planted import MIXED, planted
+
+PROBLEMS = {
+    "mixed": {"blocks": MIXED},
+    "sparse rows": {"blocks": [Nonnegative(4), PSD(25)], "density": 0.1, "fill": 0.2, "rows": 20},
+    "large cones": {"blocks": [SecondOrder(30), PSD(42), HermitianPSD(10)], "density": 1},
+}
+
+
+@pytest.mark.parametrize("form", ["tree", "schur"])
+@pytest.mark.parametrize("shape", PROBLEMS.values(), ids=PROBLEMS)
+def test_a_solve_satisfies_the_newton_equations(form, shape):
+    random, (problem, _) = np.random.default_rng(0), planted(0, **shape)
+    build = clique_tree if form == "tree" else whole_components
+    layout = Layout(problem.blocks, build(problem.blocks.vertices, *vertex_pairs(problem)))
+    data = Standard(layout.decompose(problem)).data
+    cones, index, folding = data.cones, data.index, Folding(data)
+    if form == "tree":
+        newton = TreeNewton(data, Workers(1), folding, Symbolic.best(data, folding))
+    else:
+        newton = SchurNewton(data, Workers(1))
+    x = random.normal(size=len(data.c)) / 30
+    x[index] += cones.identity()
+    assert newton.start(x, project(cones, random.normal(size=cones.size)) + cones.identity())
+    newton.factor()
+
+    primal, dual = data.A @ random.normal(size=len(x)), random.normal(size=len(x))
+    lifted = newton.lift(random.normal(size=cones.size))
+    step = newton.solve(primal, dual, lifted)
+    np.testing.assert_allclose(data.A @ step.x, primal, atol=1e-6)
+    np.testing.assert_allclose(data.A.T @ step.y + step.z, dual, atol=1e-6)
+    leading, other = (step.x, step.z) if form == "tree" else (step.z, step.x)
+    np.testing.assert_allclose(step.u, newton.scaling.forward(leading[index]), atol=1e-9)
+    in_cones = index[cones.free :]
+    np.testing.assert_allclose((other + newton.lift(step.u) - lifted)[in_cones], 0, atol=1e-9)
