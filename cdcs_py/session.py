@@ -90,7 +90,12 @@ class Session:
             self._method, start, asked = "refine", self._start_from(*first), True
 
         assert plan.ipm is not None
-        outcome = self._phase(plan.ipm, "ipm", tol, self._left(), start if asked else None)
+        try:
+            outcome = self._phase(plan.ipm, "ipm", tol, self._left(), start if asked else None)
+        except KeyboardInterrupt:  # before the phase had a monitor to catch it
+            if first is None:
+                raise
+            return first[0], first[1]._replace(status=Status.INTERRUPTED)
         if asked and outcome.status == Status.INACCURATE and self._unfinished(outcome.status):
             # A poor start is the one cause of a stall that has a cure.
             first = _better(first, (plan.ipm, outcome))

@@ -70,7 +70,7 @@ class Settings:
         self._number("relaxation", Real, lambda v: 0 < v < 2, "a number between 0 and 2")
         self._number("acceleration", Integral, lambda v: 0 <= v <= 100, "an integer from 0 to 100")
         for name in ("verbose", "merge", "scale", "adaptive_penalty"):
-            if getattr(self, name) not in (True, False):
+            if getattr(value := getattr(self, name), "ndim", 0) or value not in (True, False):
                 self._refuse(name, "True or False")
         if self.callback is not None and not callable(self.callback):
             self._refuse("callback", "a function of one argument")

@@ -5,7 +5,7 @@ Problem -> plan -> decomposition, presolve, scaling -> engine -> check -> Result
 
 import time
 from contextlib import ExitStack
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -63,7 +63,7 @@ class Solver:
         new = old if problem is None else _checked(problem)
         self._problem = new = new.updated(**data) if data else new
         if new.blocks != old.blocks or new.rows != old.rows:
-            self._last = None
+            self._last, self._settings = None, replace(self._settings, warm_start=None)
         if self._planner is not None:
             if new.blocks == old.blocks and (
                 new.entries is old.entries or self._planner.patterns.covers(new)
@@ -95,7 +95,8 @@ class Solver:
         return result
 
     def _planned(self, settings: Settings) -> Planner:
-        if any(getattr(settings, name) is not getattr(self._settings, name) for name in STRUCTURAL):
+        pairs = ((getattr(settings, name), getattr(self._settings, name)) for name in STRUCTURAL)
+        if not all(a is b or np.array_equal(a, b) for a, b in pairs):
             return Planner(self._problem, settings)
         if self._planner is None:
             self._planner = Planner(self._problem, settings)

@@ -148,6 +148,14 @@ def unbounded(seed, blocks=MIXED, rows=8, ranged=True, maximize=False):
     return Problem.from_matrices(C, As, lower=lower, upper=upper, blocks=blocks, maximize=maximize)
 
 
+def banded(n):
+    """A random objective of bandwidth 3 over the matrices with a unit diagonal."""
+    i = np.concatenate([np.arange(n - k) for k in range(4)])
+    j = np.concatenate([np.arange(k, n) for k in range(4)])
+    value = np.where(i == j, 1.0, np.random.default_rng(0).normal(size=len(i)))
+    return Problem.from_entries(PSD(n), np.where(i == j, i, -1), 0, i, j, value, np.ones(n))
+
+
 def _rebuilt(problem, data, lower, upper, offset):
     C, *As = zip(*data)
     return Problem.from_matrices(

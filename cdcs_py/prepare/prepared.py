@@ -1,16 +1,20 @@
 """A problem carried through decomposition, presolve and scaling."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from cdcs_py.prepare.decomposed import Decomposed, Iterate, same_pattern
+from cdcs_py.prepare.errors import norm, relative_gap
 from cdcs_py.prepare.layout import Layout
 from cdcs_py.prepare.presolve import Presolve
 from cdcs_py.prepare.scaling import Equilibration, Units
 from cdcs_py.problem import Problem
+
+# A warm start is dropped if it misses by this many times the size of the data; zero misses by one.
+WORSE_THAN_COLD = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +38,7 @@ class Prepared:
         presolve = Presolve(user, layout)
         if earlier is not None and _equal(earlier.presolve.reduced.A, presolve.reduced.A):
             equilibration = earlier.equilibration
+            presolve.reduced = replace(presolve.reduced, A=earlier.presolve.reduced.A)
         else:
             equilibration = Equilibration.of(presolve.reduced, layout)
         return cls(problem, layout, user, presolve, equilibration, scale)
@@ -52,11 +57,21 @@ class Prepared:
             return self.equilibrated[1]
         return Units(np.ones_like(self.scaled.c), np.ones_like(self.scaled.lower), 1.0, False)
 
-    def to_user(self, iterate: Iterate, tol: float, ray: bool = False) -> Iterate:
-        return self.presolve.restore(self.units.unscale(iterate, self.layout.index), tol, ray)
+    def to_user(self, iterate: Iterate, tol: float) -> Iterate:
+        return self.presolve.restore(self.units.unscale(iterate, self.layout.index), tol)
 
-    def from_user(self, iterate: Iterate) -> Iterate:
-        return self.units.scale(self.presolve.reduce(iterate), self.layout.index)
+    def from_user(self, iterate: Iterate) -> Iterate | None:
+        """A start for an engine; None if it is so far off that a cold start is better."""
+        reduced, (data, units) = self.presolve.reduce(iterate), self.equilibrated
+        x, y, z = units.scale(reduced, data.index)
+        values, p, d = data.A @ x, float(data.c @ x), data.bound(data.admissible(y))
+        b, c = 1 + norm(data.least_values), 1 + norm(data.c)
+        miss = max(
+            norm(values - np.clip(values, data.lower, data.upper)) / b,
+            norm(data.c - data.transpose @ y - data.summed(z)) / c,
+            abs(p - d) / (b * c) if relative_gap(p, d) > 0.5 else 0.0,
+        )
+        return self.units.scale(reduced, data.index) if miss < WORSE_THAN_COLD else None
 
 
 def _equal(a: sparse.csr_array, b: sparse.csr_array) -> bool:
