@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from cdcs_py.arrays import Array
-from cdcs_py.blocks import Block
+from cdcs_py.blocks import Block, Kind
 from cdcs_py.chordal.build import clique_tree
 from cdcs_py.chordal.partial import PartialMatrix
 from cdcs_py.errors import InputError
@@ -18,6 +18,9 @@ from cdcs_py.prepare.layout import Layout
 from cdcs_py.prepare.transfer import iterate_of
 from cdcs_py.problem import Problem
 from cdcs_py.result import INFEASIBLE, Errors, Point, Result, Status
+from cdcs_py.validation import numbers, reals
+
+ASYMMETRY = 1e-9  # of the largest entry; the triangles of a product differ by far less
 
 
 class Checked(NamedTuple):
@@ -67,9 +70,7 @@ def check_solution(problem: Problem, X: Sequence[Any], y: ArrayLike, Z: Sequence
         ]
         return out
 
-    point = Point(
-        blocks, tree, on_pattern(*x_entries), np.asarray(y, float), on_pattern(*z_entries)
-    )
+    point = Point(blocks, tree, on_pattern(*x_entries), reals(y, "y"), on_pattern(*z_entries))
     require_fit(problem, point, "The solution")
     return _check(problem, point, Status.INACCURATE)
 
@@ -85,19 +86,28 @@ def require_fit(problem: Problem, point: Point, what: str) -> None:
 
 
 def _entries(part: Any, block: Block, start: int, name: str) -> tuple[Array, Array, Array]:
-    if isinstance(part, PartialMatrix):
-        (u, v), values = part.tree.entries(), part.values
-    elif sparse.issparse(part) and block.is_matrix:
-        lower = sparse.tril(part, format="csr").tocoo()
-        u, v, values = lower.row, lower.col, lower.data
-    else:
-        part = np.asarray(part)
+    if not (isinstance(part, PartialMatrix) or (sparse.issparse(part) and block.is_matrix)):
+        part = numbers(part, name) + 0.0
     if part.shape != (block.order,) * (1 + block.is_matrix):
         raise InputError(f"{name} has shape {part.shape}, which does not fit {block!r}.")
-    if isinstance(part, np.ndarray):
-        u, v = np.tril_indices(block.order) if block.is_matrix else np.diag_indices(block.order)
-        values = part[u, v] if block.is_matrix else part
-    return start + u, start + v, values
+    if isinstance(part, PartialMatrix):
+        (u, v), values = part.tree.entries(), part.values
+    elif not block.is_matrix:
+        (u, v), values = np.diag_indices(block.order), part
+    elif sparse.issparse(part):
+        lower = sparse.tril(_hermitian(sparse.csr_array(part), name), format="csr").tocoo()
+        u, v, values = lower.row, lower.col, lower.data
+    else:
+        u, v = np.tril_indices(block.order)
+        values = _hermitian(part, name)[u, v]
+    return start + u, start + v, values if block.kind == Kind.HERMITIAN else reals(values, name)
+
+
+def _hermitian(matrix: Any, name: str) -> Any:
+    with np.errstate(invalid="ignore"):  # what is not finite is refused later
+        if abs(matrix - matrix.conj().T).max() > ASYMMETRY * abs(matrix).max():
+            raise InputError(f"{name} is not symmetric or Hermitian; give both triangles.")
+    return matrix
 
 
 def _check(problem: Problem, point: Point, status: Status) -> Checked:

@@ -78,3 +78,10 @@ def test_the_cvxpy_page():
 def test_the_graphs_page():
     cut = run("graphs.md")["cut"]
     assert [cut.bound, cut.value, cut.ratio] == pytest.approx([12.5, 12, 0.96], rel=1e-5)
+
+
+def test_the_api_page():
+    names = run("api.md")
+    values = [names[name].objective for name in ("result", "ours", "theirs", "second", "accurate")]
+    assert values == pytest.approx([-10, -10, -10, -10.1, -10.1], rel=1e-5)
+    assert max(names["theirs"].errors) < 1e-12
