@@ -87,7 +87,7 @@ def _facts(flow: PowerFlow, objective: str) -> list[Fact]:
         return []
     unit, price_unit = ("per hour", "per MWh") if objective == "cost" else ("MW", "MW per MW")
     magnitudes, prices = abs(flow.voltage), flow.prices
-    proven = "" if flow.status == "optimal" else " (an estimate: the solve is unfinished)"
+    proven = "" if flow.accurate else f" (an estimate: errors up to {max(flow.result.errors):.1e})"
     return [
         ("lower bound", f"{flow.objective:.9g} {unit}{proven}"),
         ("rank", f"{flow.rank}, eigenvalue ratios up to {flow.eigenvalue_ratios.max():.1e}"),

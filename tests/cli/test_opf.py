@@ -45,7 +45,8 @@ def test_json_tables_and_picture_agree(run, tmp_path):
 
 def test_the_summary_gives_the_verdict(run):
     assert "globally optimal" in run("--no-line-limits").stdout
-    assert "certificate needs a solve to 1e-6" in run("--tol", "1e-2").stdout
+    rough = run("--tol", "1e-2").stdout
+    assert "certificate needs a solve to 1e-6" in rough and "(an estimate" in rough
 
 
 def test_an_infeasible_case_exits_with_3(run):
