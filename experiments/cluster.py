@@ -66,7 +66,7 @@ class Shape(NamedTuple):
 @click.option("--vertices", type=click.IntRange(1000), help="Of the larger problem.")
 def main(study: Study, vertices: int | None) -> None:
     """Two single-threaded workers against one thread, on MAX 3-CUT at two sizes."""
-    vertices = vertices or study.sized(2000, 300_000, 1_000_000)
+    vertices = vertices or study.sized(2000, 200_000, 1_000_000)
     tiny = study.problem("cut3-50")
     problems = {n: study.problem(f"cut3-{n}") for n in (vertices // 10, vertices)}
     with _two_workers() as cluster, Client(cluster) as client:
@@ -103,6 +103,7 @@ def main(study: Study, vertices: int | None) -> None:
     axes.plot([1, 2], [seconds, run.seconds], "r*", ms=11, label="measured")
     axes.set(xscale="log", yscale="log", xlabel="workers", ylabel="seconds per iteration")
     axes.set_xticks([1, *WORKERS], map(str, [1, *WORKERS]))
+    axes.tick_params(axis="x", which="minor", bottom=False)
     axes.grid(alpha=0.25)
     figure.legend(loc="outside upper center", ncols=3, frameon=False)
     study.figure("cluster", figure)

@@ -11,6 +11,7 @@ import numpy as np
 from distributed import Actor, Client
 
 import cdcs_py
+from cdcs_py.cluster.heap import reusing_memory
 from cdcs_py.cluster.part import Interior
 from cdcs_py.errors import InputError
 from cdcs_py.kernels.threads import Workers
@@ -36,7 +37,7 @@ class Host:
         """Messages are pickled whole. Dask would deliver arrays as views of its buffers, which may
         be read-only or unaligned, and kernels would be compiled again for them."""
         name, arguments = pickle.loads(message)
-        with self._workers, np.errstate(all="ignore"):
+        with self._workers, reusing_memory(), np.errstate(all="ignore"):
             if name == "load":
                 self._part = Interior(arguments[0], self._workers, *arguments[1:])
                 return pickle.dumps(None)
