@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from cdcs_py import PSD, Free, HermitianPSD, Nonnegative, Problem, SecondOrder, solve
+from cdcs_py import PSD, Free, HermitianPSD, Nonnegative, Problem, SecondOrder, read, solve
 from tests import differential
 from tests.dense import assert_honest, assert_optimal
 from tests.planted import METHODS, MIXED, planted, primal_infeasible, rescaled, unbounded
@@ -44,19 +44,28 @@ def test_a_clique_too_large_for_a_batch(name, block):
     assert_value(problem, solve(problem, threads=2, **METHODS[name]), value)
 
 
-@pytest.mark.parametrize("name", ["ipm-tree", "ipm-schur", "refine", "auto"])
+@every_method
 @pytest.mark.parametrize("maximize", [False, True])
-def test_certificates(name, maximize):
+def test_certificates(settings, maximize):
     sign, blocks = -1 if maximize else 1, [Free(1), Nonnegative(2), SecondOrder(3), PSD(4)]
     for make, status, value in (
         (primal_infeasible, "primal_infeasible", sign * np.inf),
         (unbounded, "dual_infeasible", -sign * np.inf),
     ):
         problem = make(0, blocks, rows=4, maximize=maximize)
-        result = solve(problem, **METHODS[name])
+        result = solve(problem, **settings)
         assert (result.status, result.objective) == (status, value)
         assert result.certificate.residual <= 1e-7
         assert_honest(problem, result)
+
+
+@pytest.mark.parametrize("method", ["admm-primal", "admm-dual", "ipm"])
+@pytest.mark.parametrize(("name", "side"), [("infp1", "dual"), ("infd2", "primal")])
+def test_the_infeasible_problems_of_sdplib(shared, method, name, side):
+    problem = read(shared / "sdplib" / f"{name}.dat-s")
+    result = solve(problem, method)
+    assert result.status == f"{side}_infeasible"
+    assert_honest(problem, result)
 
 
 @every_method
