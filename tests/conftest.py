@@ -1,7 +1,9 @@
 from pathlib import Path
 
 import pytest
+import scipy.linalg  # noqa: F401  (loads the BLAS that is to be limited)
 from hypothesis import HealthCheck, settings
+from threadpoolctl import threadpool_limits
 
 settings.register_profile(
     "quick",
@@ -12,6 +14,13 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_blas_thread():
+    """The dense checks are small, and idle BLAS threads would spin against other test processes."""
+    with threadpool_limits(1, "blas"):
+        yield
 
 
 @pytest.fixture(scope="session")
