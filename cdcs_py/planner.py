@@ -154,8 +154,8 @@ class Planner:
             if _fits(prediction)
         ]
         raise InputError(
-            f"{self.costs.problem.name or 'The problem'}: {NAMES[name]} needs {_size(needed.bytes)} "
-            f"of memory, and {_size(available_memory())} is available. "
+            f"{self.costs.problem.name or 'The problem'}: {NAMES[name]} needs "
+            f"{_size(needed.bytes)} of memory, and {_size(available_memory())} is available. "
             + (f"What would fit: {' or '.join(fitting)}." if fitting else "No method would fit.")
         )
 

@@ -78,7 +78,7 @@ class Orderer:
         return self._settled(times[: self._groups], times[self._groups :])
 
     def _settled(self, group_times: Array, row_times: Array) -> Order:
-        """Delay rows and late entries until their pivots are safe; each joins the front it meets."""
+        """Delay rows and late entries until their pivots are safe; each joins the front met."""
         row, column, late = self._row, self._A.indices, self._late
         times, row_times = group_times[self._group], row_times.copy()
         np.maximum.at(row_times, row[self._awaited], times[column[self._awaited]])

@@ -55,7 +55,9 @@ def pieces_of(A: sparse.csr_array, cones: Cones, hermitian: bool) -> Pieces:
         offsets(np.bincount(clique[heads], minlength=len(cliques))),
         row[heads],
         np.append(first_entry, len(order)),
-        *(part[order].astype(np.int32) for part in (i, j, lower)),
+        i[order].astype(np.int32),
+        j[order].astype(np.int32),
+        lower[order].astype(np.int32),
         value[order],
         lower_values[order],
     )

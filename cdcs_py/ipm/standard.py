@@ -9,7 +9,7 @@ from cdcs_py.prepare.decomposed import Decomposed, Iterate
 
 
 class Standard:
-    """`data` has `lower == upper`. Its slacks come last in `x` and among the nonnegative numbers."""
+    """`data` has `lower == upper`. Slacks come last in `x` and among the nonnegative numbers."""
 
     def __init__(self, source: Decomposed) -> None:
         self.source, self.data = source, source

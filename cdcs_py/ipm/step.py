@@ -89,7 +89,7 @@ class _Directions:
         self._weight = float(self._along @ self._along) + self._pair
 
     def corrected(self) -> tuple[Direction, _Scaled, float]:
-        """The direction less `t * iterate`, the whole of it in the scaling, and its longest step."""
+        """The direction less `t * iterate`, all of it in the scaling, and its longest step."""
         newton, point, pair = self._newton, self._point, self._pair
         scaled = self._completed(1.0, self._feasible.u - self._shrink.u, -point, -pair)  # predictor
         sigma = (1 - self._longest(scaled, 1.0)) ** 3

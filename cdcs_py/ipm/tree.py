@@ -8,7 +8,7 @@ overlap equations hold exactly, so that each entry is one unknown. x leads the s
 import numpy as np
 
 from cdcs_py.arrays import Array
-from cdcs_py.ipm.folding import Folding
+from cdcs_py.ipm.folding import PINNED, Folding
 from cdcs_py.ipm.newton import Direction, Newton
 from cdcs_py.ipm.symbolic import Symbolic
 from cdcs_py.kernels import multifrontal
@@ -63,9 +63,14 @@ class TreeNewton(Newton):
         stiffness, softness = folding.diagonals(scalars)
 
         # The natural size of each pivot, against which it is judged to have cancelled.
-        entry_sizes = stiffness + data.summed(_element_diagonals(data, metric))[folding.columns]
+        in_cones = data.summed(_element_diagonals(data, metric))
+        entry_sizes = stiffness + in_cones[folding.columns]
         free = entry_sizes == 0
+        # A row of pinned entries alone is dependent, which shows against their unpinned sizes.
+        unpinned = np.where(stiffness > PINNED**0.75, (scalars + in_cones)[folding.columns], np.inf)
         row_sizes = softness + self._squares @ (1 / np.where(free, np.inf, entry_sizes))
+        alone = row_sizes < PINNED**-0.75
+        row_sizes += alone * (self._squares @ (1 / np.where(unpinned > 0, unpinned, 1.0)))
         row_sizes[row_sizes == 0] = 1.0
         entry_sizes[free] = 1e-8
         diagonal, sizes = np.empty((2, len(self.plan.signs)))

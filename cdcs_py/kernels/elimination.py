@@ -91,7 +91,7 @@ def add_up(parent: Array, totals: Array) -> None:
 
 @fast_kernel
 def postorder(parent: Array, sizes: Array, place: Array, cursor: Array, odd: Array) -> None:
-    """Each front's place in a postorder, and whether its depth is odd. `sizes` are the subtrees'."""
+    """Each front's place in a postorder, and whether its depth is odd, given subtree sizes."""
     end = len(parent)
     for front in range(len(parent) - 1, -1, -1):
         above = parent[front]

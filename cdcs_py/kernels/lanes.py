@@ -239,7 +239,8 @@ def scatter(_: Any, value: Any, first: Any, stride: Any, count: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         emitter = _Emitter(context, builder, value.width)
         for part, vector in enumerate(emitter.split(values[0], value)):
-            for lane, place in enumerate(_places(builder, value.width, *values[1:], part)):
+            first, stride, count = values[1:]
+            for lane, place in enumerate(_places(builder, value.width, first, stride, count, part)):
                 builder.store(builder.extract_element(vector, _INDEX(lane)), place)
         return context.get_dummy_value()
 

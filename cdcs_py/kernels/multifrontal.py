@@ -1,4 +1,4 @@
-"""The numeric multifrontal factorization of [sum H' G H + diagonal, A'; A, diagonal], and its solves.
+"""The multifrontal factorization of [sum H' G H + diagonal, A'; A, diagonal], and its solves.
 
 G is a cone's metric: X -> W X W for a clique, and 2 w w' - scale^2 J for a second-order cone. The
 *element* of a cone is its matrix, formed column by column straight into a front.

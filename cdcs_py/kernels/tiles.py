@@ -43,7 +43,9 @@ def by_type(batched: Callable[..., Any], single: Any, single_complex: Any = None
     def routine(*_: Any) -> None:
         raise TypeError("Operations on tiles exist only inside kernels.")
 
-    @overload(routine, strict=False, jit_options={"error_model": "numpy", "no_cfunc_wrapper": True})
+    options: Any = {"error_model": "numpy", "no_cfunc_wrapper": True}
+
+    @overload(routine, strict=False, jit_options=options)
     def choose(*arguments: Any) -> Any:
         lanes = arguments[0].dtype
         if lanes.width > 1:

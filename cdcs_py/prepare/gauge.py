@@ -68,16 +68,9 @@ class Gauge:
         by_entry = _entry_sums(x, data.c, dual_residual, units.x)
         by_row = _row_sums(y, values, data.lower, data.upper, units.rows)
         objective, priced_dual, dual, user_dual = by_entry
-        return Sums(
-            objective,
-            by_row[0],
-            priced_dual,
-            by_row[1],
-            dual,
-            user_dual * units.objective**2,
-            *by_row[2:],
-            *cones,
-        )
+        bound, priced_primal, *by_row = by_row
+        squares = dual, user_dual * units.objective**2, *by_row, *cones
+        return Sums._make((objective, bound, priced_dual, priced_primal, *squares))
 
     def of_interior(self, ray: Iterate, tau: float) -> Estimate:
         """The estimate for `ray / tau`, which is inside the cones."""
@@ -97,7 +90,8 @@ class Gauge:
             math.sqrt(sums.dual) / self._cost,
             relative_gap(p, d),
         )
-        priced = max(abs(sums.priced_dual), abs(sums.priced_primal)) / (1 / worth + abs(p) + abs(d))
+        size = min(1 / worth, 1.0) + abs(p) + abs(d)
+        priced = max(abs(sums.priced_dual), abs(sums.priced_primal)) / size
         return Estimate(worth * p, worth * d, user, scaled, priced)
 
 
