@@ -15,6 +15,7 @@ from cdcs_py.settings import Settings
 ACCURACY = 0.05  # of a projection, as a share of the last residual
 RAY_INTERVAL = 25  # iterations between tries of the iterates' drift as a certificate
 RAY_WANTED = 1e-10  # a ray this good is taken at once
+PROMISING, SMALL_ENTRY = 1e-2, 2e-2  # a residual; a share of the largest entry
 RAY_PATIENCE = 8  # tries in a row after which any valid ray is taken
 # Iterations without a better iterate that make a stall: near the end, and while the errors are
 # still large, when the iterates may be crossing a long plateau.
@@ -60,7 +61,7 @@ def run(
         if penalty.update(step.copies, step.multipliers):
             track.rescale(penalty.value)
             anderson.reset()
-        elif drift.promising:  # extrapolation would bend the ray
+        elif drift.promising or penalty.runaway:  # extrapolation would bend the ray
             track.advance(PLAIN)
             anderson.reset()
         else:
@@ -82,10 +83,19 @@ class _Drift:
     def offer(self, track: Track) -> None:
         self._when = self._monitor.iterations
         wanted = CERTIFICATE_TOL if self._valid >= RAY_PATIENCE else RAY_WANTED
-        residual = track.drift(partial(self._monitor.offer, wanted=wanted))
+        residual = track.drift(partial(self._try, wanted))
         if residual is None:
             return
         self._valid = self._valid + 1 if residual <= CERTIFICATE_TOL else 0
-        self.promising = residual < 1e-2
+        self.promising = residual < PROMISING
         if not self.promising:
             self._monitor.withdraw()
+
+    def _try(self, wanted: float, ray: Iterate) -> float:
+        """Where one diagonal entry runs off, its neighbours follow as its root, and fade from the
+        drift far too slowly. So a promising drift is also tried without its small entries."""
+        residual = self._monitor.offer(ray, wanted)
+        if CERTIFICATE_TOL < residual < PROMISING:
+            large = (v * (abs(v) > SMALL_ENTRY * abs(v).max(initial=0.0)) for v in ray)
+            residual = min(residual, self._monitor.offer(Iterate(*large), wanted))
+        return residual
