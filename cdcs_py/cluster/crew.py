@@ -17,7 +17,6 @@ from cdcs_py.errors import InputError
 from cdcs_py.kernels.threads import Workers
 
 POLL_SECONDS = 0.1  # between looks at whether the workers still live
-JOIN_SECONDS = 5.0  # for a first worker, if the cluster has none; a nanny restarts one in less
 
 
 class WorkerLost(ConnectionError):
@@ -44,14 +43,14 @@ class Host:
             return pickle.dumps(getattr(self._part, name)(*arguments), protocol=4)
 
 
-def available_workers(client: Any) -> dict[str, int]:
-    """The number of threads of each worker, by address. Empty if none joins soon."""
+def available_workers(client: Any, patience: float = 0.0) -> dict[str, int]:
+    """The number of threads of each worker, by address. Empty if none joins in `patience` s."""
     if not isinstance(client, Client) or client.asynchronous:
         raise InputError(
             f"Setting client is a {type(client).__name__}; it must be a dask.distributed Client, "
             "and not an asynchronous one."
         )
-    deadline = time.monotonic() + JOIN_SECONDS
+    deadline = time.monotonic() + patience
     while client.status == "running":
         with suppress(OSError):
             if threads := client.nthreads():

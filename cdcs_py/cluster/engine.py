@@ -21,6 +21,9 @@ from cdcs_py.settings import Settings
 
 # Workers that lack the memory for their parts would die, and be restarted, for ever.
 MAX_LOSSES = 4  # with no checkpoint between them
+# The wait for a worker when there is none: short at the start, and long enough after a loss for a
+# nanny to restart one on a busy machine.
+JOIN_SECONDS, REJOIN_SECONDS = 5.0, 30.0
 
 
 def run(
@@ -31,7 +34,7 @@ def run(
     first: float | None,
 ) -> float | None:
     """`admm.run` on the workers of `settings.client`. The monitor is left with the best iterate."""
-    threads = available_workers(settings.client)
+    threads = available_workers(settings.client, JOIN_SECONDS)
     if not threads:
         raise InputError(
             "The Dask client is not connected to a scheduler."
@@ -62,11 +65,13 @@ def run(
         if spread is not None:
             penalty, losses = spread.penalty or penalty, 0 if spread.checkpoints else losses
         losses += 1
-        if monitor.run.seconds >= monitor.run.time_limit:
+        clock, threads = monitor.run, {}
+        if not monitor.stopped and losses < MAX_LOSSES:
+            patience = min(REJOIN_SECONDS, clock.time_limit - clock.seconds)
+            threads = available_workers(settings.client, patience)
+        if clock.seconds >= clock.time_limit:
             monitor.stop(Status.TIME_LIMIT)
-        threads = (
-            {} if monitor.stopped or losses >= MAX_LOSSES else available_workers(settings.client)
-        )
+            threads = {}
         _warn(len(threads), losses)
         if not threads:
             monitor.stop(Status.INTERRUPTED)
@@ -100,12 +105,12 @@ def _ray_units(prepared: Prepared) -> Units:
 
 def _warn(left: int, losses: int) -> None:
     if left:
-        text = f"A Dask worker was lost. The run goes on from its last checkpoint with {left}."
+        text = f"A Dask worker was lost. The run goes on from its last checkpoint, on {left} left."
     elif losses >= MAX_LOSSES:
         text = (
             f"Dask workers were lost {losses} times in a row, perhaps for lack of memory. "
             "The run ends at its last checkpoint."
         )
     else:
-        text = "The Dask workers or their scheduler were lost. The run ends at its last checkpoint."
+        text = "A Dask worker or the scheduler was lost. The run ends at its last checkpoint."
     warnings.warn(text, RuntimeWarning, stacklevel=2)

@@ -151,9 +151,8 @@ def _killing(process, iteration):
 
 def test_workers_die_and_then_the_scheduler(cycle, tmp_path, monkeypatch, caplog):
     """One story, since each cluster takes seconds to start."""
-    from cdcs_py.cluster import crew
-
-    monkeypatch.setattr(crew, "JOIN_SECONDS", 0.2)
+    for wait in ("JOIN_SECONDS", "REJOIN_SECONDS"):
+        monkeypatch.setattr(f"cdcs_py.cluster.engine.{wait}", 0.2)
     problem, value = cycle, cycle_value(ORDER)
     # The last checkpoint before a death in iteration 10 is the best of the first 9.
     settings = {"method": "admm-consensus", "tol": 1e-3, "acceleration": 0, "penalty": 1.0}
@@ -167,8 +166,8 @@ def test_workers_die_and_then_the_scheduler(cycle, tmp_path, monkeypatch, caplog
             with pytest.warns(RuntimeWarning, match=warning):
                 return cdcs.solve(problem, client=client, **settings, **own)
 
-        resumed = solve(cluster.workers[0], 0, "goes on from its last checkpoint with 2")
-        restarted = solve(cluster.workers[1], 1e9, "goes on from its last checkpoint with 1")
+        resumed = solve(cluster.workers[0], 0, "goes on from its last checkpoint, on 2")
+        restarted = solve(cluster.workers[1], 1e9, "goes on from its last checkpoint, on 1")
         for result in (resumed, restarted):
             assert_optimal(problem, result)
             assert result.objective == pytest.approx(value, rel=1e-2)

@@ -31,7 +31,7 @@ class Nearby(crew.Crew):
 def spread(monkeypatch):
     def solve(problem, counts, messages=None, **settings):
         monkeypatch.setattr(engine, "Crew", Nearby)
-        monkeypatch.setattr(engine, "available_workers", lambda _: dict(enumerate(counts)))
+        monkeypatch.setattr(engine, "available_workers", lambda *_: dict(enumerate(counts)))
         return cdcs.solve(problem, client=[] if messages is None else messages, **settings)
 
     return solve
@@ -87,7 +87,7 @@ def torn():
 )
 def test_certificates_are_found(spread, plant, status, scale):
     problem = plant()
-    result = spread(problem, [1] * 3, scale=scale, acceleration=0)
+    result = spread(problem, [1] * 3, scale=scale)
     assert result.status == status
     assert_honest(problem, result)
 
@@ -106,3 +106,19 @@ def test_parts_follow_the_workers_threads(spread, threads, ratio):
     small, large = (pickle.loads(message)[1][0] for message in messages[0])
     assert large.data.cones.size / small.data.cones.size == pytest.approx(ratio, rel=0.1)
     assert small.foreign_entries < 0.02 * len(small.data.c)
+
+
+@pytest.mark.parametrize(
+    ("settings", "status", "warnings"),
+    [({}, "interrupted", engine.MAX_LOSSES), ({"time_limit": 1e-9}, "time_limit", 1)],
+)
+def test_workers_that_always_die_end_the_run(spread, monkeypatch, settings, status, warnings):
+    def die(*_):
+        raise crew.WorkerLost
+
+    monkeypatch.setattr(Nearby, "_call", die)
+    problem = graph_problem(20)
+    with pytest.warns(RuntimeWarning) as caught:
+        result = spread(problem, [1, 1], **settings)
+    assert (result.status, result.iterations, len(caught)) == (status, 0, warnings)
+    assert_honest(problem, result)
