@@ -54,7 +54,12 @@ def main(study: Study, cases: list[str], tol: float) -> None:
     paper = published("zhang-lavaei")
     every = list(paper)
     trees = {case: _tree(case, paper[case]) for case in cases or study.sized(TINY, every, every)}
-    study.table("grids-trees", "Minimum degree, no merging (Table 1).", list(trees.values()))
+    study.table(
+        "grids-trees",
+        "Minimum degree, no merging (Table 1).",
+        list(trees.values()),
+        "The paper seems to exchange the largest cliques of case118 and case145.",
+    )
 
     records: list[Record] = []
     for family in PAPER_GROWTH:

@@ -81,8 +81,9 @@ def rayleigh(n: int) -> Problem:
 def banded_power_flow(case: Case) -> Problem:
     """Section 8.3 of Zhang and Lavaei, in per unit.
 
-    It minimizes the power injected at generator buses, with voltages within 5% of nominal, loads
-    within 5% of the case's, and generators within their limits.
+    It minimizes the power injected at generator buses, with voltages and loads within 5% of the
+    case's, and generators within their limits. With voltages within 5% of 1 instead, case6468rte
+    and case13659pegase are infeasible.
     """
     Y = sp.coo_array(admittance(case))
     n, (k, j) = Y.shape[0], Y.coords
@@ -107,7 +108,7 @@ def banded_power_flow(case: Case) -> Problem:
         np.concatenate([k[paid], k, k, bus]),
         np.concatenate([j[paid], j, j, bus]),
         np.concatenate([real[paid], real, reactive, np.ones(n)]),
-        lower=np.concatenate([*lower, np.full(n, 0.95**2)]),
-        upper=np.concatenate([*upper, np.full(n, 1.05**2)]),
+        lower=np.concatenate([*lower, (0.95 * case.bus[:, Bus.VM]) ** 2]),
+        upper=np.concatenate([*upper, (1.05 * case.bus[:, Bus.VM]) ** 2]),
         name=f"flow-{case.name}",
     )

@@ -41,6 +41,7 @@ def test_power_flow_rows_are_injections_and_voltages():
     assert bounds[3] == pytest.approx([-47.8 * 1.05, -47.8 * 0.95])
     assert bounds[14 + 3] == pytest.approx([3.9 * 0.95, 3.9 * 1.05])
     assert bounds[1] == pytest.approx([-21.7, 140 - 21.7])
+    assert np.sqrt(bounds[28] / 100) == pytest.approx([1.06 * 0.95, 1.06 * 1.05])  # the slack bus
 
 
 @pytest.mark.parametrize(("family", "value"), [("cut3", 648610.666), ("theta", 822.317665)])

@@ -75,7 +75,9 @@ def test_conversion(quick):
 
 
 def test_energy(quick):
-    (row,) = quick("energy")["energy"]
+    tables = quick("energy")
+    assert column(tables["energy-solves"], "status") == ["optimal"]
+    (row,) = tables["energy"]
     assert (row["rises"], row["cliques"]) == ("0", row["paper's cliques"])
 
 
