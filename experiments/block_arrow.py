@@ -61,9 +61,8 @@ def main(study: Study) -> None:
     figure = new_figure(12, 4)
     for axes, (varied, sweep) in zip(figure.subplots(1, 3), grouped(records, "sweep").items()):
         draw_curves(axes, grouped(sweep, "solver"), varied, "seconds")
-        fixed, values = sweeps[varied]
+        fixed, _ = sweeps[varied]
         axes.set_title(", ".join(f"{key} = {value}" for key, value in fixed.items()))
-        axes.set_xticks(values, map(str, values))
     study.figure("block-arrow", figure)
 
 

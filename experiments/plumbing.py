@@ -34,6 +34,7 @@ Record = dict[str, Any]  # one row of a table, by column
 Ran = Result | Outcome  # a run of ours, or a peer's
 
 MEMORY_LIMIT = 16_000  # megabytes
+MAX_TICKS = 6  # so many sizes on an axis are each labelled
 
 
 @dataclass(frozen=True)
@@ -171,17 +172,27 @@ def growth(records: Sequence[Record], x: str, y: str) -> str:
 
 
 def draw_curves(axes: Any, groups: Mapping[Any, Sequence[Record]], x: str, y: str) -> None:
-    """One line for each group on logarithmic axes, with a cross where a run did not solve."""
+    """One line for each group on logarithmic axes, with a cross where a run did not solve.
+
+    The panels of a figure share one legend, so they take the same groups.
+    """
     for label, records in groups.items():
         timed = [r for r in records if r[y]]
         axes.plot([r[x] for r in timed], [r[y] for r in timed], "o-", ms=4, label=literal(label))
         unsolved = [r for r in timed if r["status"] != "optimal"]
         axes.plot([r[x] for r in unsolved], [r[y] for r in unsolved], "kx", ms=9)
+    every = [record for records in groups.values() for record in records]
+    if any(record["status"] != "optimal" for record in every):
+        axes.plot([], [], "kx", ms=9, label="not solved")
     axes.set(xscale="log", yscale="log", xlabel=x, ylabel=y)
     axes.tick_params(axis="x", which="minor", labelbottom=False)
+    if len(values := sorted({record[x] for record in every})) <= MAX_TICKS:
+        axes.set_xticks(values, [f"{value:,}" for value in values])
     axes.grid(alpha=0.25)
-    if groups:
-        axes.legend(fontsize="small")
+    figure = axes.figure
+    lines = {k: v for panel in figure.axes for v, k in zip(*panel.get_legend_handles_labels())}
+    figure.legends.clear()
+    figure.legend(lines.values(), lines.keys(), loc="outside upper center", ncols=4, frameon=False)
 
 
 def bars(labels: Sequence[str], series: Mapping[str, Sequence[float]], unit: str) -> Figure:
