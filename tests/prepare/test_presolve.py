@@ -23,6 +23,7 @@ SOLVABLE = {
     "tightest repeat": (make(FLIP, [I2, -2 * I2, I2], lower=[0, -4, 1], upper=[5, inf, 3]), -2),
     "repeats that meet": (make(FLIP, [I2, 0.1 * I2], lower=[3, -inf], upper=[inf, 0.3]), -3),
     "dependent rows": (make(FLIP, [FIRST, I2, I2 + FIRST, FIRST - SECOND], [1, 5, 6, -3]), -4),
+    "rows of fixed entries": (make(FLIP, [FIRST, SECOND, I2, FIRST - SECOND], [1, 4, 5, -3]), -4),
     "more rows than entries": (
         make([1.0, 1.0], [[1, k] for k in range(5)], 1 + 2 * np.arange(5)),
         3,
