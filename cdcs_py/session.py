@@ -22,7 +22,7 @@ from cdcs_py.settings import Settings
 
 ADMM_MAX_ITER, IPM_MAX_ITER = 100_000, 200
 # `refine` hands over at this tolerance or after this many iterations of ADMM.
-HANDOVER_TOL, HANDOVER_ITER = 1e-3, 500
+HANDOVER_TOL, HANDOVER_ITER = 1e-3, 200
 
 MESSAGES = {
     Status.OPTIMAL: "All three errors are within the tolerance.",

@@ -13,7 +13,7 @@ every_method = pytest.mark.parametrize("settings", METHODS.values(), ids=METHODS
 
 def assert_value(problem, result, value, unit=1.0):
     assert_optimal(problem, result)
-    allowed = differential.OBJECTIVE_SLACK * result.tol * (1 + abs(value))
+    allowed = 30 * result.tol * (1 + abs(value))
     assert abs(result.objective / unit - value) <= allowed
 
 

@@ -91,7 +91,7 @@ class Gauge:
             relative_gap(p, d),
         )
         size = min(1 / worth, 1.0) + abs(p) + abs(d)
-        priced = max(abs(sums.priced_dual), abs(sums.priced_primal)) / size
+        priced = max(abs(sums.priced_dual), abs(sums.priced_primal), abs(p - d)) / size
         return Estimate(worth * p, worth * d, user, scaled, priced)
 
 
