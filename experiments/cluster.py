@@ -70,7 +70,7 @@ def main(study: Study, vertices: int | None) -> None:
     tiny = study.problem("cut3-50")
     problems = {n: study.problem(f"cut3-{n}") for n in (vertices // 10, vertices)}
     with _two_workers() as cluster, Client(cluster) as client:
-        solve(tiny, client=client, **SETTINGS | {"max_iter": 3})  # loads the kernels
+        solve(tiny, client=client, threads=1, max_iter=3)  # loads the kernels
         idle = _metered(tiny, client)
         runs = {n: _metered(problem, client) for n, problem in problems.items()}
 
