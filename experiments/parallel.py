@@ -43,7 +43,7 @@ def threads(study: Study) -> None:
 
 
 def batch(study: Study) -> None:
-    count, vertices = study.sized((4, 30), (40, 2000), (40, 10_000))
+    count, vertices = study.sized((4, 30), (40, 5000), (40, 20_000))
     graphs = [models.sparse_graph(vertices, WIDTH, seed) for seed in range(count)]
     problems = [models.max_cut_problem(graph, k=3) for graph in graphs]
     solve(problems[0], threads=1)  # loads the kernels
