@@ -68,7 +68,9 @@ def checked_permutation(vertices: int, ordering: ArrayLike) -> Array:
         raise InputError(f"{wanted}, in a flat list.") from None
     if order.shape != (vertices,) or order.dtype.kind not in "iu":
         raise InputError(f"{wanted}, but got {order.dtype} values of shape {order.shape}.")
-    missing = np.setdiff1d(np.arange(vertices), order)
+    absent = np.ones(vertices, dtype=bool)
+    absent[order[(order >= 0) & (order < vertices)]] = False
+    missing = np.flatnonzero(absent)
     if len(missing):
         raise InputError(f"{wanted}, but {missing[0]} is missing.")
     return order.astype(np.int64)

@@ -1,8 +1,13 @@
 """What is eliminated from [Q A'; A 0] by hand before the tree: slacks, and rows of one entry."""
 
-import numpy as np
+from typing import NamedTuple
 
-from cdcs_py.arrays import Array
+import numpy as np
+from scipy import sparse
+
+from cdcs_py.arrays import Array, owners
+from cdcs_py.kernels.compiler import kernel
+from cdcs_py.kernels.passes import SCATTERED_SECONDS, Passes, Rows
 from cdcs_py.prepare.decomposed import Decomposed
 
 PINNED = 1e60  # the diagonal that holds an entry of x where an equality fixes it
@@ -18,43 +23,99 @@ class Folding:
     def __init__(self, data: Decomposed) -> None:
         A, n = data.A, len(data.c)
         scalars = data.index[data.cones.scalars]
-        slack = np.zeros(n, dtype=bool)
-        slack[scalars] = np.bincount(A.indices, minlength=n)[scalars] <= 1
-        self.slacks, self.columns = np.flatnonzero(slack), np.flatnonzero(~slack)
-        self._on_slacks = A[:, self.slacks]
-        rest = A[:, self.columns] if len(self.slacks) else A
-        lengths, loose = np.diff(rest.indptr), np.diff(self._on_slacks.indptr) > 0
-        self.rows, self._short = np.flatnonzero(lengths > 1), np.flatnonzero(lengths <= 1)
-        self.A, self._on_short = rest[self.rows], rest[self._short]
+        slack, uses = np.zeros(n, dtype=bool), np.bincount(A.indices, minlength=n)
+        slack[scalars] = uses[scalars] <= 1
+        self.columns, self.unused = np.flatnonzero(~slack), np.flatnonzero(slack & (uses == 0))
+        self.on_slacks = A.copy()
+        self.on_slacks.data *= slack[A.indices]
+        self.on_slacks.eliminate_zeros()
+        rest = A[:, self.columns] if slack.any() else A
+        lengths, loose = np.diff(rest.indptr), np.diff(self.on_slacks.indptr) > 0
+        self.rows, self.short = np.flatnonzero(lengths > 1), np.flatnonzero(lengths <= 1)
+        self.A, self.on_short = rest[self.rows], rest[self.short]
         self.loose = loose[self.rows]  # whether a remaining row has a slack
-        self._from_slacks, self._from_short = self._on_slacks.T, self._on_short.T
-        self._squares = self._on_slacks.power(2), self._from_short.power(2)
 
-        self._fixing = ~loose[self._short]
-        self.fixing_rows = self._short[self._fixing]
+        self.fixing_rows = self.short[~loose[self.short]]
         fixing = rest[self.fixing_rows]
         self.fixed, self.fixing_values = self.columns[fixing.indices], fixing.data
 
+
+class _Weights(NamedTuple):
+    slacks: Rows  # the part of A
+    diagonal: Array  # of Q, by entry of x
+    stiffness: Array  # by row: the inverse of a short row's diagonal term, else 0
+
+
+class Folder:
+    """Takes right-hand sides to the remaining system, and its solutions back.
+
+    `unknown` is the place in that system of each remaining column, and then of each remaining row.
+    """
+
+    def __init__(self, folding: Folding, unknown: Array, passes: Passes) -> None:
+        self._folding, self._passes = folding, passes
+        m, n = folding.on_slacks.shape
+        short = folding.on_short
+        sources = folding.columns, n + folding.rows, n + folding.short[owners(short.indptr)]
+        places = np.append(unknown, unknown[short.indices]), np.concatenate(sources)
+        values = np.append(np.ones(len(unknown)), short.data)
+        into = sparse.csr_array((values, places), (len(unknown), n + m))
+        self._into, self._back = Rows.of(into), Rows.of(into.T)
+        self._slacks, self._squares = Rows.of(folding.on_slacks), Rows.of(short.T.power(2))
+        starts, _, terms = self._slacks
+        self._slack_squares = Rows(starts, np.arange(len(terms), dtype=np.int32), terms**2)
+        self._right, self._bottom = np.empty(n + m), np.empty(m)
+        self._by_row = m, 3 * m * SCATTERED_SECONDS
+
     def diagonals(self, scalars: Array) -> tuple[Array, Array]:
         """Given the diagonal of Q at the numbers, the diagonals of both remaining blocks."""
-        self._inverse = 1 / scalars[self.slacks]
-        softness = self._squares[0] @ self._inverse
-        self._stiffness = 1 / np.maximum(softness[self._short], 1 / PINNED)
-        return scalars[self.columns] + self._squares[1] @ self._stiffness, softness[self.rows]
+        folding, slacks = self._folding, self._slacks
+        inverses = 1 / self._passes.gather(slacks.columns, scalars)
+        softness = self._passes.product(self._slack_squares, inverses)
+        short = 1 / np.maximum(softness[folding.short], 1 / PINNED)
+        self._weights = _Weights(slacks, scalars, np.zeros_like(softness))
+        self._weights.stiffness[folding.short] = short
+        pushed = self._passes.product(self._squares, short)
+        return scalars[folding.columns] + pushed, softness[folding.rows]
 
-    def fold(self, top: Array, bottom: Array) -> tuple[Array, Array, Array]:
-        """The two right-hand sides that remain, and what `unfold` needs."""
-        bottom = bottom - self._on_slacks @ (self._inverse * top[self.slacks])
-        short = bottom[self._short]
-        pushed = self._from_short @ (self._stiffness * short)
-        return top[self.columns] + pushed, bottom[self.rows], short
+    def fold(self, lifted: Array, dual: Array, primal: Array) -> Array:
+        """The remaining right-hand side of `[lifted - dual; primal]`."""
+        self._top, pushed = self._right[: len(dual)], self._right[len(dual) :]
+        self._passes.combine(1.0, lifted, -1.0, dual, self._top)
+        self._bottom[:] = primal
+        self._passes.run(_fold, *self._by_row, self._weights, self._top, self._bottom, pushed)
+        return self._passes.product(self._into, self._right)
 
-    def unfold(self, x: Array, w: Array, top: Array, short: Array) -> tuple[Array, Array]:
-        """The whole solution. The multipliers of `fixing_rows` are left at zero: the equations of
-        the `fixed` entries give them accurately."""
-        whole_x, whole_w = np.empty_like(top), np.empty(len(w) + len(short))
-        whole_x[self.columns], whole_w[self.rows] = x, w
-        misses = self._on_short @ x - short
-        whole_w[self._short] = np.where(self._fixing, 0.0, self._stiffness * misses)
-        whole_x[self.slacks] = self._inverse * (top[self.slacks] - self._from_slacks @ whole_w)
-        return whole_x, whole_w
+    def unfold(self, solution: Array) -> tuple[Array, Array]:
+        """The whole of x and of y. The multipliers of `fixing_rows` are left at zero: the equations
+        of the `fixed` entries give them accurately."""
+        top, unused = self._top, self._folding.unused
+        whole = self._passes.product(self._back, solution)
+        x, y = whole[: len(top)], whole[len(top) :]
+        self._passes.run(_unfold, *self._by_row, self._weights, top, self._bottom, x, y)
+        x[unused] = top[unused] / self._weights.diagonal[unused]
+        return x, y
+
+
+@kernel
+def _fold(start: int, stop: int, weights: _Weights, top: Array, bottom: Array, out: Array) -> None:
+    (starts, columns, values), diagonal, stiffness = weights
+    for i in range(start, stop):
+        for e in range(starts[i], starts[i + 1]):
+            bottom[i] -= values[e] * top[columns[e]] / diagonal[columns[e]]
+        out[i] = bottom[i] * (stiffness[i] if stiffness[i] else 1.0)
+
+
+@kernel
+def _unfold(
+    start: int, stop: int, weights: _Weights, top: Array, bottom: Array, x: Array, y: Array
+) -> None:
+    """`y` holds the value of each short row, and the negated multiplier of each other one."""
+    (starts, columns, values), diagonal, stiffness = weights
+    for i in range(start, stop):
+        if stiffness[i] == 0:
+            y[i] = -y[i]
+        else:
+            y[i] = stiffness[i] * (bottom[i] - y[i]) if starts[i] < starts[i + 1] else 0.0
+        for e in range(starts[i], starts[i + 1]):
+            x[columns[e]] = (top[columns[e]] + values[e] * y[i]) / diagonal[columns[e]]

@@ -3,12 +3,13 @@
 import math
 from functools import partial
 
+from cdcs_py.arrays import Array
 from cdcs_py.ipm.newton import Newton
 from cdcs_py.ipm.standard import Standard
 from cdcs_py.ipm.start import interior_start
 from cdcs_py.ipm.step import State, advance
 from cdcs_py.prepare.decomposed import Iterate
-from cdcs_py.prepare.errors import CERTIFICATE_TOL, norm
+from cdcs_py.prepare.errors import CERTIFICATE_TOL
 from cdcs_py.prepare.monitor import Monitor
 from cdcs_py.result import Status
 
@@ -28,15 +29,16 @@ def run(standard: Standard, newton: Newton, monitor: Monitor, warm: Iterate | No
     best_ray = best_merit = math.inf
     idle = 0
     while state is not None and (state := advance(newton, state, monitor.tol)) is not None:
-        ray = standard.restrict(Iterate(state.x, state.y, state.z))
-        estimate = monitor.gauge.of_interior(ray, state.tau)
-        if monitor.observe(estimate, partial(_divided, ray, state.tau)):
+        ray, n = Iterate(state.x, state.y, state.z), len(standard.source.c)
+        parts = state.x[:n], standard.multipliers(state.y, state.z), state.summed[:n]
+        estimate = monitor.gauge.of_interior(*(part / state.tau for part in parts))
+        if monitor.observe(estimate, partial(_divided, standard, ray, state.tau)):
             return
         residual = math.inf
         if estimate.merit < NEAR:
             monitor.withdraw()
-        elif state.tau < 1e-2 * max(1.0, state.kappa, norm(state.y), norm(state.x)):
-            residual = monitor.offer(ray, RAY_WANTED)
+        elif state.tau < 1e-2 * max(1.0, state.kappa, _largest(state.y), _largest(state.x)):
+            residual = monitor.offer(standard.restrict(ray), RAY_WANTED)
 
         idle = 0 if estimate.merit < 0.9 * best_merit or residual < 0.9 * best_ray else idle + 1
         best_ray, best_merit = min(best_ray, residual), min(best_merit, estimate.merit)
@@ -47,5 +49,9 @@ def run(standard: Standard, newton: Newton, monitor: Monitor, warm: Iterate | No
     monitor.stop(Status.INACCURATE)
 
 
-def _divided(ray: Iterate, tau: float) -> Iterate:
-    return Iterate(*(part / tau for part in ray))
+def _largest(vector: Array) -> float:
+    return max(vector.max(initial=0.0), -vector.min(initial=0.0))
+
+
+def _divided(standard: Standard, ray: Iterate, tau: float) -> Iterate:
+    return Iterate(*(part / tau for part in standard.restrict(ray)))

@@ -1,16 +1,16 @@
 """What the iteration asks of a linear solver, and the refinement of its answers."""
 
+import math
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.blas import daxpy
 
 from cdcs_py.arrays import Array
 from cdcs_py.ipm.scaling import Scaling
+from cdcs_py.kernels.passes import Passes, Rows
 from cdcs_py.kernels.threads import Workers
 from cdcs_py.prepare.decomposed import Decomposed
-from cdcs_py.prepare.errors import norm
 
 MAX_DEFICIT = 1e-12  # a pivot further below zero, relative to its size, is no longer just rounding
 FIRST_SHIFT, MAX_SHIFT = 1e-15, 1e-8
@@ -28,11 +28,6 @@ class Direction(NamedTuple):
     z: Array
     u: Array
 
-    def add(self, weight: float, other: "Direction") -> None:
-        for own, theirs in zip(self, other):
-            if len(own):
-                daxpy(theirs, own, a=weight)
-
 
 class Newton(ABC):
     """Solves `A dx = primal`, `A' dy + H' dz = dual` and, in the scaling, `du + dv = d`."""
@@ -42,6 +37,9 @@ class Newton(ABC):
     def __init__(self, data: Decomposed, workers: Workers) -> None:
         self.data, self.workers = data, workers
         self.scaling = Scaling(data.cones, workers)
+        self.passes = Passes(workers)
+        self.A, self.transpose = Rows.of(data.A), Rows.of(data.transpose)
+        self.zeros = np.zeros_like(data.lower), np.zeros_like(data.c)
         self._shift = 0.0
 
     @abstractmethod
@@ -73,34 +71,48 @@ class Newton(ABC):
 
     def lift(self, d: Array) -> Array:
         """A scaled change of the variable that does not lead, unscaled and on the pattern."""
-        return self.data.summed(self.scaling.backward(d))
+        return self.summed(self.scaling.backward(d))
 
-    def _image(self, direction: Direction) -> Array:
-        data = self.data
-        return np.append(data.A @ direction.x, data.transpose @ direction.y + direction.z)
+    def summed(self, stack: Array) -> Array:
+        return self.passes.summed(self.data.index, stack, len(self.data.c))
+
+    def add(self, direction: Direction, weight: float, other: Direction) -> None:
+        for own, theirs in zip(direction, other):
+            self.passes.combine(1.0, own, weight, theirs, own)
+
+    def residual(self, weight: float, primal: Array, dual: Array, point: Direction) -> Array:
+        """What `point` leaves of `weight * [primal; dual]` in the two linear equations."""
+        out, passes = np.empty(len(primal) + len(dual)), self.passes
+        passes.subtract(np.multiply(primal, weight, out=out[: len(primal)]), self.A, point.x)
+        bottom = passes.combine(weight, dual, -1.0, point.z, out[len(primal) :])
+        passes.subtract(bottom, self.transpose, point.y)
+        return out
+
+    def norm(self, vector: Array) -> float:
+        return math.sqrt(self.passes.dot(vector, vector))
 
     def refined(self, primal: Array, dual: Array, lifted: Array, goal: float) -> Direction:
         """`solve`, with the residual of its two linear equations brought down to `goal` by
         conjugate residuals against the unassembled operator."""
         direction = self.solve(primal, dual, lifted)
-        residual = np.append(primal, dual) - self._image(direction)
-        size, rows, idle = norm(residual), len(primal), 0
+        residual = self.residual(1.0, primal, dual, direction)
+        size, rows, idle = self.norm(residual), len(primal), 0
         most = min(MAX_REFINEMENTS, 2 + BASIS_NUMBERS // (len(direction.u) + 3 * len(residual)))
         basis: list[tuple[Direction, Array, float]] = []
         while size > goal and len(basis) < most and idle < MAX_IDLE_REFINEMENTS:
-            change = self.solve(residual[:rows], residual[rows:], np.zeros_like(dual))
-            image = self._image(change)
+            change = self.solve(residual[:rows], residual[rows:], self.zeros[1])
+            image = -self.residual(0.0, *self.zeros, change)
             for earlier, its_image, squares in basis:
                 overlap = float(image @ its_image) / squares
-                change.add(-overlap, earlier)
+                self.add(change, -overlap, earlier)
                 image -= overlap * its_image
             squares = float(image @ image)
             if not 0 < squares < np.inf:
                 break
             weight = float(image @ residual) / squares
-            direction.add(weight, change)
+            self.add(direction, weight, change)
             residual -= weight * image
             basis.append((change, image, squares))
-            size, before = norm(residual), size
+            size, before = self.norm(residual), size
             idle = idle + 1 if size > 0.9 * before else 0
         return direction

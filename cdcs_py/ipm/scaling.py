@@ -73,10 +73,14 @@ class Scaling:
         For a number, its factor. For a clique, the W of X -> W X W. For a second-order cone, whose
         metric is 2 w w' - s J, the vector w with s in place of its head; w0^2 is s + |w1|^2.
         """
-        metric = self.cones.identity()
-        self._transform(ADJOINT, metric, metric)
-        metric[self.cones.scalars] **= 2
-        metric[self._starts[:-1]] = self._scales**2
+        metric, heads = np.empty(self.cones.size), self._starts[:-1]
+        metric[: self._starts[-1]] = 0.0
+        metric[self.cones.scalars] = self._factors**2
+        if self._lorentz:
+            metric[heads] = 1.0
+            lorentz.transform(self._starts, self._boosts, self._scales, metric, metric)
+            metric[heads] = self._scales**2
+        self._schedule.run(frames.gram, self._frames, metric)
         return metric
 
     def correction(self, target: float, du: Array, dv: Array) -> Array:

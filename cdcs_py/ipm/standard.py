@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from cdcs_py.arrays import Array
 from cdcs_py.prepare.decomposed import Decomposed, Iterate
 
 
@@ -55,12 +56,17 @@ class Standard:
         return Iterate(x, y, np.insert(z, self._slacks.start, prices))
 
     def restrict(self, iterate: Iterate) -> Iterate:
-        """The inverse of `extend`. A ranged row's multiplier is that of its slacks."""
+        """The inverse of `extend`."""
         if self.data is self.source:
             return iterate
         x, y, z = iterate
+        kept = np.concatenate([z[: self._slacks.start], z[self._slacks.stop :]])
+        return Iterate(x[: len(self.source.c)], self.multipliers(y, z), kept)
+
+    def multipliers(self, y: Array, z: Array) -> Array:
+        """Those of the rows of `source`. A ranged row's is that of its slacks."""
+        if self.data is self.source:
+            return y
         y = y.copy()
         y[self._ranged] = self._sides * z[self._slacks]
-        y = np.bincount(self._rows, y * self._weights, minlength=len(self.source.lower))
-        z = np.concatenate([z[: self._slacks.start], z[self._slacks.stop :]])
-        return Iterate(x[: len(self.source.c)], y, z)
+        return np.bincount(self._rows, y * self._weights, minlength=len(self.source.lower))

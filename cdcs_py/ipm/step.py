@@ -17,7 +17,6 @@ import numpy as np
 
 from cdcs_py.arrays import Array
 from cdcs_py.ipm.newton import Direction, Newton
-from cdcs_py.prepare.errors import norm
 
 STEP_SHARES = 0.9, 0.99  # of the way to the boundary, after a short and after a full step
 SHORTEST_STEP = 1e-8
@@ -45,22 +44,21 @@ class _Scaled(NamedTuple):
 
 def advance(newton: Newton, state: State, tol: float) -> State | None:
     """The next iterate, or None if there is no step."""
-    scaling, point = newton.scaling, newton.scaling.point
+    scaling, combine = newton.scaling, newton.passes.combine
     change, scaled, longest = _Directions(newton, state, tol).corrected()
     least, most = STEP_SHARES
     length = min(1.0, longest * (least + (most - least) * min(longest, 1.0)))
     if not length > SHORTEST_STEP:
         return None
     for part in (scaled.du, scaled.dv):
-        part *= length
-        part += point
+        combine(1.0, scaling.point, length, part, part)
     if not scaling.move(scaled.du, scaled.dv):
         return None
     growth = 1 + length * scaled.tau
     return State(
-        growth * state.x + length * change.x,
-        growth * state.y + length * change.y,
-        *newton.dual_point(growth * state.summed + length * change.z),
+        combine(growth, state.x, length, change.x),
+        combine(growth, state.y, length, change.y),
+        *newton.dual_point(combine(growth, state.summed, length, change.z)),
         growth * state.tau,
         (1 + length * scaled.kappa) * state.kappa,
     )
@@ -70,39 +68,41 @@ class _Directions:
     """The factorization at one iterate, and the two solves that all its directions share."""
 
     def __init__(self, newton: Newton, state: State, tol: float) -> None:
-        data = newton.data
+        data, zeros, passes = newton.data, newton.zeros, newton.passes
         self._newton, self._point, self._pair = (
             newton,
             newton.scaling.point,
             state.tau * state.kappa,
         )
-        primal = data.lower * state.tau - data.A @ state.x
-        dual = data.c * state.tau - data.transpose @ state.y - state.summed
-        self._zeros = np.zeros_like(primal), np.zeros_like(dual)
-        self._goal = SOLVE_ERROR * max(math.hypot(norm(primal), norm(dual)), 0.1 * tol * state.tau)
+        iterate = Direction(state.x, state.y, state.summed, self._point)
+        residual = newton.residual(state.tau, data.lower, data.c, iterate)
+        primal, dual = residual[: len(state.y)], residual[len(state.y) :]
+        self._goal = SOLVE_ERROR * max(newton.norm(residual), 0.1 * tol * state.tau)
 
         newton.factor()
-        self._feasible = newton.refined(primal, dual, self._zeros[1], self._goal)
-        self._shrink = newton.refined(*self._zeros, newton.other(state.x, state.summed), self._goal)
-        self._along = self._point + self._feasible.u  # the scaled direction per unit of t
-        self._along -= 2 * self._shrink.u
-        self._weight = float(self._along @ self._along) + self._pair
+        self._feasible = newton.refined(primal, dual, zeros[1], self._goal)
+        self._shrink = newton.refined(*zeros, newton.other(state.x, state.summed), self._goal)
+        along = passes.combine(1.0, self._point, 1.0, self._feasible.u)
+        self._along = passes.combine(1.0, along, -2.0, self._shrink.u, along)  # du per unit of t
+        self._weight = passes.dot(along, along) + self._pair
 
     def corrected(self) -> tuple[Direction, _Scaled, float]:
         """The direction less `t * iterate`, all of it in the scaling, and its longest step."""
         newton, point, pair = self._newton, self._point, self._pair
-        scaled = self._completed(1.0, self._feasible.u - self._shrink.u, -point, -pair)  # predictor
+        combine = newton.passes.combine
+        du = combine(1.0, self._feasible.u, -1.0, self._shrink.u)
+        scaled = self._completed(1.0, du, combine(-1.0, point, 0.0, point), -pair)  # predictor
         sigma = (1 - self._longest(scaled, 1.0)) ** 3
-        target = sigma * (float(point @ point) + pair) / (newton.data.cones.degree + 1)
+        target = sigma * (newton.passes.dot(point, point) + pair) / (newton.data.cones.degree + 1)
 
         change, longest = None, 1.0
         for _ in range(newton.correctors):  # later ones correct for the last corrected direction
             du = scaled.du if change is None else longest * scaled.du
             d = newton.scaling.correction(target, du, scaled.dv)
-            trial = newton.refined(*self._zeros, newton.lift(d), self._goal)
-            trial.add(1 - sigma, self._feasible)
-            trial.add(-1.0, self._shrink)
-            d -= point
+            trial = newton.refined(*newton.zeros, newton.lift(d), self._goal)
+            newton.add(trial, 1 - sigma, self._feasible)
+            newton.add(trial, -1.0, self._shrink)
+            combine(1.0, d, -1.0, point, d)
             wanted = target - pair * (1 + longest * scaled.tau * scaled.kappa)
             candidate = self._completed(1 - sigma, trial.u, d, wanted)
             reach = self._longest(candidate, 1 / STEP_SHARES[1])
@@ -114,8 +114,8 @@ class _Directions:
 
         assert change is not None
         change = change._replace(u=np.zeros(0))
-        change.add(scaled.tau, self._feasible)
-        change.add(-2 * scaled.tau, self._shrink)
+        newton.add(change, scaled.tau, self._feasible)
+        newton.add(change, -2 * scaled.tau, self._shrink)
         return change, scaled, longest
 
     def _completed(self, eta: float, du: Array, d: Array, wanted: float) -> _Scaled:
@@ -123,10 +123,10 @@ class _Directions:
 
         `du` and `d` are overwritten.
         """
-        along = self._along
-        t = eta + (wanted - 2 * float(along @ du) + float(along @ d)) / self._weight
-        du += t * along
-        d -= du
+        along, passes = self._along, self._newton.passes
+        t = eta + (wanted - 2 * passes.dot(along, du) + passes.dot(along, d)) / self._weight
+        passes.combine(1.0, du, t, along, du)
+        passes.combine(1.0, d, -1.0, du, d)
         return _Scaled(du, d, t, wanted / self._pair - t)
 
     def _longest(self, scaled: _Scaled, limit: float) -> float:

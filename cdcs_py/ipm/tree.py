@@ -7,13 +7,14 @@ overlap equations hold exactly, so that each entry is one unknown. x leads the s
 
 import numpy as np
 
-from cdcs_py.arrays import Array
-from cdcs_py.ipm.folding import PINNED, Folding
+from cdcs_py.arrays import Array, ranges
+from cdcs_py.ipm.folding import PINNED, Folder, Folding
 from cdcs_py.ipm.newton import Direction, Newton
 from cdcs_py.ipm.symbolic import Symbolic
 from cdcs_py.kernels import multifrontal
 from cdcs_py.kernels.fronts import PADDING, SMALLEST_BLAS_ORDER
 from cdcs_py.kernels.multifrontal import Numbers
+from cdcs_py.kernels.passes import Rows
 from cdcs_py.kernels.threads import Workers
 from cdcs_py.prepare.decomposed import Decomposed
 
@@ -28,8 +29,9 @@ class TreeNewton(Newton):
     ) -> None:
         super().__init__(data, workers)
         self._folding, self._hasty = folding, symbolic.order.hasty
-        self._columns, self._rows = np.split(symbolic.order.unknown, [len(folding.columns)])
-        size = len(symbolic.order.unknown)
+        self._folder = Folder(folding, symbolic.order.unknown, self.passes)
+        unknown, size = symbolic.order.unknown.astype(np.intp), len(symbolic.order.unknown)
+        self._columns, self._rows = np.split(unknown, [len(folding.columns)])
         signs = np.ones(size)
         signs[self._rows] = -1.0
         *self._subtrees, self._top = sequences = symbolic.sequences(workers)
@@ -43,15 +45,18 @@ class TreeNewton(Newton):
         largest, clique = symbolic.orders.max(initial=0), data.cones.orders.max(initial=0)
         self._scratch = np.zeros((len(sequences), max(largest, 4 * clique**2) + 2 * PADDING))
         self._wide_top = symbolic.orders[self._top].max(initial=0) >= SMALLEST_BLAS_ORDER
+        self._spills = np.zeros((max(len(self._subtrees), 1), size))
+        self._in_top = ranges(symbolic.first[self._top], symbolic.pivots[self._top])
+        self._scalars = data.index[data.cones.scalars].astype(np.intp)
         self._squares = folding.A.power(2)
-        self._fixed_columns = data.A[:, folding.fixed].T
+        self._fixed_columns = Rows.of(data.A[:, folding.fixed].T)
 
     def start(self, x: Array, z: Array) -> bool:
         return self.scaling.start(x[self.data.index], z.copy())
 
     def dual_point(self, summed: Array) -> tuple[Array, Array]:
         z = self.scaling.backward(self.scaling.point)
-        return z, self.data.summed(z)
+        return z, self.summed(z)
 
     def other(self, x: Array, summed: Array) -> Array:
         return summed
@@ -59,18 +64,19 @@ class TreeNewton(Newton):
     def _factor(self, metric: Array, shift: float) -> float:
         data, folding = self.data, self._folding
         scalars = np.zeros_like(data.c)
-        scalars[data.index[data.cones.scalars]] = metric[data.cones.scalars]
-        stiffness, softness = folding.diagonals(scalars)
+        scalars[self._scalars] = metric[data.cones.scalars]
+        stiffness, softness = self._folder.diagonals(scalars)
 
         # The natural size of each pivot, against which it is judged to have cancelled.
-        in_cones = data.summed(_element_diagonals(data, metric))
+        in_cones = self.summed(_element_diagonals(data, metric))
         entry_sizes = stiffness + in_cones[folding.columns]
         free = entry_sizes == 0
-        # A row of pinned entries alone is dependent, which shows against their unpinned sizes.
-        unpinned = np.where(stiffness > PINNED**0.75, (scalars + in_cones)[folding.columns], np.inf)
         row_sizes = softness + self._squares @ (1 / np.where(free, np.inf, entry_sizes))
-        alone = row_sizes < PINNED**-0.75
-        row_sizes += alone * (self._squares @ (1 / np.where(unpinned > 0, unpinned, 1.0)))
+        # A row of pinned entries alone is dependent, which shows against their unpinned sizes.
+        if (alone := row_sizes < PINNED**-0.75).any():
+            pinned = stiffness > PINNED**0.75
+            unpinned = np.where(pinned, (scalars + in_cones)[folding.columns], np.inf)
+            row_sizes += alone * (self._squares @ (1 / np.where(unpinned > 0, unpinned, 1.0)))
         row_sizes[row_sizes == 0] = 1.0
         entry_sizes[free] = 1e-8
         diagonal, sizes = np.empty((2, len(self.plan.signs)))
@@ -89,26 +95,30 @@ class TreeNewton(Newton):
         return max(deficits)
 
     def solve(self, primal: Array, dual: Array, lifted: Array) -> Direction:
-        folding, top = self._folding, lifted - dual
-        x = np.empty(len(self.plan.signs))
-        x[self._columns], x[self._rows], short = folding.fold(top, primal)
+        folding, passes = self._folding, self.passes
+        x = self._folder.fold(lifted, dual, primal)
         self._substitute(x)
-        dx, w = folding.unfold(x[self._columns], x[self._rows], top, short)
-        du = self.scaling.forward(dx[self.data.index])
-        dy, dz = -w, lifted - self.lift(du)
-        missing = (dual - dz)[folding.fixed] - self._fixed_columns @ dy
+        dx, dy = self._folder.unfold(x)
+        du = self.scaling.forward(passes.gather(self.data.index, dx))
+        dz = self.lift(du)
+        passes.combine(1.0, lifted, -1.0, dz, dz)
+        missing = passes.subtract(dual[folding.fixed] - dz[folding.fixed], self._fixed_columns, dy)
         dy[folding.fixing_rows] = missing / folding.fixing_values
         return Direction(dx, dy, dz, du)
 
     def _substitute(self, x: Array) -> None:
         plan, panels, scratch, subtrees = self.plan, self._panels, self._scratch, self._subtrees
-        threads = range(len(subtrees))
-        spills = np.zeros((max(len(subtrees), 1), len(x)))
-        self.workers.map(
-            lambda k: multifrontal.solve_up(subtrees[k], plan, panels, x, spills[k], scratch[k]),
-            threads,
-        )
-        multifrontal.solve_up(self._top, plan, panels, x, spills.sum(axis=0), scratch[-1])
+        threads, spills = range(len(subtrees)), self._spills
+
+        def up(k: int) -> None:
+            spills[k] = 0.0
+            if subtrees:
+                multifrontal.solve_up(subtrees[k], plan, panels, x, spills[k], scratch[k])
+
+        self.workers.map(up, range(len(spills)))
+        for other in spills[1:]:
+            spills[0, self._in_top] += other[self._in_top]
+        multifrontal.solve_up(self._top, plan, panels, x, spills[0], scratch[-1])
         multifrontal.solve_down(self._top, plan, panels, x, scratch[-1])
         self.workers.map(
             lambda k: multifrontal.solve_down(subtrees[k], plan, panels, x, scratch[k]), threads

@@ -49,6 +49,16 @@ def transform(
 
 
 @fast_kernel
+def gram(jobs: Array, scratch: Array, frames: Array, out: Array) -> None:
+    """`out = F^H F`."""
+    a = tile_at(scratch, scratch, 0)
+    for k in range(len(jobs)):
+        n, frame = jobs[k, ORDER], tile_at(scratch, frames, jobs[k, FRAME])
+        multiply(a, n, frame, ADJOINT, frame, PLAIN, 1)
+        pack(a, n, shift(address(out), jobs[k, START]), jobs[k, COUNT])
+
+
+@fast_kernel
 def reframe(
     jobs: Array, scratch: Array, frames: Array, values: Array, first: bool, u: Array, v: Array
 ) -> bool:

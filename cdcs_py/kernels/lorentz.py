@@ -32,7 +32,7 @@ def transform(starts: Array, w: Array, scales: Array, stack: Array, out: Array) 
 
 @fast_kernel
 def reframe(starts: Array, w: Array, scales: Array, u: Array, v: Array) -> bool:
-    """Move the frames to a pair given in them. Overwrites `v`, and `u` by the new point."""
+    """Move the frames to a pair given in them. `u` becomes the new point; `v` is spoilt."""
     for k in range(len(scales)):
         head, stop = starts[k], starts[k + 1]
         a2 = u[head] * u[head] - _tails(u, u, head, stop)

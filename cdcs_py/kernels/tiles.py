@@ -34,6 +34,7 @@ Doubles = Any  # a pointer to float64
 SQRT2 = math.sqrt(2.0)
 MAX_SWEEPS = 30  # Jacobi converges quadratically; only NaN gets this far
 ROUNDING = 1e-15  # off-diagonals this small, relative to the matrix, are noise
+SPARSE = 0.08  # below this share of nonzeros, a product that skips the zeros beats BLAS
 PANEL = 128  # columns per BLAS call when only the lower triangle is wanted
 
 
@@ -223,8 +224,35 @@ def _eigen_complex(a: Tile, n: int, values: Tile, work: Tile) -> None:
 eigen = by_type(_eigen_batch, _eigen_real, _eigen_complex)
 
 
+def _right_product_batch(out: Tile, n: int, f: Tile, op: int, a: Tile) -> None:
+    multiply(out, n, f, op, a, PLAIN, 0)
+
+
+def _right_product_single(out: Tile, n: int, f: Tile, op: int, a: Tile) -> None:
+    """A dual slack keeps the data's sparsity, even where its clique is a whole block."""
+    nonzeros = 0
+    for e in range(n * n if op == PLAIN else 0):
+        nonzeros += all_positive(abs2(a[e]))
+        if nonzeros > SPARSE * n * n:
+            break
+    if op != PLAIN or nonzeros > SPARSE * n * n:
+        multiply(out, n, f, op, a, PLAIN, 0)
+        return
+    for j in range(n):
+        column = shift(out, j * n)
+        for i in range(n):
+            column[i] = zero(a)
+        for k in range(n):
+            weight, source = a[k + j * n], shift(f, k * n)
+            for i in range(n if all_positive(abs2(weight)) else 0):
+                column[i] = column[i] + source[i] * weight
+
+
+_right_product = by_type(_right_product_batch, _right_product_single)
+
+
 @inner
 def congruence(a: Tile, n: int, f: Tile, op: int, work: Tile) -> None:
     """Overwrite the lower triangle of `a` by that of `op(f) a op(f)^H`."""
-    multiply(work, n, f, op, a, PLAIN, 0)
+    _right_product(work, n, f, op, a)
     multiply(a, n, work, PLAIN, f, PLAIN + ADJOINT - op, 1)

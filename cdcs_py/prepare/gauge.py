@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from cdcs_py.arrays import Array
 from cdcs_py.kernels.compiler import fast_kernel
-from cdcs_py.prepare.decomposed import Decomposed, Iterate
+from cdcs_py.prepare.decomposed import Decomposed
 from cdcs_py.prepare.errors import norm, relative_gap
 from cdcs_py.prepare.scaling import Units
 from cdcs_py.result import Errors
@@ -72,10 +72,10 @@ class Gauge:
         squares = dual, user_dual * units.objective**2, *by_row, *cones
         return Sums._make((objective, bound, priced_dual, priced_primal, *squares))
 
-    def of_interior(self, ray: Iterate, tau: float) -> Estimate:
-        """The estimate for `ray / tau`, which is inside the cones."""
-        data, x, y = self.data, ray.x / tau, ray.y / tau
-        dual_residual = data.c - data.transpose @ y - data.summed(ray.z) / tau
+    def of_interior(self, x: Array, y: Array, summed: Array) -> Estimate:
+        """The estimate for a point inside the cones, given H' z."""
+        data = self.data
+        dual_residual = data.c - data.transpose @ y - summed
         return self.estimate(self.sums(x, y, data.A @ x, dual_residual, (0.0, 0.0)))
 
     def estimate(self, sums: Sums) -> Estimate:

@@ -23,7 +23,9 @@ TOUCHING = 1e-9
 class Presolve:
     """Drops free, empty and repeated rows, and the entries that a row forces to zero.
 
-    `reduced` has the same `x` as `data`. `conflict` is a `y` that proves infeasibility, or None.
+    `reduced` has the same `x` as `data`, and its rows in the order of their first entries, so that
+    products with them run through memory in order. `conflict` is a `y` that proves infeasibility,
+    or None.
     """
 
     def __init__(self, data: Decomposed, layout: Layout) -> None:
@@ -40,21 +42,18 @@ class Presolve:
         A = A if len(rows) == A.shape[0] else A[rows]
         leader, multiple = _repeats(A)
         kept = np.flatnonzero(leader == np.arange(len(rows)))
+        kept = kept[np.argsort(A.indices[A.indptr[kept]], kind="stable")]
+        place = np.empty_like(leader)
+        place[kept] = np.arange(len(kept))
         ends = data.lower[rows] / multiple, data.upper[rows] / multiple
         low, high = np.minimum(*ends), np.maximum(*ends)
         for_low, for_high = _least(-low, leader, kept), _least(high, leader, kept)
         # Each side of a kept row comes from one of the user's rows, which gets its multiplier.
         self._sides = [(rows[side], multiple[side]) for side in (for_low, for_high)]
-        self._rows, self._leader, self._multiple = rows, np.searchsorted(kept, leader), multiple
+        self._rows, self._leader, self._multiple = rows, place[leader], multiple
         low, high = low[for_low], high[for_high]
         crossed = low - high > TOUCHING * np.maximum(abs(low), abs(high))
-        self.reduced = replace(
-            data,
-            c=c,
-            A=A if len(kept) == len(rows) else A[kept],
-            lower=np.minimum(low, high),
-            upper=high,
-        )
+        self.reduced = replace(data, c=c, A=A[kept], lower=np.minimum(low, high), upper=high)
 
         self.conflict: Array | None = None
         y = np.where(empty, np.sign(data.least_values), 0.0)
