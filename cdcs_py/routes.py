@@ -94,10 +94,10 @@ class AdmmRoute(Route):
 
 class _InteriorRoute(Route):
     @abstractmethod
-    def _newton(self, workers: Workers) -> tuple[Standard, Newton]: ...
+    def newton(self, workers: Workers) -> tuple[Standard, Newton]: ...
 
     def engine(self, monitor: Monitor, settings: Settings, workers: Workers) -> Engine:
-        standard, newton = self._newton(workers)
+        standard, newton = self.newton(workers)
         return lambda start: ipm.run(standard, newton, monitor, start)
 
 
@@ -105,7 +105,7 @@ class SchurRoute(_InteriorRoute):
     def predict(self, tol: float) -> Prediction:
         return self.costs.schur(tol)
 
-    def _newton(self, workers: Workers) -> tuple[Standard, Newton]:
+    def newton(self, workers: Workers) -> tuple[Standard, Newton]:
         standard = Standard(self.prepared.scaled)
         return standard, SchurNewton(standard.data, workers)
 
@@ -129,6 +129,6 @@ class TreeRoute(_InteriorRoute):
             return Prediction(np.inf, np.inf)
         return self.costs.tree(self.tree, tol, symbolic.seconds, symbolic.numbers)
 
-    def _newton(self, workers: Workers) -> tuple[Standard, Newton]:
+    def newton(self, workers: Workers) -> tuple[Standard, Newton]:
         standard, folding, symbolic = self._analyzed()
         return standard, TreeNewton(standard.data, workers, folding, symbolic)

@@ -210,8 +210,9 @@ def address(_: Any, array: Any) -> Any:
     return types.CPointer(array.dtype)(array), emit
 
 
-def _places(builder: Any, width: int, first: Any, stride: Any, count: Any, part: int) -> list[Any]:
+def _places(builder: Any, width: int, run: Any, part: int) -> list[Any]:
     """Each lane's address. Lanes past `count` repeat the last clique, so they need no mask."""
+    first, stride, count = run
     last = builder.sub(count, _INDEX(1))
     places = []
     for lane in map(_INDEX, range(width)):
@@ -226,7 +227,7 @@ def gather(_: Any, like: Any, first: Any, stride: Any, count: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         emitter = _Emitter(context, builder, like.width)
-        places = [_places(builder, like.width, *values[1:], p) for p in range(1 + like.is_complex)]
+        places = [_places(builder, like.width, values[1:], p) for p in range(1 + like.is_complex)]
         return emitter.join([emitter.fill([builder.load(p) for p in part]) for part in places])
 
     return like(like, first, types.int64, types.int64), emit
@@ -239,8 +240,7 @@ def scatter(_: Any, value: Any, first: Any, stride: Any, count: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         emitter = _Emitter(context, builder, value.width)
         for part, vector in enumerate(emitter.split(values[0], value)):
-            first, stride, count = values[1:]
-            for lane, place in enumerate(_places(builder, value.width, first, stride, count, part)):
+            for lane, place in enumerate(_places(builder, value.width, values[1:], part)):
                 builder.store(builder.extract_element(vector, _INDEX(lane)), place)
         return context.get_dummy_value()
 
