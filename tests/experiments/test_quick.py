@@ -47,6 +47,12 @@ def test_convergence(quick):
     assert numbers(rows, "objective") == pytest.approx([float(rows[0]["objective"])] * 5, 1e-3)
 
 
+def test_kernels(quick):
+    tables = quick("kernels")
+    assert numbers(tables["projection"], "largest")[0] <= 8
+    assert numbers(tables["factorization"], "largest front")[0] <= 8 * 9 / 2
+
+
 def test_block_arrow(quick):
     rows = quick("block_arrow")["block-arrow"]
     assert set(column(rows, "sweep")) == {"rows", "blocks", "size"}

@@ -1,0 +1,137 @@
+"""The speed of the two kernels that matter most: projection, and the tree's factorization."""
+
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+import click
+import numpy as np
+from scipy.linalg.blas import dgemm
+
+sys.path.append(str(Path(__file__).resolve().parents[1]))  # lets this file run as a script
+
+from cdcs_py.arrays import Array
+from cdcs_py.ipm.start import interior_start
+from cdcs_py.kernels.cones import Cones
+from cdcs_py.kernels.projection import Projector, clique_seconds
+from cdcs_py.kernels.threads import Workers
+from cdcs_py.planner import Planner
+from cdcs_py.problem import Problem
+from cdcs_py.settings import Settings
+from cdcs_py.solve import solve
+from experiments.plumbing import Record, Study, bars, experiment
+
+# What a projection from scratch takes, in units of the cubed order: a symmetric eigendecomposition
+# with vectors (Golub and Van Loan, "Matrix Computations"), and the product that rebuilds it.
+NOMINAL_OPERATIONS = 9 + 1
+RECORDED = 60  # iterations
+
+Calls = list[tuple[Array, float]]  # what was projected, and to which accuracy
+
+
+def _least_seconds(work: Callable[[], Any]) -> float:
+    times = []
+    for _ in range(3):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def _dgemm_rate(order: int) -> float:
+    """Operations a second on one thread."""
+    a = np.asfortranarray(np.random.default_rng(0).standard_normal((order, order)))
+    with Workers(1):
+        return 2 * order**3 / _least_seconds(lambda: dgemm(1.0, a, a))
+
+
+def _recorded(problem: Problem) -> tuple[Cones, Calls]:
+    """The projections of a real run on the unmerged cliques."""
+    seen, project = [], Projector.__call__
+
+    def recording(projector: Projector, stack: Array, accuracy: float = 0.0) -> Array:
+        seen.append((projector.cones, stack.copy(), accuracy))
+        return project(projector, stack, accuracy)
+
+    with mock.patch.object(Projector, "__call__", recording):
+        solve(problem, "admm-primal", 1e-3, merge=False, ordering="min-degree", max_iter=RECORDED)
+    return seen[0][0], [call[1:] for call in seen]
+
+
+def _our_seconds(cones: Cones, calls: Calls, threads: int) -> float:
+    def replay() -> None:
+        projector.forget()
+        for stack, accuracy in calls:
+            projector(stack, accuracy)
+
+    with Workers(threads) as workers:
+        projector = Projector(cones, workers)
+        return _least_seconds(replay) / len(calls)
+
+
+def _eigh_seconds(cones: Cones, stack: Array) -> float:
+    """NumPy's decompositions alone: unpacking the cliques and rebuilding them is not counted."""
+    batches = []
+    for order in np.unique(cones.orders):
+        column, row = np.triu_indices(order)
+        places = cones.starts[:-1][cones.orders == order, None] + np.arange(len(row))
+        batch = np.zeros((len(places), order, order))
+        batch[:, row, column] = stack[places] * np.where(row == column, 1.0, 0.5**0.5)
+        batches.append(batch)
+    with Workers(1):
+        return _least_seconds(lambda: [np.linalg.eigh(batch) for batch in batches])
+
+
+def projection(study: Study, rate: float) -> None:
+    records: list[Record] = []
+    names = ["cut3-case13659pegase", "maxG11", "maxG32", "maxG51"]
+    for name in study.sized(["cut3-60"], names, names):
+        cones, calls = _recorded(study.problem(name))
+        one, two = (_our_seconds(cones, calls, threads) for threads in (1, 2))
+        eigh = _eigh_seconds(cones, calls[-1][0])
+        records.append(
+            {"problem": name, "largest": int(cones.orders.max()), "ms": 1e3 * one}
+            | {"model's ms": 1e3 * clique_seconds(cones.orders).sum(), "eigh's ms": 1e3 * eigh}
+            | {"against eigh": eigh / one, "two threads": one / two}
+            | {"share of dgemm": NOMINAL_OPERATIONS * (cones.orders**3.0).sum() / one / rate}
+        )
+    study.table("projection", "One projection of all cliques, on one thread.", records)
+    ratios = {"ratio": [record["against eigh"] for record in records]}
+    study.figure("projection", bars([r["problem"] for r in records], ratios, "speed over eigh's"))
+
+
+def factorization(study: Study, rate: float) -> None:
+    records: list[Record] = []
+    names = ["cut3-case13659pegase", "flow-case2869pegase", "maxG11", "maxG32"]
+    for name in study.sized(["cut3-60"], names, names):
+        route = Planner(study.problem(name), Settings(normal_equations="tree")).tree
+        seconds = []
+        for threads in (1, 2):
+            with Workers(threads) as workers:
+                newton = route.newton(workers)[1]
+                interior_start(newton, None)
+                seconds.append(_least_seconds(newton.factor))
+        (one, two), symbolic = seconds, route.symbolic
+        assert symbolic is not None
+        records.append(
+            {"problem": name, "largest front": int(symbolic.orders.max()), "ms": 1e3 * one}
+            | {"model's ms": 1e3 * symbolic.seconds, "two threads": one / two}
+            | {"share of dgemm": symbolic.operations / one / rate}
+        )
+    study.table("factorization", "One assembly and factorization, on one thread.", records)
+
+
+@experiment
+def main(study: Study) -> None:
+    """Projection against NumPy's batched eigh, and both kernels against dgemm."""
+    rate = _dgemm_rate(study.sized(200, 2000, 4000))
+    click.echo(f"dgemm runs at {rate / 1e9:.1f} GFLOP/s on one thread.\n")
+    projection(study, rate)
+    factorization(study, rate)
+
+
+if __name__ == "__main__":
+    main()
