@@ -3,6 +3,7 @@
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
@@ -27,9 +28,11 @@ from experiments.plumbing import (
     seconds_per_iteration,
 )
 from sdplib.limits import Stopped, forked, peak_megabytes
+from sdplib.options import list_option
 from sdplib.runs import Limits
 
 TOL = 1e-6
+PARTS = ("cut", "examples", "usa")
 LIMITS = Limits(seconds=3600, megabytes=MEMORY_LIMIT)
 
 
@@ -90,30 +93,32 @@ def _read_and_solve(study: Study, path: Path) -> Record:
     return {"method": result.method} | measured(confirmed(problem, result)) | whole
 
 
-def usa(study: Study) -> None:
+def usa(study: Study, families: list[str], time_limit: float) -> None:
     """The largest MATPOWER grid."""
     case = study.sized("case30", "case_SyntheticUSA", "case_SyntheticUSA")
     records: list[Record] = []
-    for family in ("cut3", "theta", "flow"):
+    for family in families:
         problem = study.problem(f"{family}-{case}")
-        result = study.solve(problem, "auto", tol=TOL, time_limit=study.sized(60, 60, 1800))
+        result = study.solve(problem, "auto", tol=TOL, time_limit=time_limit)
         records.append({"problem": family, "method": result.method} | measured(result))
     study.table("scaling-usa", f"{case} at {TOL:g}.", records)
     labels = [f"{record['problem']} ({record['status']})" for record in records]
     study.figure("scaling-usa", bars(labels, {case: [r["seconds"] for r in records]}, "seconds"))
 
 
-# `cut` forks, so it runs before memory grows.
-PARTS = {"cut": cut, "examples": examples, "usa": usa}
-
-
 @experiment
-@click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
-def main(study: Study, parts: list[str]) -> None:
+@click.argument("parts", nargs=-1, type=click.Choice(PARTS))
+@list_option("--family", default=["cut3", "theta", "flow"], help="The problems of usa.")
+@click.option("--time-limit", type=float, default=300, help="Seconds for each problem of usa.")
+def main(study: Study, parts: Sequence[str], family: list[str], time_limit: float) -> None:
     """Growth on MAX 3-CUT (cut), on the star and the path (examples), and on 82,000 buses (usa)."""
-    for name, part in PARTS.items():
-        if name in parts or not parts:
-            part(study)
+    parts = parts or PARTS
+    if "cut" in parts:  # it forks, so it runs before memory grows
+        cut(study)
+    if "examples" in parts:
+        examples(study)
+    if "usa" in parts:
+        usa(study, family, time_limit)
 
 
 if __name__ == "__main__":
