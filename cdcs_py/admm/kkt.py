@@ -25,6 +25,9 @@ PROXIMAL = 1e-10
 DENSE = 0.2
 # An entry in more rows than this, and than the root of the nonzeros of A, is not eliminated.
 FEW_ROWS = 40
+# If the others would still multiply the nonzeros by this much, beyond a small number, they stay
+# too, and the factorization's ordering decides. A row may then have its proximal term for a pivot.
+CROWDED, SMALL, CROWDED_PROXIMAL = 5, 50_000, 1e-7
 
 
 class KKT:
@@ -32,13 +35,14 @@ class KKT:
         A, (m, n) = data.A, data.A.shape
         self.source, self.ranged = A, np.flatnonzero(data.lower < data.upper)
         self._inverse = 1 / data.counts
-        self._proximal = PROXIMAL * data.row_norms**2
-        diagonal = self._proximal.copy()
-        diagonal[self.ranged] += 1.0
-
         degrees = np.bincount(A.indices, minlength=n)
         dense = m > 0 and (degrees**2.0).sum() > DENSE * m * m * FEW_ROWS
-        self._kept = np.flatnonzero((degrees > max(FEW_ROWS, A.nnz**0.5)) & (not dense))
+        kept = (degrees > max(FEW_ROWS, A.nnz**0.5)) & (not dense)
+        crowded = not dense and (degrees[~kept] ** 2.0).sum() > CROWDED * A.nnz + SMALL
+        self._kept = np.flatnonzero(degrees > 2 if crowded else kept)
+        self._proximal = (CROWDED_PROXIMAL if crowded else PROXIMAL) * data.row_norms**2
+        diagonal = self._proximal.copy()
+        diagonal[self.ranged] += 1.0
         self._inverse[self._kept] = 0.0
         self._A: Any = A.toarray() if A.nnz > DENSE * m * n else A
         self._transpose: Any = self._A.T if A.nnz > DENSE * m * n else A.T.tocsr()

@@ -14,6 +14,7 @@ from cdcs_py.settings import Settings
 
 ACCURACY = 0.05  # of a projection, as a share of the last residual
 RAY_INTERVAL = 25  # iterations between tries of the iterates' drift as a certificate
+CONVERGING = 3e-2  # errors below this are small, for `_Drift.due`
 RAY_WANTED = 1e-10  # a ray this good is taken at once
 PROMISING, SMALL_ENTRY = 1e-2, 2e-2  # a residual; a share of the largest entry
 RAY_PATIENCE = 8  # tries in a row after which any valid ray is taken
@@ -49,7 +50,7 @@ def run(
         patience = PATIENCE if monitor.best_merit < NEAR else EARLY_PATIENCE
         if estimate.merit == math.inf or monitor.iterations > monitor.best_iteration + patience:
             monitor.stop(Status.INACCURATE)
-        elif drift.due:
+        elif drift.due(estimate.merit):
             drift.offer(track)
         if monitor.stopped:
             return penalty.value
@@ -76,9 +77,14 @@ class _Drift:
         self._when = self._valid = 0
         self.promising = False  # then projections are exact, or their errors would hide the ray
 
-    @property
-    def due(self) -> bool:
-        return self._monitor.iterations >= self._when + RAY_INTERVAL
+    def due(self, merit: float) -> bool:
+        """A try costs eigenvalues, so none is made while the errors are small and falling."""
+        monitor = self._monitor
+        if merit < CONVERGING and monitor.iterations < monitor.best_iteration + 4 * RAY_INTERVAL:
+            self.promising, self._valid = False, 0
+            monitor.withdraw()
+            return False
+        return monitor.iterations >= self._when + RAY_INTERVAL
 
     def offer(self, track: Track) -> None:
         self._when = self._monitor.iterations
