@@ -19,6 +19,9 @@ from cdcs_py.result import INFEASIBLE, Progress, Status
 
 # At a stall, an iterate whose errors meet `tol` is optimal if its guards are within this multiple.
 STALLED_GUARD_SLACK = 10.0
+# ADMM estimates its distance from the cones by a bound that is often ten times too large. This is
+# the first guess at the true primal error over the estimate; a failed check measures it.
+FIRST_RATIO = 0.15
 
 
 class Outcome(NamedTuple):
@@ -75,7 +78,7 @@ class Monitor:
         self._status: Status | None = None
         self._outcome: Outcome | None = None
         self._next_check = 0
-        self._primal_ratio = 0.7  # the true primal error over its estimate, an upper bound
+        self._primal_ratio = FIRST_RATIO
 
     @property
     def best_merit(self) -> float:
