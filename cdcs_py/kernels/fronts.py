@@ -15,7 +15,7 @@ from cdcs_py.kernels.lapack import ADJOINT, LOWER, PLAIN, RIGHT, gemm, herk, trs
 Doubles = Any  # a pointer to float64
 
 PADDING = 4 * WIDTH  # doubles after every array that these loops read in runs
-BLOCK = 96  # pivots taken at once
+BLOCK, BLAS_BLOCK = 96, 256  # pivots taken at once, and where BLAS makes the update
 SMALLEST_BLAS_ORDER = 900  # BLAS's packing does not pay for smaller updates
 # A pivot under this share of what was summed to make it is rounding noise, and is replaced.
 NOISE = 1e-15
@@ -124,7 +124,8 @@ def factor_front(
     deficit, start = 0.0, 0
     while start < p:
         sign, stop = signs[start], start + 1
-        while stop < min(p, start + BLOCK) and signs[stop] == sign:
+        block = BLAS_BLOCK if f - start >= 2 * SMALLEST_BLAS_ORDER else BLOCK
+        while stop < min(p, start + block) and signs[stop] == sign:
             stop += 1
         for j in range(start, p):
             sizes[j] = max(sizes[j], abs(panel[j + j * f]))
