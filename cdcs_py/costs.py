@@ -1,4 +1,4 @@
-"""Models of time and memory, from sizes alone. The rates are those of one 2025 server core."""
+"""Models of time and memory, from sizes alone. The rates are those of one server core with AVX-512."""
 
 import math
 
@@ -14,7 +14,7 @@ from cdcs_py.kernels.projection import clique_seconds
 from cdcs_py.prepare.patterns import Patterns
 from cdcs_py.problem import Problem
 
-ADMM_ENTRY_SECONDS = 5e-9  # per entry of the stack, for all but the projection
+ADMM_ENTRY_SECONDS = 1.4e-8  # per entry of the stack, for all but the projection
 COMPLEX = 3.5  # the time of a Hermitian clique, over that of a real one
 
 
@@ -24,7 +24,7 @@ def admm_clique_seconds(orders: Array) -> Array:
 
 
 def _ipm_iterations(tol: float) -> float:
-    return 4 - 2.3 * math.log10(tol)
+    return 3 - 2.2 * math.log10(tol)
 
 
 class Costs:
@@ -38,31 +38,38 @@ class Costs:
     def _weights(self, tree: CliqueTree) -> Array:
         return np.where(self.patterns.hermitian(tree), COMPLEX, 1.0)
 
-    def _data_bytes(self) -> float:
-        return 100.0 * (len(self.problem.entries.value) + self.problem.rows)
+    def _with_data(self, seconds: float, memory: float, setup: float = 1.5e-7) -> Prediction:
+        """Add what goes with the size of the data; `setup` is in seconds per entry."""
+        size = len(self.problem.entries.value) + self.problem.rows
+        memory += 100.0 * size + 150.0 * self.problem.blocks.vertices
+        return Prediction(float(seconds + setup * size), float(memory))
+
+    def admm_iteration(self, tree: CliqueTree) -> float:
+        cliques = float(admm_clique_seconds(tree.sizes) @ self._weights(tree))
+        return 2e-4 + cliques / self._speed**0.5 + 1e-9 * len(self.problem.entries.value)
 
     def admm(self, tree: CliqueTree, tol: float) -> Prediction:
         """For a well-conditioned problem; nothing in its sizes says whether it is one."""
-        iterations = 350 * (1e-3 / tol) ** 0.6
-        cliques = float(admm_clique_seconds(tree.sizes) @ self._weights(tree))
-        each = 8e-5 + cliques / self._speed + 2e-9 * len(self.problem.entries.value)
+        iterations = 140 * (1e-3 / tol) ** 0.22
         memory = 330 * self._stack(tree).sum() + 130.0 * tree.sizes.max() ** 2
-        return Prediction(iterations * each, memory + self._data_bytes())
+        return self._with_data(iterations * self.admm_iteration(tree), memory)
 
     def _scaling_seconds(self, tree: CliqueTree) -> float:
         """The work of an interior-point iteration on its cones."""
         n = tree.sizes.astype(float)
-        batched = 4e-8 * n**2 + 2e-9 * n**3
-        large = 1.5e-7 * n**2 + 6e-10 * n**3
+        batched = 1e-7 * n**2 + 4e-9 * n**3
+        large = 3.5e-7 * n**2 + 7e-10 * n**3
         return float(np.where(n <= LARGEST_BATCHED_ORDER, batched, large) @ self._weights(tree))
 
     def tree(
         self, tree: CliqueTree, tol: float, factor_seconds: float, numbers: float
     ) -> Prediction:
         """`numbers` are those held by the factorization."""
-        each = 1e-3 + (factor_seconds + 3e-9 * numbers + self._scaling_seconds(tree)) / self._speed
-        memory = 8 * numbers + 170 * self._stack(tree).sum() + self._data_bytes()
-        return Prediction(_ipm_iterations(tol) * each, memory)
+        each = (
+            1.3e-3 + (factor_seconds + 4e-9 * numbers + self._scaling_seconds(tree)) / self._speed
+        )
+        memory = 8 * numbers + 170 * self._stack(tree).sum()
+        return self._with_data(_ipm_iterations(tol) * each, memory, 4e-7)
 
     def tree_without_rows(self, tree: CliqueTree, tol: float) -> Prediction:
         """A lower bound on `tree` that needs no symbolic factorization."""
@@ -85,7 +92,7 @@ class Costs:
         )
         free = problem.blocks.orders[problem.blocks.kinds == Kind.FREE].sum()
         m, entries = float(problem.rows + sides.sum() + free), len(problem.entries.value)
-        forming = 1.5e-9 * m * m + 3e-10 * m * entries
-        each = 6e-4 + (7e-12 * m**3 + forming + self._scaling_seconds(tree)) / self._speed
+        forming = 3e-9 * m * m + 6e-10 * m * entries
+        each = 8e-4 + (7e-12 * m**3 + forming + self._scaling_seconds(tree)) / self._speed
         memory = 8 * m * m + 330 * self._stack(tree).sum() + 200.0 * tree.sizes.max() ** 2
-        return Prediction(_ipm_iterations(tol) * each, memory + self._data_bytes())
+        return self._with_data(_ipm_iterations(tol) * each, memory, 4e-7)

@@ -18,7 +18,7 @@ ADMM_TOL, IPM_TOL = 1e-4, 1e-7
 # With no `tol`, `auto` takes the interior-point method if it is predicted to end within this time.
 AFFORDABLE_SECONDS = 300.0
 # ADMM's iteration count is a guess, so it must promise to be this many times faster.
-ADMM_ADVANTAGE = 1.0
+ADMM_ADVANTAGE = 1.3
 # Another ordering does not rescue a tree that is this many times dearer than the Schur form.
 HOPELESS = 10.0
 SMALL_BYTES = 2**26  # not worth asking the system about
@@ -30,7 +30,7 @@ class Plan(NamedTuple):
     analysis: Analysis
     admm: Route | None  # runs first
     ipm: Route | None  # runs after ADMM, if that has not settled the problem
-    admm_seconds: float  # when ADMM gives way
+    rival: float  # what `ipm` would cost, in iterations of ADMM
 
 
 class Planner:
@@ -66,7 +66,7 @@ class Planner:
         method = "admm-consensus" if settings.client is not None else settings.method
         tol = settings.tol or (ADMM_TOL if method in ADMM_METHODS else IPM_TOL)
         self._predictions: dict[str, Prediction] = {}
-        reason, budget = "The method was asked for.", math.inf
+        reason, rival = "The method was asked for.", math.inf
         admm: Route | None = None
         ipm: Route | None = None
         form = None
@@ -83,7 +83,7 @@ class Planner:
             if method in ADMM_METHODS:
                 admm = self._required(self.admm, "admm", tol)
                 if _fits(self._predictions[name]):
-                    budget = 0.5 * self._predictions[name].seconds
+                    rival = self._predictions[name].seconds / self.costs.admm_iteration(admm.tree)
                 else:
                     ipm = None
             else:
@@ -104,7 +104,7 @@ class Planner:
             reason,
             self._predictions,
         )
-        return Plan(analysis, admm, ipm, budget)
+        return Plan(analysis, admm, ipm, rival)
 
     def _form(self, asked: str, tol: float) -> str:
         known = self._predictions

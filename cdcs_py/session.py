@@ -80,7 +80,7 @@ class Session:
                 )
             else:
                 outcome = self._phase(
-                    plan.admm, self._method, tol, limit or ADMM_MAX_ITER, start, plan.admm_seconds
+                    plan.admm, self._method, tol, limit or ADMM_MAX_ITER, start, plan.rival
                 )
             first = plan.admm, self._settled(outcome, tol)
             if plan.ipm is None or not self._unfinished(first[1].status):
@@ -124,11 +124,11 @@ class Session:
         tol: float,
         max_iter: int,
         start: Start | None,
-        budget: float = math.inf,
+        rival: float = math.inf,
     ) -> Outcome:
         with self._timed("setup"):
             prepared = route.prepared
-            monitor = Monitor(prepared, self._run, self._workers, phase, tol, max_iter, budget)
+            monitor = Monitor(prepared, self._run, self._workers, phase, tol, max_iter, rival)
         self._route = route
         try:
             with self._timed("setup"):

@@ -22,7 +22,7 @@ BUDGET_SHARE, BUDGET = 30, 50_000_000
 def front_seconds(order: Array, pivots: Array) -> Array:
     """The time to assemble and factor a front on one thread (see experiments/kernels.py)."""
     f, rest = order.astype(float), (order - pivots).astype(float)
-    return 1e-7 + 1e-8 * f + 5e-10 * f * f + 7e-12 * (f**3 - rest**3)
+    return 2e-7 + 2e-8 * f + 9e-10 * f * f + 8.5e-12 * (f**3 - rest**3)
 
 
 class Symbolic:

@@ -44,10 +44,10 @@ from cdcs_py.kernels.tiles import (
 
 
 def job_seconds(orders: Array, batched: Array) -> Array:
-    """The time to project a batch or one large clique, warm (fitted by experiments/kernels.py)."""
+    """The time to project a batch or one large clique, warm (see experiments/kernels.py)."""
     n = orders.astype(float)
-    large = np.minimum(6e-8 * n**2 + 1.2e-10 * n**3, 1e-4 + 8e-9 * n**2 + 4e-12 * n**3)
-    return np.where(batched, 1.2e-8 * n**2 + 1.2e-9 * n**3, large)
+    large = np.minimum(1e-7 * n**2 + 1.5e-10 * n**3, 3e-4 + 2.5e-8 * n**2 + 4e-12 * n**3)
+    return np.where(batched, 3.5e-8 * n**2 + 3e-9 * n**3, large)
 
 
 def clique_seconds(orders: Array) -> Array:

@@ -15,6 +15,7 @@ from cdcs_py.prepare.decomposed import Iterate
 from cdcs_py.prepare.errors import CERTIFICATE_TOL, Judge, Measured, Ray, norm, recession_error
 from cdcs_py.prepare.gauge import Estimate, Gauge
 from cdcs_py.prepare.prepared import Prepared
+from cdcs_py.prepare.race import Race
 from cdcs_py.result import INFEASIBLE, Progress, Status
 
 # At a stall, an iterate whose errors meet `tol` is optimal if its guards are within this multiple.
@@ -59,11 +60,11 @@ class Monitor:
         phase: str,
         tol: float,
         max_iter: int,
-        budget: float,
+        rival: float,
     ) -> None:
         self.prepared, self.run, self.phase = prepared, run, phase
         self.tol, self.max_iter = tol, max_iter
-        self._deadline = run.seconds + budget
+        self._race = Race(rival, tol)
         self.gauge = Gauge(prepared.scaled, prepared.units)
         self.iterations = 0
         self.best_iteration = 0
@@ -107,7 +108,7 @@ class Monitor:
             self.stop(Status.ITERATION_LIMIT)
         elif row.seconds >= run.time_limit:
             self.stop(Status.TIME_LIMIT)
-        elif row.seconds >= self._deadline:
+        elif self._race.lost(self.iterations, hope):
             self.stop(Status.INACCURATE)
         elif run.checkpoint and row.seconds - run.last_checkpoint >= run.checkpoint_interval:
             run.checkpoint(self)
