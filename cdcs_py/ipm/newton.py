@@ -32,8 +32,6 @@ class Direction(NamedTuple):
 class Newton(ABC):
     """Solves `A dx = primal`, `A' dy + H' dz = dual` and, in the scaling, `du + dv = d`."""
 
-    correctors = 1  # the most that a step may take; more pay where a solve is cheap beside a factor
-
     def __init__(self, data: Decomposed, workers: Workers) -> None:
         self.data, self.workers = data, workers
         self.scaling = Scaling(data.cones, workers)

@@ -20,7 +20,6 @@ from cdcs_py.ipm.newton import Direction, Newton
 
 STEP_SHARES = 0.9, 0.99  # of the way to the boundary, after a short and after a full step
 SHORTEST_STEP = 1e-8
-LONG_ENOUGH = 0.9  # a step that needs no further corrector
 SOLVE_ERROR = 3e-3  # allowed in a solve, as a share of the residuals
 
 
@@ -95,28 +94,17 @@ class _Directions:
         sigma = (1 - self._longest(scaled, 1.0)) ** 3
         target = sigma * (newton.passes.dot(point, point) + pair) / (newton.data.cones.degree + 1)
 
-        change, longest = None, 1.0
-        for _ in range(newton.correctors):  # later ones correct for the last corrected direction
-            du = scaled.du if change is None else longest * scaled.du
-            d = newton.scaling.correction(target, du, scaled.dv)
-            trial = newton.refined(*newton.zeros, newton.lift(d), self._goal)
-            newton.add(trial, 1 - sigma, self._feasible)
-            newton.add(trial, -1.0, self._shrink)
-            combine(1.0, d, -1.0, point, d)
-            wanted = target - pair * (1 + longest * scaled.tau * scaled.kappa)
-            candidate = self._completed(1 - sigma, trial.u, d, wanted)
-            reach = self._longest(candidate, 1 / STEP_SHARES[1])
-            if change is not None and not reach > longest:
-                break
-            change, scaled, longest = trial, candidate, reach
-            if longest > LONG_ENOUGH:
-                break
+        d = newton.scaling.correction(target, scaled.du, scaled.dv)
+        change = newton.refined(*newton.zeros, newton.lift(d), self._goal)
+        newton.add(change, 1 - sigma, self._feasible)
+        newton.add(change, -1.0, self._shrink)
+        wanted = target - pair * (1 + scaled.tau * scaled.kappa)
+        scaled = self._completed(1 - sigma, change.u, combine(1.0, d, -1.0, point, d), wanted)
 
-        assert change is not None
         change = change._replace(u=np.zeros(0))
         newton.add(change, scaled.tau, self._feasible)
         newton.add(change, -2 * scaled.tau, self._shrink)
-        return change, scaled, longest
+        return change, scaled, self._longest(scaled, 1 / STEP_SHARES[1])
 
     def _completed(self, eta: float, du: Array, d: Array, wanted: float) -> _Scaled:
         """Add the change of tau to a direction; `wanted` is the change of tau * kappa.
