@@ -1,4 +1,4 @@
-"""Models of time and memory, from sizes alone. The rates are those of one server core with AVX-512."""
+"""Models of time and memory, from sizes alone. The rates are those of a core with AVX-512."""
 
 import math
 
