@@ -5,9 +5,10 @@ numerical library.
 """
 
 import sys
-from importlib import import_module
 from types import ModuleType
 from typing import Any
+
+from cdcs_py.lazy import loader
 
 __version__ = "0.1.0"
 
@@ -33,14 +34,7 @@ _HOMES = {
     "save_result": "io",
 }
 __all__ = list(_HOMES)
-
-
-def __getattr__(name: str) -> Any:
-    if name in _HOMES:
-        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
-    if name in ("models", "plot"):
-        return import_module(f"{__name__}.{name}")
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+__getattr__ = loader(__name__, _HOMES, ("models", "plot"))
 
 
 def __dir__() -> list[str]:

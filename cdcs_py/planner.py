@@ -19,6 +19,8 @@ ADMM_TOL, IPM_TOL = 1e-4, 1e-7
 AFFORDABLE_SECONDS = 300.0
 # ADMM's iteration count is a guess, so it must promise to be this many times faster.
 ADMM_ADVANTAGE = 1.3
+# Cliques that suit the tree form are not merged for an ADMM that is this many times dearer.
+MERGING_GAIN = 1.5
 # Another ordering does not rescue a tree that is this many times dearer than the Schur form.
 HOPELESS = 10.0
 SMALL_BYTES = 2**26  # not worth asking the system about
@@ -124,7 +126,10 @@ class Planner:
         limit = min(AFFORDABLE_SECONDS, settings.time_limit or math.inf)
         if tol is None and _fits(ipm) and ipm.seconds <= limit:
             return "ipm", IPM_TOL, f"High accuracy is affordable: {promise}."
-        admm = self._predictions["admm"] = self.admm.predict(tol or ADMM_TOL)
+        route = self._admm_before_tree if name == "ipm:tree" else self.admm
+        if not _fits(ipm) or route.predict(tol or ADMM_TOL).seconds < MERGING_GAIN * ipm.seconds:
+            route = self.admm
+        admm = self._predictions["admm"] = route.predict(tol or ADMM_TOL)
         if not _fits(ipm):
             why = f"The interior-point method would need {_size(ipm.bytes)} of memory."
             return "admm-primal", tol or ADMM_TOL, why

@@ -3,8 +3,7 @@
 The functions below load on first use, so that `atomic` and `tables` import no numerical library.
 """
 
-from importlib import import_module
-from typing import Any
+from cdcs_py.lazy import loader
 
 _HOMES = {
     "read": "problems",
@@ -16,9 +15,4 @@ _HOMES = {
     "to_sedumi": "sedumi",
 }
 __all__ = list(_HOMES)
-
-
-def __getattr__(name: str) -> Any:
-    if name in _HOMES:
-        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+__getattr__ = loader(__name__, _HOMES)

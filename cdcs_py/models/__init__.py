@@ -3,8 +3,7 @@
 The names load on first use, so that a graph model does not import the power-flow one.
 """
 
-from importlib import import_module
-from typing import Any
+from cdcs_py.lazy import loader
 
 _HOMES = {
     "read_graph": "graphs",
@@ -19,14 +18,7 @@ _HOMES = {
     "sparse_graph": "generators",
 }
 __all__ = list(_HOMES)
-
-
-def __getattr__(name: str) -> Any:
-    if name in _HOMES:
-        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
-    if name in ("generators", "power"):
-        return import_module(f"{__name__}.{name}")
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+__getattr__ = loader(__name__, _HOMES, ("generators", "power"))
 
 
 def __dir__() -> list[str]:
