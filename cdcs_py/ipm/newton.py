@@ -14,10 +14,7 @@ from cdcs_py.prepare.decomposed import Decomposed
 
 MAX_DEFICIT = 1e-12  # a pivot further below zero, relative to its size, is no longer just rounding
 FIRST_SHIFT, MAX_SHIFT = 1e-15, 1e-8
-MAX_REFINEMENTS = 20
 BASIS_NUMBERS = 50_000_000  # fewer refinements are made where their basis would outgrow this
-# Refinement ends after this many steps in a row that each leave over 90% of the residual.
-MAX_IDLE_REFINEMENTS = 4
 
 
 class Direction(NamedTuple):
@@ -31,6 +28,9 @@ class Direction(NamedTuple):
 
 class Newton(ABC):
     """Solves `A dx = primal`, `A' dy + H' dz = dual` and, in the scaling, `du + dv = d`."""
+
+    # The most steps of refinement, and the most in a row that each leave over 90% of the residual.
+    refinements, idle_refinements = 20, 4
 
     def __init__(self, data: Decomposed, workers: Workers) -> None:
         self.data, self.workers = data, workers
@@ -95,9 +95,9 @@ class Newton(ABC):
         direction = self.solve(primal, dual, lifted)
         residual = self.residual(1.0, primal, dual, direction)
         size, rows, idle = self.norm(residual), len(primal), 0
-        most = min(MAX_REFINEMENTS, 2 + BASIS_NUMBERS // (len(direction.u) + 3 * len(residual)))
+        most = min(self.refinements, 2 + BASIS_NUMBERS // (len(direction.u) + 3 * len(residual)))
         basis: list[tuple[Direction, Array, float]] = []
-        while size > goal and len(basis) < most and idle < MAX_IDLE_REFINEMENTS:
+        while size > goal and len(basis) < most and idle < self.idle_refinements:
             change = self.solve(residual[:rows], residual[rows:], self.zeros[1])
             image = -self.residual(0.0, *self.zeros, change)
             for earlier, its_image, squares in basis:

@@ -23,6 +23,9 @@ DENSE = 0.1  # vector blocks with this share of nonzeros in A are multiplied den
 
 
 class SchurNewton(Newton):
+    # With no interior, the complement ends up singular to rounding in dozens of directions.
+    refinements, idle_refinements = 120, 50
+
     def __init__(self, data: Decomposed, workers: Workers) -> None:
         super().__init__(data, workers)
         cones, m = data.cones, len(data.lower)

@@ -16,7 +16,7 @@ from cdcs_py.kernels.lanes import address, shift
 from cdcs_py.kernels.stacking import scatter_add
 from cdcs_py.kernels.threads import Workers
 
-STREAM_SECONDS, SCATTERED_SECONDS = 7e-10, 1.5e-9  # per number
+STREAM_SECONDS, SCATTERED_SECONDS = 1e-9, 2.5e-9  # per number
 
 
 class Rows(NamedTuple):
