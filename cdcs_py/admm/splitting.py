@@ -13,7 +13,7 @@ from cdcs_py.kernels.threads import Workers
 from cdcs_py.prepare.decomposed import Iterate
 from cdcs_py.prepare.gauge import Gauge, Sums
 
-PASS_SECONDS = 6e-10  # per entry of the stack, to gather or scatter it
+PASS_SECONDS = 2e-9  # per entry of the stack, to gather or scatter it
 
 
 class Step(NamedTuple):

@@ -13,7 +13,7 @@ from cdcs_py.kernels.differences import Differences, extrapolate, record
 from cdcs_py.prepare.decomposed import Iterate
 from cdcs_py.prepare.gauge import Sums
 
-PASS_SECONDS = 1.5e-10  # per stored number
+PASS_SECONDS = 4e-10  # per stored number
 
 
 class Reading(NamedTuple):

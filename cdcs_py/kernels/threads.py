@@ -7,9 +7,10 @@ concurrent calls or after a fork, and users do both.
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import wait
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
+from itertools import cycle
 from typing import Any, Self
 
 import numpy as np
@@ -17,9 +18,10 @@ import scipy.linalg  # noqa: F401  (loads the BLAS that is to be controlled)
 from threadpoolctl import ThreadpoolController
 
 from cdcs_py.arrays import Array
+from cdcs_py.kernels.pool import PoolThread
 
-# Waking a thread takes about this long, in seconds, so less work than this is not shared.
-SMALLEST_SHARE = 1e-4
+# Handing work to a thread takes about this long, in seconds, so less than this is not shared.
+SMALLEST_SHARE = 4e-5
 
 
 def available_threads() -> int:
@@ -77,28 +79,35 @@ class Workers:
 
     def __init__(self, count: int) -> None:
         self.count = count
-        self._pool: ThreadPoolExecutor | None = None
+        self._pool: list[PoolThread] | None = None
 
     def __enter__(self) -> Self:
         _BLAS.hold()
         if self.count > 1:
-            self._pool = ThreadPoolExecutor(self.count - 1, thread_name_prefix="cdcs")
+            self._pool = []
         return self
 
     def __exit__(self, *_: object) -> None:
         pool, self._pool = self._pool, None
         try:
-            if pool is not None:
-                pool.shutdown()
+            for thread in pool or ():
+                thread.close()
         finally:
             _BLAS.restore()
 
     def map(self, function: Callable[[Any], Any], tasks: Sequence[Any]) -> list[Any]:
         if self._pool is None or len(tasks) < 2:
             return [function(task) for task in tasks]
-        futures = [self._pool.submit(function, task) for task in tasks[1:]]
+        pool, futures = self._pool, []
+        while len(pool) < min(self.count, len(tasks)) - 1:
+            pool.append(PoolThread(len(pool) + 1))
         try:
-            return [function(tasks[0]), *(future.result() for future in futures)]
+            for thread, task in zip(cycle(pool), tasks[1:]):
+                futures.append(thread.submit(partial(function, task)))
+            first = function(tasks[0])
+            for thread in pool[: len(futures)]:
+                thread.await_tasks()
+            return [first, *(future.result() for future in futures)]
         except BaseException:
             wait(futures)  # they write into arrays that the caller may go on to use
             raise
