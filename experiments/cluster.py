@@ -19,10 +19,12 @@ from unittest.mock import patch
 import click
 import numpy as np
 import psutil
+import scipy.sparse as sp
 from distributed import Client, LocalCluster
 
 sys.path.append(str(Path(__file__).resolve().parents[1]))  # lets this file run as a script
 
+from cdcs_py import models
 from cdcs_py.cluster.crew import Crew
 from cdcs_py.cluster.cut import Cut
 from cdcs_py.cluster.partition import partition
@@ -37,6 +39,7 @@ from experiments.plumbing import Record, Study, experiment, seconds_per_iteratio
 from sdplib.limits import MEGABYTE
 
 SETTINGS: dict[str, Any] = {"method": "admm-consensus", "threads": 1, "tol": 1e-12, "max_iter": 52}
+BAND = 24
 WORKERS = (2, 8, 64, 512)
 BANDWIDTH = 125e6  # bytes a second: a gigabit link to the client
 TERMS = ("work", "boundary", "messages", "network")
@@ -65,22 +68,23 @@ class Shape(NamedTuple):
 @experiment
 @click.option("--vertices", type=click.IntRange(1000), help="Of the larger problem.")
 def main(study: Study, vertices: int | None) -> None:
-    """Two single-threaded workers against one thread, on MAX 3-CUT at two sizes."""
+    """Two single-threaded workers against one thread, on wide cliques and on small ones."""
     vertices = vertices or study.sized(2000, 200_000, 1_000_000)
     tiny = study.problem("cut3-50")
-    problems = {n: study.problem(f"cut3-{n}") for n in (vertices // 10, vertices)}
+    problems = {f"band-{vertices // 4}": _banded_cut(vertices // 4)}
+    problems |= {f"cut3-{n}": study.problem(f"cut3-{n}") for n in (vertices // 10, vertices)}
     with _two_workers() as cluster, Client(cluster) as client:
         solve(tiny, client=client, threads=1, max_iter=3)  # loads the kernels
         idle = _metered(tiny, client)
-        runs = {n: _metered(problem, client) for n, problem in problems.items()}
+        runs = {name: _metered(problem, client) for name, problem in problems.items()}
 
     records: list[Record] = []
-    for n, problem in problems.items():
-        alone, run = solve(problem, **SETTINGS), runs[n]
+    for name, problem in problems.items():
+        alone, run = solve(problem, **SETTINGS), runs[name]
         prepared = Planner(problem, Settings(**SETTINGS)).admm.prepared
         seconds = seconds_per_iteration(alone)
         records.append(
-            {"n": n, "one thread": seconds, "two workers": run.seconds}
+            {"problem": name, "one thread": seconds, "two workers": run.seconds}
             | {"ratio": seconds / run.seconds, "boundary": _shape(prepared, 2).shared}
             | {"bytes": round(run.bytes), "bytes of x": prepared.scaled.c.nbytes}
             | {"worker MB": run.worker_megabytes, "client MB": run.client_megabytes}
@@ -107,6 +111,15 @@ def main(study: Study, vertices: int | None) -> None:
     axes.grid(alpha=0.25)
     figure.legend(loc="outside upper center", ncols=3, frameon=False)
     study.figure("cluster", figure)
+
+
+def _banded_cut(vertices: int) -> Problem:
+    """Its time goes to arithmetic, while that of small cliques goes to memory traffic."""
+    random, offsets = np.random.default_rng(0), range(1, BAND + 1)
+    upper = sp.diags_array(
+        [random.uniform(0.5, 1.5, vertices - k) for k in offsets], offsets=offsets
+    )
+    return models.max_cut_problem(sp.csr_array(upper + upper.T))
 
 
 def _two_workers() -> LocalCluster:

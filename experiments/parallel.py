@@ -14,12 +14,14 @@ from cdcs_py.solve import solve
 from experiments.plumbing import Record, Study, bars, confirmed, experiment
 from experiments.problems import WIDTH
 
+REPEATS = 2  # the faster run counts
 TINY = [("cut3-60", "admm-primal"), ("cut3-60", "ipm:tree")]
 LARGE = [
     ("cut3-case13659pegase", "admm-primal"),
     ("cut3-case13659pegase", "ipm:tree"),
     ("cut3-30000", "ipm:tree"),
     ("maxG32", "admm-primal"),
+    ("maxG32", "ipm:tree"),
     ("maxG51", "admm-primal"),
     ("maxG51", "ipm:schur"),
 ]
@@ -31,7 +33,8 @@ def threads(study: Study) -> None:
         problem = study.problem(name)
         # ADMM's path depends on rounding, so both runs are stopped at the same iteration.
         limit = study.sized(20, 300, 3000)
-        one, two = (study.solve(problem, method, threads=t, max_iter=limit) for t in (1, 2))
+        runs = [study.solve(problem, method, threads=t, max_iter=limit) for t in (1, 2) * REPEATS]
+        one, two = (min(runs[k::2], key=lambda run: run.seconds) for k in (0, 1))
         records.append(
             {"problem": name, "method": method, "iterations": f"{one.iterations}, {two.iterations}"}
             | {"one thread": one.seconds, "two": two.seconds, "ratio": one.seconds / two.seconds}

@@ -6,6 +6,7 @@ import multiprocessing
 import pickle
 import random
 import signal
+import sys
 import threading
 import tracemalloc
 import warnings
@@ -121,6 +122,7 @@ def test_many_solves_do_not_grow_the_memory():
                 solve(problem, max_iter=2, **METHODS[name])
             solver.update(offset=k)
             solver.solve()
+        sys._clear_type_cache()  # it holds on to a few thousand attribute names
         gc.collect()
         return tracemalloc.get_traced_memory()[0]
 

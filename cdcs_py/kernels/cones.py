@@ -15,6 +15,8 @@ from cdcs_py.kernels.threads import Workers, balance
 LARGEST_BATCHED_ORDER = 40
 # From this order a clique that outweighs a thread's share gets all threads through BLAS.
 SMALLEST_SHARED_ORDER = 200
+# A thread's work is cut into pieces, so that one that is done can relieve the others.
+SHORTEST_PIECE, MOST_PIECES = 5e-4, 6  # seconds
 SCRATCH_TILES = 5  # three matrices, and an eigensolver's workspace
 
 
@@ -77,7 +79,7 @@ ORDER, COUNT, START, FRAME, VALUES, FIRST = range(6)
 
 
 class Share(NamedTuple):
-    """Jobs of one type for one thread, with the scratch array that tells kernels the type."""
+    """Jobs of one type for one call, with the scratch array that tells kernels the type."""
 
     jobs: Array
     scratch: Array
@@ -109,10 +111,13 @@ class Schedule:
         costs = seconds(orders, batched) * np.where(hermitian, 3.5, 1.0)
         shared = (orders >= SMALLEST_SHARED_ORDER) & (costs > 1.3 * costs.sum() / workers.count)
         threads = workers.shares(costs[~shared].sum())
-        thread = np.full(len(first), -1)
-        thread[~shared] = balance(costs[~shared], threads)
+        each = np.clip(costs[~shared].sum() / threads / SHORTEST_PIECE, 1, MOST_PIECES)
+        each = int(each) if threads > 1 else 1
+        piece = np.full(len(first), -1)
+        piece[~shared] = balance(costs[~shared], threads * each)
+        pieces = [self._shares(piece == k) for k in range(threads * each)]
         self._shared = self._shares(shared)
-        self._threads = [shares for k in range(threads) if (shares := self._shares(thread == k))]
+        self._threads = [sum(pieces[k * each : (k + 1) * each], []) for k in range(threads)]
 
     def frames(self) -> Array:
         return aligned_zeros(self._sizes[0])
@@ -121,15 +126,15 @@ class Schedule:
         return aligned_zeros(self._sizes[1])
 
     def run(self, kernel: Callable[..., Any], *arguments: Any) -> list[Any]:
-        """The results of `kernel(jobs, scratch, *arguments)` on every share."""
+        """The results of `kernel(jobs, scratch, *arguments)` on every share, in any order."""
 
-        def work(shares: list[Share]) -> list[Any]:
-            return [kernel(share.jobs, share.scratch, *arguments) for share in shares]
+        def work(share: Share) -> Any:
+            return kernel(share.jobs, share.scratch, *arguments)
 
-        results = [result for part in self.workers.map(work, self._threads) for result in part]
+        results = self.workers.drain(work, self._threads)
         if self._shared:
             with self.workers.blas():
-                results += work(self._shared)
+                results += map(work, self._shared)
         return results
 
     def _shares(self, chosen: Array) -> list[Share]:

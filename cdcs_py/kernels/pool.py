@@ -1,7 +1,7 @@
 """Threads that stay awake between tasks.
 
 An iteration hands out dozens of tasks of under a millisecond each, and waking a sleeping core can
-take a good part of that, above all in a virtual machine. So each side spins briefly before it blocks.
+take a good part of that, above all in a virtual machine. So each side spins before it blocks.
 The counters that they spin on are only hints; the queue and the futures do the synchronizing.
 """
 

@@ -6,6 +6,7 @@ concurrent calls or after a fork, and users do both.
 
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import wait
 from contextlib import contextmanager
@@ -111,6 +112,23 @@ class Workers:
         except BaseException:
             wait(futures)  # they write into arrays that the caller may go on to use
             raise
+
+    def drain(self, function: Callable[[Any], Any], lists: Sequence[Sequence[Any]]) -> list[Any]:
+        """`map` over a list of tasks for each thread. A thread that is done takes the last tasks
+        of the others, so the results are in no fixed order."""
+        queues, results = [deque(tasks) for tasks in lists if tasks], []
+
+        def work(own: deque[Any]) -> None:
+            for take in (own.popleft, *(queue.pop for queue in queues)):
+                while True:
+                    try:
+                        task = take()
+                    except IndexError:
+                        break
+                    results.append(function(task))
+
+        self.map(work, queues)
+        return results
 
     def shares(self, seconds: float) -> int:
         """How many threads a piece of work deserves."""

@@ -107,7 +107,7 @@ def test_parallel(quick):
 def test_cluster(quick):
     pytest.importorskip("distributed")
     tables = quick("cluster")
-    small, large = tables["cluster"]
+    _, small, large = tables["cluster"]
     assert int(large["bytes of x"]) > 9 * int(small["bytes of x"])
     assert int(large["bytes"]) < 1.5 * int(small["bytes"])
     assert column(tables["cluster-prediction"], "workers") == ["2", "8", "64", "512"]
