@@ -113,4 +113,8 @@ def assert_honest(problem, result):
         if result.status == "optimal":
             assert max(true) <= result.tol * (1 + 1e-3), (true, result)
         else:
-            np.testing.assert_allclose(result.errors, true, rtol=1e-2, atol=1e-7)
+            # Where the objective's terms cancel, no two sums of them agree beyond their rounding.
+            terms = norms[0] * _norm(map(_dense, result.X))
+            rounding = np.finfo(float).eps * terms / (1 + abs(objectives[0] - problem.offset))
+            np.testing.assert_allclose(result.errors[:2], true[:2], rtol=1e-2, atol=1e-7)
+            np.testing.assert_allclose(result.errors[2], true[2], rtol=1e-2, atol=1e-7 + rounding)

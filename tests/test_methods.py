@@ -68,6 +68,17 @@ def test_the_infeasible_problems_of_sdplib(shared, method, name, side):
     assert_honest(problem, result)
 
 
+def test_a_gap_that_is_rounding_noise_earns_no_optimal():
+    """Terms of 1e9 cancel to an objective of 0, so the gap cannot be known to 1e-7."""
+    assert differential.verdict(differential.draw(708)) == "inaccurate"
+
+
+@pytest.mark.parametrize("seed", [434, 496, 601, 832])
+def test_the_schur_form_keeps_its_certificates_on_singular_systems(seed):
+    case = differential.draw(seed)
+    assert differential.verdict(case) == case.outcome
+
+
 @every_method
 @pytest.mark.parametrize("factor", [1e6, 1e-6])
 @pytest.mark.parametrize("part", ["rows", "objective", "bounds"])

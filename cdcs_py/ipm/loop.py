@@ -37,6 +37,7 @@ def run(standard: Standard, newton: Newton, monitor: Monitor, warm: Iterate | No
         residual = math.inf
         if estimate.merit < NEAR:
             monitor.withdraw()
+            newton.refinements = newton.late_refinements
         elif state.tau < 1e-2 * max(1.0, state.kappa, _largest(state.y), _largest(state.x)):
             residual = monitor.offer(standard.restrict(ray), RAY_WANTED)
 

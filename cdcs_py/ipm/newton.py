@@ -30,7 +30,8 @@ class Newton(ABC):
     """Solves `A dx = primal`, `A' dy + H' dz = dual` and, in the scaling, `du + dv = d`."""
 
     # The most steps of refinement, and the most in a row that each leave over 90% of the residual.
-    refinements, idle_refinements = 20, 4
+    refinements = 20, 4
+    late_refinements = refinements  # near a solution; sooner, more would blur a certificate
 
     def __init__(self, data: Decomposed, workers: Workers) -> None:
         self.data, self.workers = data, workers
@@ -95,9 +96,10 @@ class Newton(ABC):
         direction = self.solve(primal, dual, lifted)
         residual = self.residual(1.0, primal, dual, direction)
         size, rows, idle = self.norm(residual), len(primal), 0
-        most = min(self.refinements, 2 + BASIS_NUMBERS // (len(direction.u) + 3 * len(residual)))
+        most, most_idle = self.refinements
+        most = min(most, 2 + BASIS_NUMBERS // (len(direction.u) + 3 * len(residual)))
         basis: list[tuple[Direction, Array, float]] = []
-        while size > goal and len(basis) < most and idle < self.idle_refinements:
+        while size > goal and len(basis) < most and idle < most_idle:
             change = self.solve(residual[:rows], residual[rows:], self.zeros[1])
             image = -self.residual(0.0, *self.zeros, change)
             for earlier, its_image, squares in basis:

@@ -24,7 +24,7 @@ DENSE = 0.1  # vector blocks with this share of nonzeros in A are multiplied den
 
 class SchurNewton(Newton):
     # With no interior, the complement ends up singular to rounding in dozens of directions.
-    refinements, idle_refinements = 120, 50
+    late_refinements = 120, 50
 
     def __init__(self, data: Decomposed, workers: Workers) -> None:
         super().__init__(data, workers)

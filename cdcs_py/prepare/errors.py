@@ -21,6 +21,10 @@ class Measured(NamedTuple):
     objective: float
     dual_objective: float
     errors: Errors
+    rounding: Errors  # what another order of summation could add to each
+
+    def meets(self, tol: float) -> bool:
+        return all(error + more <= tol for error, more in zip(self.errors, self.rounding))
 
 
 class Ray(NamedTuple):
@@ -56,7 +60,14 @@ class Judge:
             dual=norm(data.c - data.transpose @ y - data.summed(z)) / (1 + norm(data.c)),
             gap=relative_gap(p, d),
         )
-        return Measured(Iterate(x, y, z), p, d, errors)
+        summed = np.diff(data.A.indptr) > 1  # a row of one entry is rounded alike by everyone
+        terms = (
+            norm(abs(data.A) @ abs(x)) / (1 + norm(b)),
+            norm(y * data.row_norms * summed) / (1 + norm(data.c)),
+            float(abs(data.c) @ abs(x) + abs(y) @ abs(b)) / (1 + abs(p) + abs(d)),
+        )
+        rounding = Errors(*(np.finfo(float).eps / 2 * size for size in terms))
+        return Measured(Iterate(x, y, z), p, d, errors, rounding)
 
     def ray(self, ray: Iterate, status: Status) -> Ray:
         """`ray` as the certificate of an infeasible status."""

@@ -121,7 +121,7 @@ class Monitor:
 
     def _check(self, estimate: Estimate, iterate: Iterate) -> Measured:
         measured = self._measure(iterate)
-        if all(error <= self.tol for error in measured.errors):
+        if measured.meets(self.tol):
             self._status, self._outcome = Status.OPTIMAL, Outcome(Status.OPTIMAL, measured)
         else:
             self.failed_checks += 1
@@ -234,6 +234,6 @@ class Monitor:
         measured = self.best()
         if status == Status.INACCURATE and self._best is not None:
             guarded = self._best[0].guard <= STALLED_GUARD_SLACK * self.tol
-            if guarded and all(error <= self.tol for error in measured.errors):
+            if guarded and measured.meets(self.tol):
                 status = Status.OPTIMAL
         return Outcome(status, measured)
