@@ -143,6 +143,7 @@ def unbounded(seed, blocks=MIXED, rows=8, ranged=True, maximize=False):
     )
     X = [_pair(random, b, mask)[0] + _interior(b) for b, mask in zip(blocks, masks)]
     values = np.array([_inner(A, X) for A in As])
+    values[abs(values) < 1e-14] = 0.0  # equalities to rounding noise would contradict each other
     lower, upper, _ = _bounds(random, values, random.normal(size=rows), ranged)
     C = [-c for c in C] if maximize else C
     return Problem.from_matrices(C, As, lower=lower, upper=upper, blocks=blocks, maximize=maximize)
