@@ -115,7 +115,7 @@ def test_an_entry_taken_for_the_right_hand_side_gets_a_warning(read):
         (SDPA_DENSE.replace("{-0.25, 0, 0}", "{0, 0, 0}"), "line 5: .*not symmetric.*line 6"),
         (SDPA_DENSE.replace("{0, 4}", "{4}"), "need 33 numbers, not 32"),
         (SDPA_DENSE.replace("{0, 4}", "{0, nan}"), "line 8: .*NaN"),
-        (gzip.compress(SDPA.encode())[:-12], "cut short"),
+        (gzip.compress(SDPA.encode(), mtime=0)[:-12], "cut short"),
         (b"\x89PNG\r\n\x1a\n\0\0", "not a text file"),
     ],
 )
