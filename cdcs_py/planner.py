@@ -126,10 +126,7 @@ class Planner:
         limit = min(AFFORDABLE_SECONDS, settings.time_limit or math.inf)
         if tol is None and _fits(ipm) and ipm.seconds <= limit:
             return "ipm", IPM_TOL, f"High accuracy is affordable: {promise}."
-        route = self._admm_before_tree if name == "ipm:tree" else self.admm
-        if not _fits(ipm) or route.predict(tol or ADMM_TOL).seconds < MERGING_GAIN * ipm.seconds:
-            route = self.admm
-        admm = self._predictions["admm"] = route.predict(tol or ADMM_TOL)
+        admm = self._predictions["admm"] = self._admm_beside(name, tol or ADMM_TOL)
         if not _fits(ipm):
             why = f"The interior-point method would need {_size(ipm.bytes)} of memory."
             return "admm-primal", tol or ADMM_TOL, why
@@ -137,6 +134,15 @@ class Planner:
         if _fits(admm) and ADMM_ADVANTAGE * admm.seconds < ipm.seconds:
             return "admm-primal", tol or ADMM_TOL, why
         return "ipm", tol or IPM_TOL, why
+
+    def _admm_beside(self, name: str, tol: float) -> Prediction:
+        """ADMM's prediction; on the tree form's own cliques, if merging could not make it win."""
+        ipm = self._predictions[name]
+        if name == "ipm:tree" and _fits(ipm):
+            unmerged = self._admm_before_tree.predict(tol)
+            if unmerged.seconds >= MERGING_GAIN * ipm.seconds:
+                return unmerged
+        return self.admm.predict(tol)
 
     def _required(self, route: Route, name: str, tol: float) -> Route:
         """The route, unless it does not fit in memory."""

@@ -72,9 +72,8 @@ class Passes:
             self.combine(1.0, sums, 1.0, other, sums)
         return sums
 
-    def product(self, matrix: Rows, x: Array, out: Array | None = None) -> Array:
-        out = np.empty(len(matrix.starts) - 1) if out is None else out
-        return self._multiply(matrix, x, False, out)
+    def product(self, matrix: Rows, x: Array) -> Array:
+        return self._multiply(matrix, x, False, np.empty(len(matrix.starts) - 1))
 
     def subtract(self, out: Array, matrix: Rows, x: Array) -> Array:
         """`out -= matrix @ x`."""

@@ -65,10 +65,8 @@ class Gauge:
     ) -> Sums:
         """`values` is A x, `y` is admissible, and `cones` are the last two fields."""
         data, units = self.data, self.units
-        by_entry = _entry_sums(x, data.c, dual_residual, units.x)
-        by_row = _row_sums(y, values, data.lower, data.upper, units.rows)
-        objective, priced_dual, dual, user_dual = by_entry
-        bound, priced_primal, *by_row = by_row
+        objective, priced_dual, dual, user_dual = _entry_sums(x, data.c, dual_residual, units.x)
+        bound, priced_primal, *by_row = _row_sums(y, values, data.lower, data.upper, units.rows)
         squares = dual, user_dual * units.objective**2, *by_row, *cones
         return Sums._make((objective, bound, priced_dual, priced_primal, *squares))
 
