@@ -44,8 +44,9 @@ def solve_several(work: list[Job], options: SolveOptions, jobs: int) -> NoReturn
     table = _Table(work, options)
     with tempfile.TemporaryDirectory() as folder, Tally(len(work), not options.quiet) as tally:
         stop = Path(folder, "stop")  # a file, so that every worker process can see it
+        task = partial(_run, settings, stop, os.getpid(), os.getcwd())
         with on_stop_signal(stop.touch):
-            for k, ending in run_each(partial(_run, settings, stop, os.getpid()), work, share.jobs):
+            for k, ending in run_each(task, work, share.jobs):
                 ending = _Ending(None, ending, []) if isinstance(ending, Exception) else ending
                 tally.clear()
                 table.add(k, ending)
@@ -57,9 +58,10 @@ def solve_several(work: list[Job], options: SolveOptions, jobs: int) -> NoReturn
     sys.exit(min(table.statuses, key=_GRAVEST_FIRST.index))
 
 
-def _run(settings: dict[str, Any], stop: Path, parent: int, job: Job) -> _Ending:
-    if os.getpid() != parent:  # the parent takes the signals, and passes them on through `stop`
-        for number in STOP_SIGNALS:
+def _run(settings: dict[str, Any], stop: Path, parent: int, folder: str, job: Job) -> _Ending:
+    if os.getpid() != parent:
+        os.chdir(folder)  # joblib reuses its workers, which may have started somewhere else
+        for number in STOP_SIGNALS:  # the parent takes these, and passes them on through `stop`
             signal.signal(number, signal.SIG_IGN)
 
     def must_stop(_: object = None) -> bool:

@@ -4,7 +4,7 @@ import pytest
 
 import cdcs_py as cdcs
 from tests.command import run, strict_json
-from tests.cycles import cycle_value
+from tests.cycles import cycle_value, write_cycle
 
 ADMM = ("--method", "admm-primal", "--tol", 1e-5)
 
@@ -25,6 +25,16 @@ def test_lines_keep_their_order_around_a_failure(jobs):
     assert "4 of 4 problems done, 1 failed" in done.stderr
     for n in (5, 401):
         assert cdcs.load_result(f"c{n}.npz").objective == pytest.approx(cycle_value(n), rel=1e-3)
+
+
+def test_reused_workers_read_and_write_in_the_callers_folder(tmp_path, monkeypatch):
+    for n in (5, 7):
+        (tmp_path / str(n)).mkdir()
+        monkeypatch.chdir(tmp_path / str(n))
+        files = [write_cycle(Path(name), n) for name in ("a.dat-s", "b.dat-s")]
+        assert run("solve", *files, *ADMM, "--jobs", 2, "--output", "{name}.npz").exit_code == 0
+        values = [cdcs.load_result(name).objective for name in ("a.npz", "b.npz")]
+        assert values == pytest.approx([cycle_value(n)] * 2, rel=1e-3)
 
 
 def test_table_and_picture():
