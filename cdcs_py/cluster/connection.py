@@ -20,11 +20,23 @@ def connect(address: str) -> Iterator[Any]:
         raise InputError(
             'A cluster needs Dask. In the project\'s folder, run pip install ".[cluster]".'
         ) from None
+
+    class Closing(Client):
+        """Dask leaves a client that failed to start to the garbage collector, which can then
+        deadlock with the start of the next one."""
+
+        def start(self, **options: Any) -> None:
+            try:
+                super().start(**options)
+            except Exception:
+                self.close()
+                raise
+
     wanted = "Give the address that `dask scheduler` prints, such as tcp://127.0.0.1:8786."
     if not address.strip():  # Dask would start a cluster of its own
         raise InputError(f"The scheduler's address is empty. {wanted}")
     try:
-        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        client = Closing(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except OSError:
         raise InputError(
             f"No Dask scheduler answered at {address} within {CONNECT_SECONDS:g} s. {wanted}"

@@ -222,3 +222,11 @@ def test_an_unusable_scheduler_or_method_is_bad_input(
         address = address.format(ours.getsockname()[1])
         ran = run("solve", path, "--scheduler", address, "--method", method)
     assert ran.exit_code == 2 and words in ran.stderr
+
+
+@pytest.mark.parametrize("scheme", ["nosuch", "tls"])
+def test_a_client_that_fails_to_start_is_closed(scheme, cluster):
+    before = set(threading.enumerate())
+    with pytest.raises(cdcs.InputError), connect(cluster.address.replace("tcp", scheme)):
+        pass
+    assert not [thread for thread in set(threading.enumerate()) - before if "loop" in thread.name]
