@@ -58,7 +58,7 @@ def check_solution(problem: Problem, X: Sequence[Any], y: ArrayLike, Z: Sequence
         for name, parts in (("X", X), ("Z", Z))
     )
     x_entries, z_entries = (list(map(np.concatenate, zip(*parts))) for parts in (x_parts, z_parts))
-    tree = clique_tree(blocks.vertices, *x_entries[:2])
+    tree = clique_tree(blocks.vertices, x_entries[0], x_entries[1])
 
     def on_pattern(u: Array, v: Array, values: Array) -> Array:
         entry = tree.locate(u, v)

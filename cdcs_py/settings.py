@@ -13,7 +13,7 @@ from cdcs_py.errors import InputError
 ADMM_METHODS = ("admm-primal", "admm-dual", "admm-consensus")
 METHODS = ("auto", *ADMM_METHODS, "ipm", "refine")
 NORMAL_EQUATIONS = ("auto", "tree", "schur")
-ORDERINGS = ("auto", "min-degree", "nested-dissection")
+ORDERINGS = ("auto", "min-degree", "min-fill", "nested-dissection")
 FACTORIZATIONS = ("auto", "cholmod", "qdldl")
 
 

@@ -1,6 +1,7 @@
 """Clique trees of a sparsity pattern, given as the edges `(u[k], v[k])` in either triangle."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,12 +15,17 @@ from cdcs_py.errors import InputError
 
 
 def clique_tree(
-    vertices: int, u: ArrayLike, v: ArrayLike, ordering: str | ArrayLike = "min-degree"
+    vertices: int,
+    u: ArrayLike,
+    v: ArrayLike,
+    ordering: str | ArrayLike = "min-degree",
+    seed: int = 0,
 ) -> CliqueTree:
     """The clique tree of a chordal extension of the pattern.
 
-    `ordering` is "min-degree", "nested-dissection", or the vertices in order of elimination. The
-    named orderings add no fill to a connected component that is already chordal.
+    `ordering` is one of `ORDERINGS`, or the vertices in order of elimination. The named
+    orderings add no fill to a connected component that is already chordal. Each `seed` breaks their
+    ties in another way.
     """
     graph = Graph.of(vertices, u, v)
     if not isinstance(ordering, str):
@@ -29,7 +35,8 @@ def clique_tree(
             f"ordering: {ordering!r} is unknown; use {', '.join(map(repr, ORDERINGS))} "
             "or a permutation of the vertices."
         )
-    return _reduce_fill(graph, ORDERINGS[ordering]).clique_tree()
+    heuristic = partial(_shuffled, ORDERINGS[ordering], seed) if seed else ORDERINGS[ordering]
+    return _reduce_fill(graph, heuristic).clique_tree()
 
 
 def whole_components(vertices: int, u: ArrayLike, v: ArrayLike) -> CliqueTree:
@@ -48,6 +55,11 @@ def _reduce_fill(graph: Graph, heuristic: Callable[[Graph], Array]) -> Eliminati
         return search
     reordered = np.flatnonzero(filled)[heuristic(graph.restricted(filled))]
     return _eliminate(graph, np.concatenate([search.order[~filled[search.order]], reordered]))
+
+
+def _shuffled(heuristic: Callable[[Graph], Array], seed: int, graph: Graph) -> Array:
+    labels = np.random.default_rng(seed).permutation(graph.vertices)
+    return np.argsort(labels)[heuristic(graph.relabelled(labels))]
 
 
 def _eliminate(graph: Graph, order: Array) -> Elimination:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from cdcs_py.arrays import Array, offsets
+from cdcs_py.arrays import Array, offsets, owners
 from cdcs_py.errors import InputError
 
 
@@ -54,12 +54,21 @@ class Graph:
         """By vertex, its connected component. They are numbered by their lowest vertex."""
         return connected_components(self.adjacency(), directed=False)[1]
 
+    @cached_property
+    def hubs(self) -> Array:
+        """A mask of the vertices that are best eliminated last, by the rule of minimum degree."""
+        return self.degrees > 10 * self.vertices**0.5
+
     def adjacency(self) -> sparse.csr_array:
         marks = np.ones(len(self.neighbors))
         return sparse.csr_array((marks, self.neighbors, self.starts), shape=(self.vertices,) * 2)
 
+    def relabelled(self, labels: Array) -> "Graph":
+        """The same graph with vertex v called `labels[v]`."""
+        return Graph.of(self.vertices, labels[owners(self.starts)], labels[self.neighbors])
+
     def restricted(self, kept: Array) -> "Graph":
-        """The subgraph on whole components, given as a mask of vertices, renumbered from 0."""
-        neighbors = self.neighbors[np.repeat(kept, self.degrees)]
-        starts = offsets(self.degrees[kept])
-        return Graph(starts, (np.cumsum(kept) - 1)[neighbors])
+        """The subgraph on a mask of vertices, renumbered from 0."""
+        stays = np.repeat(kept, self.degrees) & kept[self.neighbors]
+        starts = offsets(stays)[self.starts[np.append(kept, True)]]
+        return Graph(starts, (np.cumsum(kept) - 1)[self.neighbors[stays]])

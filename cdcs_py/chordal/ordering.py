@@ -1,7 +1,8 @@
 """Elimination orders. Each lists the vertices of a graph, the first to be eliminated first."""
 
 import ctypes
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy import sparse
 
 from cdcs_py.arrays import Array
 from cdcs_py.chordal.graph import Graph
+from cdcs_py.chordal.min_fill import minimum_fill
 from cdcs_py.errors import InputError
 from cdcs_py.kernels.compiler import kernel
 
@@ -56,7 +58,18 @@ def nested_dissection(graph: Graph) -> Array:
     return np.asarray(order, dtype=np.int64)
 
 
-ORDERINGS = {"min-degree": minimum_degree, "nested-dissection": nested_dissection}
+def _hubs_last(heuristic: Callable[[Graph], Array], graph: Graph) -> Array:
+    """A hub, like the apex of a theta problem, would slow a heuristic down and mislead it."""
+    rest, others = graph.restricted(~graph.hubs), np.flatnonzero(~graph.hubs)
+    order = others[heuristic(rest)] if len(rest.neighbors) else others
+    return np.append(order, np.flatnonzero(graph.hubs))
+
+
+ORDERINGS: dict[str, Callable[[Graph], Array]] = {
+    "min-degree": minimum_degree,
+    "min-fill": partial(_hubs_last, minimum_fill),
+    "nested-dissection": partial(_hubs_last, nested_dissection),
+}
 
 
 def checked_permutation(vertices: int, ordering: ArrayLike) -> Array:

@@ -14,12 +14,15 @@ from cdcs_py.chordal.tree import CliqueTree
 from cdcs_py.prepare.layout import Layout, vertex_pairs
 from cdcs_py.problem import Problem
 
-# Nested dissection takes about this long per vertex and edge. It is tried beside minimum degree
-# where the solve is predicted to take many times longer.
-DISSECTION_SECONDS = 2e-6
-WORTH_TRYING = 30
-# It wins on meshes, whose cliques are not small.
-SMALLEST_DISSECTED_ORDER = 16
+# Beside minimum degree, other orderings are tried while the solve is predicted to take this many
+# times as long as they do together, and only where cliques are not small.
+WORTH_TRYING, SMALLEST_REORDERED = 30, 16
+# With their seeds. The cost of minimum fill's tree varies by a fifth with the way that ties fall.
+OTHER_ORDERINGS = [("min-fill", 0), ("nested-dissection", 0)] + [
+    ("min-fill", k) for k in range(1, 8)
+]
+# An ordering's time per vertex and edge; minimum fill adds some per squared length of a column.
+ORDERING_SECONDS, FILL_SECONDS = 1.5e-6, 5e-9
 
 
 class Patterns:
@@ -27,6 +30,8 @@ class Patterns:
         self.blocks, self._ordering = problem.blocks, ordering
         self._keys = _edge_keys(problem)
         self._graph = self.blocks.vertices, *np.divmod(self._keys, self.blocks.vertices)
+        self._free = isinstance(ordering, str) and ordering == "auto"
+        self._others: dict[tuple[str, int], CliqueTree] = {}
         self._layouts: dict[CliqueTree, Layout] = {}
 
     @property
@@ -46,12 +51,12 @@ class Patterns:
     def _first(self) -> CliqueTree:
         if self.whole.columns[-1] == self.blocks.vertices + len(self._keys):
             return self.whole
-        named = isinstance(self._ordering, str) and self._ordering == "auto"
-        return clique_tree(*self._graph, "min-degree" if named else self._ordering)
+        return clique_tree(*self._graph, "min-degree" if self._free else self._ordering)
 
-    @cached_property
-    def _dissected(self) -> CliqueTree:
-        return clique_tree(*self._graph, "nested-dissection")
+    def _other(self, name: str, seed: int) -> CliqueTree:
+        if (name, seed) not in self._others:
+            self._others[name, seed] = clique_tree(*self._graph, name, seed)
+        return self._others[name, seed]
 
     def cheapest(
         self,
@@ -61,7 +66,7 @@ class Patterns:
     ) -> CliqueTree:
         """The tree of least predicted `seconds`, merged by a cost of each order if one is given.
 
-        No second ordering is tried for a first tree that is dearer than `hopeless`.
+        No other ordering is tried for a first tree that is dearer than `hopeless`.
         """
 
         def finished(tree: CliqueTree) -> CliqueTree:
@@ -69,16 +74,19 @@ class Patterns:
                 tree = merge_cliques(tree, merging(np.arange(self.whole.sizes.max() + 1)))
             return self.whole if tree.cliques == self.whole.cliques else tree
 
-        first = self._first
-        best, size = finished(first), self.blocks.vertices + len(self._keys)
-        if (
-            isinstance(self._ordering, str)
-            and self._ordering == "auto"
-            and first.columns[-1] > size
-            and first.sizes.max() >= SMALLEST_DISSECTED_ORDER
-            and WORTH_TRYING * DISSECTION_SECONDS * size < seconds(best) < hopeless
-        ):
-            return min(best, finished(self._dissected), key=seconds)
+        first, size = self._first, self.blocks.vertices + len(self._keys)
+        best = finished(first)
+        if not self._free or first.columns[-1] == size or first.sizes.max() < SMALLEST_REORDERED:
+            return best
+        least, spent = seconds(best), 0.0
+        filling = FILL_SECONDS * float((np.diff(first.columns) ** 2.0).sum())
+        for name, seed in OTHER_ORDERINGS if least < hopeless else ():
+            effort = ORDERING_SECONDS * size + (filling if name == "min-fill" else 0.0)
+            if WORTH_TRYING * (spent + effort) < least:
+                spent += effort
+                other = finished(self._other(name, seed))
+                if (predicted := seconds(other)) < least:
+                    best, least = other, predicted
         return best
 
     def layout(self, tree: CliqueTree) -> Layout:

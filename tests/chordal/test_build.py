@@ -1,15 +1,18 @@
 import numpy as np
 import pytest
 from hypothesis import given
+from hypothesis import strategies as st
 from scipy.sparse.csgraph import connected_components
 
 from cdcs_py.chordal import ordering
 from cdcs_py.chordal.build import clique_tree, whole_components
+from cdcs_py.chordal.graph import Graph
+from cdcs_py.chordal.min_fill import TIE_BREAK, minimum_fill
 from cdcs_py.errors import InputError
 from cdcs_py.io import read
 from tests.chordal.patterns import arrow, band, cliques, mask, patterns, seeds
 
-NAMED = ["min-degree", "nested-dissection"]
+NAMED = ["min-degree", "min-fill", "nested-dissection"]
 
 
 def eliminate(filled, order):
@@ -40,12 +43,12 @@ def test_a_given_order_fills_as_the_elimination_game_does(pattern, seed):
 
 
 @pytest.mark.parametrize("name", NAMED)
-@given(pattern=patterns())
-def test_a_named_ordering_gives_the_cliques_of_its_own_order(name, pattern):
-    tree = clique_tree(*pattern, ordering=name)
+@given(pattern=patterns(), seed=st.integers(0, 1))
+def test_a_named_ordering_gives_the_cliques_of_its_own_order(name, pattern, seed):
+    tree = clique_tree(*pattern, name, seed)
     tree.validate()
     assert set(map(frozenset, cliques(tree))) == eliminate(mask(*pattern), tree.order)[1]
-    assert np.array_equal(tree.order, clique_tree(*pattern, ordering=name).order)
+    assert np.array_equal(tree.order, clique_tree(*pattern, name, seed).order)
 
 
 @pytest.mark.parametrize("name", NAMED)
@@ -80,6 +83,38 @@ def test_nested_dissection_fills_a_mesh_less_than_the_natural_order():
     assert (
         clique_tree(*mesh(40), ordering="nested-dissection").columns[-1] < natural.columns[-1] / 2
     )
+
+
+@given(patterns(largest=40))
+def test_minimum_fill_takes_a_vertex_of_least_score_at_every_step(pattern):
+    filled, left = mask(*pattern), np.ones(pattern[0], dtype=bool)
+
+    def neighbors(v):
+        return np.setdiff1d(np.flatnonzero(filled[v] & left), v)
+
+    def score(v):
+        near = neighbors(v)
+        missing = np.count_nonzero(~filled[np.ix_(near, near)]) / 2
+        return (missing / np.sqrt(len(near) + 1) if missing else -1) + TIE_BREAK * len(near)
+
+    for v in minimum_fill(Graph.of(*pattern)):
+        assert left[v] and score(v) == pytest.approx(min(map(score, np.flatnonzero(left))))
+        filled[np.ix_(neighbors(v), neighbors(v))] = True
+        left[v] = False
+
+
+@pytest.mark.parametrize("name", ["min-fill", "nested-dissection"])
+def test_an_apex_adds_one_vertex_to_every_clique(name):
+    n, u, v = mesh(20)
+    coned = clique_tree(n + 1, np.append(u, np.arange(n)), np.append(v, np.full(n, n)), name)
+    assert sorted(coned.sizes) == sorted(clique_tree(n, u, v, name).sizes + 1)
+
+
+@pytest.mark.parametrize("name", NAMED)
+def test_a_graph_with_no_edge_apart_from_its_hubs(name):
+    n, u, v = arrow(500, 2)
+    across = u >= 2
+    assert set(clique_tree(n, u[across], v[across], name).sizes) == {3}
 
 
 def test_the_order_is_the_same_where_qdldl_hides_its_routine(monkeypatch):
