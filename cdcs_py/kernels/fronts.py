@@ -9,12 +9,12 @@ from typing import Any
 
 from cdcs_py.arrays import Array
 from cdcs_py.kernels.compiler import fast_kernel, inner
-from cdcs_py.kernels.lanes import WIDTH, address, load_run, shift, store_run
+from cdcs_py.kernels.lanes import RUN, address, load_run, shift, store_run
 from cdcs_py.kernels.lapack import ADJOINT, LOWER, PLAIN, RIGHT, gemm, herk, trsm
 
 Doubles = Any  # a pointer to float64
 
-PADDING = 4 * WIDTH  # doubles after every array that these loops read in runs
+PADDING = 4 * RUN  # doubles after every array that these loops read in runs
 BLOCK, BLAS_BLOCK = 96, 256  # pivots taken at once, and where BLAS makes the update
 SMALLEST_BLAS_ORDER = 900  # BLAS's packing does not pay for smaller updates
 # A pivot under this share of what was summed to make it is rounding noise, and is replaced.
@@ -56,15 +56,15 @@ def _subtract(
             )
         )
         return
-    for i in range(0, rows, 2 * WIDTH):
-        for j in range(0, min(columns, i + 2 * WIDTH), 4):
+    for i in range(0, rows, 2 * RUN):
+        for j in range(0, min(columns, i + 2 * RUN), 4):
             left, right = shift(a, i), shift(a, j)
-            top, low = load_run(left), load_run(shift(left, WIDTH))
+            top, low = load_run(left), load_run(shift(left, RUN))
             t0, t1, t2, t3 = top * right[0], top * right[1], top * right[2], top * right[3]
             l0, l1, l2, l3 = low * right[0], low * right[1], low * right[2], low * right[3]
             for _ in range(depth - 1):
                 left, right = shift(left, stride), shift(right, stride)
-                top, low = load_run(left), load_run(shift(left, WIDTH))
+                top, low = load_run(left), load_run(shift(left, RUN))
                 t0, l0 = t0 + top * right[0], l0 + low * right[0]
                 t1, l1 = t1 + top * right[1], l1 + low * right[1]
                 t2, l2 = t2 + top * right[2], l2 + low * right[2]
@@ -81,9 +81,9 @@ def _subtract(
 
 @inner
 def _take(target: Doubles, top: Any, low: Any, count: int) -> None:
-    second = shift(target, WIDTH)
+    second = shift(target, RUN)
     store_run(load_run(target) - top, target, count)
-    store_run(load_run(second) - low, second, count - WIDTH)
+    store_run(load_run(second) - low, second, count - RUN)
 
 
 @inner

@@ -14,12 +14,17 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import extending
-from numba.core import cgutils, types
+from numba.core import cgutils, config, types
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from cdcs_py.arrays import Array
 
 WIDTH = 8  # one AVX-512 register; LLVM splits it on narrower machines
+# Loops over fronts keep eight runs of doubles in registers, which spill unless each fits in one.
+# Numba's cache is keyed by the same features.
+_FEATURES = getattr(config, "CPU_FEATURES", None)
+RUN = 8 if "+avx512f" in (get_host_cpu_features() if _FEATURES is None else _FEATURES) else 4
 _DOUBLE = ir.DoubleType()
 _INDEX = ir.IntType(64)
 intrinsic: Any = extending.intrinsic  # its stub keeps the first argument, which callers leave out
@@ -248,17 +253,25 @@ def scatter(_: Any, value: Any, first: Any, stride: Any, count: Any) -> Any:
 
 
 def _as_vector(builder: Any, first: Any) -> Any:
-    return builder.bitcast(first, ir.VectorType(_DOUBLE, WIDTH).as_pointer())
+    return builder.bitcast(first, ir.VectorType(_DOUBLE, RUN).as_pointer())
+
+
+@intrinsic
+def zero_run(_: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return ir.Constant(ir.VectorType(_DOUBLE, RUN), None)
+
+    return Lanes(RUN, False)(), emit
 
 
 @intrinsic
 def load_run(_: Any, first: Any) -> Any:
-    """WIDTH consecutive doubles from any address. Arrays read this way are padded at the end."""
+    """RUN consecutive doubles from any address. Arrays read this way are padded at the end."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_as_vector(builder, values[0]), align=8)
 
-    return Lanes(WIDTH, False)(first), emit
+    return Lanes(RUN, False)(first), emit
 
 
 @intrinsic
@@ -266,15 +279,21 @@ def store_run(_: Any, value: Any, first: Any, count: Any) -> Any:
     """Store the first `count` lanes, which may be none or all, at consecutive addresses."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        indices = ir.VectorType(_INDEX, WIDTH)
+        indices = ir.VectorType(_INDEX, RUN)
         limit = ir.Constant(indices, ir.Undefined)
-        for lane in range(WIDTH):
+        for lane in range(RUN):
             limit = builder.insert_element(limit, values[2], _INDEX(lane))
-        mask = builder.icmp_signed("<", ir.Constant(indices, list(range(WIDTH))), limit)
+        mask = builder.icmp_signed("<", ir.Constant(indices, list(range(RUN))), limit)
         arguments = [values[0], _as_vector(builder, values[1]), ir.IntType(32)(8), mask]
         kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
-        name = f"llvm.masked.store.v{WIDTH}f64.p0"
-        builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+        name = f"llvm.masked.store.v{RUN}f64.p0"
+        # Masked stores are slow on AMD processors without AVX-512.
+        whole = builder.icmp_signed(">=", values[2], _INDEX(RUN))
+        with builder.if_else(whole, likely=True) as (then, otherwise):
+            with then:
+                builder.store(values[0], arguments[1], align=8)
+            with otherwise:
+                builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
         return context.get_dummy_value()
 
     return types.none(value, first, types.int64), emit

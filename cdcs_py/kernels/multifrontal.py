@@ -10,7 +10,7 @@ from cdcs_py.arrays import Array
 from cdcs_py.kernels.compiler import fast_kernel, inner
 from cdcs_py.kernels.elimination import Structure
 from cdcs_py.kernels.fronts import Doubles, backward, factor_front, forward
-from cdcs_py.kernels.lanes import WIDTH, address, load_run, shift, store_run
+from cdcs_py.kernels.lanes import RUN, address, load_run, shift, store_run, zero_run
 from cdcs_py.kernels.tiles import SQRT2
 
 # The columns of a row of `Plan.fronts`. Its children, elements and entries end where the next
@@ -63,7 +63,7 @@ def _add_column(front: Front, values: Doubles, place: Any, j: int, size: int, li
     column = _column(front, place[j] + 0)
     if lie == CONSECUTIVE:
         column = shift(column, place[0])
-        for i in range(j, size, WIDTH):
+        for i in range(j, size, RUN):
             target = shift(column, i)
             store_run(load_run(target) + load_run(shift(values, i)), target, size - i)
     elif lie == ASCENDING:
@@ -77,7 +77,7 @@ def _add_column(front: Front, values: Doubles, place: Any, j: int, size: int, li
 @inner
 def _add_real(front: Front, n: int, packed: Doubles, place: Any, lie: int, work: Doubles) -> None:
     """Column (k, h) is the packed form of w_k w_h' + w_h w_k', over sqrt 2 or over 2 if k = h."""
-    size, w, values = n * (n + 1) // 2, work, shift(work, n * n + WIDTH)
+    size, w, values = n * (n + 1) // 2, work, shift(work, n * n + RUN)
     e = 0
     for j in range(n):
         for i in range(j, n):
@@ -90,9 +90,9 @@ def _add_real(front: Front, n: int, packed: Doubles, place: Any, lie: int, work:
             e = corner
             for j in range(h, n):
                 a, b = scale * w_h[j], scale * w_k[j]
-                for i in range(j, n, WIDTH):  # what runs over is overwritten by the next j
+                for i in range(j, n, RUN):  # what runs over is overwritten by the next j
                     run = load_run(shift(w_k, i)) * a + load_run(shift(w_h, i)) * b
-                    store_run(run, shift(values, e + i - j), WIDTH)
+                    store_run(run, shift(values, e + i - j), RUN)
                 values[e] = SQRT2 * a * w_k[j]
                 e += n - j
             _add_column(front, values, place, column, size, lie)
@@ -106,7 +106,7 @@ def _add_hermitian(
 ) -> None:
     """The columns of entry (k, h) are the packed M + M^H, for M = w_k w_h^H and for i times it."""
     re, im = work, shift(work, n * n)
-    first, second = shift(work, 2 * n * n), shift(work, 3 * n * n + WIDTH)
+    first, second = shift(work, 2 * n * n), shift(work, 3 * n * n + RUN)
     e = 0
     for j in range(n):
         re[j + j * n], im[j + j * n] = packed[e], 0.0
@@ -174,8 +174,8 @@ def factor(sequence: Array, plan: Plan, numbers: Numbers, scratch: Array) -> flo
             panel[e] = 0.0
         for j in range(p, f):
             column = _column(front, j)
-            for i in range(j, f, WIDTH):
-                store_run(load_run(work) * 0.0, shift(column, i), f - i)
+            for i in range(j, f, RUN):
+                store_run(zero_run(), shift(column, i), f - i)
         for j in range(p):
             panel[j + j * f] = numbers.diagonal[first + j]
         for e in range(fronts[k, ENTRIES], fronts[k + 1, ENTRIES]):
@@ -190,11 +190,11 @@ def factor(sequence: Array, plan: Plan, numbers: Numbers, scratch: Array) -> flo
             metric = shift(address(numbers.metric), plan.elements[e, START])
             place = shift(address(plan.element_place), plan.elements[e, START])
             if kind == REAL:
-                _add_real(front, n, metric, place, lie, shift(work, WIDTH))
+                _add_real(front, n, metric, place, lie, work)
             elif kind == HERMITIAN:
-                _add_hermitian(front, n, metric, place, lie, shift(work, WIDTH))
+                _add_hermitian(front, n, metric, place, lie, work)
             else:
-                _add_second_order(front, n, metric, place, lie, shift(work, WIDTH))
+                _add_second_order(front, n, metric, place, lie, work)
 
         for e in range(fronts[k, CHILDREN], fronts[k + 1, CHILDREN]):
             child = plan.children[e]

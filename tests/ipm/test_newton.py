@@ -38,6 +38,9 @@ def test_a_solve_satisfies_the_newton_equations(form, shape):
     x[index] += cones.identity()
     assert newton.start(x, project(cones, random.normal(size=cones.size)) + cones.identity())
     newton.factor()
+    # A solve that breaks down leaves nothing behind that could spoil the next factor.
+    newton.solve(np.full(data.A.shape[0], np.nan), np.full_like(x, np.nan), np.zeros_like(x))
+    newton.factor()
 
     primal, dual = data.A @ random.normal(size=len(x)), random.normal(size=len(x))
     lifted = newton.lift(random.normal(size=cones.size))
