@@ -1,5 +1,6 @@
 """The time before the work: imports, loading kernels, and compiling them once."""
 
+import compileall
 import os
 import subprocess
 import sys
@@ -25,6 +26,8 @@ def main(study: Study) -> None:
     --quick leaves out the compiling, and --full compiles for each method.
     """
     repeats = study.sized(1, 5, 15)
+    # pip leaves bytecode for Numba, SciPy and an installed cdcs-py, but a checkout may have none.
+    compileall.compile_dir(Path(cdcs.__file__).parent, quiet=1)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "small.dat-s")
         cdcs.write(study.problem("cut2-50"), path)
