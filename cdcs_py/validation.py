@@ -51,7 +51,9 @@ def integers(given: Any, label: str) -> Array:
         k = first_true(~np.isfinite(array) | (np.floor(array) != array))
         if k is not None:
             raise InputError(f"{label}[{k}] is {array.flat[k]}; it must be an integer.")
-    return array
+    # NumPy before 2.2 can crash when it compares unaligned or byte-swapped integers with a bound
+    # that their type cannot hold.
+    return np.require(array, array.dtype.newbyteorder("="), "A")
 
 
 def finite_scalar(given: Any, label: str) -> float:

@@ -232,3 +232,12 @@ def test_updates_replace_only_what_is_given():
     for change in {"As": [C]}, {"lower": 9}, {"C": np.eye(2)}:
         with pytest.raises(InputError):
             problem.updated(**change)
+
+
+def test_indices_from_a_packed_big_endian_record():
+    n = 20_000
+    record = np.zeros(n, [("flag", "u1"), ("k", ">u4")])
+    k = record["k"]
+    k[:] = np.arange(n)
+    problem = Problem.from_entries(PSD(n), k, 0, k, k, 1.0, np.ones(n))
+    assert problem.entries.row.tolist() == problem.entries.i.tolist() == list(range(n))

@@ -21,7 +21,9 @@ _EXPONENTS = bytes.maketrans(b"dD_", b"ee?")  # Fortran's; and Python alone read
 _LOOKALIKES = {"\xa0".encode(): b" ", b"\xa0": b" ", "\u2212".encode(): b"-"}
 _COMMENT = re.compile(rb'["*#%](?<!\S.).*')  # only at the start of a word: 2*3 is not 2
 _LINE = re.compile(rb"\S.*")
-_WHOLE_INDICES = np.dtype([("index", np.int32, 4), ("value", float)])
+_LARGEST_INDEX = 2**31 - 1  # NumPy before 2.2 can crash comparing int32 with anything larger
+# Indices parse faster as integers, but NumPy before 2.3 would then read 1.9 as 1.
+_INDEX_TYPES = (np.int32, float) if np.lib.NumpyVersion(np.__version__) >= "2.3.0" else (float,)
 
 
 def cleaned(text: bytes) -> bytes:
@@ -165,11 +167,13 @@ class Text:
             return np.empty((0, 4)), np.empty(0)
         require_memory(f"{self.name}: reading its longest line", 8 * len(chunk))
         if not chunk.translate(None, b"0123456789+-.eEnNaAiIfFtTyY \n"):
-            for dtype in (_WHOLE_INDICES, np.dtype([("index", float, 4), ("value", float)])):
+            for index_type in _INDEX_TYPES:
+                dtype = np.dtype([("index", index_type, 4), ("value", float)])
                 with suppress(ValueError):
                     table = np.loadtxt(BytesIO(chunk), dtype, comments=None, ndmin=1)
                     index = table["index"]
-                    if ((index > -(2**31)) & (index < 2**31) & (np.floor(index) == index)).all():
+                    fits = (index >= -_LARGEST_INDEX) & (index <= _LARGEST_INDEX)
+                    if (fits & (np.floor(index) == index)).all():
                         return index, table["value"]
         raise self._table_error(start)
 
@@ -187,7 +191,7 @@ class Text:
                 cause = f"an entry is 5 numbers (matrix, block, i, j, value), but found {found}"
                 return self.error(place, cause + hint)
             for word, number in zip(words[:4], values.tolist()):
-                if not number.is_integer() or abs(number) >= 2**31:
+                if not number.is_integer() or abs(number) > _LARGEST_INDEX:
                     fault = "is above the limit" if number.is_integer() else "is not an integer"
                     return self.error(place, f"the index {quoted(word)} {fault}")
         return self.error(start, "the entries from here on cannot be read")

@@ -50,6 +50,15 @@ def test_a_sparse_index_outside_its_matrix():
         load_mat(data.replace(struct.pack("<i", 77), struct.pack("<i", 99)), "f")
 
 
+def test_sparse_indices_of_a_type_too_narrow_for_the_shape():
+    def narrow(file):
+        del file["s/ir"]
+        file["s/ir"] = np.arange(20_000, dtype=">i2")
+
+    column = sparse.csc_array(np.arange(40_000).reshape(-1, 1) < 20_000, dtype=float)
+    assert (load_mat(version_7_3({"s": column}, narrow), "f")["s"] != column).nnz == 0
+
+
 def test_declared_sizes_are_refused_before_unpacking():
     packed = zlib.compress(struct.pack("<II", 14, 2**32 - 64))
     tagged = version_5({}) + struct.pack("<II", 15, len(packed)) + packed

@@ -93,7 +93,9 @@ def test_an_entry_taken_for_the_right_hand_side_gets_a_warning(read):
         (SDPA + "1 1 2 4 1\n", r"line 12: entry \(2, 4\) lies outside block 1, which has order 3"),
         (SDPA + "1 1 0 1 1\n", "line 12: .*count from 1"),
         (SDPA + "1 1 1 4294967298 1\n", "line 12: .*limit"),
+        (SDPA + "1 1 1 -2147483648 1\n", "line 12: .*limit"),
         (SDPA + "1 1 1.5 2 1\n", "line 12: .*not an integer"),
+        (SDPA + "1 1 29e-1 2 1\n", "line 12: .*not an integer"),
         (SDPA + "3 1 1 1 1\n", "line 12: there is no row 3"),
         (SDPA + "1 3 1 1 1\n", "line 12: there is no block 3"),
         (SDPA + "1 2 1 2 1\n", "line 12: .*off the diagonal"),
@@ -135,6 +137,12 @@ def test_lines_are_counted_across_chunks_and_comments(read):
     assert read(text).entries.value.tolist() == list(range(1, n + 1))
     with pytest.raises(cdcs.InputError, match=f"line {2 * n + 4}: .*twice.*line 6;"):
         read(text + "0 1 2 2 1\n")
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")  # as it is for a user
+def test_a_fractional_index_is_never_truncated(read):
+    with pytest.raises(cdcs.InputError, match="line 12: the index '2.9' is not an integer"):
+        read(SDPA + "1 1 2.9 2 1.0\n")
 
 
 def test_unreadable_paths(tmp_path):

@@ -121,14 +121,10 @@ class _Reader:
 
     def _integers(self, element: Element) -> list[int]:
         values = self._numbers(element)
-        if (
-            values.dtype.kind == "f"
-            or len(values) > 32
-            or (values >= 2**31).any()
-            or (values < 0).any()
-        ):
+        sizes = values[:33].tolist()
+        if values.dtype.kind == "f" or len(sizes) > 32 or not all(0 <= n < 2**31 for n in sizes):
             raise ValueError("a matrix has impossible sizes")
-        return values.tolist()
+        return sizes
 
     def _values(self, parts: Iterator[Element], flags: int) -> Array:
         real = self._numbers(_next(parts))

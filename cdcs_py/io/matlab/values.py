@@ -29,7 +29,8 @@ def sparse_matrix(rows: int, data: Array, indices: Array, starts: Array) -> spar
     if starts[0] != 0 or (starts[1:] < starts[:-1]).any() or count > min(len(data), len(indices)):
         raise ValueError("a sparse matrix has inconsistent columns")
     indices = indices[:count]
-    if ((indices < 0) | (indices >= rows)).any():
+    # As Python integers: NumPy before 2.2 can crash on a bound that the stored type cannot hold.
+    if count and not 0 <= int(indices.min()) <= int(indices.max()) < rows:
         raise ValueError("a sparse matrix has an entry outside it")
     data = data[:count].astype(complex if data.dtype.kind == "c" else float)
     index = np.int32 if max(rows, count) < 2**31 else np.int64
