@@ -5,7 +5,6 @@ nonnegative, second-order and rotated second-order variables, then each matrix c
 """
 
 import warnings
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -19,15 +18,19 @@ from cdcs_py.entries import BYTES_PER_ENTRY, OBJECTIVE, Entries, canonical, conc
 from cdcs_py.errors import InputError, InputWarning
 from cdcs_py.limits import MAX_ORDER, MAX_ROWS, require_memory, require_within
 from cdcs_py.matrices import Nonzeros, nonzeros
+from cdcs_py.sedumi_fields import require_unused, struct_fields
 from cdcs_py.validation import first_true, integers
 
-_SIZES = ("f", "l", "q", "r", "s")
+_SIZES = ("f", "l", "q", "r", "s", "z")
 _COMPLEX = ("xcomplex", "scomplex", "ycomplex")
 
 
 @dataclass(frozen=True, eq=False)
 class Cone:
-    """The fields of `K`. Its three lists of complex things count from 0 here."""
+    """The fields of `K`. Its three lists of complex things count from 0 here.
+
+    The Hermitian matrices of `K.z` come last in `s`, and are listed in `scomplex`.
+    """
 
     free: int
     nonnegative: int
@@ -91,7 +94,7 @@ class Cone:
 
 def read_sedumi(A: Any, b: Any, c: Any, K: Any) -> tuple[Cone, Entries, Array]:
     """The cone, the entries and the right-hand side. Each row of `K.ycomplex` adds a last row."""
-    cone = _cone(_fields(K))
+    cone = _cone(K)
     size = int(cone.matrix_starts[-1])
     bounds, cost, body = _finite(b, "b"), _finite(c, "c"), _finite(A, "A")
     body = _by_row(body, size)
@@ -119,42 +122,43 @@ def read_sedumi(A: Any, b: Any, c: Any, K: Any) -> tuple[Cone, Entries, Array]:
     return cone, _entries(cone, len(right), row, place, value), right
 
 
-def _fields(K: Any) -> dict[str, Any]:
-    """`K` as a dict, from a dict, an object with attributes or what `scipy.io.loadmat` gives."""
-    if isinstance(K, np.ndarray | np.void) and K.dtype.names and K.size == 1:
-        return dict(zip(K.dtype.names, K.item()))
-    if isinstance(K, Mapping):
-        return dict(K)
-    if hasattr(K, "__dict__") and not sparse.issparse(K):
-        return {name: value for name, value in vars(K).items() if not name.startswith("_")}
-    raise InputError('K must be a struct or a dict, such as {"l": 2, "s": [3, 4]}.')
-
-
-def _cone(fields: dict[str, Any]) -> Cone:
-    lists = {name: np.zeros(0, dtype=np.int64) for name in (*_SIZES, *_COMPLEX)}
-    for name, given in fields.items():
+def _cone(K: Any) -> Cone:
+    if (fields := struct_fields(K)) is None:
+        raise InputError('K must be a struct or a dict, such as {"l": 2, "s": [3, 4]}.')
+    lists = {}
+    for name in (*_SIZES, *_COMPLEX):
+        given = fields.pop(name, None)
         values = np.zeros(0) if given is None else integers(given, f"K.{name}").ravel()
         values = values[values != 0]  # modelling tools write 0 for "none"
-        if name not in lists and len(values):
-            raise InputError(f"K.{name} is not supported; the fields are {', '.join(lists)}.")
         if (values < 0).any():
             raise InputError(f"K.{name} holds {values.min()}; it cannot be negative.")
         limit = MAX_ROWS if name == "ycomplex" else MAX_ORDER
         require_within(f"A number in K.{name}", float(values.max(initial=0)), limit)
         lists[name] = values.astype(np.int64)
+    for name, given in fields.items():
+        require_unused(name, given, lists["s"], tuple(lists))
     total = sum(int(lists[name].sum()) for name in _SIZES)
     require_within("K: the total order of the blocks", total, MAX_ORDER)
     if total == 0:
-        raise InputError("K describes no variables; give at least one of f, l, q, r and s.")
+        raise InputError("K describes no variables; give at least one of f, l, q, r, s and z.")
     if (lists["r"] < 2).any():
         raise InputError("K.r holds 1; a rotated cone has at least 2 variables.")
     free, nonnegative = int(lists["f"].sum()), int(lists["l"].sum())
     xcomplex, scomplex, ycomplex = (np.unique(lists[name]) - 1 for name in _COMPLEX)
-    cone = Cone(free, nonnegative, lists["q"], lists["r"], lists["s"], xcomplex, scomplex, ycomplex)
+    _require_listed(scomplex, len(lists["s"]), "scomplex", "matrices")
+    orders = np.concatenate([lists["s"], lists["z"]])
+    scomplex = np.concatenate([scomplex, np.arange(len(lists["s"]), len(orders))])
+    if lists["z"].tolist() == [1]:  # any other count of a zero cone fails on the shape of A
+        warnings.warn(
+            "K.z = 1 is read as in SeDuMi, as a last Hermitian matrix of order 1. For the zero "
+            "cone of SCS, use K.f.",
+            InputWarning,
+            stacklevel=4,
+        )
+    cone = Cone(free, nonnegative, lists["q"], lists["r"], orders, xcomplex, scomplex, ycomplex)
     vectors = int(cone.vector_starts[-1])
     require_memory(f"K, with {vectors:,} vector variables,", 96 * vectors)
     _require_listed(xcomplex, vectors, "xcomplex", "variables outside the matrices")
-    _require_listed(scomplex, len(cone.s), "scomplex", "matrices")
     return cone
 
 

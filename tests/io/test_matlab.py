@@ -4,9 +4,10 @@ import zlib
 
 import numpy as np
 import pytest
+import scipy.io
 from scipy import sparse
 
-from cdcs_py import InputError
+from cdcs_py import InputError, models, read
 from cdcs_py.io.matlab import is_mat, load_mat
 from tests.io.matfiles import version_5, version_7, version_7_3
 
@@ -81,3 +82,12 @@ def test_without_h5py_the_message_says_how_to_get_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "h5py", None)
     with pytest.raises(InputError, match=r"\[hdf5\].*-v7"):
         load_mat(data, "f")
+
+
+@pytest.mark.parametrize("reader", [read, models.opf_problem, models.read_graph])
+def test_version_4_is_named_with_the_way_out(tmp_path, reader):
+    scipy.io.savemat(tmp_path / "little", {"At": sparse.csc_array(DENSE), "b": 1.0}, format="4")
+    (tmp_path / "big").write_bytes(struct.pack(">5I2sd", 1000, 1, 1, 0, 2, b"b", 1.0))
+    for name in "little", "big":
+        with pytest.raises(InputError, match=f"{name}: .*version 4.*-v7"):
+            reader(tmp_path / name)

@@ -139,6 +139,86 @@ def test_the_name_at_settles_a_square_matrix(tmp_path):
     assert_holds(problem, [[0], [[1, 2]], [[3, 4]]])
 
 
+NONE = np.zeros((0, 0))
+YALMIP = {
+    **dict.fromkeys(("f", "q", "r", "e", "p", "m"), 0),
+    **dict.fromkeys(("scomplex", "xcomplex", "schur_funs", "schur_data", "schur_variables"), NONE),
+    "l": 1,
+    "s": [2, 3],
+    "rank": [2, 3],
+    "dualrank": [2, 3],
+    "sos": {"type": NONE, "variables": NONE, "weight": NONE},
+}
+
+
+@pytest.fixture(params=["file", "file 7.3", "dict", "loadmat", "simplified", "objects"])
+def with_cone(request, tmp_path):
+    """Reads fixed data with a given K, in each form in which a user may hold it."""
+    options = {
+        "loadmat": {},
+        "simplified": {"simplify_cells": True},
+        "objects": {"struct_as_record": False, "squeeze_me": True},
+    }
+
+    def with_cone(K):
+        data = {"A": np.arange(14.0).reshape(1, -1), "b": 1, "c": np.ones(14), "K": K}
+        (tmp_path / "f").write_bytes((version_7_3 if "7.3" in request.param else version_5)(data))
+        if request.param in options:
+            data["K"] = scipy.io.loadmat(tmp_path / "f", **options[request.param])["K"]
+        if "file" in request.param:
+            return cdcs.read(tmp_path / "f")
+        return cdcs.Problem.from_sedumi(**data)
+
+    return with_cone
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "change",
+    [
+        {},
+        {"rank": NONE, "dualrank": 3, "sos": NONE},
+        {"l": 0, "s": [1, 2, 3]},
+        {"schur_funs": "mine", "schur_variables": [1, 2]},
+    ],
+)
+def test_yalmips_fields_that_ask_for_nothing_are_ignored(with_cone, change):
+    K = YALMIP | change
+    assert_holds(with_cone(K), matrices(with_cone({"l": K["l"], "s": K["s"]})))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"rank": [2, 2]}, "K.rank .* rank of a matrix"),
+        ({"l": 0, "s": [1, 2, 3], "dualrank": [1, 3]}, "K.dualrank .* rank of a matrix"),
+        ({"rank": 2}, "K.rank .* rank of a matrix"),
+        ({"m": 3}, "K.m .* log-determinant"),
+        ({"p": 0.5}, "K.p .* power cones"),
+        ({"sos": {"type": "2", "variables": NONE}}, "K.sos .* special ordered sets"),
+        ({"other": "text"}, "K.other is not supported; the fields are f, l"),
+    ],
+)
+def test_fields_that_ask_for_something_are_refused_by_name(with_cone, change, message):
+    with pytest.raises(cdcs.InputError, match=message):
+        with_cone(YALMIP | change)
+
+
+def test_k_z_lists_hermitian_matrices_after_those_of_k_s():
+    twist = np.array([[1, 3 + 4j], [3 - 4j, 1]])  # least eigenvalue -4
+    A = np.array([[1, 0, 0, 0, 0], [0, 1, 0, 0, 1]])
+    problem = cdcs.Problem.from_sedumi(A, [2, 1], [1, *twist.ravel("F")], {"z": 2, "s": 1})
+    assert problem.blocks == [cdcs.PSD(1), cdcs.HermitianPSD(2)]
+    x, y = to_sedumi(problem, cdcs.solve(problem))
+    assert x == pytest.approx([2, 0.5, -0.3 + 0.4j, -0.3 - 0.4j, 0.5], abs=1e-5)
+    assert y == pytest.approx([1, -4], abs=1e-5)
+
+
+def test_a_k_z_that_could_be_a_zero_cone_gets_a_warning():
+    with pytest.warns(cdcs.InputWarning, match="K.z = 1 .* K.f"):
+        cdcs.Problem.from_sedumi([[1, 1]], 1, 0, {"z": 1, "l": 1})
+
+
 def test_a_missing_variable_is_named(tmp_path):
     (tmp_path / "f").write_bytes(version_5({"A": 1, "c": 1, "K": {"l": 1}}))
     with pytest.raises(cdcs.InputError, match="but b is missing"):
