@@ -126,6 +126,18 @@ def add_up(ordered: Entries, starts: Array) -> Entries:
         return ordered.take(first)._replace(value=np.add.reduceat(ordered.value, first))
 
 
+def first_not_real(blocks: Blocks, raw: Entries) -> int | None:
+    """The place of a raw entry that has to be real, and is complex beyond rounding."""
+    if raw.value.dtype.kind != "c":
+        return None
+    is_complex = abs(raw.value.imag) > _ROUNDING * abs(raw.value.real)
+    return first_true(is_complex & _must_be_real(blocks, raw))
+
+
+def _must_be_real(blocks: Blocks, raw: Entries) -> Array:
+    return (blocks.kinds != Kind.HERMITIAN)[raw.block] | (raw.i == raw.j)
+
+
 def finish(blocks: Blocks, summed: Entries) -> Entries:
     """The stored form of sorted, summed entries: no zeros, and real where they have to be."""
 
@@ -138,13 +150,12 @@ def finish(blocks: Blocks, summed: Entries) -> Entries:
         raise InputError(f"{place(k)} overflows double precision; scale the problem.")
     hermitian = blocks.kinds == Kind.HERMITIAN
     if value.dtype.kind == "c":
-        real = ~hermitian[summed.block] | (summed.i == summed.j)
-        if (k := first_true(real & (abs(value.imag) > _ROUNDING * abs(value.real)))) is not None:
+        if (k := first_not_real(blocks, summed)) is not None:
             raise InputError(
                 f"{place(k)} is {value[k]}; only the off-diagonal entries of a HermitianPSD block "
                 "may be complex."
             )
-        value = np.where(real, value.real, value)
+        value = np.where(_must_be_real(blocks, summed), value.real, value)
     value = value.astype(complex, copy=False) if hermitian.any() else value.real
     stored = summed._replace(value=np.ascontiguousarray(value))
     return stored if value.all() else stored.take(value != 0)

@@ -56,6 +56,7 @@ def parse_csdp(text: Text, problem: Problem) -> tuple[Sequence[Any], Array, Sequ
         cause = f"matrix {raw.row[k] + 1} is neither 1, for Z, nor 2, for X"
         raise text.error(text.place_of_line(start, k), cause)
     entries = sparse_entries(text, start, raw, blocks, rows=2)
+    entries = entries._replace(value=entries.value.real)
     x, z = (entries.take(entries.row == matrix) for matrix in (_X, _Z))
     X = ByBlock(len(blocks), lambda k: _dense(_block(blocks, x, k)))
     return X, y, ByBlock(len(blocks), partial(_block, blocks, z))

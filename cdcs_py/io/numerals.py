@@ -20,6 +20,7 @@ _PUNCTUATION = bytes.maketrans(b",;(){}\t\v\f", b" " * 9)
 _EXPONENTS = bytes.maketrans(b"dD_", b"ee?")  # Fortran's; and Python alone reads 1_0 as ten
 _LOOKALIKES = {"\xa0".encode(): b" ", b"\xa0": b" ", "\u2212".encode(): b"-"}
 _COMMENT = re.compile(rb'["*#%](?<!\S.).*')  # only at the start of a word: 2*3 is not 2
+_OTHER_IMAGINARY_UNIT = re.compile(rb"[iJ](?<=[0-9.].)\b")  # MATLAB's 2i for Python's 2j
 _LINE = re.compile(rb"\S.*")
 _LARGEST_INDEX = 2**31 - 1  # NumPy before 2.2 can crash comparing int32 with anything larger
 # Indices parse faster as integers, but NumPy before 2.3 would then read 1.9 as 1.
@@ -40,6 +41,23 @@ def floats(words: list[bytes]) -> Array | None:
         return np.fromiter(map(float, b" ".join(words).translate(_EXPONENTS).split()), float)
     except ValueError:
         return None
+
+
+def is_complex(word: bytes) -> bool:
+    """Whether the word is a number with an imaginary part, such as 1-2j, 2j or 1-2i."""
+    word = _OTHER_IMAGINARY_UNIT.sub(b"j", word.translate(_EXPONENTS))
+    if not word.endswith(b"j") or word[-2:-1] in b"+-":  # Python alone reads j as 1j
+        return False
+    try:
+        complex(word.decode("ascii"))
+    except ValueError:
+        return False
+    return True
+
+
+def entry_numbers(words: list[bytes]) -> Array | None:
+    """`floats` of the words of an entry, with 0 in place of a complex value."""
+    return floats([b"0" if k == 4 and is_complex(word) else word for k, word in enumerate(words)])
 
 
 def quoted(word: bytes) -> str:
@@ -146,14 +164,18 @@ class Text:
         return len(self.data)
 
     def table(self, start: int) -> Entries:
-        """The lines from `start` on, of four integers and a value each, as raw entries from 0."""
+        """The lines from `start` on, of four integers and a value each, as raw entries from 0.
+
+        The values are complex if any is written with an imaginary part.
+        """
         most = min(self.data.count(b"\n", start), (len(self.data) - start) // 10) + 1
         require_within(f"{self.name}: the number of entries", most - 1, MAX_ENTRIES)
         require_memory(f"{self.name}: reading {most:,} entries", BYTES_PER_ENTRY * most)
-        index, value = np.empty((4, most), dtype=np.int32), np.empty(most)
+        index, value = np.empty((4, most), dtype=np.int32), np.zeros(most)
         done = 0
         for place, chunk in self.chunks(start):
             indices, values = self._table_chunk(place, chunk)
+            value = value.astype(np.result_type(value, values), copy=False)
             index[:, done : done + len(values)] = indices.T
             value[done : done + len(values)] = values
             done += len(values)
@@ -163,12 +185,15 @@ class Text:
     def _table_chunk(self, start: int, chunk: bytes) -> tuple[Array, Array]:
         if chunk.translate(None, b"0123456789+-.eE \n"):
             chunk = cleaned(chunk).translate(_EXPONENTS)
+            if b"i" in chunk or b"J" in chunk:
+                chunk = _OTHER_IMAGINARY_UNIT.sub(b"j", chunk)
         if not chunk.strip():
             return np.empty((0, 4)), np.empty(0)
         require_memory(f"{self.name}: reading its longest line", 8 * len(chunk))
-        if not chunk.translate(None, b"0123456789+-.eEnNaAiIfFtTyY \n"):
+        if not chunk.translate(None, b"0123456789+-.eEnNaAiIfFtTyYj \n"):
+            value_type = complex if b"j" in chunk else float
             for index_type in _INDEX_TYPES:
-                dtype = np.dtype([("index", index_type, 4), ("value", float)])
+                dtype = np.dtype([("index", index_type, 4), ("value", value_type)])
                 with suppress(ValueError):
                     table = np.loadtxt(BytesIO(chunk), dtype, comments=None, ndmin=1)
                     index = table["index"]
@@ -181,9 +206,12 @@ class Text:
         """Why the first faulty line from `start` on is no entry."""
         for place, line in self.lines(start):
             words = line.split(maxsplit=100)[:100]
-            values = floats(words)
+            values = entry_numbers(words)
             if values is None:
-                return self.not_a_number(place)
+                word = next(w for k, w in enumerate(words) if entry_numbers(words[: k + 1]) is None)
+                split = len(words) > 5 and is_complex(words[-1])
+                hint = ". Write a complex value with no blanks, as in 1-2j" * split
+                return self.error(place, f"{quoted(word)} is not a number{hint}")
             if len(words) != 5:
                 last = self.line_end(place) == len(self.data) and len(words) < 5
                 hint = self.comma_hint(place, place) or ". The file looks cut short" * last

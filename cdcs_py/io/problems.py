@@ -22,8 +22,8 @@ from cdcs_py.problem import Problem
 def read(path: Source) -> Problem:
     """Read a problem from a file, or from standard input for "-".
 
-    The content tells the format: sparse or dense SDPA, or SeDuMi data in a MATLAB file, each
-    perhaps compressed with gzip, xz or bzip2.
+    The content tells the format: sparse, complex or dense SDPA, or SeDuMi data in a MATLAB file,
+    each perhaps compressed with gzip, xz or bzip2.
     """
     label = source_name(path)
     name = label if path == "-" else uncompressed_name(path).stem

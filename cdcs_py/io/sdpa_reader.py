@@ -2,6 +2,7 @@
 
 Both start with the number of rows, the number of blocks, the blocks' orders (negative for a vector)
 and the vector b. Then come the matrices F0 = C, F1, ...: one entry a line, or every number in turn.
+A sparse file with complex values, as QICS writes under the name .dat-c, has Hermitian matrices.
 """
 
 import re
@@ -19,10 +20,11 @@ from cdcs_py.entries import (
     concatenate,
     finish,
     first_fault,
+    first_not_real,
     upper_triangle,
 )
 from cdcs_py.errors import InputError, InputWarning
-from cdcs_py.io.numerals import Text, cleaned, floats
+from cdcs_py.io.numerals import Text, cleaned, entry_numbers, floats
 from cdcs_py.limits import MAX_ORDER, MAX_ROWS, require_memory, require_within
 from cdcs_py.problem import Problem
 from cdcs_py.validation import first_true
@@ -40,7 +42,11 @@ def parse_sdpa(text: Text, name: str) -> Problem:
     if _is_dense(text, start, blocks, len(b)):
         entries = _dense_entries(text, start, blocks, len(b))
     else:
-        entries = sparse_entries(text, start, text.table(start), blocks, len(b))
+        entries = text.table(start)
+        if entries.value.dtype.kind == "c":
+            kinds = np.where(blocks.kinds == Kind.PSD, Kind.HERMITIAN, blocks.kinds)
+            blocks = Blocks(kinds, blocks.orders)
+        entries = sparse_entries(text, start, entries, blocks, len(b))
     if found := _EXTENSION.search(text.data, max(start - 1, 0)):
         _warn(text, found.start(1), f"the {found[1].decode()} section is ignored, as a comment")
     return Problem(blocks, finish(blocks, entries), b, b, maximize=True, name=name)
@@ -88,7 +94,7 @@ def _is_dense(text: Text, start: int, blocks: Blocks, rows: int) -> bool:
     """Nested braces mean dense; so does the right count of numbers, unless they look sparse."""
 
     def is_entry(line: bytes) -> bool:
-        values = floats(line.split(maxsplit=6)[:6])
+        values = entry_numbers(line.split(maxsplit=6)[:6])
         if values is None or len(values) != 5:
             return False
         return all(v.is_integer() and v >= low for v, low in zip(values.tolist(), (0, 1, 1, 1)))
@@ -114,8 +120,13 @@ def sparse_entries(text: Text, start: int, raw: Entries, blocks: Blocks, rows: i
     """The table from `start` on, sorted, in the upper triangle. A mirrored pair counts once."""
     if fault := first_fault(blocks, rows, raw, base=1):
         raise text.error(text.place_of_line(start, fault[0]), fault[1])
+    if (wrong := first_not_real(blocks, raw)) is not None:
+        cause = f"the value {raw.value[wrong]} is complex"
+        place = text.place_of_line(start, wrong)
+        raise text.error(place, f"{cause}; only a Hermitian block has such, off its diagonal")
     below = raw.i > raw.j
     raw.i[below], raw.j[below] = raw.j[below], raw.i[below]
+    raw.value[below] = raw.value[below].conj()
     order, starts = arrange(blocks, raw)
     raw, below = raw.take(order), below[order]
     if starts.all():
@@ -137,9 +148,8 @@ def sparse_entries(text: Text, start: int, raw: Entries, blocks: Blocks, rows: i
     if third[chosen] or same_side[chosen]:
         raise text.error(place, f"{entry} is given twice, here and on {there}; keep one")
     if faulty[chosen]:
-        cause = (
-            f"{entry} is {raw.value[k]}, but its mirror image on {there} is {raw.value[earlier]}"
-        )
+        here, mirror = (raw.value[n].conj() if below[n] else raw.value[n] for n in (k, earlier))
+        cause = f"{entry} is {here}, but its mirror image on {there} is {mirror}"
         raise text.error(place, f"{cause}; give one triangle only")
     more = f", as do {len(again) - 1:,} more such pairs" if len(again) > 1 else ""
     _warn(text, place, f"{entry} mirrors the one on {there}; the pair counts once{more}")

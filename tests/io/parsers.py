@@ -23,7 +23,7 @@ from cdcs_py.io.problems import parse_problem
 from cdcs_py.models import opf_problem
 from tests.grids import as_script, small_case
 from tests.io.matfiles import version_5, version_7
-from tests.io.samples import SDPA, SDPA_DENSE, assert_sound, made_up_result
+from tests.io.samples import SDPA, SDPA_COMPLEX, SDPA_DENSE, assert_sound, made_up_result
 
 _SAMPLE = parse_problem(SDPA.encode(), "sample", "")
 _SEDUMI = {
@@ -77,7 +77,7 @@ def _saved():
 
 
 PARSERS = {
-    "sdpa": (_problem, [SDPA.encode(), SDPA_DENSE.encode()]),
+    "sdpa": (_problem, [SDPA.encode(), SDPA_DENSE.encode(), SDPA_COMPLEX.encode()]),
     "mat": (_problem, [version_5(_SEDUMI), version_7(_SEDUMI)]),
     "sol": (_sol, [b"1.0 -2e-1\n1 1 1 2 0.5\n1 2 2 2 1\n2 1 3 3 4.0\n2 2 1 1 1e-9\n"]),
     "npz": (_archive, [_saved()]),
