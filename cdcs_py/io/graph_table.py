@@ -17,6 +17,15 @@ _FILLED_LINE = re.compile(r"^[^\S\n]*\S.*", re.MULTILINE)
 _COMMA_SEPARATED = re.compile(r"^[\s,]*[^\s,;]+[^\S\n]*,")
 _SURELY_DECIMAL_COMMA = re.compile(r",(?![0-9]{3}(?![0-9]))[0-9]|(?<![0-9])0,[0-9]")
 _FORTRAN_EXPONENT = re.compile(r"(?<=[0-9.])[dD](?=[-+]?[0-9])")
+# A quoted cell with a comma, beside other cells. Spreadsheets also quote whole lines.
+_WITH_COMMA = r'"[^",\n]*+,[^"\n]*+"'
+_QUOTED_CELL = re.compile(rf"(?<=,) *{_WITH_COMMA}(?= *(?:,|$))|^{_WITH_COMMA}(?=,)", re.MULTILINE)
+_KEPT_COMMA = "\0"  # stands for a comma that separates nothing; no text file holds it
+_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}([,.'\u2019_])[0-9]{3}(\1[0-9]{3})*([.,][0-9]*)?")
+_SPLIT_THOUSANDS = re.compile(
+    r"^ *\S+[^\S\n]+\S+[^\S\n]+([-+]?[1-9][0-9]{0,2}(?:[^\S\n][0-9]{3})+(?:[.,][0-9]*)?)[^\S\n]*$",
+    re.MULTILINE,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +46,13 @@ class Table:
         raise InputError(f"{self.name}, line {self.line(row)}: {cause}")
 
 
+def unquoted(text: str) -> str:
+    """The text without double quotes, in which `read_table` keeps a quoted cell whole."""
+    if '"' in text and "," in text:
+        text = _QUOTED_CELL.sub(lambda cell: cell[0].replace(",", _KEPT_COMMA), text)
+    return text.replace('"', "")
+
+
 def read_table(text: str, name: str, first_line: int) -> Table:
     """Parse `text`, which is free of comments and starts at line `first_line` of the file."""
     text = _spaced(text)
@@ -48,6 +64,8 @@ def read_table(text: str, name: str, first_line: int) -> Table:
         _explain(text, name, first_line)
     if not np.isfinite(values).all():
         _explain(text, name, first_line)
+    if values.shape[1] > 3:
+        _refuse_split_weight(text, name, first_line)
     return Table(values, name, text, first_line)
 
 
@@ -57,7 +75,8 @@ def _spaced(text: str) -> str:
         text = re.sub(r"\{(?:'weight': *([^,}\n]*))?\}", r"\1", text)
     if _COMMA_SEPARATED.match(text):
         text = text.replace(",", " ")
-    elif "," in text and "." not in text and _SURELY_DECIMAL_COMMA.search(text):
+    text = text.replace(_KEPT_COMMA, ",")
+    if "," in text and "." not in text and _SURELY_DECIMAL_COMMA.search(text):
         text = text.replace(",", ".")
     if "d" in text or "D" in text:
         text = _FORTRAN_EXPONENT.sub("e", text)
@@ -66,14 +85,14 @@ def _spaced(text: str) -> str:
 
 def _explain(text: str, name: str, first_line: int) -> NoReturn:
     """Find the line at fault. Only files that are refused pay for this loop."""
+    _refuse_split_weight(text, name, first_line)
     width = 0
     for number, line in enumerate(text.split("\n"), first_line):
         words = line.split()
         for word in words:
             if not NUMBER.fullmatch(word) or not np.isfinite(float(word)):
-                hint = "Write decimals with a point." if "," in word else "Expected numbers only."
                 raise InputError(
-                    f"{name}, line {number}: {word[:30]!r} is not a finite number. {hint}"
+                    f"{name}, line {number}: {word[:30]!r} is not a finite number. {_hint(word)}"
                 )
         width = width or len(words)
         if words and len(words) != width:
@@ -82,3 +101,19 @@ def _explain(text: str, name: str, first_line: int) -> NoReturn:
                 f"have {width}. Give a weight to every edge or to none."
             )
     raise InputError(f"{name}: the edges are not lines of numbers.")
+
+
+def _hint(word: str) -> str:
+    if found := _THOUSANDS.fullmatch(word):
+        return f"If {found[1]!r} is a thousands mark, remove it. Write decimals with a point."
+    return "Write decimals with a point." if "," in word else "Expected numbers only."
+
+
+def _refuse_split_weight(text: str, name: str, first_line: int) -> None:
+    """Refuse a weight that a blank or a bare comma between its thousands has cut into columns."""
+    if found := _SPLIT_THOUSANDS.search(text):
+        number = first_line + text.count("\n", 0, found.start())
+        raise InputError(
+            f"{name}, line {number}: an edge has one weight, but here are the numbers "
+            f"{' and '.join(found[1].split()[:4])}. If a thousands mark is between them, remove it."
+        )

@@ -11,12 +11,14 @@ import numpy as np
 from cdcs_py.errors import InputError, InputWarning
 from cdcs_py.graph import Graph
 from cdcs_py.io.graph_edges import graph_of, warn
-from cdcs_py.io.graph_table import NUMBER, Table, read_table
+from cdcs_py.io.graph_table import NUMBER, Table, read_table, unquoted
 
 # 50% is no number with a comment, and a spreadsheet's #N/A or #DIV/0! must not hide an edge.
 _COMMENT = re.compile(r"(?:#(?!N/A\b|[A-Z/0]{3,8}[!?])|%(?<![0-9]%)|//).*")
 _BANNER = re.compile(r"\s*%%?MatrixMarket\b(.*)", re.IGNORECASE)
 _DIMACS_START = re.compile(r"\s*(?:[cC].*\n\s*)*+[pP][ \t,;]+\w+[ \t,;]+[0-9]")
+# How a geometric graph was made: its dimension and metric, its points, and other parameters.
+_DIMACS_DESCRIPTOR = re.compile(r"\n[ \t]*[dvxDVX][ \t,;].*")
 _DIMACS_GRAPHS = ("edge", "edges", "col", "clq", "sp", "tw", "cut", "maxcut")
 
 # What header rows call the columns.
@@ -40,7 +42,7 @@ def parse_graph(data: bytes, name: str) -> Graph:
     banner = _BANNER.match(text)
     if any(mark in text for mark in ("#", "%", "//")):
         text = _COMMENT.sub("", text)
-    text = text.replace('"', "")
+    text = unquoted(text)
     if banner:
         return _matrix_market(text, name, re.findall(r"[\w-]+", banner[1].lower())[:4])
     return _dimacs(text, name) if _DIMACS_START.match(text) else _edge_list(text, name)
@@ -76,8 +78,8 @@ def _require_edges(line: _Line, stated: int, table: Table, graph: Graph) -> Grap
 
 
 def _matrix_market(text: str, name: str, kind: list[str]) -> Graph:
-    allowed = [("matrix",), ("coordinate", "array"), ("real", "double", "integer", "pattern")]
-    allowed.append(("general", "symmetric"))
+    fields = ("real", "double", "integer", "unsigned-integer", "pattern")
+    allowed = [("matrix",), ("coordinate", "array"), fields, ("general", "symmetric")]
     if len(kind) != 4 or any(word not in words for word, words in zip(kind, allowed)):
         raise InputError(
             f"{name}, line 1: a Matrix Market '{' '.join(kind)[:60]}' is not an adjacency matrix. "
@@ -122,8 +124,18 @@ def _dimacs(text: str, name: str) -> Graph:
         warnings.warn(
             f"{name}: ignored the vertex weights ('n' lines).", InputWarning, stacklevel=2
         )
+    body = _DIMACS_DESCRIPTOR.sub("\n", body)
     table = read_table(re.sub(r"\n[ \t]*[eaEA][ \t,;]", "\n", body), name, line.number)
-    return _require_edges(line, edges, table, graph_of(table, vertices, expected=("mirrors",)))
+    graph = graph_of(table, vertices, expected=("mirrors",))
+    if edges == 2 * len(table.values) == 2 * graph.edges > 0:
+        warnings.warn(
+            f"{name}, line {line.number}: the header gives {edges:,} edges, twice as many as "
+            "follow. It is taken to count both directions; check that the file is whole.",
+            InputWarning,
+            stacklevel=2,
+        )
+        return graph
+    return _require_edges(line, edges, table, graph)
 
 
 def _edge_list(text: str, name: str) -> Graph:

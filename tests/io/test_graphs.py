@@ -27,6 +27,9 @@ FILES = {
     "wide": "Id,Source,Target,Type,Weight\n0,1,2,a b,2.5\n1,1,4,,-1\n2,2,3,c,4\n3,3,4,d,1\n",
     "another name": "from,to,length\n1,2,2.5\n1,4,-1\n2,3,4\n3,4,1\n",
     "decimal commas": "1;2;2,5\n1;4;-1\n2;3;4\n3;4;1\n",
+    "quoted decimal commas": 'u,v,w\n1,2,"2,5"\n1,4,-1\n2,3,4\n3,4,1\n',
+    "quoted lines": '"1,2,2.5"\n"1,4,-1"\n"2,3,4"\n"3,4,1"\n',
+    "quoted text": 'note,u,v,w\n"a, 7",1,2,2.5\nb,1,4,-1\n"c,",2,3,4\n,3,4,1\n',
     "other numerals": "1.0 2.0 .25D1\n1 4 \N{MINUS SIGN}1\n2\xa03 +4e0\n3 4 1.\n",
     "networkx": "0 1 {'weight': 2.5}\n0 3 {'weight': -1}\n1 2 {'weight': 4}\n2 3 {'weight': 1}\n",
     "dimacs": "c one\nc\np edge 4 4\ne 1 2 2.5\nc two\ne 1 4 -1\ne 2 3 4\ne 3 4 1\n",
@@ -60,6 +63,8 @@ def test_every_spelling_gives_the_same_graph(name):
         "id,from,to\n1,1,2\n2,2,3\n3,3,4\n",
         "Source,Target,Type,Id\n1,2,Undirected,7\n2,3,Undirected,8\n3,4,Undirected,9\n",
         "from;to;note\n1;2;a b\n2;3;\n3;4;c\n",
+        "p edge 4 3\nd 2 L2\nv 0.1 0.2\nx MINLENGTH 0\ne 1 2\ne 2 3\ne 3 4\n",
+        BANNER + "coordinate unsigned-integer symmetric\n4 4 3\n2 1 1\n3 2 1\n4 3 1\n",
         "p tw 4 3\n1 2\n2 3\n3 4\n",
         BANNER + "coordinate pattern general\n4 4 4\n1 2\n2 1\n2 3\n4 3\n",
     ],
@@ -91,6 +96,7 @@ def test_a_header_counts_isolated_vertices(text, size):
         ("1 2\n2 7\n", "line 2: the vertices run from 1 to 7, with 4", (7, 2)),
         ("3 2\n1 2\n1 3\n", "line 1: read as 'VERTICES EDGES'", (3, 2)),
         ("3 4\n1 2\n2 3\n", "line 1: read as an edge", (4, 3)),
+        ("c\np edge 3 4\ne 1 2\ne 2 3\n", "line 2: the header gives 4 edges, twice", (3, 2)),
         ("p edge 2 1\nn 1 7\ne 1 2\n", "vertex weights", (2, 1)),
     ],
 )
@@ -125,7 +131,9 @@ def test_doubtful_files_are_read_with_a_warning(text, words, size):
         ("3 2\n0 1 1\n1 3 1\n", "line 3: there is no vertex 3"),
         ("3 3\n1 2 1\n2 3 1\n", "line 1: the header gives 3 edges, but 2 follow"),
         ("1 2 1\n2 3 1\n2 1 4\n", "line 3: edge (2, 1) has weight 4.0 here, but 1.0 on line 1"),
-        ("c\np edge 3 2\ne 1 2\n", "line 2: the header gives 2 edges"),
+        ("c\np edge 3 3\ne 1 2\n", "line 2: the header gives 3 edges"),
+        ("p edge 3 4\ne 1 2\ne 2 1\n", "line 1: the header gives 4 edges"),
+        ("3 2\n1 2 1\n", "line 1: the header gives 2 edges"),
         ("p edge 3\n", "line 1: expected 'p edge VERTICES EDGES'"),
         ("p edge 0 0\n", "no vertices"),
         ("p cnf 2 1\n1 2 0\n", "'cnf' problem is not a graph"),
@@ -140,6 +148,28 @@ def test_doubtful_files_are_read_with_a_warning(text, words, size):
 def test_faults_name_their_line_and_cause(text, words):
     with pytest.raises(InputError, match="^g.txt.*" + re.escape(words)):
         parse(text)
+
+
+@pytest.mark.parametrize("separator", ",;\t ")
+@pytest.mark.parametrize("other", ["7", "1.5"])
+@pytest.mark.parametrize(
+    "weight",
+    [
+        '"1,200"',
+        '"1,200.5"',
+        "1,200.5",
+        '"1.200,5"',
+        "-1.200.000",
+        "1'200",
+        "1 200",
+        "1\u202f200.5",
+    ],
+)
+def test_a_thousands_mark_is_named(separator, other, weight):
+    first, second = separator.join(["1", "2", other]), separator.join(["2", "3", weight])
+    for lines, place in ([first, second], 3), ([second, first], 2), ([second], 2):
+        with pytest.raises(InputError, match=f"line {place}: .*thousands mark"):
+            parse("\n".join([separator.join(["source", "target", "weight"]), *lines]))
 
 
 @given(st.integers(0, 999), st.sampled_from(["general", "symmetric"]), st.booleans())
