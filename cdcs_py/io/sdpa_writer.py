@@ -11,14 +11,14 @@ from cdcs_py.io.standard import Slacks, with_real_cones, with_sense
 from cdcs_py.problem import Problem
 
 _LINES = 2**16  # formatted at a time
-_LONGEST_NAME = 200  # other solvers read comments into short buffers
+_LONGEST_NAME = 200  # in bytes, once escaped: SDPA takes the rest of a long comment for data
 
 
 def write_sdpa(problem: Problem, file: IO[bytes]) -> None:
     """Write any problem as a maximization over real blocks, with equalities."""
     stated = with_sense(Slacks(with_real_cones(problem)).equalities(), maximize=True)
     blocks = stated.blocks
-    title = problem.name[:_LONGEST_NAME].encode("unicode_escape").decode()
+    title = problem.name[:_LONGEST_NAME].encode("unicode_escape")[:_LONGEST_NAME].decode()
     sense = "maximization" if problem.maximize else "minimization, negated here"
     header = [
         f'"{title or "problem"}, written by cdcs-py',

@@ -76,6 +76,31 @@ class Slacks:
 
 
 def with_real_cones(problem: Problem) -> Problem:
+    """The problem on the cones of an SDPA file. After `Slacks`, it has rows and none is empty."""
+    return _with_slack_in_empty_rows(_on_real_blocks(problem))
+
+
+def _with_slack_in_empty_rows(problem: Problem) -> Problem:
+    """CSDP refuses a row with no entries, and both it and SDPA a file with no rows.
+
+    So `0 = b` becomes an inequality that is just as true or false, and keeps its place: `0 <= 1`
+    for a zero `b`, otherwise `0 >= b` or `0 <= b`. A problem with no bounded row gains `0 <= 1`.
+    """
+    lower, upper = problem.lower, problem.upper
+    if not (np.isfinite(lower) | np.isfinite(upper)).any():
+        return replace(problem, lower=np.append(lower, -np.inf), upper=np.append(upper, 1.0))
+    counts = np.bincount(problem.entries.row - OBJECTIVE, minlength=problem.rows + 1)[1:]
+    empty = (counts == 0) & (lower == upper)
+    if not empty.any():
+        return problem
+    return replace(
+        problem,
+        lower=np.where(empty & (lower <= 0), -np.inf, lower),
+        upper=np.select([empty & (upper > 0), empty & (upper == 0)], [np.inf, 1.0], upper),
+    )
+
+
+def _on_real_blocks(problem: Problem) -> Problem:
     """The problem on `Nonnegative` and `PSD` blocks only, each in the place of its original.
 
     - A free vector is `p - q`, stacked as `(p, q)`.
