@@ -46,7 +46,7 @@ def command(
 
     require_outputs(case, output, dispatch, options.plot)
     flow = opf(case, objective, not no_line_limits, polish=not no_polish, **options.settings)
-    outcome.show(flow.result, options, _fields(flow), _facts(flow, objective))
+    outcome.show(flow.result, options, _fields(flow), [*_facts(flow, objective), *_notices(flow)])
     for target, write in (
         (output, flow.write_buses),
         (dispatch, flow.write_generators),
@@ -67,6 +67,7 @@ def _fields(flow: PowerFlow) -> dict[str, Any]:
         "feasible": flow.feasible,
         "optimality_gap": flow.gap,
         "certified": flow.certified,
+        "dc_lines": flow.dc_lines,
         "buses": {
             "bus": flow.buses,
             "vm_pu": abs(flow.voltage),
@@ -97,6 +98,13 @@ def _facts(flow: PowerFlow, objective: str) -> list[Fact]:
         ("prices", f"{np.nanmin(prices):.5g} to {np.nanmax(prices):.5g} {price_unit}"),
         ("certified", _verdict(flow)),
     ]
+
+
+def _notices(flow: PowerFlow) -> list[Fact]:
+    if not flow.dc_lines:
+        return []
+    words = "in service and modelled; MATPOWER leaves them off without toggle_dcline"
+    return [("DC lines", f"{flow.dc_lines:,} {words}")]
 
 
 def _verdict(flow: PowerFlow) -> str:

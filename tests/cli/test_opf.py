@@ -1,6 +1,8 @@
 import csv
 import json
+import re
 
+import numpy as np
 import pytest
 from click.testing import CliRunner
 
@@ -47,6 +49,15 @@ def test_the_summary_gives_the_verdict(run):
     assert "globally optimal" in run("--no-line-limits").stdout
     rough = run("--tol", "1e-2").stdout
     assert "certificate needs a solve to 1e-6" in rough and "(an estimate" in rough
+
+
+def test_dc_lines_in_service_are_pointed_out(run):
+    case = small_case()
+    case["dcline"] = np.array([[7, 12, on, 0, 0, 0, 0, 1, 1, 0, 9, *[0] * 6] for on in (1, 0)])
+    assert re.search("DC lines +1 in service.*MATPOWER.*toggle_dcline", run(case=case).stdout)
+    assert json.loads(run("--json", case=case).stdout)["dc_lines"] == 1
+    case["dcline"][0, 2] = 0
+    assert "DC lines" not in run(case=case).stdout
 
 
 def test_an_infeasible_case_exits_with_3(run):

@@ -56,6 +56,11 @@ class PowerFlow:
         return self._case.bus[:, Bus.NUMBER].astype(np.int64)
 
     @property
+    def dc_lines(self) -> int:
+        """How many DC lines are in service. MATPOWER leaves them off unless they are toggled."""
+        return len(self._case.in_service("dcline"))
+
+    @property
     def feasible(self) -> bool:
         return self.violation <= recovery.FEASIBLE
 

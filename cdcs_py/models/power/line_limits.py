@@ -57,6 +57,18 @@ class LineLimits:
         upper = np.concatenate([np.where(ray[below], 0, np.inf), np.full(len(above), np.inf)])
         return self.network.products(np.concatenate(turns), i, j).imag, upper
 
+    def half_turn_rows(self, voltage: Array) -> sp.csr_array:
+        """`rows @ w >= 0` holds each W[i, j] whose sector is too wide for `angle_rows`.
+
+        It does so within the half turn of the sector that is most nearly centred on the angle at
+        `voltage`. That cuts off feasible points, so it suits a local search, and no bound.
+        """
+        wide = np.flatnonzero(_is_wide(self.most - self.least))
+        i, j = self.network.pairs[:, wide]
+        angle = np.angle(voltage[i] * voltage[j].conj())
+        centre = np.clip(angle, self.least[wide] + np.pi / 2, self.most[wide] - np.pi / 2)
+        return self.network.products(np.exp(-1j * centre), i, j).real
+
     def violation(self, voltage: Array) -> float:
         """The largest excess over any limit, per unit or in radians."""
         i, j = self.network.pairs
@@ -82,6 +94,11 @@ class LineLimits:
         return _tightest(
             network, pair[inside], (centre - spread)[inside], (centre + spread)[inside]
         )
+
+
+def _is_wide(width: Array) -> Array:
+    """Whether a sector excludes some angles, but is not convex, as with a limit on one side."""
+    return (np.pi < width) & (width < 2 * np.pi)
 
 
 def _tightest(network: Network, pair: Array, least: Array, most: Array) -> tuple[Array, Array]:
@@ -110,12 +127,11 @@ def _angles(network: Network, rows: Array) -> tuple[Array, Array]:
         "has angle limits that no angle from -180 to 180 degrees meets, with those of the "
         "branches parallel to it.",
     )
-    width = (ceiling - floor)[pair]
-    for row in rows[(np.pi < width) & (width < 2 * np.pi)][:1]:
+    for row in rows[_is_wide(ceiling - floor)[pair]][:1]:
         warnings.warn(
             f"{case.places['branch']}: the angle limits in row {row + 1} of branch are more than "
-            "180 degrees apart. Such limits do not tighten the bound; the recovered point is "
-            "checked against them.",
+            "180 degrees apart. Such limits do not tighten the bound; they bind the recovered "
+            "point only.",
             InputWarning,
             stacklevel=2,
         )

@@ -29,7 +29,7 @@ def newton_points(
 ) -> Iterator[tuple[Array, Array]]:
     """The voltages and dispatch after each step. The reference voltages must be real."""
     scale = np.mean(abs(prices[: len(voltage)])) or 1.0
-    program = _Program(model, scale)
+    program = _Program(model, scale, voltage)
     z = program.start(voltage, u)
     equal, _, unequal, _, _ = program.evaluate(z)
     barrier = np.clip(model.violation(voltage, u), *FIRST_BARRIER)
@@ -81,7 +81,7 @@ class _Program:
     and end with the reference angles; the inequalities, all `<= 0`, end with the flow limits.
     """
 
-    def __init__(self, model: Model, scale: float) -> None:
+    def __init__(self, model: Model, scale: float, start: Array) -> None:
         network, dispatch, costs = model.network, model.dispatch, model.costs
         self.network, self.units = network, dispatch.width
         self.pieces = unit, slope, intercept = costs.pieces
@@ -94,12 +94,14 @@ class _Program:
             )
         )
         angles, angle_upper = model.limits.angle_rows()
+        half_turns = model.limits.half_turn_rows(start)
         lines = t[which] - sp.diags_array(slope / steepest[which]) @ u[unit]
         lowest = np.where(network.lowest > 0, network.lowest**2, -np.inf)
         parts = [
             (network.injections @ w - dispatch.supply @ u, -dispatch.demand, -dispatch.demand),
             (w[: network.buses], lowest, network.highest**2),
             (angles @ w, np.zeros(len(angle_upper)), angle_upper),
+            (half_turns @ w, np.zeros(half_turns.shape[0]), np.full(half_turns.shape[0], np.inf)),
             (u, dispatch.lower, dispatch.upper),
             (dispatch.rows @ u, dispatch.row_lower, dispatch.row_upper),
             (t, np.zeros(len(steepest)), np.full(len(steepest), np.inf)),

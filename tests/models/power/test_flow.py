@@ -3,6 +3,7 @@ import csv
 import numpy as np
 import pytest
 
+from cdcs_py import InputWarning
 from cdcs_py.io.matpower import read_case
 from cdcs_py.models.power import opf
 from tests.grids import ac_violation, small_case
@@ -94,6 +95,27 @@ def test_a_binding_angle_limit(row, limits):
     case["branch"][row, 11:13] = limits
     flow = certified(case)
     assert np.angle(flow.voltage[1] / flow.voltage[3], deg=True) == pytest.approx(2.9, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("row", "limits"), [(0, (-360, 2.9)), (1, (-2.9, 360)), (0, (-np.inf, 2.9)), (0, (-179, 2.9))]
+)
+def test_a_one_sided_angle_limit_binds_the_point(row, limits):
+    case, two_sided = small_case(), small_case()
+    case["branch"][row, 11:13], two_sided["branch"][0, 11:13] = limits, (-9, 2.9)
+    with pytest.warns(InputWarning, match="180 degrees"):
+        flow, unpolished = opf(case), opf(case, polish=False)
+    assert flow.feasible and ac_violation(case, flow) < 1e-6 and not flow.certified
+    assert flow.value == pytest.approx(local_optimum(two_sided)["f"], rel=1e-6)
+    assert not unpolished.feasible
+
+
+@pytest.mark.parametrize("limits", [(-360, 20), (-20, 360), (-170, 20), (-100, 100), (-360, 179)])
+def test_a_wide_angle_limit_that_does_not_bind_changes_nothing(limits):
+    case = small_case()
+    case["branch"][:2, 11:13] = limits, (-limits[1], -limits[0])
+    with pytest.warns(InputWarning, match="180 degrees"):
+        assert certified(case).value == pytest.approx(local_optimum(small_case())["f"], rel=1e-6)
 
 
 def test_islands_add_up():
