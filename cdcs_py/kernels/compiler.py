@@ -6,17 +6,22 @@ release the GIL, check no bounds, and divide by zero as NumPy does.
 
 import hashlib
 import pickle
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import event
+from numba.core import config, event
 from numba.core.caching import FunctionCache
 from numba.core.serialize import dumps
+
+from cdcs_py.kernels.fingerprint import fingerprint
+
+if getattr(config, "DISABLE_JIT", False):
+    raise ImportError(
+        "NUMBA_DISABLE_JIT is set, but the kernels of cdcs use vector instructions and pointers, "
+        "and run only when compiled. Unset it."
+    )
 
 # Reordering and fusing let sums vectorize. The flags that assume finite values stay off, since
 # failed factorizations are recognized by their NaNs.
@@ -25,15 +30,9 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _njit: Any = numba.njit  # its declared type leaves out some of these options
 
 
-@cache
-def _fingerprint(module: str) -> str:
-    """A hash of a module's source, and of the modules of this package that it takes names from."""
-    digest = hashlib.sha256(Path(sys.modules[module].__file__ or "").read_bytes())
-    homes = {getattr(value, "__module__", None) for value in vars(sys.modules[module]).values()}
-    for home in sorted(h for h in homes if isinstance(h, str) and h != module):
-        if home.startswith(("cdcs_py.kernels.", module.rpartition(".")[0] + ".")):
-            digest.update(_fingerprint(home).encode())
-    return digest.hexdigest()
+def _fields(kinds: Any) -> tuple[Any, ...]:
+    """The order of the fields of named tuples, which Numba's own key leaves out."""
+    return tuple((getattr(k, "fields", ()), _fields(getattr(k, "types", ()))) for k in kinds)
 
 
 class _SealedFiles:
@@ -59,14 +58,16 @@ class _SealedFiles:
 
 
 class _Cache(FunctionCache):
-    """Numba's cache, made to notice changes in inner functions and to survive damaged files."""
+    """Numba's cache, made to notice changes in other modules and to survive damaged files."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         self._cache_file: Any = _SealedFiles(self._cache_file)
+        # Taken on import: after an upgrade, a running process still compiles the old source.
+        self._fingerprint = fingerprint(function.__module__)
 
     def _index_key(self, sig: Any, codegen: Any) -> Any:
-        return (*super()._index_key(sig, codegen), _fingerprint(self._py_func.__module__))
+        return (*super()._index_key(sig, codegen), self._fingerprint, _fields(sig))
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:

@@ -42,11 +42,14 @@ COMPILED, LOADED = ["7 compiled", "1.5 compiled"], ["7 loaded", "1.5 loaded"]
 class Package:
     def __init__(self, folder, root):
         self.folder = folder / "small"
-        self.folder.mkdir()
         for name, text in MODULES.items():
-            (self.folder / name).write_text(text)
+            self.write(name, text)
         self.environment = {k: v for k, v in os.environ.items() if not k.startswith("NUMBA_CACHE")}
         self.environment["PYTHONPATH"] = os.pathsep.join([str(folder), str(root)])
+
+    def write(self, name, text):
+        (self.folder / name).parent.mkdir(exist_ok=True)
+        (self.folder / name).write_text(text)
 
     def start(self):
         line = [sys.executable, "-B", "-m", "small"]
@@ -72,8 +75,45 @@ def test_two_first_runs_at_once_leave_a_cache_that_follows_the_source(package):
         assert [line.split()[0] for line in package.run(process)] == ["7", "1.5"]
     package.run()  # a race may have cost one signature its entry
     assert package.run() == LOADED
-    (package.folder / "helper.py").write_text(MODULES["helper.py"].replace("2 *", "4 *"))
+    package.write("helper.py", MODULES["helper.py"].replace("2 *", "4 *"))
     assert package.run() == ["13 compiled", "2.0 compiled"]
+
+
+@pytest.mark.parametrize(
+    ("statement", "name"),
+    [
+        ("from small.deep.numbers import (\n    OTHER,\n    STEP,\n)", "STEP"),
+        ("from small.deep import numbers", "numbers.STEP"),
+        ("import math, small.deep.numbers as numbers", "numbers.STEP"),
+        ("from .deep import DERIVED", "DERIVED"),
+    ],
+)
+def test_a_changed_constant_of_another_module_is_noticed(package, statement, name):
+    package.write("deep/numbers.py", "OTHER, STEP = range(2)")
+    package.write("deep/__init__.py", "from .numbers import STEP as DERIVED" * (name == "DERIVED"))
+    package.write("work.py", f"{statement}\n{MODULES['work.py'].replace('+ 1', f'+ {name}')}")
+    assert package.run() == COMPILED
+    package.write("deep/numbers.py", "STEP, OTHER = range(2)")
+    assert package.run() == ["6 compiled", "0.5 compiled"]
+
+
+def test_reordered_fields_of_an_argument_are_noticed(package):
+    package.write("work.py", MODULES["work.py"].replace("twice(x)", "twice(x.wanted)"))
+    main = MODULES["__main__.py"].replace("work(x)", "work(Pair(wanted=x, other=0 * x))")
+    for fields in ("wanted other", "other wanted"):
+        pair = f"import collections\nPair = collections.namedtuple('Pair', {fields!r})"
+        package.write("__main__.py", pair + main)
+        assert package.run() == COMPILED
+
+
+def test_an_upgrade_under_a_running_process_leaves_no_old_code(package):
+    newer = MODULES["helper.py"].replace("2 *", "4 *")
+    upgrade = f"open({str(package.folder / 'helper.py')!r}, 'w').write({newer!r})\nreport(3)"
+    package.write("__main__.py", MODULES["__main__.py"].replace("report(3)", upgrade))
+    assert package.run() == COMPILED
+    assert package.run() == ["13 compiled", "2.0 compiled"]
+    package.write("unrelated.py", "STEP = 5")
+    assert package.run() == ["13 loaded", "2.0 loaded"]
 
 
 def test_a_damaged_cache_is_rebuilt(package):
