@@ -103,7 +103,8 @@ class _Roots:
         work = np.empty((5, room), factor.dtype)
         reals = np.empty((2, 5 * factor.shape[1]))
         layout = tree.first, tree.starts, tree.members, self.squares
-        _align(*layout, self.roots, ranks, work, reals, factor)
+        if not _align(*layout, self.roots, ranks, work, reals, factor):
+            raise np.linalg.LinAlgError("The singular values of a separator did not converge.")
         return factor[tree.rank]
 
 
@@ -128,9 +129,10 @@ def _align(
     work: Array,
     reals: Array,
     factor: Array,
-) -> None:
+) -> bool:
     """With V a clique's root and S its separator, the Q with orthonormal rows that brings `V[S] Q`
     nearest to `factor[S]` is the polar factor of `V[S]^H factor[S]`. LAPACK sees all transposed.
+    False if it fails.
     """
     r, room = factor.shape[1], work.shape[1]
     placed = tile_at(roots, work, 0)
@@ -154,8 +156,11 @@ def _align(
         gemm((PLAIN, ADJOINT, r, k, shared, 1.0, placed, r, separator, size, 0.0, product, r))
         problem = (THIN, THIN, r, k, product, r, singular, left, r, right, k, spare, room)
         if isinstance(factor[0, 0], complex):
-            gesvd((*problem, real_spare, 0))
+            info = gesvd((*problem, real_spare, 0))
         else:
-            gesvd((*problem, 0))
+            info = gesvd((*problem, 0))
+        if info != 0:
+            return False
         gemm((PLAIN, PLAIN, k, own, k, 1.0, right, k, root, size, 0.0, product, k))
         gemm((PLAIN, PLAIN, r, own, k, 1.0, left, r, product, k, 0.0, target, r))
+    return True

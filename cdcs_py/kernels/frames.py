@@ -65,7 +65,7 @@ def reframe(
     """Move the frames to a pair given in them, or on the `first` call in the identity frame.
 
     With V = L L^H and L^H U L = Q D^2 Q^H, the new frame is D^(-1/2) Q^H L^H F. `u` is overwritten
-    by D. False if the pair is not positive definite.
+    by D. False if the pair is not positive definite, or the eigensolver fails.
     """
     a = tile_at(scratch, scratch, 0)
     for k in range(len(jobs)):
@@ -81,7 +81,8 @@ def reframe(
             for i in range(j):
                 factor[i + j * n] = zero(a)
         congruence(a, n, factor, ADJOINT, work)
-        eigen(a, n, d, work)
+        if not eigen(a, n, d, work):
+            return False
         for j in range(n):
             if not all_positive(d[j]):
                 return False

@@ -2,9 +2,10 @@
 
 A routine takes one tuple of its Fortran arguments: pointers as they are, and numbers by value. It
 picks the real or complex version from the first pointer, and returns its last integer argument,
-which for LAPACK is `info`.
+which for LAPACK is `info`. Unless that is zero, the routine's output means nothing.
 """
 
+import ctypes
 from typing import Any
 
 from llvmlite import binding, ir
@@ -13,6 +14,21 @@ from numba.extending import get_cython_function_address, intrinsic
 
 # Option letters. Fortran reads the first byte of the integer.
 PLAIN, ADJOINT, LOWER, RIGHT, VECTORS = map(ord, "NCLRV")
+
+
+def _require_32_bit_integers() -> None:
+    """Have LAPACK write its version into 64-bit integers, and see whether it fills them.
+
+    SciPy's signatures would not tell, since MKL picks the width when it is loaded.
+    """
+    location = get_cython_function_address("scipy.linalg.cython_lapack", "ilaver")
+    version = [ctypes.c_int64(-1) for _ in range(3)]
+    ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3)(location)(*map(ctypes.byref, version))
+    if b"\xff" not in bytes(version[0]):
+        raise ImportError(
+            "SciPy's LAPACK takes 64-bit integers (ILP64), but the kernels of cdcs pass 32-bit "
+            "ones. Install SciPy from PyPI or conda-forge, and leave MKL_INTERFACE_LAYER unset."
+        )
 
 
 def _routine(library: str, real_name: str, complex_name: str) -> Any:
@@ -45,6 +61,7 @@ def _routine(library: str, real_name: str, complex_name: str) -> Any:
     return routine
 
 
+_require_32_bit_integers()
 gemm = _routine("blas", "dgemm", "zgemm")
 gemv = _routine("blas", "dgemv", "zgemv")
 herk = _routine("blas", "dsyrk", "zherk")

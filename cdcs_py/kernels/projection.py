@@ -76,7 +76,10 @@ class Projector:
         return self._project(stack, accuracy, False)
 
     def nearly_inside(self, stack: Array) -> Array:
-        """The exact projection from a cold start, quick where cliques are positive definite."""
+        """The exact projection from a cold start, quick where cliques are positive definite.
+
+        A clique whose eigensolver fails still gets a point of its cone, though not the nearest.
+        """
         self.forget()
         return self._project(stack, 0.0, True)
 

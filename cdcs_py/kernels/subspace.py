@@ -25,7 +25,11 @@ MAX_STEPS = 4
 def project_large(
     a: Tile, n: int, basis: Tile, values: Tile, work: Tile, memory: Any, accuracy: float
 ) -> None:
-    """Overwrite the lower triangle of `a` by its projection; accuracy 0 asks for the exact one."""
+    """Overwrite the lower triangle of `a` by its projection; accuracy 0 asks for the exact one.
+
+    If the eigensolver fails, the result is zero. That is still in the cone, so a check that
+    measures the distance to it can only overstate the error.
+    """
     k, side = memory[COLUMNS], float(memory[SIDE])
     memory[AGE] += 1
     rank = -1
@@ -33,7 +37,7 @@ def project_large(
         rank = _follow(a, n, basis, k, side, values, work, accuracy)
     if rank < 0:
         rank, side = _decompose(a, n, basis, values, work)
-        k, memory[SIDE], memory[AGE] = n, int(side), 0
+        k, memory[SIDE], memory[AGE] = n if side else 0, int(side), 0
     k = min(k, rank + SPARE + rank // 8)
     memory[COLUMNS] = k if k <= LARGEST_SHARE * n else 0
 
@@ -41,15 +45,19 @@ def project_large(
         root = sqrt(values[j])
         for i in range(n):
             work[i + j * n] = basis[i + j * n] * root
-    herk((LOWER, PLAIN, n, rank, 1.0, work, n, 0.0 if side > 0 else 1.0, a, n))
+    herk((LOWER, PLAIN, n, rank, 1.0, work, n, 1.0 if side < 0 else 0.0, a, n))
 
 
 @inner
 def _decompose(a: Tile, n: int, basis: Tile, values: Tile, work: Tile) -> tuple[int, float]:
-    """All eigenpairs of `side * a`, largest first, for the side with fewer positive ones."""
+    """All eigenpairs of `side * a`, largest first, for the side with fewer positive ones.
+
+    Returns how many are positive, and the side. Both are 0 if the eigensolver fails.
+    """
     for e in range(n * n):
         basis[e] = a[e]
-    eigen(basis, n, values, work)
+    if not eigen(basis, n, values, work):
+        return 0, 0.0
     positive = negative = 0
     for j in range(n):
         positive += all_positive(values[j])
@@ -83,7 +91,8 @@ def _follow(
         gemm((PLAIN, PLAIN, n, k, n, side, a, n, search, n, 0.0, shift(image, n * k), n))
         # Negated, so that LAPACK's ascending order puts the wanted pairs first.
         gemm((ADJOINT, PLAIN, m, m, n, -1.0, basis, n, image, n, 0.0, small, m))
-        eigen(small, m, values, shift(small, m * m))
+        if not eigen(small, m, values, shift(small, m * m)):
+            return -1
         for block in (basis, image):
             gemm((PLAIN, PLAIN, n, k, m, 1.0, block, n, small, m, 0.0, turned, n))
             for e in range(n * k):

@@ -179,10 +179,11 @@ def _rotate(a: Tile, v: Tile, n: int, p: int, q: int) -> None:
 
 
 @inner
-def jacobi(a: Tile, v: Tile, n: int, accuracy: float) -> None:
+def jacobi(a: Tile, v: Tile, n: int, accuracy: float) -> bool:
     """Diagonalize a batch, multiplying `v` by the rotations from the right.
 
-    Sweeps until the root mean square of the off-diagonal entries is below `accuracy`.
+    Sweeps until the root mean square of the off-diagonal entries is below `accuracy`, and returns
+    whether it got there.
     """
     for _ in range(MAX_SWEEPS):
         on = off = real(zero(a))
@@ -192,35 +193,49 @@ def jacobi(a: Tile, v: Tile, n: int, accuracy: float) -> None:
                 off = off + abs2(a[i + j * n])
         allowed = maximum(on * ROUNDING**2, 0.5 * (n * accuracy) ** 2 + 1e-290)
         if all_positive(allowed - off):
-            return
+            return True
         # By antidiagonals: the same as cyclic by rows, but neighbours do not wait for each other.
         for total in range(1, 2 * n - 2):
             for p in range(max(0, total - n + 1), (total + 1) // 2):
                 _rotate(a, v, n, p, total - p)
+    return False
 
 
-def _eigen_batch(a: Tile, n: int, values: Tile, work: Tile) -> None:
+def _eigen_batch(a: Tile, n: int, values: Tile, work: Tile) -> bool:
     for k in range(n * n):
         work[k] = a[k]
     set_identity(a, n)
-    jacobi(work, a, n, 0.0)
+    converged = jacobi(work, a, n, 0.0)
     for k in range(n):
         values[k] = real(work[k + k * n])
+    return converged
 
 
-def _eigen_real(a: Tile, n: int, values: Tile, work: Tile) -> None:
+@inner
+def _solved(info: int, n: int, values: Tile) -> bool:
+    """LAPACK can report success on a matrix that holds NaN."""
+    solved = info == 0
+    for k in range(n):
+        solved &= all_positive(abs2(values[k]) + 1.0)
+    return solved
+
+
+def _eigen_real(a: Tile, n: int, values: Tile, work: Tile) -> bool:
     size = 2 * n * n + 6 * n + 1
-    heevd((VECTORS, LOWER, n, a, n, values, work, size, shift(work, size), 5 * n + 3, 0))
+    info = heevd((VECTORS, LOWER, n, a, n, values, work, size, shift(work, size), 5 * n + 3, 0))
+    return _solved(info, n, values)
 
 
-def _eigen_complex(a: Tile, n: int, values: Tile, work: Tile) -> None:
+def _eigen_complex(a: Tile, n: int, values: Tile, work: Tile) -> bool:
     size, reals = n * n + 2 * n, 2 * n * n + 5 * n + 1
     real_work, integers = shift(work, size), shift(work, size + reals // 2 + 1)
-    heevd((VECTORS, LOWER, n, a, n, values, work, size, real_work, reals, integers, 5 * n + 3, 0))
+    spaces = work, size, real_work, reals, integers, 5 * n + 3
+    return _solved(heevd((VECTORS, LOWER, n, a, n, values, *spaces, 0)), n, values)
 
 
-# eigen(a, n, values, work): overwrite `a`, given by its lower triangle, by its eigenvectors.
-# `work` holds 2 n^2 + 9 n + 4 entries. Only a single clique's values come sorted.
+# eigen(a, n, values, work): overwrite `a`, given by its lower triangle, by its eigenvectors;
+# False if that fails. `work` holds 2 n^2 + 9 n + 4 entries. Only a single clique's values come
+# sorted.
 eigen = by_type(_eigen_batch, _eigen_real, _eigen_complex)
 
 
