@@ -1,7 +1,12 @@
-"""The largest input accepted. Anything beyond is refused before memory is set aside for it."""
+"""The largest input accepted, and the memory and processor time that this process is allowed.
 
+Anything too large is refused before memory is set aside for it.
+"""
+
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 
 from cdcs_py.errors import InputError
@@ -23,10 +28,12 @@ MAX_EXPANSION = 200
 _MEMBERSHIP = Path("/proc/self/cgroup")
 _CGROUPS = Path("/sys/fs/cgroup")
 # By controller ("" is version 2): the files of the limit and the use, and the reclaimable part.
-_CGROUP_FILES = {
+_MEMORY_FILES = {
     "": ("memory.max", "memory.current", "inactive_file"),
     "memory": ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
 }
+# Likewise, the files that hold the processor time allowed in each period, and the period.
+_QUOTA_FILES = {"": ("cpu.max",), "cpu": ("cpu.cfs_quota_us", "cpu.cfs_period_us")}
 
 
 def require_within(what: str, size: float, limit: int) -> None:
@@ -85,19 +92,37 @@ def available_memory() -> int:
     return max(0, min(room))
 
 
+@cache
+def cpu_quota() -> float:
+    """How many cores' worth of time this process's cgroups allow it; infinite with no quota."""
+    cores = math.inf
+    for controller, names in _QUOTA_FILES.items():
+        for folder in _cgroups(controller):
+            with suppress(OSError, ValueError):  # no such file, or "max"
+                quota, period = map(int, " ".join((folder / n).read_text() for n in names).split())
+                if quota > 0:
+                    cores = min(cores, quota / period)
+    return cores
+
+
 def _cgroup_room() -> list[int]:
-    """What is left under each memory limit of this process's cgroup and of its ancestors."""
+    """What is left under each memory limit of this process's cgroups."""
     room = []
+    for controller, (limit, usage, reclaimable) in _MEMORY_FILES.items():
+        for folder in _cgroups(controller):
+            with suppress(OSError, ValueError):  # no such file, or "max"
+                left = int((folder / limit).read_text()) - int((folder / usage).read_text())
+                stat = (folder / "memory.stat").read_text().split()
+                room.append(left + int(dict(zip(stat[::2], stat[1::2])).get(reclaimable, 0)))
+    return room
+
+
+def _cgroups(controller: str) -> list[Path]:
+    """The folders of this process's cgroup under a controller, and of its ancestors."""
     with suppress(OSError, ValueError):
         for line in _MEMBERSHIP.read_text().splitlines():
-            _, controller, path = line.split(":", 2)
-            if controller not in _CGROUP_FILES:
-                continue
-            limit, usage, cache = _CGROUP_FILES[controller]
-            group = Path(path.lstrip("/"))
-            for folder in (_CGROUPS / controller / part for part in (group, *group.parents)):
-                with suppress(OSError, ValueError):  # no such file, or "max"
-                    left = int((folder / limit).read_text()) - int((folder / usage).read_text())
-                    stat = (folder / "memory.stat").read_text().split()
-                    room.append(left + int(dict(zip(stat[::2], stat[1::2])).get(cache, 0)))
-    return room
+            _, controllers, path = line.split(":", 2)
+            if controller in controllers.split(","):
+                group = Path(path.lstrip("/"))
+                return [_CGROUPS / controller / part for part in (group, *group.parents)]
+    return []

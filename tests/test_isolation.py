@@ -3,6 +3,7 @@
 import gc
 import logging
 import multiprocessing
+import os
 import pickle
 import random
 import signal
@@ -110,6 +111,22 @@ def test_a_solve_in_a_child_process(eager_threads, way):
         there = pool.apply_async(solve, [PROBLEM], settings).get(600)
     assert there.status == "optimal"
     assert there.objective == pytest.approx(here.objective, rel=1e-7)
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="this platform does not fork")
+def test_a_child_forked_during_a_solve_gets_its_blas_threads_back():
+    def in_the_child():
+        seen = [blas_threads()]
+        with threads.Workers(2):
+            seen.append(blas_threads())
+        sys.exit([*seen, blas_threads()] != [{2}, {1}, {2}])
+
+    child = multiprocessing.get_context("fork").Process(target=in_the_child)
+    with threadpool_limits(2), threads.Workers(2):
+        child.start()
+        child.join(300)
+        assert blas_threads() == {1}
+    assert child.exitcode == 0
 
 
 def test_many_solves_do_not_grow_the_memory():

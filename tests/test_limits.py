@@ -6,6 +6,7 @@ import pytest
 from scipy import sparse
 
 from cdcs_py import InputError, limits, models
+from cdcs_py.kernels import threads
 
 CAPPED = """
 import resource, sys
@@ -80,3 +81,27 @@ def test_the_limit_of_an_enclosing_cgroup_counts(tmp_path, monkeypatch, membersh
     monkeypatch.setattr(limits, "_MEMBERSHIP", tmp_path / "cgroup")
     monkeypatch.setattr(limits, "_CGROUPS", tmp_path)
     assert limits.available_memory() == 2500
+
+
+@pytest.mark.parametrize(
+    ("membership", "files", "count"),
+    [
+        ("0::/job/step", {"job/cpu.max": "350000 100000", "job/step/cpu.max": "max 100000"}, 3),
+        ("0::/", {"cpu.max": "20000 100000"}, 1),
+        ("0::/", {"cpu.max": "max 100000"}, 8),
+        ("0::/", {"cpu.max": "6400000 100000"}, 8),
+        # A container sees its own group at the root, under the name that the host gave it.
+        ("2:cpu,cpuacct:/a", {"cpu/cpu.cfs_quota_us": "2000", "cpu/cpu.cfs_period_us": "1000"}, 2),
+        ("2:cpu:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "1000"}, 8),
+        ("", {}, 8),
+    ],
+)
+def test_the_threads_stay_within_a_cpu_quota(tmp_path, monkeypatch, membership, files, count):
+    for name, text in (files | {"cgroup": membership}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text + "\n")
+    monkeypatch.setattr(limits, "_MEMBERSHIP", tmp_path / "cgroup")
+    monkeypatch.setattr(limits, "_CGROUPS", tmp_path)
+    monkeypatch.setattr(threads, "cpu_quota", limits.cpu_quota.__wrapped__)
+    monkeypatch.setattr(threads.os, "sched_getaffinity", lambda _: range(8), raising=False)
+    assert threads.available_threads() == count

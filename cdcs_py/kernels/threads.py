@@ -20,16 +20,19 @@ from threadpoolctl import ThreadpoolController
 
 from cdcs_py.arrays import Array
 from cdcs_py.kernels.pool import PoolThread
+from cdcs_py.limits import cpu_quota
 
 # Handing work to a thread takes about this long, in seconds, so less than this is not shared.
 SMALLEST_SHARE = 4e-5
 
 
 def available_threads() -> int:
-    """The cores that this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    """The cores that this process may use, and keep busy under a container's quota.
+
+    Part of a core does not count: idle threads spin, which would spend the quota of the others.
+    """
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return max(1, int(min(cores or 1, cpu_quota())))
 
 
 @cache
@@ -42,29 +45,37 @@ class _Blas:
 
     def __init__(self) -> None:
         self.lock = threading.Lock()
-        self.solves = 0
+        self.solves: list[Workers] = []
         self.saved: list[int] = []
 
-    def hold(self) -> None:
+    def hold(self, solve: "Workers") -> None:
         with self.lock:
-            if self.solves == 0:
+            if not self.solves:
                 self.saved = [library.num_threads for library in _libraries()]
-            self.solves += 1
+            self.solves.append(solve)
             for library in _libraries():
                 library.set_num_threads(1)
 
-    def restore(self) -> None:
+    def restore(self, solve: "Workers") -> None:
         with self.lock:
-            self.solves -= 1
-            if self.solves == 0:
+            if self.solves == [solve]:
                 for library, count in zip(_libraries(), self.saved):
                     library.set_num_threads(count)
+            if solve in self.solves:  # a fork may have released it
+                self.solves.remove(solve)
+
+    def after_fork(self) -> None:
+        """The child has none of the threads of its parent's solves, so it ends them."""
+        self.lock = threading.Lock()
+        for solve in list(self.solves):
+            solve._pool = None
+            self.restore(solve)
 
     def allow(self, count: int) -> None:
         """Set the kernels' BLAS, unless other solves run. NumPy's own copy stays at one thread,
         since the idle threads of two pools would spin against each other."""
         with self.lock:
-            if self.solves == 1:
+            if len(self.solves) == 1:
                 ours = [lib for lib in _libraries() if "numpy" not in lib.filepath]
                 for library in ours or _libraries():
                     library.set_num_threads(count)
@@ -72,7 +83,7 @@ class _Blas:
 
 _BLAS = _Blas()
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=lambda: setattr(_BLAS, "lock", threading.Lock()))
+    os.register_at_fork(after_in_child=_BLAS.after_fork)
 
 
 class Workers:
@@ -83,7 +94,7 @@ class Workers:
         self._pool: list[PoolThread] | None = None
 
     def __enter__(self) -> Self:
-        _BLAS.hold()
+        _BLAS.hold(self)
         if self.count > 1:
             self._pool = []
         return self
@@ -94,7 +105,7 @@ class Workers:
             for thread in pool or ():
                 thread.close()
         finally:
-            _BLAS.restore()
+            _BLAS.restore(self)
 
     def map(self, function: Callable[[Any], Any], tasks: Sequence[Any]) -> list[Any]:
         if self._pool is None or len(tasks) < 2:
