@@ -6,7 +6,6 @@ that factors stably in any order; an entry in very many rows would make it dense
 """
 
 from collections.abc import Callable
-from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ import qdldl
 import scipy.linalg
 from scipy import sparse
 
+from cdcs_py.admm import cholmod
 from cdcs_py.arrays import Array
 from cdcs_py.errors import InputError
 from cdcs_py.prepare.decomposed import Decomposed
@@ -83,8 +83,8 @@ def _factor(
 ) -> tuple[str, Callable[[Array], Array]]:
     """The name of the factorization that suits a quasi-definite matrix, and its solver."""
     order = matrix.shape[0]
-    if library == "cholmod" and find_spec("sksparse") is None:
-        raise InputError("Setting factorization is 'cholmod', but scikit-sparse is not installed.")
+    if library == "cholmod" and (obstacle := cholmod.obstacle()):
+        raise InputError(f"Setting factorization is 'cholmod', but scikit-sparse {obstacle}.")
     if matrix.nnz == order:
         diagonal = matrix.diagonal()
         return "diagonal", lambda right: right / diagonal
@@ -92,9 +92,6 @@ def _factor(
         factor = scipy.linalg.cholesky(matrix.toarray(order="F"), overwrite_a=True)
         trsv = scipy.linalg.blas.dtrsv
         return "dense", lambda right: trsv(factor, trsv(factor, right, trans=1), overwrite_x=True)
-    if library != "qdldl" and find_spec("sksparse") is not None:
-        from sksparse.cholmod import cholesky
-
-        mode = "auto" if definite else "simplicial"  # only the simplicial form is an LDL
-        return "cholmod", cholesky(sparse.csc_matrix(matrix), mode=mode, ordering_method="amd")
+    if library != "qdldl" and not cholmod.obstacle():
+        return "cholmod", cholmod.factor(matrix, definite)
     return "qdldl", qdldl.Solver(sparse.csc_matrix(matrix)).solve

@@ -1,9 +1,11 @@
+import sys
+
 import numpy as np
 import pytest
 from scipy import sparse
 
 from cdcs_py import PSD, InputError, solve
-from cdcs_py.admm import kkt
+from cdcs_py.admm import cholmod, kkt
 from cdcs_py.prepare.decomposed import Decomposed
 from tests.dense import assert_optimal
 from tests.packed import cones_of
@@ -66,7 +68,20 @@ def test_a_solve_on_each_library(method, library):
     assert result.objective == pytest.approx(value, rel=1e-4)
 
 
-def test_a_missing_library_is_named(monkeypatch):
-    monkeypatch.setattr(kkt, "find_spec", lambda name: None)
-    with pytest.raises(InputError, match="scikit-sparse is not installed"):
+@pytest.mark.parametrize(
+    ("source", "words"),
+    [
+        ("raise ModuleNotFoundError(name='sksparse')", "is not installed"),
+        ("raise ImportError('libcholmod.so.3 is missing')", "does not load: libcholmod.so.3"),
+        ("raise ValueError('numpy.dtype size changed')", "does not load: numpy.dtype"),
+    ],
+)
+def test_an_unusable_library_is_passed_over_or_named(tmp_path, monkeypatch, source, words):
+    (tmp_path / "sksparse.py").write_text(source)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "sksparse", raising=False)
+    monkeypatch.setattr(cholmod, "obstacle", cholmod.obstacle.__wrapped__)
+    band = sparse.diags_array([1.0, 4.0, 1.0], offsets=[-1, 0, 1], shape=(50, 50), format="csc")
+    assert kkt._factor(band, True, "auto")[0] == "qdldl"
+    with pytest.raises(InputError, match=f"scikit-sparse {words}"):
         solve(planted(0)[0], "admm-primal", factorization="cholmod")
