@@ -1,9 +1,12 @@
+import sys
 from pathlib import Path
 
 import pytest
 import scipy.linalg  # noqa: F401  (loads the BLAS that is to be limited)
 from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
+
+from cdcs_py.chordal.ordering import metis
 
 settings.register_profile(
     "quick",
@@ -30,3 +33,12 @@ def shared():
     if not folder.is_dir():
         pytest.skip("the outside data files (../shared) are not beside this checkout")
     return folder
+
+
+@pytest.fixture
+def without_metis(monkeypatch):
+    """As on the platforms for which pymetis has no wheel."""
+    monkeypatch.setitem(sys.modules, "pymetis", None)
+    metis.cache_clear()
+    yield
+    metis.cache_clear()

@@ -9,7 +9,12 @@ from numpy.typing import ArrayLike
 from cdcs_py.arrays import Array, offsets
 from cdcs_py.chordal.elimination import Elimination
 from cdcs_py.chordal.graph import Graph
-from cdcs_py.chordal.ordering import ORDERINGS, checked_permutation, maximum_cardinality
+from cdcs_py.chordal.ordering import (
+    ORDERINGS,
+    checked_permutation,
+    is_available,
+    maximum_cardinality,
+)
 from cdcs_py.chordal.tree import CliqueTree
 from cdcs_py.errors import InputError
 
@@ -34,6 +39,11 @@ def clique_tree(
         raise InputError(
             f"ordering: {ordering!r} is unknown; use {', '.join(map(repr, ORDERINGS))} "
             "or a permutation of the vertices."
+        )
+    if not is_available(ordering):
+        raise InputError(
+            f"ordering: {ordering!r} needs pymetis 2025.2 or later. Choose another ordering, or "
+            'in the project\'s folder run pip install ".[metis]".'
         )
     heuristic = partial(_shuffled, ORDERINGS[ordering], seed) if seed else ORDERINGS[ordering]
     return _reduce_fill(graph, heuristic).clique_tree()

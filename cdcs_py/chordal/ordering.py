@@ -23,9 +23,10 @@ def minimum_degree(graph: Graph) -> Array:
     """Approximate minimum degree (Amestoy, Davis and Duff), as compiled into qdldl."""
     amd = _amd_routine()
     if amd is None:
-        identity = sparse.eye_array(graph.vertices)
-        dominant = sparse.triu(graph.adjacency()) + graph.vertices * identity
-        factors = qdldl.Solver(sparse.csc_matrix(dominant), upper=True).factors()
+        # qdldl orders the pattern of A + A', but factors only the upper triangle of A. Given the
+        # lower one, it has just a diagonal to factor, which takes no time however large the fill.
+        lower = sparse.tril(graph.adjacency()) + sparse.eye_array(graph.vertices)
+        factors = qdldl.Solver(sparse.csc_matrix(lower), upper=True).factors()
         return np.asarray(factors[2], dtype=np.int64)
     order = np.empty(graph.vertices, dtype=np.int64)
     if amd(graph.vertices, graph.starts, graph.neighbors, order, None, None) == _AMD_OUT_OF_MEMORY:
@@ -35,11 +36,7 @@ def minimum_degree(graph: Graph) -> Array:
 
 @cache
 def _amd_routine() -> Any:
-    """qdldl's ordering routine, where its build exports it.
-
-    The Python interface gives the order only after a numeric factorization, which takes a hundred
-    times as long once cliques have an order in the thousands.
-    """
+    """qdldl's ordering routine, where its build exports it. That for Windows does not."""
     try:
         routine = ctypes.CDLL(qdldl.__file__).amd_l_order
     except (OSError, AttributeError):
@@ -49,10 +46,23 @@ def _amd_routine() -> Any:
     return routine if ctypes.sizeof(ctypes.c_long) == 8 else None
 
 
+@cache
+def metis() -> Any:
+    """The pymetis module, or None. It is optional on the platforms for which it has no wheel."""
+    try:
+        import pymetis
+    except ImportError:
+        return None
+    return pymetis if hasattr(pymetis, "CSRAdjacency") else None
+
+
+def is_available(ordering: str) -> bool:
+    return ordering != "nested-dissection" or metis() is not None
+
+
 def nested_dissection(graph: Graph) -> Array:
     """Multilevel nested dissection by METIS, with a fixed seed."""
-    import pymetis
-
+    pymetis = metis()
     adjacency = pymetis.CSRAdjacency(graph.starts, graph.neighbors)
     order, _ = pymetis.nested_dissection(adjacency, options=pymetis.Options(seed=0))
     return np.asarray(order, dtype=np.int64)

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from cdcs_py.arrays import Array, owners
+from cdcs_py.chordal.ordering import metis
 from cdcs_py.costs import ADMM_ENTRY_SECONDS, COMPLEX
 from cdcs_py.kernels.cones import Cones
 from cdcs_py.kernels.projection import clique_seconds
@@ -47,11 +48,20 @@ def partition(data: Decomposed, parent: Array, shares: Array) -> Array:
         part, postorder = np.empty_like(sizes), np.argsort(clique)
         part[postorder] = balance(work[postorder], len(shares))
         return part
+    if metis() is None:
+        return _runs(np.argsort(clique), work, shares)
     child = np.flatnonzero(parent[clique] >= 0)
     separators = sizes[child] - np.diff(data.groups)[clique[child]]
     tree = child, cone_of_clique[parent[clique[child]]], separators
     u, v, weights = map(np.concatenate, zip(tree, _ties(data.A, cone_of_entry)))
     return _metis(sparse.csr_array((weights, (u, v)), shape=(len(work),) * 2), work, shares)
+
+
+def _runs(postorder: Array, work: Array, shares: Array) -> Array:
+    """Consecutive runs of the postorder, which keep most subtrees whole but ignore the rows."""
+    middles = np.empty_like(work)
+    middles[postorder] = np.cumsum(work[postorder]) - work[postorder] / 2
+    return np.searchsorted(np.cumsum(shares)[:-1] / shares.sum(), middles / work.sum())
 
 
 def _ties(A: sparse.csr_array, cone_of_entry: Array) -> tuple[Array, Array, Array]:
@@ -63,8 +73,7 @@ def _ties(A: sparse.csr_array, cone_of_entry: Array) -> tuple[Array, Array, Arra
 
 
 def _metis(edges: sparse.csr_array, work: Array, shares: Array) -> Array:
-    import pymetis
-
+    pymetis = metis()
     graph = sparse.csr_array(edges + edges.T)
     found = pymetis.part_graph(
         len(shares),

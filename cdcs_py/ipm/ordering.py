@@ -8,11 +8,12 @@ them: one that is in very many rows, and a free one, which has no pivot until it
 from typing import NamedTuple
 
 import numpy as np
-import qdldl
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from cdcs_py.arrays import Array, owners
+from cdcs_py.chordal.graph import Graph
+from cdcs_py.chordal.ordering import minimum_degree
 from cdcs_py.ipm.folding import Folding
 from cdcs_py.prepare.decomposed import Decomposed
 
@@ -69,12 +70,7 @@ class Orderer:
         size = self._groups + self._A.shape[0]
         u = np.concatenate([self._links[0], self._group[self._A.indices]])
         v = np.concatenate([self._links[1], self._groups + self._row])
-        graph = sparse.csc_array(
-            (np.ones(len(u)), (np.minimum(u, v), np.maximum(u, v))), (size, size)
-        )
-        graph.data[:] = 1.0
-        graph = sparse.csc_matrix(graph + 2.0 * size * sparse.eye_array(size))
-        times = np.argsort(qdldl.Solver(graph, upper=True).factors()[2])
+        times = np.argsort(minimum_degree(Graph.of(size, u, v)))
         return self._settled(times[: self._groups], times[self._groups :])
 
     def _settled(self, group_times: Array, row_times: Array) -> Order:

@@ -10,6 +10,7 @@ from cdcs_py.arrays import Array
 from cdcs_py.blocks import Kind
 from cdcs_py.chordal.build import clique_tree, whole_components
 from cdcs_py.chordal.merge import merge_cliques
+from cdcs_py.chordal.ordering import is_available
 from cdcs_py.chordal.tree import CliqueTree
 from cdcs_py.prepare.layout import Layout, vertex_pairs
 from cdcs_py.problem import Problem
@@ -82,7 +83,7 @@ class Patterns:
         filling = FILL_SECONDS * float((np.diff(first.columns) ** 2.0).sum())
         for name, seed in OTHER_ORDERINGS if least < hopeless else ():
             effort = ORDERING_SECONDS * size + (filling if name == "min-fill" else 0.0)
-            if WORTH_TRYING * (spent + effort) < least:
+            if WORTH_TRYING * (spent + effort) < least and is_available(name):
                 spent += effort
                 other = finished(self._other(name, seed))
                 if (predicted := seconds(other)) < least:

@@ -1,7 +1,10 @@
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from cdcs_py.chordal import ordering
@@ -10,9 +13,13 @@ from cdcs_py.chordal.graph import Graph
 from cdcs_py.chordal.min_fill import TIE_BREAK, minimum_fill
 from cdcs_py.errors import InputError
 from cdcs_py.io import read
+from cdcs_py.models import max_cut_problem
+from cdcs_py.prepare.patterns import OTHER_ORDERINGS, Patterns
 from tests.chordal.patterns import arrow, band, cliques, mask, patterns, seeds
 
-NAMED = ["min-degree", "min-fill", "nested-dissection"]
+needs_metis = pytest.mark.skipif(ordering.metis() is None, reason="pymetis is not installed")
+DISSECTION = pytest.param("nested-dissection", marks=needs_metis)
+NAMED = ["min-degree", "min-fill", DISSECTION]
 
 
 def eliminate(filled, order):
@@ -78,6 +85,7 @@ def test_very_deep_and_very_wide_trees(pattern, count, size):
     assert (tree.cliques, set(tree.sizes)) == (count, {size})
 
 
+@needs_metis
 def test_nested_dissection_fills_a_mesh_less_than_the_natural_order():
     natural = clique_tree(*mesh(40), ordering=np.arange(1600))
     assert (
@@ -103,7 +111,7 @@ def test_minimum_fill_takes_a_vertex_of_least_score_at_every_step(pattern):
         left[v] = False
 
 
-@pytest.mark.parametrize("name", ["min-fill", "nested-dissection"])
+@pytest.mark.parametrize("name", ["min-fill", DISSECTION])
 def test_an_apex_adds_one_vertex_to_every_clique(name):
     n, u, v = mesh(20)
     coned = clique_tree(n + 1, np.append(u, np.arange(n)), np.append(v, np.full(n, n)), name)
@@ -117,10 +125,38 @@ def test_a_graph_with_no_edge_apart_from_its_hubs(name):
     assert set(clique_tree(n, u[across], v[across], name).sizes) == {3}
 
 
-def test_the_order_is_the_same_where_qdldl_hides_its_routine(monkeypatch):
-    direct = clique_tree(*mesh(12))
+@given(patterns())
+def test_the_order_is_the_same_where_qdldl_hides_its_routine(pattern):
+    direct = clique_tree(*pattern)
+    with patch.object(ordering, "_amd_routine", lambda: None):
+        assert np.array_equal(clique_tree(*pattern).order, direct.order)
+
+
+def test_no_fill_is_computed_where_qdldl_hides_its_routine(monkeypatch):
+    solvers, solver = [], ordering.qdldl.Solver
+
+    def recorded(*arguments, **options):
+        solvers.append(solver(*arguments, **options))
+        return solvers[-1]
+
     monkeypatch.setattr(ordering, "_amd_routine", lambda: None)
-    assert np.array_equal(clique_tree(*mesh(12)).order, direct.order)
+    monkeypatch.setattr(ordering.qdldl, "Solver", recorded)
+    clique_tree(*mesh(12))
+    assert [made.factors()[0].nnz for made in solvers] == [0]
+
+
+def test_nested_dissection_says_that_it_needs_pymetis(without_metis):
+    with pytest.raises(InputError, match=r"needs pymetis .*\[metis\]"):
+        clique_tree(*mesh(5), ordering="nested-dissection")
+
+
+def test_the_automatic_ordering_does_without_pymetis(without_metis):
+    n, u, v = mesh(20)
+    half = sparse.coo_array((np.ones(len(u)), (u, v)), shape=(n, n))
+    problem, tried = max_cut_problem(half + half.T), []
+    tree = Patterns(problem, "auto").cheapest(lambda tree: tried.append(tree) or 1e9)
+    tree.validate()
+    assert len(tried) == len(OTHER_ORDERINGS)  # minimum degree, and all the others but one
 
 
 @pytest.mark.parametrize(

@@ -108,6 +108,14 @@ def test_parts_follow_the_workers_threads(spread, threads, ratio):
     assert small.foreign_entries < 0.02 * len(small.data.c)
 
 
+def test_a_cut_without_metis_follows_the_threads_and_keeps_the_iterates(spread, without_metis):
+    problem, messages = graph_problem(3000), []
+    assert_same_run(spread(problem, [1, 3], messages, **EXACT), cdcs.solve(problem, **EXACT))
+    small, large = (pickle.loads(message)[1][0] for message in messages[0])
+    assert large.data.cones.size / small.data.cones.size == pytest.approx(3, rel=0.1)
+    assert small.foreign_entries < 0.02 * len(small.data.c)
+
+
 @pytest.mark.parametrize(
     ("settings", "status", "warnings"),
     [({}, "interrupted", engine.MAX_LOSSES), ({"time_limit": 1e-9}, "time_limit", 1)],
