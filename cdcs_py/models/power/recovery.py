@@ -45,7 +45,8 @@ def voltages(network: Network, w: Array) -> Array:
     """
     n, (at, far, _, across) = network.buses, network.terminals
     joins = at < far
-    stiffness = sp.csr_array((1 + abs(across[joins]), (at[joins], far[joins])), (n, n))
+    ends = at[joins].astype(np.int32), far[joins].astype(np.int32)  # SciPy < 1.17.1 takes no int64
+    stiffness = sp.csr_array((1 + abs(across[joins]), ends), (n, n))
     tree = minimum_spanning_tree(-stiffness).tocoo()
     i, j = tree.row.astype(np.int64), tree.col.astype(np.int64)
     differences = np.angle(network.products(np.ones(len(i)), i, j) @ w[: network.width])
