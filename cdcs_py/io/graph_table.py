@@ -21,10 +21,13 @@ _FORTRAN_EXPONENT = re.compile(r"(?<=[0-9.])[dD](?=[-+]?[0-9])")
 _WITH_COMMA = r'"[^",\n]*+,[^"\n]*+"'
 _QUOTED_CELL = re.compile(rf"(?<=,) *{_WITH_COMMA}(?= *(?:,|$))|^{_WITH_COMMA}(?=,)", re.MULTILINE)
 _KEPT_COMMA = "\0"  # stands for a comma that separates nothing; no text file holds it
-_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}([,.'\u2019_])[0-9]{3}(\1[0-9]{3})*([.,][0-9]*)?")
+# Words that are no number because of a mark between thousands. 1.200 is a number.
+_THOUSANDS = re.compile(
+    r"(?<!\S)(?![-+]?\d+\.\d+(?!\S))[-+]?[1-9]\d{0,2}([,.'\u2019_])\d{3}(\1\d{3})*([.,]\d*)?(?!\S)"
+)
+# A line whose weight is cut into columns by a blank or a bare comma between its thousands.
 _SPLIT_THOUSANDS = re.compile(
-    r"^ *\S+[^\S\n]+\S+[^\S\n]+([-+]?[1-9][0-9]{0,2}(?:[^\S\n][0-9]{3})+(?:[.,][0-9]*)?)[^\S\n]*$",
-    re.MULTILINE,
+    r"^ *(?:\S+[^\S\n]+){2}([-+]?[1-9]\d{0,2}(?:[^\S\n]\d{3})+(?:[.,]\d*)?)[^\S\n]*$", re.MULTILINE
 )
 
 
@@ -65,7 +68,7 @@ def read_table(text: str, name: str, first_line: int) -> Table:
     if not np.isfinite(values).all():
         _explain(text, name, first_line)
     if values.shape[1] > 3:
-        _refuse_split_weight(text, name, first_line)
+        _refuse_thousands(text, name, first_line)
     return Table(values, name, text, first_line)
 
 
@@ -85,14 +88,15 @@ def _spaced(text: str) -> str:
 
 def _explain(text: str, name: str, first_line: int) -> NoReturn:
     """Find the line at fault. Only files that are refused pay for this loop."""
-    _refuse_split_weight(text, name, first_line)
+    _refuse_thousands(text, name, first_line)
     width = 0
     for number, line in enumerate(text.split("\n"), first_line):
         words = line.split()
         for word in words:
             if not NUMBER.fullmatch(word) or not np.isfinite(float(word)):
+                hint = "Write decimals with a point." if "," in word else "Expected numbers only."
                 raise InputError(
-                    f"{name}, line {number}: {word[:30]!r} is not a finite number. {_hint(word)}"
+                    f"{name}, line {number}: {word[:30]!r} is not a finite number. {hint}"
                 )
         width = width or len(words)
         if words and len(words) != width:
@@ -103,17 +107,19 @@ def _explain(text: str, name: str, first_line: int) -> NoReturn:
     raise InputError(f"{name}: the edges are not lines of numbers.")
 
 
-def _hint(word: str) -> str:
-    if found := _THOUSANDS.fullmatch(word):
-        return f"If {found[1]!r} is a thousands mark, remove it. Write decimals with a point."
-    return "Write decimals with a point." if "," in word else "Expected numbers only."
-
-
-def _refuse_split_weight(text: str, name: str, first_line: int) -> None:
-    """Refuse a weight that a blank or a bare comma between its thousands has cut into columns."""
-    if found := _SPLIT_THOUSANDS.search(text):
-        number = first_line + text.count("\n", 0, found.start())
-        raise InputError(
-            f"{name}, line {number}: an edge has one weight, but here are the numbers "
-            f"{' and '.join(found[1].split()[:4])}. If a thousands mark is between them, remove it."
+def _refuse_thousands(text: str, name: str, first_line: int) -> None:
+    """A thousands mark is named first, since it also puts the marks on other lines in doubt."""
+    if found := _THOUSANDS.search(text):
+        cause = (
+            f"{found[0][:30]!r} is not a finite number. If {found[1]!r} is a thousands mark, "
+            "remove it. Write decimals with a point."
         )
+    elif found := _SPLIT_THOUSANDS.search(text):
+        cause = (
+            f"an edge has one weight, but here are the numbers {' and '.join(found[1].split()[:4])}"
+            ". If a thousands mark is between them, remove it."
+        )
+    else:
+        return
+    number = first_line + text.count("\n", 0, found.start())
+    raise InputError(f"{name}, line {number}: {cause}")

@@ -115,6 +115,8 @@ def test_doubtful_files_are_read_with_a_warning(text, words, size):
         ("1 2 1\n\n2 3 nan\n", "line 3: 'nan' is not a finite number"),
         ("1 2 1\n2 3 1e999\n", "line 2: '1e999'"),
         ("1 2 1,250\n", "Write decimals with a point"),
+        ("1;2;2,5\n2;3;1.400,25\n", "line 2: '1.400,25' is not a finite number. If '.' is a thou"),
+        ("1 2 1.250\n2 3 x\n", "line 2: 'x'"),
         ("1 2 1\n2 3\n", "line 2: there are 2 numbers"),
         ("u,v,w\n1,2,\n2,3,\n", "line 2: the header names 3 columns"),
         ("id,u,v,w\n0,1,2,1\n1,2,3\n", "line 3: there are 2 numbers"),
