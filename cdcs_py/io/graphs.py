@@ -111,7 +111,7 @@ def _matrix_market(text: str, name: str, kind: list[str]) -> Graph:
 
 
 def _dimacs(text: str, name: str) -> Graph:
-    text = re.sub(r"\n[ \t]*[cC].*", "\n", "\n" + text)[1:]
+    text = re.sub(r"\n[^\S\n]*[cC].*", "\n", "\n" + text)[1:]
     line = next(_lines(text))
     if line.words[1].lower() not in _DIMACS_GRAPHS:
         raise InputError(

@@ -65,6 +65,7 @@ def test_every_spelling_gives_the_same_graph(name):
         "from;to;note\n1;2;a b\n2;3;\n3;4;c\n",
         "p edge 4 3\nd 2 L2\nv 0.1 0.2\nx MINLENGTH 0\ne 1 2\ne 2 3\ne 3 4\n",
         BANNER + "coordinate unsigned-integer symmetric\n4 4 3\n2 1 1\n3 2 1\n4 3 1\n",
+        "\fc a new page\np edge 4 3\ne 1 2\ne 2 3\ne 3 4\n",
         "p tw 4 3\n1 2\n2 3\n3 4\n",
         BANNER + "coordinate pattern general\n4 4 4\n1 2\n2 1\n2 3\n4 3\n",
     ],
