@@ -1,0 +1,115 @@
+"""Records what a release promised: the examples of its manual, and results that it saved.
+
+The files under `cc8a5e7/` came from this script and the code of that commit. They are never edited.
+
+    git worktree add ../release cc8a5e7
+    PYTHONPATH=../release python tests/released/freeze.py tests/released/cc8a5e7
+"""
+
+import re
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+import cdcs_py as cdcs
+
+CODE_BLOCK = re.compile(r"^```(\w*)\n(.*?)^```\n", re.DOTALL | re.MULTILINE)
+HISTORY = "iteration seconds phase objective dual_objective primal dual gap energy"
+SCALARS = "status message objective dual_objective method tol iterations seconds name"
+
+
+def ring(n, weight):
+    forward = weight * np.roll(np.eye(n), 1, axis=1)
+    return forward + forward.conj().T
+
+
+def on_unit_diagonal(C, name):
+    return cdcs.Problem.from_matrices(C, list(map(np.diag, np.eye(len(C)))), 1, name=name)
+
+
+def mixed():
+    """One block of each kind, with a row of each kind. The blocks are independent."""
+    parts = [  # the block, its cost, its row and that row's bounds; then its least cost
+        (cdcs.Free(1), [1], [1], -2, np.inf),  # -2
+        (cdcs.Nonnegative(2), [1, -1], [1, 1], -np.inf, 3),  # -3
+        (cdcs.SecondOrder(3), [1, 0, 0], [0, 3, 4], 25, 25),  # 5
+        (cdcs.PSD(6), ring(6, 1), np.eye(6), 1, 2),  # -4
+        (cdcs.HermitianPSD(2), [[1, 3 + 4j], [3 - 4j, 1]], np.eye(2), 1, 1),  # -4
+    ]
+    blocks, C, rows, lower, upper = map(list, zip(*parts))
+    As = [[row if j == k else None for j in range(len(rows))] for k, row in enumerate(rows)]
+    return cdcs.Problem.from_matrices(
+        C, As, lower=lower, upper=upper, blocks=blocks, offset=10, name="mixed ±"
+    )
+
+
+# By name: a problem, and its optimum in closed form. Around a ring, the best X turns evenly.
+SOLVABLE = {
+    "real": (on_unit_diagonal(ring(15, 1), "real"), -30 * np.cos(np.pi / 15)),
+    "hermitian": (on_unit_diagonal(ring(9, 1j), "hermitian"), -18 * np.cos(np.pi / 18)),
+    "mixed": (mixed(), 2),
+    "checkpoint": (on_unit_diagonal(ring(21, 1), "checkpoint"), -42 * np.cos(np.pi / 21)),
+}
+# Both have a positive definite certificate, so that no stricter check can doubt them.
+INFEASIBLE = {
+    "primal_infeasible": cdcs.Problem.from_matrices(np.eye(5), [np.eye(5), ring(5, 1)], [1, 20]),
+    "dual_infeasible": cdcs.Problem.from_matrices(-np.eye(5), [ring(5, 1)], [1]),
+}
+
+
+def shown(result):
+    """All that a result shows through its documented members, as arrays by name."""
+    found = {key: getattr(result, key) for key in SCALARS.split()}
+    found |= {"status": str(result.status), "y": result.y}
+    found |= {f"errors.{key}": getattr(result.errors, key) for key in ("primal", "dual", "gap")}
+    found |= {f"timings.{key}": value for key, value in result.timings.items()}
+    found |= {f"history.{key}": getattr(result.history, key) for key in HISTORY.split()}
+    for k, (X, Z) in enumerate(zip(result.X, result.Z)):
+        is_vector = isinstance(X, np.ndarray)
+        found[f"X.{k}"] = X if is_vector else X.to_sparse().toarray()
+        found[f"Z.{k}"] = Z if is_vector else Z.toarray()
+    if result.certificate is not None:
+        found["certificate.residual"] = result.certificate.residual
+    return found
+
+
+def freeze_examples(checkout, folder):
+    folder.mkdir(parents=True)
+    for page in checkout / "README.md", *(checkout / "docs").glob("*.md"):
+        if blocks := [found[0] for found in CODE_BLOCK.finditer(page.read_text("utf-8"))]:
+            (folder / f"{page.stem}.txt").write_text("\n".join(blocks), "utf-8")
+
+
+def freeze_results(folder):
+    folder.mkdir(parents=True)
+    problems = {name: problem for name, (problem, _) in SOLVABLE.items()} | INFEASIBLE
+    for name, problem in problems.items():
+        path = folder / f"{name}.npz"
+        if name == "checkpoint":
+            result = checkpoint_of(problem, path)
+        else:
+            result = cdcs.solve(problem, "refine" if name == "hermitian" else "ipm", 1e-8)
+            cdcs.save_result(result, path)
+        np.savez_compressed(folder / f"{name}-shown.npz", **shown(result))
+
+
+def checkpoint_of(problem, path):
+    """The file as a run would leave it if it were killed at three digits."""
+    with tempfile.TemporaryDirectory() as scratch:
+        live = Path(scratch, "live.npz")
+
+        def copy_once(progress):
+            if max(progress.primal, progress.dual, progress.gap) < 1e-3 and not path.exists():
+                shutil.copy(live, path)
+
+        saving = {"checkpoint": live, "checkpoint_interval": 1e-9, "callback": copy_once}
+        cdcs.solve(problem, "admm-primal", 1e-7, **saving)
+    return cdcs.load_result(path)
+
+
+if __name__ == "__main__":
+    freeze_examples(Path(cdcs.__file__).parents[1], Path(sys.argv[1], "examples"))
+    freeze_results(Path(sys.argv[1], "results"))
