@@ -38,7 +38,8 @@ class MaxDetCompletion:
         given = np.asarray(vectors)
         if given.ndim not in (1, 2) or len(given) != len(self.order):
             raise InputError(f"Cannot multiply a matrix of shape {self.shape} by {given.shape}.")
-        return self._color(spsolve_triangular(self.inverse_factor, given[self.order], lower=True))
+        by_rows = self.inverse_factor.tocsr()  # SciPy 1.13 warns of any other format
+        return self._color(spsolve_triangular(by_rows, given[self.order], lower=True))
 
     def sample(self, count: int, seed: int | np.random.Generator | None = 0) -> Array:
         """An n x count array of independent Gaussian columns, of mean 0 and covariance X."""

@@ -96,7 +96,11 @@ def _draw_several(figure: Figure, results: list[tuple[str, Result]], field: str)
     bounded = [result for _, result in results if result.certificate is None]  # rays run off
     _frame(below, [result.history.objective for result in bounded or dict(results).values()])
     labels = [literal(label) + _phase_names(result.history) for label, result in results]
-    figure.legend(lines, labels, loc="outside upper center", ncols=2, frameon=False)
+    # Before 3.10, Matplotlib leaves out a line that is given a label with a leading underscore.
+    blanks = [""] * len(lines)
+    legend = figure.legend(lines, blanks, loc="outside upper center", ncols=2, frameon=False)
+    for text, label in zip(legend.get_texts(), labels):
+        text.set_text(label)
 
 
 def _labelled(results: Any) -> list[tuple[str, Result]]:

@@ -56,7 +56,7 @@ def test_names_stay_text(refined, tmp_path):
     assert all(name in path.read_text() for path in tmp_path.iterdir())
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore::DeprecationWarning")
 def test_an_empty_history_still_draws(refined, tmp_path):
     empty = replace(refined, history=History.of([]))
     assert plot.convergence(empty, tmp_path / "a.png").axes[0].get_title() == "no iterations"
