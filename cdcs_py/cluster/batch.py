@@ -12,6 +12,7 @@ import joblib
 from joblib.parallel import BACKENDS, get_active_backend
 
 from cdcs_py.errors import InputError
+from cdcs_py.limits import cpu_quota
 from cdcs_py.problem import Problem
 from cdcs_py.report import Tally
 from cdcs_py.result import Progress, Result, Status
@@ -74,7 +75,8 @@ def share_cores(n_jobs: int | None, count: int) -> Share:
         # A cluster runs a task on each of its threads. With one job, joblib would not use it.
         return Share(int(n_jobs), 1)
     jobs = max(1, min(joblib.effective_n_jobs(int(n_jobs)), count))
-    return Share(jobs, None if jobs == 1 else max(1, joblib.cpu_count() // jobs))
+    cores = int(min(joblib.cpu_count(), cpu_quota()))  # joblib rounds a quota up
+    return Share(jobs, None if jobs == 1 else max(1, cores // jobs))
 
 
 def run_each(

@@ -5,7 +5,7 @@ import joblib
 import pytest
 
 import cdcs_py as cdcs
-from cdcs_py.cluster import connection
+from cdcs_py.cluster import batch, connection
 from cdcs_py.cluster.batch import run_each, share_cores
 from tests.cycles import cycle_value, write_cycle
 
@@ -57,6 +57,9 @@ def test_one_path_is_not_a_batch(paths):
 
 def test_cores_are_divided(paths, monkeypatch):
     monkeypatch.setattr(joblib, "cpu_count", lambda: 12)
+    monkeypatch.setattr(batch, "cpu_quota", lambda: 11.5)
+    assert share_cores(2, 40) == (2, 5)
+    monkeypatch.setattr(batch, "cpu_quota", lambda: float("inf"))
     assert [share_cores(5, 40), share_cores(5, 2), share_cores(30, 40)] == [(5, 2), (2, 6), (30, 1)]
     seen, solve = [], cdcs.solve
 
