@@ -13,8 +13,11 @@ from cdcs_py.chordal.build import clique_tree
 from cdcs_py.chordal.partial import PartialMatrix
 from cdcs_py.errors import InputError
 from cdcs_py.kernels.threads import Workers, available_threads
-from cdcs_py.prepare.errors import Judge, Measured, Ray
+from cdcs_py.prepare.certificates import CertificateCheck
+from cdcs_py.prepare.errors import Measured, Ray
 from cdcs_py.prepare.layout import Layout
+from cdcs_py.prepare.optimality import OptimalityCheck
+from cdcs_py.prepare.prepared import Prepared
 from cdcs_py.prepare.transfer import iterate_of
 from cdcs_py.problem import Problem
 from cdcs_py.result import INFEASIBLE, Errors, Point, Result, Status
@@ -41,12 +44,30 @@ class Checked(NamedTuple):
 
 
 def check_result(problem: Problem, result: Result) -> Checked:
-    require_fit(problem, result._point, "The solution")
-    return _check(problem, result._point, result.status)
+    return Checked.of(problem, result.status, examine(problem, result._point, result.status))
 
 
 def check_solution(problem: Problem, X: Sequence[Any], y: ArrayLike, Z: Sequence[Any]) -> Checked:
     """X and Z by block: vectors, dense or sparse matrices, and for X also `PartialMatrix`."""
+    found = examine(problem, point_of(problem, X, y, Z), Status.INACCURATE)
+    return Checked.of(problem, Status.INACCURATE, found)
+
+
+def examine(problem: Problem, point: Point, status: Status, tol: float = np.inf) -> Measured | Ray:
+    """`point` under the solver's own checks: as a ray if `status` is infeasible, else for `tol`."""
+    require_fit(problem, point, "The solution")
+    layout = Layout(problem.blocks, point.tree)
+    if layout.decompose(problem) is None:
+        raise InputError("The solution lacks entries of X that the problem uses; is it another's?")
+    iterate = iterate_of(point, layout, problem.sign)
+    with Workers(available_threads()) as workers, np.errstate(all="ignore"):
+        prepared = Prepared.of(problem, layout, True)
+        if status in INFEASIBLE:
+            return CertificateCheck(prepared, workers).confirm(iterate, status)
+        return OptimalityCheck(prepared, workers).measure(iterate, tol)
+
+
+def point_of(problem: Problem, X: Sequence[Any], y: ArrayLike, Z: Sequence[Any]) -> Point:
     blocks = problem.blocks
     if len(X) != len(blocks) or len(Z) != len(blocks):
         raise InputError(f"X and Z must each have the problem's {len(blocks):,} blocks.")
@@ -70,9 +91,7 @@ def check_solution(problem: Problem, X: Sequence[Any], y: ArrayLike, Z: Sequence
         ]
         return out
 
-    point = Point(blocks, tree, on_pattern(*x_entries), reals(y, "y"), on_pattern(*z_entries))
-    require_fit(problem, point, "The solution")
-    return _check(problem, point, Status.INACCURATE)
+    return Point(blocks, tree, on_pattern(*x_entries), reals(y, "y"), on_pattern(*z_entries))
 
 
 def require_fit(problem: Problem, point: Point, what: str) -> None:
@@ -108,16 +127,3 @@ def _hermitian(matrix: Any, name: str) -> Any:
         if abs(matrix - matrix.conj().T).max() > ASYMMETRY * abs(matrix).max():
             raise InputError(f"{name} is not symmetric or Hermitian; give both triangles.")
     return matrix
-
-
-def _check(problem: Problem, point: Point, status: Status) -> Checked:
-    layout = Layout(problem.blocks, point.tree)
-    data = layout.decompose(problem)
-    if data is None:
-        raise InputError("The solution lacks entries of X that the problem uses; is it another's?")
-    iterate = iterate_of(point, layout, problem.sign)
-    with Workers(available_threads()) as workers, np.errstate(all="ignore"):
-        judge = Judge(data, workers)
-        if status in INFEASIBLE:
-            return Checked.of(problem, status, judge.ray(iterate, status))
-        return Checked.of(problem, status, judge.measure(iterate))

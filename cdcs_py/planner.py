@@ -1,6 +1,7 @@
 """The choice of method and form, made before any large allocation."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -17,6 +18,8 @@ from cdcs_py.settings import ADMM_METHODS, Settings
 ADMM_TOL, IPM_TOL = 1e-4, 1e-7
 # With no `tol`, `auto` takes the interior-point method if it is predicted to end within this time.
 AFFORDABLE_SECONDS = 300.0
+# Digits beyond ADMM's default that nobody asked for are worth this much of the other's time.
+BONUS_SECONDS = 20.0
 # ADMM's iteration count is a guess, so it must promise to be this many times faster.
 ADMM_ADVANTAGE = 1.3
 # Cliques that suit the tree form are not merged for an ADMM that is this many times dearer.
@@ -33,6 +36,9 @@ class Plan(NamedTuple):
     admm: Route | None  # runs first
     ipm: Route | None  # runs after ADMM, if that has not settled the problem
     rival: float  # what `ipm` would cost, in iterations of ADMM
+    # What each method settles for, if the analysis's `tol` is only an aim.
+    admm_enough: float = 0.0
+    ipm_enough: float = 0.0
 
 
 class Planner:
@@ -107,6 +113,19 @@ class Planner:
             self._predictions,
         )
         return Plan(analysis, admm, ipm, rival)
+
+    def plan_aiming(self, settings: Settings, aim: float) -> Plan:
+        """Where the default tolerance would be the interior-point method's, aim beyond it.
+
+        ADMM may be the faster way there, but then it settles for its own default if the digits
+        come slowly and the interior-point method is dear.
+        """
+        usual = self.plan(settings)
+        if settings.tol is not None or usual.analysis.method in ADMM_METHODS:
+            return usual
+        plan = self.plan(replace(settings, tol=aim))
+        dear = self._predictions[f"ipm:{usual.analysis.normal_equations}"].seconds > BONUS_SECONDS
+        return plan._replace(admm_enough=ADMM_TOL if dear else IPM_TOL, ipm_enough=IPM_TOL)
 
     def _form(self, asked: str, tol: float) -> str:
         known = self._predictions

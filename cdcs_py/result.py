@@ -160,6 +160,7 @@ class Result:
     name: str  # the problem's
     _point: Point
     _ray_residual: float = field(default=float("nan"))
+    _rounded: bool = False  # whether only the rounding of large terms keeps it from `optimal`
 
     @property
     def X(self) -> Sequence[Any]:

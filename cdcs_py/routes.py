@@ -44,6 +44,12 @@ class Route(ABC):
             self._prepared = Prepared.of(problem, layout, self._scale, self._prepared)
         return self._prepared
 
+    def retry(self, prepared: Prepared) -> "Route":
+        """A route for one more attempt, on the same problem prepared in another way."""
+        route = type(self)(self.costs, self.tree, self._scale)
+        route._prepared = prepared
+        return route
+
     @abstractmethod
     def predict(self, tol: float) -> Prediction: ...
 

@@ -5,7 +5,7 @@ import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from cdcs_py.check import Checked
 from cdcs_py.errors import InputError, InputWarning
@@ -14,7 +14,8 @@ from cdcs_py.kernels.threads import Workers
 from cdcs_py.planner import Plan, Planner
 from cdcs_py.prepare.decomposed import Iterate
 from cdcs_py.prepare.errors import Measured
-from cdcs_py.prepare.monitor import Monitor, Outcome, Run
+from cdcs_py.prepare.monitor import Goal, Monitor, Outcome, Run
+from cdcs_py.prepare.retry import retries
 from cdcs_py.prepare.transfer import iterate_of
 from cdcs_py.result import History, Point, Progress, Result, Status
 from cdcs_py.routes import Route
@@ -36,6 +37,13 @@ MESSAGES = {
     Status.TIME_LIMIT: "The time limit was reached; this is the best iterate.",
     Status.INTERRUPTED: "The run was interrupted; this is the best iterate.",
 }
+ROUNDED = " Its terms are so large that their rounding errors alone exceed the tolerance."
+LARGE_OR_NONE = (
+    " The problem may be infeasible: any solution, primal and dual together, has a norm of at "
+    "least {:.0e}."
+)
+# With errors above this, an iterate does not show that a solution exists.
+USELESS = 1e-5
 
 
 class Start(NamedTuple):
@@ -51,14 +59,16 @@ class Session:
         self._settings, self._workers, self._reporter = settings, workers, reporter
         self._run = Run(began, settings.time_limit or math.inf, self._on_progress)
         self._timings = dict.fromkeys(("analysis", "setup", "iterations", "check"), 0.0)
+        self._least_size = 0.0
         if settings.checkpoint is not None:
             require_writable(settings.checkpoint)
             self._run.checkpoint = self._checkpoint
             self._run.checkpoint_interval = settings.checkpoint_interval
 
-    def run(self, planner: Planner, start: Start | None) -> tuple[Result, Start]:
+    def run(self, planner: Planner, start: Start | None, aim: float | None) -> tuple[Result, Start]:
         with self._timed("analysis"):
-            plan = planner.plan(self._settings)
+            settings = self._settings
+            plan = planner.plan(settings) if aim is None else planner.plan_aiming(settings, aim)
         self._analysis, self._method = plan.analysis, plan.analysis.method
         if self._reporter is not None:
             self._reporter.started(plan.analysis)
@@ -74,15 +84,14 @@ class Session:
         first: tuple[Route, Outcome] | None = None
         if plan.admm is not None and not (self._method == "refine" and asked):
             if self._method == "refine":
-                iterations = min(HANDOVER_ITER, limit or HANDOVER_ITER)
-                outcome = self._phase(
-                    plan.admm, "admm-primal", max(tol, HANDOVER_TOL), iterations, start
-                )
+                goal = Goal(max(tol, HANDOVER_TOL), min(HANDOVER_ITER, limit or HANDOVER_ITER))
+                outcome = self._phase(plan.admm, "admm-primal", goal, start)
             else:
-                outcome = self._phase(
-                    plan.admm, self._method, tol, limit or ADMM_MAX_ITER, start, plan.rival
-                )
+                goal = Goal(tol, limit or ADMM_MAX_ITER, plan.rival, plan.admm_enough)
+                outcome = self._phase(plan.admm, self._method, goal, start)
             first = plan.admm, self._settled(outcome, tol)
+            if plan.ipm is None and self._settings.client is None:
+                return self._retried(first, plan.admm, self._method, goal)
             if plan.ipm is None or not self._unfinished(first[1].status):
                 return first
             if self._reporter is not None and self._method != "refine":
@@ -90,21 +99,50 @@ class Session:
             self._method, start, asked = "refine", self._start_from(*first), True
 
         assert plan.ipm is not None
+        goal = Goal(tol, self._left(), enough=plan.ipm_enough)
         try:
-            outcome = self._phase(plan.ipm, "ipm", tol, self._left(), start if asked else None)
+            outcome = self._phase(plan.ipm, "ipm", goal, start if asked else None)
         except KeyboardInterrupt:  # before the phase had a monitor to catch it
             if first is None:
                 raise
             return first[0], first[1]._replace(status=Status.INTERRUPTED)
-        if asked and outcome.status == Status.INACCURATE and self._unfinished(outcome.status):
-            # A poor start is the one cause of a stall that has a cure.
+        if asked and self._stalled(outcome):  # the start may have been the cause
             first = _better(first, (plan.ipm, outcome))
-            outcome = self._phase(plan.ipm, "ipm", tol, self._left(), None)
-        return _better(first, (plan.ipm, outcome))
+            outcome = self._phase(plan.ipm, "ipm", goal._replace(max_iter=self._left()), None)
+        return self._retried(_better(first, (plan.ipm, outcome)), plan.ipm, "ipm", goal)
 
-    def _left(self) -> int:
+    def _retried(
+        self, best: tuple[Route, Outcome], route: Route, phase: str, goal: Goal
+    ) -> tuple[Route, Outcome]:
+        """Start again while the last phase stalls in a way that another preparation may cure."""
+        preparations = retries(lambda: self._monitor)
+        try:
+            while self._stalled(best[1]):
+                with self._timed("setup"):
+                    prepared, reason = next(preparations, (None, ""))
+                if prepared is None:
+                    break
+                if self._reporter is not None:
+                    self._reporter.note(f"{reason}; starting again.")
+                goal = goal._replace(max_iter=self._left(phase))
+                route = route.retry(prepared)
+                best = _better(best, (route, self._phase(route, phase, goal, None)))
+        except KeyboardInterrupt:
+            return best[0], best[1]._replace(status=Status.INTERRUPTED)
+        return best
+
+    def _stalled(self, outcome: Outcome) -> bool:
+        """Whether the run ended short of what double precision allows, with iterations to spare."""
+        if outcome.status != Status.INACCURATE or self._left() <= 0:
+            return False
+        return not cast(Measured, outcome.found).rounded(self._monitor.enough)
+
+    def _left(self, phase: str = "ipm") -> int:
+        """Iterations. With no limit given, each start of the interior-point method has its own."""
         limit = self._settings.max_iter
-        return IPM_MAX_ITER if limit is None else limit - len(self._run.history)
+        if limit is None and phase == "ipm":
+            return IPM_MAX_ITER
+        return (limit or ADMM_MAX_ITER) - len(self._run.history)
 
     def _settled(self, outcome: Outcome, tol: float) -> Outcome:
         """The outcome of a first phase by the standards of the whole run."""
@@ -117,19 +155,11 @@ class Session:
     def _unfinished(self, status: Status) -> bool:
         return status in (Status.INACCURATE, Status.ITERATION_LIMIT) and self._left() > 0
 
-    def _phase(
-        self,
-        route: Route,
-        phase: str,
-        tol: float,
-        max_iter: int,
-        start: Start | None,
-        rival: float = math.inf,
-    ) -> Outcome:
+    def _phase(self, route: Route, phase: str, goal: Goal, start: Start | None) -> Outcome:
         with self._timed("setup"):
             prepared = route.prepared
-            monitor = Monitor(prepared, self._run, self._workers, phase, tol, max_iter, rival)
-        self._route = route
+            monitor = Monitor(prepared, self._run, self._workers, phase, goal)
+        self._route, self._monitor = route, monitor
         try:
             with self._timed("setup"):
                 if prepared.presolve.conflict is not None:
@@ -144,6 +174,7 @@ class Session:
                 engine(iterate and prepared.from_user(iterate))
         except KeyboardInterrupt:
             monitor.stop(Status.INTERRUPTED)
+        self._least_size = max(self._least_size, monitor.least_size)
         self._timings["iterations"] -= monitor.check_seconds
         self._timings["check"] += monitor.check_seconds
         with self._timed("check"):
@@ -155,11 +186,21 @@ class Session:
 
     def _result(self, route: Route, outcome: Outcome, point: Point) -> Result:
         problem, history = route.prepared.problem, self._run.history
-        checked = Checked.of(problem, *outcome)
+        checked, tol = Checked.of(problem, *outcome), self._analysis.tol
+        message, rounded = MESSAGES[outcome.status], False
+        if isinstance(outcome.found, Measured):
+            if outcome.status == Status.OPTIMAL and not outcome.found.meets(tol):
+                tol = self._monitor.enough
+            elif outcome.status != Status.OPTIMAL:
+                rounded = outcome.found.rounded(self._monitor.enough)
+                if rounded and outcome.status == Status.INACCURATE:
+                    message += ROUNDED
+                elif self._least_size and outcome.found.merit > USELESS:
+                    message += LARGE_OR_NONE.format(self._least_size)
         return Result(
             outcome.status,
             self._method,
-            self._analysis.tol,
+            tol,
             checked.objective,
             checked.dual_objective,
             checked.errors,
@@ -167,10 +208,11 @@ class Session:
             self._run.seconds,
             dict(self._timings),
             History.of(history),
-            MESSAGES[outcome.status],
+            message,
             problem.name,
             point,
             math.nan if checked.ray_residual is None else checked.ray_residual,
+            rounded,
         )
 
     def _on_progress(self, row: Progress) -> bool:
@@ -207,6 +249,6 @@ def _better(
     if earlier is None or last[1].status == Status.OPTIMAL:
         return last
     a, b = earlier[1].found, last[1].found
-    if isinstance(a, Measured) and isinstance(b, Measured) and not max(b.errors) <= max(a.errors):
+    if isinstance(a, Measured) and isinstance(b, Measured) and not b.merit <= a.merit:
         return earlier[0], Outcome(last[1].status, a)
     return last

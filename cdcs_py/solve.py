@@ -74,6 +74,10 @@ class Solver:
 
     def solve(self, **overrides: Any) -> Result:
         """Solve the problem as it now stands. `overrides` are settings for this call alone."""
+        return self._solve(overrides)
+
+    def _solve(self, overrides: dict[str, Any], aim: float | None = None) -> Result:
+        """With an `aim`, the plan is that of `Planner.plan_aiming`."""
         began = time.perf_counter()
         given = {field.name: getattr(self._settings, field.name) for field in fields(Settings)}
         settings = Settings.of(**given | overrides)
@@ -88,7 +92,7 @@ class Solver:
             workers = stack.enter_context(Workers(settings.threads or available_threads()))
             session = Session(settings, workers, reporter, began)
             stack.enter_context(np.errstate(all="ignore"))
-            result, last = session.run(self._planned(settings), start)
+            result, last = session.run(self._planned(settings), start, aim)
             self._last = None if result.status in INFEASIBLE else last
             if reporter is not None:
                 reporter.finished(result)

@@ -33,8 +33,8 @@ class Case(NamedTuple):
     settings: dict
 
 
-def draw(seed):
-    random = np.random.default_rng(seed)
+def of_known_outcome(random, seed):
+    """A problem, its outcome, and its value if it has one."""
     kinds = random.choice(list(LARGEST), random.integers(1, 5), p=[0.15, 0.15, 0.15, 0.35, 0.2])
     shape = {
         "blocks": [kind(random.integers(1, LARGEST[kind] + 1)) for kind in kinds],
@@ -50,6 +50,12 @@ def draw(seed):
         problem = (unbounded if outcome == "dual_infeasible" else primal_infeasible)(seed, **shape)
     if random.random() < 0.3:
         problem = _with_redundant_rows(random, problem)
+    return problem, outcome, value
+
+
+def draw(seed):
+    random = np.random.default_rng(seed)
+    problem, outcome, value = of_known_outcome(random, seed)
     unit = 1.0
     if random.random() < 0.3:
         rows, objective, bounds = 10.0 ** (random.integers(-6, 7, 3) * (random.random(3) < 0.5))
@@ -86,6 +92,19 @@ def verdict(case):
     return result.status
 
 
+def kind_of(status):
+    return "settled" if status in OUTCOMES else "failed" if status == "failed" else "open"
+
+
+def summarize(tally, names):
+    """Print the counts of each kind by name, and return the exit status."""
+    columns = ("settled", "open", "failed")
+    print(f"{'':16}", *(f"{column:>8}" for column in columns))
+    for name in names:
+        print(f"{name:16}", *(f"{tally[name, column]:8}" for column in columns))
+    return int(any(kind == "failed" for _, kind in tally))
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("count", type=int)
@@ -100,17 +119,11 @@ def main():
         except Exception:
             status = "failed"
             traceback.print_exc()
-        kind = "settled" if status in OUTCOMES else "failed" if status == "failed" else "open"
-        tally[case.method, kind] += 1
+        tally[case.method, kind := kind_of(status)] += 1
         if kind != "settled":
             print(f"seed {seed}: {case.method} on a problem that is {case.outcome}: {status}")
     faulthandler.cancel_dump_traceback_later()
-
-    columns = ("settled", "open", "failed")
-    print(f"{'method':16}", *(f"{column:>8}" for column in columns))
-    for method in METHODS:
-        print(f"{method:16}", *(f"{tally[method, column]:8}" for column in columns))
-    return int(any(kind == "failed" for _, kind in tally))
+    return summarize(tally, METHODS)
 
 
 if __name__ == "__main__":

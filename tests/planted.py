@@ -5,6 +5,7 @@ import numpy as np
 from cdcs_py import PSD, Free, HermitianPSD, Nonnegative, Problem, SecondOrder
 from cdcs_py.blocks import Kind
 from tests.dense import dense_data
+from tests.units import rebuilt
 
 METHODS = {
     "admm-primal": {"method": "admm-primal"},
@@ -157,24 +158,11 @@ def banded(n):
     return Problem.from_entries(PSD(n), np.where(i == j, i, -1), 0, i, j, value, np.ones(n))
 
 
-def _rebuilt(problem, data, lower, upper, offset):
-    C, *As = zip(*data)
-    return Problem.from_matrices(
-        list(C),
-        list(map(list, As)),
-        lower=lower,
-        upper=upper,
-        blocks=problem.blocks,
-        maximize=problem.maximize,
-        offset=offset,
-    )
-
-
 def with_rows(problem, weights, lower, upper):
     """The problem with more rows, each a combination of its own."""
     data = [np.concatenate([d, np.tensordot(weights, d[1:], 1)]) for d in dense_data(problem)]
     lower, upper = np.append(problem.lower, lower), np.append(problem.upper, upper)
-    return _rebuilt(problem, data, lower, upper, problem.offset)
+    return rebuilt(problem, data, lower, upper)
 
 
 def rescaled(problem, rows=1.0, objective=1.0, bounds=1.0):
@@ -182,4 +170,4 @@ def rescaled(problem, rows=1.0, objective=1.0, bounds=1.0):
     rows = np.broadcast_to(rows, problem.rows)
     data = [np.einsum("r,r...->r...", np.append(objective, rows), d) for d in dense_data(problem)]
     lower, upper = (side * rows * bounds for side in (problem.lower, problem.upper))
-    return _rebuilt(problem, data, lower, upper, problem.offset * objective * bounds)
+    return rebuilt(problem, data, lower, upper, problem.offset * objective * bounds)

@@ -13,6 +13,9 @@ from cdcs_py.settings import Settings
 # A .sol file does not say how accurate it is meant to be. This is the loosest default of a solve.
 SOL_TOL = 1e-4
 
+HIDDEN_BY_ROUNDING = "the rounding of large terms could hide more than the tolerance"
+HIDDEN_BY_UNITS = "the errors are larger on the equilibrated data, or priced by X and y"
+
 
 @click.command(short_help="Recompute the errors of a saved solution.")
 @click.argument("problem_file", metavar="PROBLEM")
@@ -27,30 +30,34 @@ SOL_TOL = 1e-4
 def command(problem_file: str, solution_file: str, tol: float | None, as_json: bool) -> None:
     """Recompute the objectives and errors of SOLUTION (.npz, or CSDP's .sol) on PROBLEM's data.
 
-    Exits with 0 if every error is within the tolerance, 3 if the file holds a valid proof of
-    infeasibility, and 4 otherwise.
+    Exits with 0 if the solver would call it optimal at the tolerance, 3 if the file holds a valid
+    proof of infeasibility, and 4 otherwise.
     """
     from cdcs_py import io
-    from cdcs_py.check import check_result, check_solution
-    from cdcs_py.prepare.errors import CERTIFICATE_TOL
-    from cdcs_py.result import Result
+    from cdcs_py.check import Checked, examine, point_of
+    from cdcs_py.prepare.errors import CERTIFICATE_TOL, Measured
+    from cdcs_py.result import Result, Status
 
     Settings.of(tol=tol)
     problem = io.read(problem_file)
     solution = io.read_solution(solution_file, problem)
     if isinstance(solution, Result):
-        checked, default = check_result(problem, solution), solution.tol
+        point, claim, default = solution._point, solution.status, solution.tol
     else:
-        checked, default = check_solution(problem, *solution), SOL_TOL
-    if checked.ray_residual is None:
+        point, claim, default = point_of(problem, *solution), Status.INACCURATE, SOL_TOL
+    found = examine(problem, point, claim, tol or default)
+    checked = Checked.of(problem, claim, found)
+    if isinstance(found, Measured):
         tol = tol or default
-        passed = all(error <= tol for error in checked.errors)
+        passed = found.meets(tol)
         facts = value_facts(checked.objective, checked.dual_objective, checked.errors)
+        if not passed and max(found.errors) <= tol:
+            facts.append(("but", HIDDEN_BY_ROUNDING if found.rounded(tol) else HIDDEN_BY_UNITS))
         status = Exit.OPTIMAL
     else:
         tol = tol or CERTIFICATE_TOL
-        passed = checked.ray_residual <= tol
-        facts = [("certificate", f"{solution.status}, residual {checked.ray_residual:.1e}")]
+        passed = found.residual <= tol
+        facts = [("certificate", f"{claim}, residual {found.residual:.1e}")]
         status = Exit.INFEASIBLE
     if as_json:
         outcome.print_json(

@@ -8,11 +8,14 @@ from cdcs_py.check import Checked
 from cdcs_py.conversion.copies import Copies
 from cdcs_py.conversion.solution import Solution
 from cdcs_py.kernels.threads import Workers
+from cdcs_py.prepare.certificates import CertificateCheck
 from cdcs_py.prepare.decomposed import Iterate
 from cdcs_py.prepare.errors import CERTIFICATE_TOL, Judge, Measured, Ray
 from cdcs_py.prepare.layout import Layout
+from cdcs_py.prepare.optimality import OptimalityCheck
+from cdcs_py.prepare.prepared import Prepared
 from cdcs_py.problem import Problem
-from cdcs_py.result import History, Result, Status
+from cdcs_py.result import INFEASIBLE, History, Result, Status
 from cdcs_py.session import MESSAGES
 
 # The cliques' dual residuals add up where they overlap, to about twice the converted problem's.
@@ -56,27 +59,26 @@ class Recovered:
         )
 
     def _judge(self, claim: Status) -> tuple[Status, Measured | Ray]:
-        data = self._layout.decompose(self._problem)
-        assert data is not None  # the tree was built from this problem
-        judge = Judge(data, Workers(1))
-        if claim in (Status.PRIMAL_INFEASIBLE, Status.DUAL_INFEASIBLE):
-            ray = judge.ray(self._iterate, claim)
+        prepared, workers = Prepared.of(self._problem, self._layout, True), Workers(1)
+        if claim in INFEASIBLE:
+            ray = CertificateCheck(prepared, workers).confirm(self._iterate, claim)
             if ray.residual <= CERTIFICATE_TOL:
                 return claim, ray
             claim = Status.INACCURATE
-        measured = self._balanced(judge)
-        if all(error <= self._tol for error in measured.errors):
+        check = OptimalityCheck(prepared, workers)
+        measured = check.measure(self._balanced(check.judge), self._tol)
+        if measured.meets(self._tol):
             return Status.OPTIMAL, measured
         return Status.INACCURATE if claim == Status.OPTIMAL else claim, measured
 
-    def _balanced(self, judge: Judge) -> Measured:
+    def _balanced(self, judge: Judge) -> Iterate:
         """Spread what Z lacks over the cliques' blocks, by projected gradient steps at fixed y."""
         data, measured = judge.data, judge.measure(self._iterate)
         copies = np.bincount(data.index)
         for _ in range(_BALANCING_STEPS):
-            if measured.errors.dual <= self._tol:
+            if measured.errors.dual + measured.rounding.dual <= self._tol:
                 break
             x, y, z = measured.iterate
             lacking = data.c - data.transpose @ y - data.summed(z)
             measured = judge.measure(Iterate(x, y, z + (lacking / copies)[data.index]))
-        return measured
+        return measured.iterate

@@ -12,6 +12,8 @@ if find_spec("cvxpy") is None:
         name="cvxpy",
     )
 
-from cdcs_py.cvxpy.solver import CDCS
+from cdcs_py.cvxpy.solver import CDCS, register
+
+register()
 
 __all__ = ["CDCS"]

@@ -6,6 +6,7 @@ import numpy as np
 
 from cdcs_py.arrays import Array, ranges
 from cdcs_py.blocks import Blocks, Kind, Nonnegative
+from cdcs_py.cvxpy.completion import completed
 from cdcs_py.cvxpy.forms import Solution, StandardForm, spread
 from cdcs_py.cvxpy.layout import ROOT_TWO, Layout, triangle
 from cdcs_py.problem import OBJECTIVE, Problem
@@ -90,6 +91,6 @@ def _coordinates(result: Result, layout: Layout, owner: Array, index: Array) -> 
     matrix, partial = blocks.kinds >= Kind.PSD, known < triangle(blocks.orders)
     homes = owner[blocks.starts[:-1]]
     for k in np.flatnonzero(matrix & partial):
-        layout.store(v, homes[[k]], result.X[int(k)].complete()[None])
+        layout.store(v, homes[[k]], completed(result.X[int(k)])[None])
     layout.make_feasible(v, homes[matrix & ~partial])
     return v, w

@@ -13,6 +13,7 @@ from cdcs_py.blocks import Kind
 from cdcs_py.cvxpy.forms import Answer, ConeProgram, UndoProgram, spread
 from cdcs_py.cvxpy.layout import Layout, triangle
 from cdcs_py.errors import InputError
+from cdcs_py.prepare.noise import LARGEST_NOISE, noise_rows
 
 
 def drop_infinite_bounds(program: ConeProgram) -> tuple[ConeProgram, UndoProgram]:
@@ -23,7 +24,22 @@ def drop_infinite_bounds(program: ConeProgram) -> tuple[ConeProgram, UndoProgram
             "A constraint of the model holds an infinite constant. Only an inequality that always "
             "holds, such as x <= inf, may have one."
         )
-    return _restrict(program, layout.resized(1, layout.orders[1] - dropped), np.flatnonzero(finite))
+    return without(program, ~finite)
+
+
+def drop_noise(program: ConeProgram) -> tuple[ConeProgram, UndoProgram]:
+    """Drop linear rows of rounding errors, before a substitution makes them look like others."""
+    layout, G, h = program.layout, program.G, program.h
+    linear = layout.starts[2]
+    suspect = np.zeros(layout.size, dtype=bool)
+    suspect[:linear] = abs(h[:linear]) <= LARGEST_NOISE
+    suspect[G.indices[abs(G.data) > LARGEST_NOISE]] = False
+    if not (suspect[G.indices].any() or h[suspect].any()):
+        return program, lambda answer: answer
+    upper = np.where(np.arange(layout.size) < layout.free, -h, np.inf)
+    costs = np.minimum(abs(program.c), 1.0)
+    noise = noise_rows(G.tocsr(), -h, upper, lambda columns: np.maximum(columns, costs))
+    return without(program, noise & suspect)
 
 
 def fold_hermitian(program: ConeProgram) -> tuple[ConeProgram, UndoProgram]:
@@ -103,8 +119,7 @@ def drop_implied_blocks(program: ConeProgram) -> tuple[ConeProgram, UndoProgram]
     differs |= probe[own] != probe[other]
     kept = np.ones(len(layout.kinds), dtype=bool)
     kept[follower] = np.logical_or.reduceat(differs, offsets(sizes)[:-1])
-    rows = ranges(layout.starts[:-1][kept], layout.sizes[kept])
-    return _restrict(program, Layout(layout.kinds[kept], layout.orders[kept]), rows)
+    return without(program, np.repeat(~kept, layout.sizes))
 
 
 def _probe(program: ConeProgram) -> Array:
@@ -123,10 +138,15 @@ def _quadrants(n: int) -> tuple[Array, Array, Array, Array]:
     return first, second, np.repeat([1.0, -1.0], [len(i), len(low)]), triangle(n + vertex) + vertex
 
 
-def _restrict(program: ConeProgram, layout: Layout, rows: Array) -> tuple[ConeProgram, UndoProgram]:
-    """Keep only `rows`. The others get a zero multiplier."""
-    if len(rows) == program.layout.size:
+def without(program: ConeProgram, dropped: Array) -> tuple[ConeProgram, UndoProgram]:
+    """Drop the marked rows, which are linear or fill their blocks. They get a zero multiplier."""
+    if not dropped.any():
         return program, lambda answer: answer
+    old, rows = program.layout, np.flatnonzero(~dropped)
+    orders, sizes = old.orders.copy(), np.diff(np.searchsorted(rows, old.starts))
+    orders[:2] = sizes[:2]
+    kept = (sizes > 0) | (np.arange(len(sizes)) < 2)
+    layout = Layout(old.kinds[kept], orders[kept])
 
     def undo(answer: Answer) -> Answer:
         s = program.h + program.G @ answer.x

@@ -36,17 +36,27 @@ class ConeProgram:
     c: Array
     offset: float
 
-    def error(self, answer: Answer) -> float:
-        """The largest of the three relative errors, given that `s` and `z` lie in their cones."""
-        norm, product = np.linalg.norm, self.G @ answer.x
+    def error(self, answer: Answer, allowed: float) -> float:
+        """The largest of the three relative errors, given that `s` and `z` lie in their cones.
+
+        The distance of `h + G x` from the cones is bounded by that from `s`. Only if that is more
+        than `allowed` are eigenvalues spent on a better bound.
+        """
+        norm, product, layout = np.linalg.norm, self.G @ answer.x, self.layout
         residual, bound = self.h + product - answer.s, self.h.copy()
-        inequalities = self.layout.nonnegative
+        inequalities = layout.nonnegative
         residual[inequalities] = np.minimum((self.h + product)[inequalities], 0)
         bound[inequalities] = (residual - product)[inequalities]  # an inactive bound hides nothing
+        miss, size = norm(residual), 1 + norm(bound)
+        if allowed * size < miss < np.inf:
+            below = np.minimum(layout.lowest_eigenvalues(self.h + product), 0)
+            squares = np.add.reduceat(residual**2, layout.starts[2:-1])
+            curved = np.minimum(squares, (layout.orders * below**2)[2:]).sum()
+            miss = np.hypot(norm(residual[: layout.starts[2]]), np.sqrt(curved))
         primal, dual = self.c @ answer.x, -self.h @ answer.z
         return float(
             max(
-                norm(residual) / (1 + norm(bound)),
+                miss / size,
                 norm(self.G.T @ answer.z - self.c) / (1 + norm(self.c)),
                 abs(primal - dual) / (1 + abs(primal) + abs(dual)),
             )

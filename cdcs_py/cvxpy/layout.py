@@ -1,5 +1,6 @@
 """Blocks laid end to end as one real vector, whose elements are called coordinates."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -123,14 +124,34 @@ class Layout:
     def make_feasible(self, vector: Array, matrices: Array) -> None:
         """Move the vector blocks, and the given matrix blocks, into their cones."""
         vector[self.nonnegative] = np.maximum(vector[self.nonnegative], 0)
+        heads, tails = self._second_order(vector)
+        vector[heads] = np.maximum(vector[heads], tails)
+        for blocks, stack in self._stacks(vector, matrices):
+            values, U = np.linalg.eigh(stack)
+            # An eigenvalue that is mere rounding stays: removing it would wipe small entries out.
+            values[values > -len(U[0]) * np.finfo(float).eps * values[:, -1:]] = 0.0
+            self.store(vector, blocks, stack - U * values[:, None] @ U.conj().mT)
+
+    def lowest_eigenvalues(self, vector: Array) -> Array:
+        """Of each second-order or matrix block; the first two blocks get infinity."""
+        lowest = np.full(len(self.kinds), np.inf)
+        heads, tails = self._second_order(vector)
+        lowest[self.kinds == Kind.SECOND_ORDER] = vector[heads] - tails
+        for blocks, stack in self._stacks(vector, self.matrices):
+            lowest[blocks] = np.linalg.eigvalsh(stack)[:, 0]
+        return lowest
+
+    def _second_order(self, vector: Array) -> tuple[Array, Array]:
+        """The first coordinate of each second-order block, and the norm of its others."""
         heads = self.starts[:-1][self.kinds == Kind.SECOND_ORDER]
         squares = vector[: self.first_matrix] ** 2
         squares[heads] = 0
-        vector[heads] = np.maximum(vector[heads], np.sqrt(np.add.reduceat(squares, heads)))
+        return heads, np.sqrt(np.add.reduceat(squares, heads))
 
+    def _stacks(self, vector: Array, matrices: Array) -> Iterator[tuple[Array, Array]]:
+        """The given blocks in groups of one kind and order, each with its dense matrices."""
         shapes = self.orders[matrices] * len(Kind) + self.kinds[matrices]
         for shape in np.unique(shapes):
             blocks = matrices[shapes == shape]
             i, j = np.indices((self.orders[blocks[0]],) * 2)
-            values, U = np.linalg.eigh(self.gather(vector, blocks, i, j))
-            self.store(vector, blocks, U * np.maximum(values, 0)[:, None] @ U.conj().mT)
+            yield blocks, self.gather(vector, blocks, i, j)

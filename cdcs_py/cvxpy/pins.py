@@ -13,6 +13,7 @@ from cdcs_py.arrays import Array, offsets, ranges
 from cdcs_py.chordal.build import clique_tree
 from cdcs_py.chordal.partial import PartialMatrix
 from cdcs_py.chordal.tree import CliqueTree
+from cdcs_py.cvxpy.completion import completed
 from cdcs_py.cvxpy.forms import Solution, StandardForm, UndoForm, spread, unchanged
 from cdcs_py.cvxpy.layout import Layout, triangle
 
@@ -88,7 +89,7 @@ def split_sparse_blocks(form: StandardForm) -> tuple[StandardForm, UndoForm]:
         for block, low, high in zip(blocks[:, None], first, first[1:]):
             part = tree.part(low, high)
             known = PartialMatrix(part, layout.gather(w, block, *part.entries())[0])
-            layout.store(w, block, known.complete()[None])
+            layout.store(w, block, completed(known)[None])
         return undo_rows(solution._replace(v=total @ solution.v, w=w))
 
     unpinned = np.zeros(split.size, dtype=bool)

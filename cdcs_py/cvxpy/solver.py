@@ -1,39 +1,26 @@
 """The class that CVXPY calls."""
 
 import time
-from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import cvxpy.settings as keys
 import numpy as np
 import scipy.sparse as sp
-from cvxpy.constraints import SOC, SvecPSD
+from cvxpy.constraints import SOC
 from cvxpy.error import SolverError
 from cvxpy.reductions.solution import Solution, failure_solution
+from cvxpy.reductions.solvers import defines
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
-from cvxpy.reductions.solvers.utilities import extract_dual_value, get_dual_values
-from cvxpy.utilities.psd_utils import TriangleKind
 
 from cdcs_py.blocks import Kind
-from cdcs_py.cvxpy.forms import Answer, ConeProgram
+from cdcs_py.cvxpy.driver import Driver, same_settings
+from cdcs_py.cvxpy.forms import ConeProgram
 from cdcs_py.cvxpy.layout import Layout
-from cdcs_py.cvxpy.translation import Translation, translate
+from cdcs_py.cvxpy.triangles import TriangleSolver
 from cdcs_py.errors import InputError
-from cdcs_py.problem import Problem
-from cdcs_py.result import Result, Status
-from cdcs_py.settings import ADMM_METHODS, Settings
-from cdcs_py.solve import Solver
+from cdcs_py.settings import Settings
 
-# Substitutions change the norms that errors are relative to. `optimal` needs the errors of the
-# model as written to be within this factor of `tol`.
-TRANSLATION_SLACK = 10
-# A stalled solve with larger errors than this, and than `tol` allows, is a failure.
-USABLE_ERROR = 1e-3
-# No second solve aims below this, where double precision ends.
-TIGHTEST_TOL = 1e-12
-# Duals on a curved cone are only as accurate as the square root of the errors. CVXPY's users
-# expect four places, so with no `tol` an interior-point solve aims at Clarabel's default.
-AIMED_TOL = 1e-8
+NAME = "CDCS"
 
 _CITATION = """@inproceedings{zheng2017fast,
   title = {Fast {ADMM} for Semidefinite Programs with Chordal Sparsity},
@@ -43,22 +30,14 @@ _CITATION = """@inproceedings{zheng2017fast,
 }"""
 
 
-class _Outcome(NamedTuple):
-    status: str  # CVXPY's
-    answer: Answer | None
-    result: Result
-
-
-class CDCS(ConicSolver):
+class CDCS(TriangleSolver):
     """`problem.solve(solver=CDCS(method="ipm", tol=1e-8))`.
 
     The keywords are the settings of `cdcs_py.solve`. All but `method`, which CVXPY reserves, can
     also be given to `problem.solve`, where they take precedence.
     """
 
-    SUPPORTED_CONSTRAINTS: list[Any] = [*ConicSolver.SUPPORTED_CONSTRAINTS, SOC, SvecPSD]
-    PSD_TRIANGLE_KIND: Any = TriangleKind.UPPER
-    PSD_SQRT2_SCALING: Any = True
+    SUPPORTED_CONSTRAINTS: list[Any] = [*TriangleSolver.SUPPORTED_CONSTRAINTS, SOC]
 
     def __init__(self, **settings: Any) -> None:
         if "warm_start" in settings:
@@ -68,13 +47,13 @@ class CDCS(ConicSolver):
 
     # CVXPY compiles a model again, and forgets the last solve, when its solver compares unequal.
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, CDCS) and _same(self._settings, other._settings)
+        return isinstance(other, CDCS) and same_settings(self._settings, other._settings)
 
     def __hash__(self) -> int:
         return hash(frozenset(self._settings))
 
     def name(self) -> str:
-        return "CDCS"
+        return NAME
 
     def import_solver(self) -> None:
         """The solver is this package, so there is nothing to import."""
@@ -83,6 +62,7 @@ class CDCS(ConicSolver):
         return _CITATION
 
     def apply(self, problem: Any) -> tuple[dict[str, Any], Any]:
+        register()  # before 1.9, CVXPY files any instance under its name, settings and all
         data, inverse_data = super().apply(problem)
         data[keys.OFFSET] = inverse_data[keys.OFFSET]
         return data, inverse_data
@@ -99,25 +79,14 @@ class CDCS(ConicSolver):
         settings = {**self._settings, **(solver_opts or {})}
         settings.pop("use_quad_obj", None)  # meant for CVXPY's own compilation
         settings["verbose"] = bool(verbose or settings.get("verbose"))
-        deadline = started + (Settings.of(**settings).time_limit or np.inf)
-        program = cone_program(data)
-        translation = translate(program)
-        setup = time.perf_counter() - started
-
         cache = {} if solver_cache is None else solver_cache
-        if not warm_start:
-            cache.pop(self.name(), None)
-        solver = self._reuse(cache, translation.problem, settings)
-        first = _first_solve(solver, settings.get("tol") is None, deadline)
-        status, answer, result = _settle(translation, solver, first, deadline)
-        if status == keys.INFEASIBLE_OR_UNBOUNDED:
-            feasibility = translate(replace(program, c=np.zeros_like(program.c)))
-            solver = Solver(feasibility.problem, **{**settings, "checkpoint": None})
-            first = solver.solve(**_time_left(deadline))
-            found, answer, _ = _settle(feasibility, solver, first, deadline)
-            status = {keys.OPTIMAL: keys.UNBOUNDED, keys.INFEASIBLE: found}.get(found, status)
+        driver = Driver(settings, cache.get(NAME) if warm_start else None)
+        program = cone_program(data)
+        status, answer, result = driver.solve(program)
+        cache[NAME] = driver.kept
         if status == keys.SOLVER_ERROR:
             raise SolverError(f"CDCS found no usable solution. {result.message}")
+        setup = driver.translation_seconds
         statistics = {
             keys.SETUP_TIME: setup,
             keys.SOLVE_TIME: time.perf_counter() - started - setup,
@@ -128,24 +97,27 @@ class CDCS(ConicSolver):
 
     def invert(self, solution: dict[str, Any], inverse_data: Any) -> Solution:
         status, answer, statistics = solution["status"], solution["answer"], solution["statistics"]
-        if status in (keys.UNBOUNDED, keys.INFEASIBLE_OR_UNBOUNDED):
+        if status == keys.INFEASIBLE_OR_UNBOUNDED:
             return failure_solution(status, statistics)
         constraints = inverse_data[self.EQ_CONSTR] + inverse_data[self.NEQ_CONSTR]
-        duals = get_dual_values(answer.z, extract_dual_value, constraints)
-        if status == keys.INFEASIBLE:
-            return failure_solution(status, statistics, duals)
+        duals = self.dual_values(answer.z, constraints)
+        if status in (keys.INFEASIBLE, keys.UNBOUNDED):
+            value = np.inf if status == keys.INFEASIBLE else -np.inf
+            return Solution(status, value, {}, duals, statistics)
         value = solution["program"].c @ answer.x + inverse_data[keys.OFFSET]
         return Solution(status, value, {inverse_data[self.VAR_ID]: answer.x}, duals, statistics)
 
-    def _reuse(self, cache: dict[str, Any], problem: Problem, settings: dict[str, Any]) -> Solver:
-        """The last solver, updated, if it has the same settings."""
-        solver, used = cache.get(self.name(), (None, None))
-        if solver is not None and _same(used, settings):
-            solver.update(problem=problem)
-        else:
-            solver = Solver(problem, **settings)
-        cache[self.name()] = solver, settings
-        return solver
+
+def register() -> None:
+    """Let CVXPY find the solver by its name. It comes last, so CVXPY's own choice stays."""
+    defines.SOLVER_MAP_CONIC[NAME] = CDCS()
+    for names in (
+        defines.CONIC_SOLVERS,
+        defines.INSTALLED_SOLVERS,
+        defines.INSTALLED_CONIC_SOLVERS,
+    ):
+        if NAME not in names:
+            names.append(NAME)
 
 
 def cone_program(data: dict[str, Any]) -> ConeProgram:
@@ -161,46 +133,3 @@ def cone_program(data: dict[str, Any]) -> ConeProgram:
     G.eliminate_zeros()
     h, c = (np.asarray(data[key], dtype=float).ravel() for key in (keys.B, keys.C))
     return ConeProgram(layout, G, h, c, float(data[keys.OFFSET]))
-
-
-def _first_solve(solver: Solver, may_aim: bool, deadline: float) -> Result:
-    """A solve that stalls between `AIMED_TOL` and the default `tol` is redone at the default."""
-    if may_aim and (analysis := solver.analyze()).method not in ADMM_METHODS:
-        result = solver.solve(tol=AIMED_TOL, **_time_left(deadline))
-        if result.status != Status.INACCURATE or max(result.errors) > analysis.tol:
-            return result
-    return solver.solve(**_time_left(deadline))
-
-
-def _settle(translation: Translation, solver: Solver, result: Result, deadline: float) -> _Outcome:
-    """The outcome, after one more solve to a tighter tolerance if the model as written needs it."""
-    if result.certificate is not None and result.status != translation.infeasible:
-        return _Outcome(keys.INFEASIBLE_OR_UNBOUNDED, None, result)
-    answer, error = translation.recover(result)
-    if result.status == translation.infeasible:
-        return _Outcome(keys.INFEASIBLE, answer, result)
-    if result.status not in (Status.OPTIMAL, Status.INACCURATE):
-        return _Outcome(keys.USER_LIMIT, answer, result)
-
-    allowed, solved = TRANSLATION_SLACK * result.tol, result.status == Status.OPTIMAL
-    if solved and error > allowed:
-        tol = max(max(result.errors) * result.tol / error, TIGHTEST_TOL)
-        second = solver.solve(tol=tol, **_time_left(deadline))
-        if second.certificate is None and (better := translation.recover(second))[1] < error:
-            (answer, error), result = better, second
-    if solved and error <= allowed:
-        return _Outcome(keys.OPTIMAL, answer, result)
-    usable = error <= max(USABLE_ERROR, allowed)
-    return _Outcome(keys.OPTIMAL_INACCURATE if usable else keys.SOLVER_ERROR, answer, result)
-
-
-def _time_left(deadline: float) -> dict[str, float]:
-    if deadline == np.inf:
-        return {}
-    return {"time_limit": max(deadline - time.perf_counter(), np.finfo(float).tiny)}
-
-
-def _same(first: dict[str, Any], second: dict[str, Any]) -> bool:
-    return first.keys() == second.keys() and all(
-        np.array_equal(first[name], second[name]) for name in first
-    )

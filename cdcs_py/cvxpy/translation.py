@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cdcs_py.cvxpy.assembly import assemble
-from cdcs_py.cvxpy.constraints import drop_implied_blocks, drop_infinite_bounds, fold_hermitian
+from cdcs_py.cvxpy.constraints import drop_implied_blocks, drop_noise, fold_hermitian
 from cdcs_py.cvxpy.elimination import eliminate, find_pivots
 from cdcs_py.cvxpy.forms import Answer, ConeProgram, StandardForm
 from cdcs_py.cvxpy.pins import collect_pins, count_pins, split_sparse_blocks
@@ -34,24 +34,36 @@ class Translation:
     _to_stated: list[Undo]
     _to_model: list[Undo]
 
-    def recover(self, result: Result) -> tuple[Answer, float]:
-        """The model's solution, or its ray, and the solution's error in the model's own terms."""
-        answer = _apply(self._to_stated, result)
-        return _apply(self._to_model, answer), self._stated.error(answer)
+    def recover(self, result: Result, allowed: float) -> tuple[Answer, float]:
+        """The model's solution, or its ray, and its error in the model's own terms.
+
+        An error within `allowed` may be overstated. That of a ray is the share of its gain that
+        could be rounding.
+        """
+        answer, stated = _apply(self._to_stated, result), self._stated
+        if result.certificate is None:
+            error = stated.error(answer, allowed)
+        else:
+            terms = stated.h * answer.z if result.status == self.infeasible else stated.c * answer.x
+            gain = -terms.sum()
+            error = np.finfo(float).eps * abs(terms).sum() / gain if gain > 0 else np.inf
+        return _apply(self._to_model, answer), error
 
 
-def translate(program: ConeProgram) -> Translation:
+def translate(program: ConeProgram, rounds: int = ELIMINATION_ROUNDS) -> Translation:
+    """With no `rounds` of elimination, the problem holds the program's own numbers."""
     to_model: list[Undo] = []
-    stated = _run(to_model, program, drop_infinite_bounds, fold_hermitian, drop_implied_blocks)
-    program, unconstrained, undo = release_entries(stated)
-    to_stated: list[Undo] = [undo]
+    to_stated: list[Undo] = []
+    stated = _run(to_model, program, fold_hermitian, drop_implied_blocks)
+    program, unconstrained, undo = release_entries(_run(to_stated, stated, drop_noise))
+    to_stated.append(undo)
     program = _run(to_stated, program, merge_variables, merge_equalities)
-    unconstrained = unconstrained[stated.layout.size - program.layout.size :]
+    unconstrained = unconstrained[len(unconstrained) - program.layout.size :]
 
-    form, undos = _simplify(*primal_side(program, unconstrained))
+    form, undos = _simplify(*primal_side(program, unconstrained), rounds)
     dualized = False
     if not _beats_its_dual(form):
-        dual, dual_undos = _simplify(*dual_side(program, unconstrained))
+        dual, dual_undos = _simplify(*dual_side(program, unconstrained), rounds)
         if dualized := _weigh(dual) < _weigh(form):
             form, undos = dual, dual_undos
     to_stated += undos
@@ -60,9 +72,9 @@ def translate(program: ConeProgram) -> Translation:
     return Translation(problem, infeasible, stated, [*to_stated, read], to_model)
 
 
-def _simplify(form: StandardForm, undo: Undo) -> tuple[StandardForm, list[Undo]]:
+def _simplify(form: StandardForm, undo: Undo, rounds: int) -> tuple[StandardForm, list[Undo]]:
     undos = [undo]
-    for _ in range(ELIMINATION_ROUNDS):
+    for _ in range(rounds):
         rows, columns = find_pivots(form)
         if len(rows) == 0:
             break

@@ -1,6 +1,6 @@
 """The one form of problem that the engines see."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -41,8 +41,19 @@ class Decomposed:
 
     @cached_property
     def row_norms(self) -> Array:
+        return self.scaled_row_norms(np.ones(len(self.c)))
+
+    def scaled_row_norms(self, columns: Array) -> Array:
+        """The norms of the rows of `A diag(columns)`."""
         squares = sparse.csr_array((self.A.data**2, self.A.indices, self.A.indptr), self.A.shape)
-        return np.sqrt(squares @ np.ones(len(self.c)))
+        return np.sqrt(squares @ columns**2)
+
+    def without(self, rows: Array) -> "Decomposed":
+        """The problem with no bounds on the marked rows."""
+        if not rows.any():
+            return self
+        lower, upper = np.where(rows, -np.inf, self.lower), np.where(rows, np.inf, self.upper)
+        return replace(self, lower=lower, upper=upper)
 
     @property
     def least_values(self) -> Array:

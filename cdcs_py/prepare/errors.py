@@ -1,4 +1,4 @@
-"""The one place where an answer is judged: the three errors, and the residuals of certificates."""
+"""The three errors of a point, and the residual norms of rays."""
 
 import math
 from typing import NamedTuple
@@ -12,6 +12,11 @@ from cdcs_py.prepare.decomposed import Decomposed, Iterate
 from cdcs_py.result import Errors, Status
 
 CERTIFICATE_TOL = 1e-7
+# An engine goes on until the guard is within `tol`. A point that cannot be improved, after a stall
+# or from elsewhere, is optimal with a guard within this multiple.
+GUARD_SLACK = 10.0
+# An iterate comes out of many sums, so its errors do not fall below this many roundings of one.
+ROUNDING_SLACK = 20.0
 
 
 class Measured(NamedTuple):
@@ -22,9 +27,22 @@ class Measured(NamedTuple):
     dual_objective: float
     errors: Errors
     rounding: Errors  # what another order of summation could add to each
+    outside: float  # the distance of x from the cones
+    guard: float = 0.0  # see `OptimalityCheck`
+
+    @property
+    def merit(self) -> float:
+        """The largest error, as far as rounding does not explain it."""
+        errors = zip(self.errors, self.rounding)
+        return max(self.guard, *(error - ROUNDING_SLACK * rounding for error, rounding in errors))
+
+    def rounded(self, tol: float) -> bool:
+        """Whether only the rounding of large terms keeps the point from meeting `tol`."""
+        return self._replace(guard=self.guard / GUARD_SLACK).merit <= tol
 
     def meets(self, tol: float) -> bool:
-        return all(error + more <= tol for error, more in zip(self.errors, self.rounding))
+        within = all(error + more <= tol for error, more in zip(self.errors, self.rounding))
+        return within and self.guard <= GUARD_SLACK * tol
 
 
 class Ray(NamedTuple):
@@ -51,12 +69,12 @@ class Judge:
 
     def measure(self, iterate: Iterate) -> Measured:
         data, x = self.data, iterate.x
-        y, z = data.admissible(iterate.y), self._in_dual_cones(iterate.z)
-        values = data.A @ x
+        y, z = data.admissible(iterate.y), self.in_dual_cones(iterate.z)
+        values, outside = data.A @ x, self.distance(x[data.index])
         b = np.clip(values, data.lower, data.upper)
         p, d = float(data.c @ x), data.bound(y)
         errors = Errors(
-            primal=math.hypot(norm(values - b), self._distance(x)) / (1 + norm(b)),
+            primal=math.hypot(norm(values - b), outside) / (1 + norm(b)),
             dual=norm(data.c - data.transpose @ y - data.summed(z)) / (1 + norm(data.c)),
             gap=relative_gap(p, d),
         )
@@ -67,22 +85,21 @@ class Judge:
             float(abs(data.c) @ abs(x) + abs(y) @ abs(b)) / (1 + abs(p) + abs(d)),
         )
         rounding = Errors(*(np.finfo(float).eps / 2 * size for size in terms))
-        return Measured(Iterate(x, y, z), p, d, errors, rounding)
+        return Measured(Iterate(x, y, z), p, d, errors, rounding, outside)
 
     def ray(self, ray: Iterate, status: Status) -> Ray:
         """`ray` as the certificate of an infeasible status."""
         if status == Status.PRIMAL_INFEASIBLE:
-            return self._primal_ray(ray.y, ray.z)
-        return self._dual_ray(ray.x)
+            return self.primal_ray(self.data.admissible(ray.y), self.in_dual_cones(ray.z))
+        return self.dual_ray(ray.x)
 
-    def _primal_ray(self, y: Array, z: Array) -> Ray:
-        """`y, z` as a proof that no x is feasible.
+    def primal_ray(self, y: Array, z: Array) -> Ray:
+        """An admissible `y` and a `z` in the dual cones as a proof that no x is feasible.
 
         The residual is |A' y + H' z| times the size that the rows ask of x. A feasible x would have
         to be larger than that size by the inverse of the residual.
         """
         data = self.data
-        y, z = data.admissible(y), self._in_dual_cones(z)
         bound = data.bound(y)
         if not bound > 0:
             return Ray(Iterate(np.zeros_like(data.c), y, z), math.inf)
@@ -93,7 +110,7 @@ class Judge:
         rounding = np.finfo(float).eps * float(abs(y) @ abs(data.least_values))
         return Ray(Iterate(np.zeros_like(data.c), y, z), max(residual, rounding))
 
-    def _dual_ray(self, x: Array) -> Ray:
+    def dual_ray(self, x: Array) -> Ray:
         """`x` as a proof that the dual has no feasible point.
 
         The residual is its distance from the cones and, row by normalized row, from the bounds'
@@ -107,14 +124,14 @@ class Judge:
         x = x / descent
         rows = norm(recession_error(data, x) / np.where(data.row_norms > 0, data.row_norms, 1.0))
         rounding = np.finfo(float).eps * float(abs(data.c) @ abs(x))
-        residual = math.hypot(rows, self._distance(x)) * norm(data.c)
+        residual = math.hypot(rows, self.distance(x[data.index])) * norm(data.c)
         return Ray(Iterate(x, *nothing), max(residual, rounding))
 
-    def _distance(self, x: Array) -> float:
-        stack = x[self.data.index]
+    def distance(self, stack: Array) -> float:
+        """From the cones."""
         return norm(self._projector.nearly_inside(stack) - stack)
 
-    def _in_dual_cones(self, z: Array) -> Array:
+    def in_dual_cones(self, z: Array) -> Array:
         z = self._projector.nearly_inside(z)
         z[: self.data.cones.free] = 0.0
         return z

@@ -1,6 +1,7 @@
 """Where each entry of the user's blocks lies in `x`, and each clique in the stack."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -65,6 +66,17 @@ class Layout:
         if self._complex:
             return np.repeat(row, 1 + self._paired), np.repeat(column, 1 + self._paired)
         return row, column
+
+    @cached_property
+    def places(self) -> Array:
+        """By vertex, where its diagonal entry lies in `x`."""
+        return self.diagonals[self.tree.rank]
+
+    @cached_property
+    def heads(self) -> Array:
+        """By vertex, the one that sets its scale: itself, or the head of its second-order cone."""
+        first = np.repeat(self.blocks.starts[:-1], self.blocks.orders)
+        return np.where(self.kinds == Kind.SECOND_ORDER, first, np.arange(self.blocks.vertices))
 
     def decompose(self, problem: Problem) -> Decomposed | None:
         """The problem on this layout, unscaled; None if an entry is off the pattern."""

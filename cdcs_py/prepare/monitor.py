@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import product
 from typing import NamedTuple
 
@@ -11,18 +12,37 @@ import numpy as np
 
 from cdcs_py.arrays import Array
 from cdcs_py.kernels.threads import Workers
+from cdcs_py.prepare.certificates import CertificateCheck
 from cdcs_py.prepare.decomposed import Iterate
-from cdcs_py.prepare.errors import CERTIFICATE_TOL, Judge, Measured, Ray, norm, recession_error
+from cdcs_py.prepare.errors import (
+    CERTIFICATE_TOL,
+    GUARD_SLACK,
+    Judge,
+    Measured,
+    Ray,
+    norm,
+    recession_error,
+)
 from cdcs_py.prepare.gauge import Estimate, Gauge
+from cdcs_py.prepare.optimality import OptimalityCheck
 from cdcs_py.prepare.prepared import Prepared
 from cdcs_py.prepare.race import Race
 from cdcs_py.result import INFEASIBLE, Progress, Status
 
-# At a stall, an iterate whose errors meet `tol` is optimal if its guards are within this multiple.
-STALLED_GUARD_SLACK = 10.0
 # ADMM estimates its distance from the cones by a bound that is often ten times too large. This is
 # the first guess at the true primal error over the estimate; a failed check measures it.
 FIRST_RATIO = 0.15
+# On its way from `enough` to `tol`, a phase may multiply its iterations by this.
+OVERTIME = 10
+
+
+class Goal(NamedTuple):
+    """When a phase ends."""
+
+    tol: float
+    max_iter: int
+    rival: float = math.inf  # see `Race`
+    enough: float = 0.0  # a looser tolerance to settle for, if `tol` proves hard to reach
 
 
 class Outcome(NamedTuple):
@@ -53,26 +73,21 @@ class Monitor:
     """One phase of a run. Engines call `observe` once an iteration and stop when it says so."""
 
     def __init__(
-        self,
-        prepared: Prepared,
-        run: Run,
-        workers: Workers,
-        phase: str,
-        tol: float,
-        max_iter: int,
-        rival: float,
+        self, prepared: Prepared, run: Run, workers: Workers, phase: str, goal: Goal
     ) -> None:
         self.prepared, self.run, self.phase = prepared, run, phase
-        self.tol, self.max_iter = tol, max_iter
-        self._race = Race(rival, tol)
+        self.tol, self.max_iter, self.enough = goal.tol, goal.max_iter, max(goal.tol, goal.enough)
+        self._race = Race(goal.rival, goal.tol)
+        self._settles_at = math.inf
         self.gauge = Gauge(prepared.scaled, prepared.units)
         self.iterations = 0
         self.best_iteration = 0
         self.failed_checks = 0
         self.check_seconds = 0.0
         self._workers = workers
-        self._judge = Judge(prepared.user, workers)
-        self._scaled_judge: Judge | None = None
+        self._optimality = OptimalityCheck(prepared, workers)
+        self.least_size = 0.0  # of a solution, by the rays that prove no more than that
+        self.latest: Callable[[], Iterate] | None = None
         self._best: tuple[Estimate, Callable[[], Iterate]] | None = None
         self._secured: tuple[Estimate, Callable[[], Iterate]] | None = None
         self._best_ray: Outcome | None = None
@@ -90,6 +105,7 @@ class Monitor:
     ) -> bool:
         """Record an iteration; True means stop. `iterate` may be called at any later time."""
         self.iterations += 1
+        self.latest = iterate
         if estimate.merit < self.best_merit:
             self._best, self.best_iteration = (estimate, iterate), self.iterations
         shown: Estimate | Measured = estimate
@@ -97,6 +113,8 @@ class Monitor:
         hope = max(primal * self._primal_ratio, dual, gap, estimate.guard)
         if hope <= self.tol and estimate.merit < math.inf and self.iterations >= self._next_check:
             shown = self._check(estimate, iterate())
+        if self.tol < hope <= self.enough:
+            self._settles_at = min(self._settles_at, OVERTIME * self.iterations)
 
         problem, run = self.prepared.problem, self.run
         p, d = (problem.sign * v + problem.offset for v in (shown.objective, shown.dual_objective))
@@ -108,7 +126,7 @@ class Monitor:
             self.stop(Status.ITERATION_LIMIT)
         elif row.seconds >= run.time_limit:
             self.stop(Status.TIME_LIMIT)
-        elif self._race.lost(self.iterations, hope):
+        elif self._race.lost(self.iterations, hope) or self.iterations >= self._settles_at:
             self.stop(Status.INACCURATE)
         elif run.checkpoint and row.seconds - run.last_checkpoint >= run.checkpoint_interval:
             run.checkpoint(self)
@@ -132,9 +150,20 @@ class Monitor:
 
     def _measure(self, iterate: Iterate) -> Measured:
         began = time.perf_counter()
-        measured = self._judge.measure(self.prepared.to_user(iterate, self.tol))
+        prepared, check = self.prepared, self._optimality
+        point = prepared.to_user(iterate)
+        point = prepared.presolve.forcing.restore(point, self.tol, False, check.judge.distance)
+        measured = check.measure(point, self.tol)
         self.check_seconds += time.perf_counter() - began
         return measured
+
+    @cached_property
+    def _scaled_judge(self) -> Judge:
+        return Judge(self.prepared.equilibrated[0], self._workers)
+
+    @cached_property
+    def _certificates(self) -> CertificateCheck:
+        return CertificateCheck(self.prepared, self._workers)
 
     def offer(self, ray: Iterate, wanted: float) -> float:
         """Try a scaled ray as either certificate, and return the smaller residual.
@@ -154,13 +183,12 @@ class Monitor:
         for ray, status in product(directions, INFEASIBLE):
             residual = self._screen(ray, status == Status.PRIMAL_INFEASIBLE)
             if residual <= CERTIFICATE_TOL:
-                self._scaled_judge = self._scaled_judge or Judge(data, self._workers)
                 residual = self._scaled_judge.ray(ray, status).residual
             if residual <= CERTIFICATE_TOL:
-                user = prepared.presolve.restore(
-                    units.unscale(ray, data.index), CERTIFICATE_TOL, True
-                )
-                found = self._judge.ray(user, status)
+                user = prepared.presolve.restore(units.unscale(ray, data.index))
+                found = self._certificates.certify(user, status)
+                if found.residual > CERTIFICATE_TOL:
+                    self.least_size = max(self.least_size, self._certificates.size(user, status))
                 residual = max(residual, found.residual)
                 if residual <= CERTIFICATE_TOL:
                     self._best_ray = Outcome(status, found)
@@ -188,8 +216,7 @@ class Monitor:
         """End the run with presolve's proof of infeasibility, if it holds."""
         data = self.prepared.user
         ray = Iterate(np.zeros_like(data.c), y, np.zeros(data.cones.size))
-        ray = self.prepared.presolve.with_forcing(ray, CERTIFICATE_TOL, True)
-        found = self._judge.ray(ray, Status.PRIMAL_INFEASIBLE)
+        found = self._certificates.certify(ray, Status.PRIMAL_INFEASIBLE)
         if found.residual <= CERTIFICATE_TOL:
             self._status = Status.PRIMAL_INFEASIBLE
             self._outcome = Outcome(self._status, found)
@@ -233,7 +260,7 @@ class Monitor:
             return self._best_ray
         measured = self.best()
         if status == Status.INACCURATE and self._best is not None:
-            guarded = self._best[0].guard <= STALLED_GUARD_SLACK * self.tol
-            if guarded and measured.meets(self.tol):
+            guarded = self._best[0].guard <= GUARD_SLACK * self.enough
+            if guarded and measured.meets(self.enough):
                 status = Status.OPTIMAL
         return Outcome(status, measured)

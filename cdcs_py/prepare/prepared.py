@@ -6,8 +6,10 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from cdcs_py.arrays import Array
 from cdcs_py.prepare.decomposed import Decomposed, Iterate, same_pattern
 from cdcs_py.prepare.errors import norm, relative_gap
+from cdcs_py.prepare.far import without_far_bounds
 from cdcs_py.prepare.layout import Layout
 from cdcs_py.prepare.presolve import Presolve
 from cdcs_py.prepare.scaling import Equilibration, Units
@@ -27,6 +29,7 @@ class Prepared:
     presolve: Presolve
     equilibration: Equilibration
     scale: bool
+    origin: "Prepared | None" = None  # the first preparation, if this is a second attempt
 
     @classmethod
     def of(
@@ -57,8 +60,33 @@ class Prepared:
             return self.equilibrated[1]
         return Units(np.ones_like(self.scaled.c), np.ones_like(self.scaled.lower), 1.0, False)
 
-    def to_user(self, iterate: Iterate, tol: float) -> Iterate:
-        return self.presolve.restore(self.units.unscale(iterate, self.layout.index), tol)
+    @property
+    def own_units(self) -> Units:
+        """The equilibration that follows from the data alone."""
+        return (self.origin or self).equilibrated[1]
+
+    def rescaled(self, units: Array) -> "Prepared":
+        """The same problem, with these entries of the scaled `x` as the new units."""
+        columns = self.equilibration.columns * units
+        equilibration = Equilibration.with_columns(self.presolve.reduced, columns)
+        return replace(self, equilibration=equilibration, origin=self.origin or self)
+
+    def unreduced(self) -> "Prepared":
+        """The same problem, with the entries that rows force to zero left in."""
+        return self._presolved(Presolve(self.user, self.layout, force=False))
+
+    def relaxed(self) -> "Prepared":
+        """The same problem, with its far bounds hidden from the engine but not from the checks."""
+        force = bool(self.presolve.forcing.zeroed.any())
+        return self._presolved(Presolve(without_far_bounds(self.user), self.layout, force))
+
+    def _presolved(self, presolve: Presolve) -> "Prepared":
+        equilibration = Equilibration.of(presolve.reduced, self.layout)
+        origin = self.origin or self
+        return replace(self, presolve=presolve, equilibration=equilibration, origin=origin)
+
+    def to_user(self, iterate: Iterate) -> Iterate:
+        return self.presolve.restore(self.units.unscale(iterate, self.layout.index))
 
     def from_user(self, iterate: Iterate) -> Iterate | None:
         """A start for an engine; None if it is so far off that a cold start is better."""

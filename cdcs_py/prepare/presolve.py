@@ -5,14 +5,16 @@ nonnegative numbers already (see `layout`).
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 
 from cdcs_py.arrays import Array
-from cdcs_py.blocks import Kind
 from cdcs_py.prepare.decomposed import Decomposed, Iterate
+from cdcs_py.prepare.forcing import Forcing
 from cdcs_py.prepare.layout import Layout
+from cdcs_py.prepare.noise import noise_level, noise_rows
 
 # Rows, or their bounds, that differ by less than this share differ by rounding alone.
 SAME = 1e-14
@@ -21,16 +23,18 @@ TOUCHING = 1e-9
 
 
 class Presolve:
-    """Drops free, empty and repeated rows, and the entries that a row forces to zero.
+    """Drops free, empty, noise and repeated rows and, with `force`, the entries forced to zero.
 
     `reduced` has the same `x` as `data`, and its rows in the order of their first entries, so that
     products with them run through memory in order. `conflict` is a `y` that proves infeasibility,
     or None.
     """
 
-    def __init__(self, data: Decomposed, layout: Layout) -> None:
-        self._data = data
-        self._forcing, self._zeroed = _forced_to_zero(data, layout)
+    def __init__(self, data: Decomposed, layout: Layout, force: bool = True) -> None:
+        self.noise = noise_rows(data.A, data.lower, data.upper, partial(_widened, data, layout))
+        self._data = data = data.without(self.noise)
+        self.forcing = Forcing(data, layout, ~self.noise & force)
+        self._zeroed = self.forcing.zeroed
         A, c = data.A, data.c
         if self._zeroed.any():
             A, c = A @ sparse.diags_array(1.0 - self._zeroed), np.where(self._zeroed, 0.0, c)
@@ -53,6 +57,9 @@ class Presolve:
         self._rows, self._leader, self._multiple = rows, place[leader], multiple
         low, high = low[for_low], high[for_high]
         crossed = low - high > TOUCHING * np.maximum(abs(low), abs(high))
+        # Two statements of one bound of zero may differ by the rounding errors of the other bounds.
+        level = noise_level(abs(data.least_values).max(initial=0.0))
+        crossed &= (low - high) * np.maximum(*(abs(m) for _, m in self._sides)) > level
         self.reduced = replace(data, c=c, A=A[kept], lower=np.minimum(low, high), upper=high)
 
         self.conflict: Array | None = None
@@ -71,53 +78,20 @@ class Presolve:
         y = np.bincount(self._leader, iterate.y[self._rows] * self._multiple)
         return Iterate(iterate.x, y, np.where(self._zeroed[self._data.index], 0.0, iterate.z))
 
-    def restore(self, iterate: Iterate, tol: float, ray: bool = False) -> Iterate:
-        """The inverse of `reduce`, with a dual residual that grows by a small part of `tol`."""
-        y = self._spread(np.maximum(iterate.y, 0.0), np.minimum(iterate.y, 0.0))
-        return self.with_forcing(iterate._replace(y=y), tol, ray)
-
-    def with_forcing(self, iterate: Iterate, tol: float, ray: bool) -> Iterate:
-        """Give the forcing rows multipliers large enough to put Z in its cone.
-
-        The dual need not be attained: next to off-diagonals r, a diagonal M leaves Z about
-        |r|^2 / M short of its cone.
-        """
-        if not self._zeroed.any():
-            return iterate
-        data, (x, y, z) = self._data, iterate
-        pushed = data.transpose @ self._forcing  # positive on the zeroed diagonals
-        slack = (0.0 if ray else data.c) - data.transpose @ y
-        diagonal = pushed > 0
-        size = np.linalg.norm(slack) if ray else 1 + np.linalg.norm(data.c)
-        coupling = np.linalg.norm(slack[self._zeroed & ~diagonal])
-        wanted = data.counts[diagonal] * coupling**2 / (0.2 * tol * size + 1e-300)
-        weight = max(((wanted - slack[diagonal]) / pushed[diagonal]).max(), 0.0)
-        shares = ((slack + weight * pushed) / data.counts)[data.index]
-        return Iterate(
-            np.where(self._zeroed, 0.0, x),
-            y - weight * self._forcing,
-            np.where(self._zeroed[data.index], shares, z),
-        )
+    def restore(self, iterate: Iterate) -> Iterate:
+        """The inverse of `reduce`, but for the multipliers that `forcing` restores."""
+        return iterate._replace(y=self._spread(iterate.y.clip(min=0.0), iterate.y.clip(max=0.0)))
 
 
-def _forced_to_zero(data: Decomposed, layout: Layout) -> tuple[Array, Array]:
-    """Rows that hold a positive sum of diagonals at zero, as weights that make the sum positive
-    and of unit norm, and the entries of `x` that vanish with those diagonals."""
-    weights, zeroed = np.zeros(len(data.lower)), np.zeros(len(data.c), dtype=bool)
-    signed = np.isin(layout.kinds, (Kind.NONNEGATIVE, Kind.PSD, Kind.HERMITIAN))
-    diagonal = np.zeros(len(data.c))
-    diagonal[layout.diagonals[signed]] = 1.0
-    A, lengths = data.A, np.diff(data.A.indptr)
-    votes = sparse.csr_array((np.sign(A.data), A.indices, A.indptr), A.shape) @ diagonal
-    forcing = (lengths > 0) & (abs(votes) == lengths)
-    forcing &= np.where(votes > 0, data.upper, data.lower) == 0
-    if forcing.any():
-        weights[forcing] = np.sign(votes[forcing]) / data.row_norms[forcing]
-        vanishes = np.empty(layout.tree.vertices, dtype=bool)
-        vanishes[layout.tree.order] = (A.T @ weights)[layout.diagonals] > 0
-        u, v = layout.ends()
-        zeroed = vanishes[u] | vanishes[v]
-    return weights, zeroed
+def _widened(data: Decomposed, layout: Layout, columns: Array) -> Array:
+    """The size of the data on each entry of `x`, given its largest coefficient in a row.
+
+    The objective counts up to 1, so that a huge one does not make noise of the rows. An
+    off-diagonal entry has at least the geometric mean of its two diagonal entries' sizes.
+    """
+    columns = np.maximum(columns, np.minimum(abs(data.c), 1.0))
+    roots, (u, v) = np.sqrt(columns[layout.places]), layout.ends()
+    return np.maximum(columns, roots[u] * roots[v])
 
 
 def _repeats(A: sparse.csr_array) -> tuple[Array, Array]:

@@ -6,11 +6,13 @@ import numpy as np
 from scipy import sparse
 
 from cdcs_py.arrays import Array, owners
-from cdcs_py.blocks import Kind
 from cdcs_py.prepare.decomposed import Decomposed, Iterate
 from cdcs_py.prepare.layout import Layout
+from cdcs_py.prepare.rescaling import fitted_units
 
 MAX_PASSES = 12
+# An entry of `x` whose data are all below this share of their rows' is lost in the errors.
+FAINT = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +47,16 @@ class Equilibration:
 
     @classmethod
     def of(cls, data: Decomposed, layout: Layout) -> "Equilibration":
+        ruiz = cls.with_columns(data, _column_scales(data, layout))
+        scaled = ruiz.apply(data)[0]
+        if not _has_faint_vertex(scaled, layout):
+            return ruiz
+        return cls.with_columns(data, ruiz.columns * fitted_units(scaled, layout))
+
+    @classmethod
+    def with_columns(cls, data: Decomposed, columns: Array) -> "Equilibration":
+        """Rows of unit norm, for the given units of `x`."""
         A, row = data.A, owners(data.A.indptr)
-        columns = _column_scales(data, layout, row)
         values = A.data * columns[A.indices]
         largest = _row_maxima(abs(values), A)
         values /= largest[row]
@@ -81,15 +91,31 @@ def _row_maxima(values: Array, A: sparse.csr_array) -> Array:
     return np.maximum.reduceat(values, A.indptr[:-1]) if len(values) else values
 
 
-def _column_scales(data: Decomposed, layout: Layout, row: Array) -> Array:
+def _has_faint_vertex(data: Decomposed, layout: Layout) -> bool:
+    """Whether Ruiz's iteration has left a vertex all but invisible.
+
+    A row with one entry, such as a bound, makes its column look well scaled in any units.
+    """
+    A, lengths = data.A, np.diff(data.A.indptr)
+    sizes = abs(data.c) / (abs(data.c).max(initial=0.0) or 1.0)
+    single = (lengths == 1) & (data.lower < data.upper)
+    if not single.any():
+        return False
+    np.maximum.at(sizes, A.indices, abs(A.data) * np.repeat(~single, lengths))
+    largest = np.zeros(layout.blocks.vertices)
+    for end in layout.ends():
+        np.maximum.at(largest, layout.heads[end], sizes)
+    return bool(((largest > 0) & (largest < FAINT)).any())
+
+
+def _column_scales(data: Decomposed, layout: Layout) -> Array:
     """Ruiz's iteration on the largest entries, with one factor per vertex, which keeps the cones.
 
     A second-order cone has one factor for all its vertices.
     """
-    blocks, A = layout.blocks, data.A
-    head = np.repeat(blocks.starts[:-1], blocks.orders)
-    shared = np.where(layout.kinds == Kind.SECOND_ORDER, head, np.arange(blocks.vertices))
-    u, v = (shared[end] for end in layout.ends())
+    A = data.A
+    blocks, row = layout.blocks, owners(A.indptr)
+    u, v = (layout.heads[end] for end in layout.ends())
     first, second = u[A.indices], v[A.indices]
     sizes = abs(A.data)
     factors = np.ones(blocks.vertices)

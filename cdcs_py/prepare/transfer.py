@@ -12,6 +12,7 @@ from cdcs_py.prepare.layout import Layout
 from cdcs_py.result import Point
 
 CHUNK = 2**22  # numbers gathered at once from a completion's factor
+ROUNDING = 1e-12  # of a Cholesky factorization, as a share of the diagonal
 
 
 def iterate_of(point: Point, layout: Layout, sign: float) -> Iterate:
@@ -31,10 +32,28 @@ def iterate_of(point: Point, layout: Layout, sign: float) -> Iterate:
             x[missing] = _completed(
                 point.tree, _without(point.x, point.tree, vectors), u[missing], v[missing]
             )
-    stack = layout.stack(split_psd(tree, _without(z, tree, vectors))[0])
+    stack = layout.stack(_split(tree, _without(z, tree, vectors)))
     numbers = slice(layout.cones.starts[0])  # the stack before the cliques
     stack[numbers] = layout.vector(z)[layout.index[numbers]]
     return Iterate(layout.vector(x), sign * point.y, stack)
+
+
+def split_relative(tree: CliqueTree, values: Array, sizes: Array) -> tuple[Array, float]:
+    """`split_psd` of `Z + shift * diag(sizes)`, less the rows and columns of size zero."""
+    roots, (u, v) = np.sqrt(sizes), tree.entries()
+    units = roots[u] * roots[v]
+    blocks, shift = split_psd(tree, values / np.where(units > 0, units, np.inf))
+    return blocks * units[tree.clique_entries()], shift
+
+
+def _split(tree: CliqueTree, z: Array) -> Array:
+    """A Z that is semidefinite to rounding keeps its small entries, whatever its units."""
+    diagonal = z[tree.columns[tree.rank]].real
+    if (diagonal >= 0).all():
+        blocks, shift = split_relative(tree, z, diagonal)
+        if shift <= ROUNDING:
+            return blocks
+    return split_psd(tree, z)[0]
 
 
 def _without(values: Array, tree: CliqueTree, vectors: Array) -> Array:

@@ -105,7 +105,7 @@ def iterates(monkeypatch):
     seen, observe = [], Monitor.observe
 
     def spy(self, estimate, iterate, *rest):
-        point = self.prepared.layout.point(self.prepared.to_user(iterate(), self.tol), 1.0)
+        point = self.prepared.layout.point(self.prepared.to_user(iterate()), 1.0)
         seen.append((point.X[0].to_sparse().toarray(), point.y, point.Z[0].toarray()))
         return observe(self, estimate, iterate, *rest)
 

@@ -1,0 +1,30 @@
+"""Completions that keep the small entries of a matrix whose rows have very different units."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cdcs_py.arrays import Array
+from cdcs_py.chordal.partial import PartialMatrix
+
+# Diagonal entries within this factor of each other count as having one unit.
+GRADED = 1e3
+# A completion of the matrix scaled to a unit diagonal is used if it is this close, entry by entry.
+FAITHFUL = 1e-6
+
+
+def completed(partial: PartialMatrix) -> Array:
+    """A minimum-rank completion.
+
+    Noise is usually measured against the largest entry. But if the cliques are semidefinite even
+    on the scale of their small diagonal entries, those are data.
+    """
+    diagonal = partial.diagonal()
+    if 0 < GRADED * diagonal.min() < diagonal.max():
+        roots, (row, column) = np.sqrt(diagonal), partial.tree.entries()
+        values = partial.values / (roots[row] * roots[column])
+        if abs(values).max() <= 1 + FAITHFUL:
+            whole = replace(partial, values=values).complete()
+            if abs(whole[row, column] - values).max() <= FAITHFUL:
+                return whole * np.outer(roots, roots)
+    return partial.complete()

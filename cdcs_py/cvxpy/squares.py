@@ -1,0 +1,63 @@
+"""Better units for squares.
+
+CVXPY writes `|w|^2 <= t` as `(1 + t, 1 - t, 2 w)` in a second-order cone. Where `t` is far from 1,
+one of the two is lost in their sum. `(k + t / k, k - t / k, 2 w)` says the same for any `k > 0`,
+and loses nothing if `k` is about `|w|`.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from cdcs_py.arrays import Array
+from cdcs_py.blocks import Kind
+from cdcs_py.cvxpy.forms import Answer, ConeProgram, UndoProgram
+
+# A factor `k` within this of 1 is not worth another solve.
+BALANCED = 100.0
+
+
+def imbalance(program: ConeProgram, x: Array, solved: bool) -> tuple[Array, Array]:
+    """The first rows of the squares that are out of balance at `x`, and their factors `k`.
+
+    A program that is `solved` has none, unless its objective is too small for the gap to see, and
+    the constants in `w` are as small.
+    """
+    layout, h = program.layout, program.h
+    blocks = np.flatnonzero((layout.kinds == Kind.SECOND_ORDER) & (layout.orders > 2))
+    if len(blocks) == 0 or (solved and abs(program.c @ x) > BALANCED**-2):
+        return blocks[:0], np.ones(0)
+    heads, ends = layout.starts[blocks], layout.starts[blocks + 1]
+    rows = program.G.tocsr()
+    ones = h[heads] + h[heads + 1]
+    square = (abs(rows[heads] + rows[heads + 1]).sum(axis=1) == 0) & (ones > 0)
+
+    def lengths(slack: Array) -> Array:
+        spans = np.stack([heads + 2, ends], axis=1).ravel()
+        return np.sqrt(np.add.reduceat(np.append(slack, 0.0) ** 2, spans)[::2])
+
+    sizes, constants = lengths(h + rows @ x), lengths(h)
+    factors = (np.maximum(sizes, constants) if solved else sizes) / np.where(square, ones, np.inf)
+    small = (factors < 1 / BALANCED) & (factors > 0) & (constants > 0)
+    chosen = small if solved else small | (factors > BALANCED)
+    return heads[chosen], 2.0 ** np.round(np.log2(factors[chosen]))
+
+
+def balance(program: ConeProgram, heads: Array, factors: Array) -> tuple[ConeProgram, UndoProgram]:
+    """Multiply the sum of each head and the row after it by its factor; divide their difference."""
+    size = program.layout.size
+    pairs = np.concatenate([heads, heads + 1])
+    diagonal, scales = np.ones(size), np.ones(size)
+    diagonal[heads + 1], scales[pairs] = -1.0, np.concatenate([factors, 1 / factors])
+    swap = sp.csr_array((np.ones(len(pairs)), (pairs, np.roll(pairs, len(heads)))), (size, size))
+    mix = sp.diags_array(diagonal) + swap  # to sums and differences; twice over, it doubles them
+    halves = np.ones(size)
+    halves[pairs] = 0.5
+    forth, back = sp.diags_array(halves * scales), sp.diags_array(halves / scales)
+
+    def undo(answer: Answer) -> Answer:
+        return Answer(answer.x, mix @ (back @ (mix @ answer.s)), mix @ (forth @ (mix @ answer.z)))
+
+    G, h = (mix @ (forth @ (mix @ part)) for part in (program.G, program.h))
+    return replace(program, G=sp.csc_array(G), h=h), undo

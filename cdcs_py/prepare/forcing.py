@@ -1,0 +1,79 @@
+"""Rows that force diagonal entries to zero, and the multipliers that they get afterwards."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+from cdcs_py.arrays import Array
+from cdcs_py.blocks import Kind
+from cdcs_py.prepare.decomposed import Decomposed, Iterate
+from cdcs_py.prepare.layout import Layout
+
+# Z may be left this share of `tol` short of its cone.
+SHORTFALL = 0.2
+GROWTH = 10.0  # from one trial multiplier to the next
+
+
+class Forcing:
+    """A row that holds a positive sum of diagonals at zero makes their rows and columns vanish.
+
+    `zeroed` marks those entries of `x`. Only the `eligible` rows are looked at.
+    """
+
+    def __init__(self, data: Decomposed, layout: Layout, eligible: Array) -> None:
+        self._data = data
+        self._weights = np.zeros(len(data.lower))  # they make each sum positive and of unit norm
+        self.zeroed = np.zeros(len(data.c), dtype=bool)
+        signed = np.isin(layout.kinds, (Kind.NONNEGATIVE, Kind.PSD, Kind.HERMITIAN))
+        diagonal = np.zeros(len(data.c))
+        diagonal[layout.diagonals[signed]] = 1.0
+        A, lengths = data.A, np.diff(data.A.indptr)
+        votes = sparse.csr_array((np.sign(A.data), A.indices, A.indptr), A.shape) @ diagonal
+        forcing = eligible & (lengths > 0) & (abs(votes) == lengths)
+        forcing &= np.where(votes > 0, data.upper, data.lower) == 0
+        if forcing.any():
+            self._weights[forcing] = np.sign(votes[forcing]) / data.row_norms[forcing]
+            vanishes = (A.T @ self._weights)[layout.places] > 0
+            u, v = layout.ends()
+            self.zeroed = vanishes[u] | vanishes[v]
+
+    def restore(
+        self, iterate: Iterate, tol: float, ray: bool, distance: Callable[[Array], float]
+    ) -> Iterate:
+        """Give each forcing row about the least multiplier that brings Z near enough to its cone.
+
+        `distance` is that of a stack from the cones. The dual need not be attained: next to
+        off-diagonals r, a diagonal M can leave Z as far as |r|^2 / M from its cone. But most often
+        a far smaller M will do, and the rounding errors of a huge one spoil the rest of Z.
+        """
+        if not self.zeroed.any():
+            return iterate
+        data, (x, y, z) = self._data, iterate
+        slack = (0.0 if ray else data.c) - data.transpose @ y
+        allowed = (
+            SHORTFALL * tol * float(np.linalg.norm(slack) if ray else 1 + np.linalg.norm(data.c))
+        )
+        pushed = data.transpose @ self._weights
+        diagonal, in_stack = pushed > 0, self.zeroed[data.index]
+
+        def raised(floor: float) -> tuple[Array, Array]:
+            """y and z, with each zeroed diagonal of Z at least `floor` in each of its cliques."""
+            lacking = np.zeros(len(slack))
+            lacking[diagonal] = (floor * data.counts - slack)[diagonal] / pushed[diagonal]
+            rows = np.flatnonzero(self._weights)
+            held = data.A[rows]
+            change = self._weights.copy()
+            change[rows] *= np.maximum.reduceat(lacking[held.indices], held.indptr[:-1]).clip(0.0)
+            shares = (slack + data.transpose @ change) / data.counts
+            return y - change, np.where(in_stack, shares[data.index], z)
+
+        coupling = float(np.linalg.norm(slack[self.zeroed & ~diagonal]))
+        best, floor = raised(coupling), coupling
+        least = distance(best[1]) if coupling else 0.0
+        while least > allowed and np.finfo(float).eps * floor < least:
+            floor *= GROWTH
+            trial = raised(floor)
+            if (found := distance(trial[1])) < least:
+                best, least = trial, found
+        return Iterate(np.where(self.zeroed, 0.0, x), *best)

@@ -1,0 +1,50 @@
+"""The one rule for `optimal`, for our own iterates and for solutions from anywhere."""
+
+import math
+
+import numpy as np
+
+from cdcs_py.kernels.threads import Workers
+from cdcs_py.prepare.decomposed import Iterate
+from cdcs_py.prepare.errors import Judge, Measured, norm
+from cdcs_py.prepare.gauge import PRICED_SLACK, SCALED_SLACK
+from cdcs_py.prepare.prepared import Prepared
+
+
+class OptimalityCheck:
+    """Measures points of `prepared.user`: the three errors, and what those do not see."""
+
+    def __init__(self, prepared: Prepared, workers: Workers) -> None:
+        self._prepared = prepared
+        self.judge = Judge(prepared.user, workers)
+
+    def measure(self, iterate: Iterate, tol: float) -> Measured:
+        """The guard is exact where it exceeds `tol`, and otherwise an upper bound."""
+        measured = self.judge.measure(iterate)
+        return measured._replace(guard=self._guard(measured, tol))
+
+    def _guard(self, measured: Measured, tol: float) -> float:
+        """The errors in the problem's own equilibration, and the residuals priced by `x` and `y`.
+
+        They are relative to the size of the point too, since that equilibration may be poor.
+        """
+        prepared, (x, y, z) = self._prepared, measured.iterate
+        data, units = prepared.user, prepared.own_units
+        values, summed = data.A @ x, data.summed(z)
+        b = np.clip(values, data.lower, data.upper)
+        dual_residual = data.c - data.transpose @ y - summed
+        norms = data.scaled_row_norms(units.x)
+        norms[(norms == 0) | prepared.presolve.noise] = np.inf
+
+        size = 1 + norm(b / norms) + norm(x / units.x)
+        outside = measured.outside / units.x.min()
+        if outside > SCALED_SLACK * tol * size:
+            outside = self.judge.distance((x / units.x)[data.index])
+        primal = math.hypot(norm((values - b) / norms), outside) / size
+        cost = units.objective + norm(data.c * units.x) + norm(summed * units.x)
+        dual = norm(dual_residual * units.x) / cost
+
+        p, d = measured.objective, measured.dual_objective
+        priced = max(abs(float(x @ dual_residual)), abs(float(y @ (values - b))), abs(p - d))
+        priced /= min(units.objective, 1.0) + abs(p) + abs(d)
+        return max(max(primal, dual) / SCALED_SLACK, priced / PRICED_SLACK)

@@ -1,0 +1,56 @@
+"""Other units for the scaled `x`, for when a run shows that the equilibration was poor."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import lsqr
+
+from cdcs_py.arrays import Array, owners
+from cdcs_py.prepare.decomposed import Decomposed, Iterate
+from cdcs_py.prepare.layout import Layout
+
+# A bound or a cost counts this much in the fit, beside a coefficient of a row.
+SIDE_WEIGHT = 0.3
+# Data that a fit misses by more than this natural logarithm count for less in the next.
+OUTLIER, FITS = 3.0, 3
+
+
+def fitted_units(data: Decomposed, layout: Layout) -> Array:
+    """Units that bring the logarithms of all the data nearest to zero.
+
+    This is the scaling of Curtis and Reid (1972), with one factor for each vertex. Unlike Ruiz's,
+    it does not depend on the units that the problem came in. It costs more, and heeds tiny entries.
+    """
+    A, b, m = data.A, data.least_values, len(data.lower)
+    u, v = (m + layout.heads[end] for end in layout.ends())
+    rows, costs = np.flatnonzero(b), np.flatnonzero(data.c)
+    bounds = np.full(len(rows), m + layout.blocks.vertices)  # like a vertex of their own
+    objective = np.full(len(costs), m + layout.blocks.vertices + 1)  # like a row
+    unknowns = np.hstack(
+        [
+            [owners(A.indptr), u[A.indices], v[A.indices]],
+            [rows, bounds, bounds],
+            [objective, u[costs], v[costs]],
+        ]
+    )
+    logs = np.log(abs(np.concatenate([A.data, b[rows], data.c[costs]])))
+    sums = sparse.csr_array(
+        (np.ones(unknowns.size), unknowns.T.ravel(), 3 * np.arange(len(logs) + 1)),
+        shape=(len(logs), m + layout.blocks.vertices + 2),
+    )
+    sums.sum_duplicates()
+    weights = given = np.repeat([1.0, SIDE_WEIGHT], [A.nnz, len(rows) + len(costs)])
+    for _ in range(FITS):
+        weighted = sparse.diags_array(weights) @ sums
+        norms = np.sqrt(weighted.power(2).sum(axis=0)).clip(1e-3)
+        weighted = weighted @ sparse.diags_array(1 / norms)
+        fit = lsqr(weighted, -weights * logs, atol=1e-4, btol=1e-4, iter_lim=100)[0] / norms
+        weights = given / np.maximum(abs(sums @ fit + logs) / OUTLIER, 1.0)
+    return np.exp(fit[u] + fit[v])
+
+
+def iterate_units(data: Decomposed, layout: Layout, iterate: Iterate) -> Array:
+    """Units that balance the diagonal entries of X and Z which have grown beyond 1."""
+    terms = abs(data.c) + abs(data.transpose) @ abs(iterate.y)
+    heads, (u, v) = layout.places[layout.heads], layout.ends()
+    factors = (abs(iterate.x[heads]).clip(1.0) / terms[heads].clip(1.0)) ** 0.25
+    return factors[u] * factors[v]
