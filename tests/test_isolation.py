@@ -116,16 +116,19 @@ def test_a_solve_in_a_child_process(eager_threads, way):
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="this platform does not fork")
 def test_a_child_forked_during_a_solve_gets_its_blas_threads_back():
     def in_the_child():
-        seen = [blas_threads()]
+        seen = [threadpool_info()]
         with threads.Workers(2):
-            seen.append(blas_threads())
-        sys.exit([*seen, blas_threads()] != [{2}, {1}, {2}])
+            seen.append(threadpool_info())
+        sys.exit([*seen, threadpool_info()] != [free, held, free])
 
     child = multiprocessing.get_context("fork").Process(target=in_the_child)
-    with threadpool_limits(2), threads.Workers(2):
-        child.start()
-        child.join(300)
-        assert blas_threads() == {1}
+    with threadpool_limits(2):
+        free = threadpool_info()  # SCS, if it is loaded, has a BLAS that stays at one thread
+        with threads.Workers(2):
+            held = threadpool_info()
+            child.start()
+            child.join(300)
+            assert threadpool_info() == held != free
     assert child.exitcode == 0
 
 

@@ -60,12 +60,19 @@ def test_certificates(settings, maximize):
 
 
 @pytest.mark.parametrize("method", ["admm-primal", "admm-dual", "ipm"])
-@pytest.mark.parametrize(("name", "side"), [("infp1", "dual"), ("infd2", "primal")])
+@pytest.mark.parametrize(
+    ("name", "side"),
+    [("infp1", "dual"), ("infp2", "dual"), ("infd1", "primal"), ("infd2", "primal")],
+)
 def test_the_infeasible_problems_of_sdplib(shared, method, name, side):
     problem = read(shared / "sdplib" / f"{name}.dat-s")
     result = solve(problem, method)
     assert result.status == f"{side}_infeasible"
     assert_honest(problem, result)
+
+
+def test_the_infeasible_filter_of_the_dimacs_challenge(shared):
+    assert solve(read(shared / "field" / "filtinf1.mat.xz")).status == "primal_infeasible"
 
 
 def test_a_gap_that_is_rounding_noise_earns_no_optimal():

@@ -63,6 +63,12 @@ class CDCS(TriangleSolver):
 
     def apply(self, problem: Any) -> tuple[dict[str, Any], Any]:
         register()  # before 1.9, CVXPY files any instance under its name, settings and all
+        # CVXPY's own test misses the cones that some of its reductions add, as for `gp=True`.
+        if others := {type(c) for c in problem.constraints} - {*self.SUPPORTED_CONSTRAINTS}:
+            raise SolverError(
+                f"The solver {NAME} cannot solve this problem: it needs the cones "
+                f"{', '.join(sorted(kind.__name__ for kind in others))}."
+            )
         data, inverse_data = super().apply(problem)
         data[keys.OFFSET] = inverse_data[keys.OFFSET]
         return data, inverse_data

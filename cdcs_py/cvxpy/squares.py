@@ -2,7 +2,7 @@
 
 CVXPY writes `|w|^2 <= t` as `(1 + t, 1 - t, 2 w)` in a second-order cone. Where `t` is far from 1,
 one of the two is lost in their sum. `(k + t / k, k - t / k, 2 w)` says the same for any `k > 0`,
-and loses nothing if `k` is about `|w|`.
+and loses nothing if `k` is about `|w|`. Some atoms have `t - 1` in place of `1 - t`.
 """
 
 from dataclasses import replace
@@ -30,8 +30,10 @@ def imbalance(program: ConeProgram, x: Array, solved: bool) -> tuple[Array, Arra
         return blocks[:0], np.ones(0)
     heads, ends = layout.starts[blocks], layout.starts[blocks + 1]
     rows = program.G.tocsr()
-    ones = h[heads] + h[heads + 1]
-    square = (abs(rows[heads] + rows[heads + 1]).sum(axis=1) == 0) & (ones > 0)
+    adds, subtracts = (abs(rows[heads] + s * rows[heads + 1]).sum(axis=1) == 0 for s in (1, -1))
+    signs = np.where(adds, 1.0, -1.0)  # of the second row, in the combination that is constant
+    ones = h[heads] + signs * h[heads + 1]
+    square = (adds | subtracts) & (ones > 0)
 
     def lengths(slack: Array) -> Array:
         spans = np.stack([heads + 2, ends], axis=1).ravel()
@@ -41,7 +43,7 @@ def imbalance(program: ConeProgram, x: Array, solved: bool) -> tuple[Array, Arra
     factors = (np.maximum(sizes, constants) if solved else sizes) / np.where(square, ones, np.inf)
     small = (factors < 1 / BALANCED) & (factors > 0) & (constants > 0)
     chosen = small if solved else small | (factors > BALANCED)
-    return heads[chosen], 2.0 ** np.round(np.log2(factors[chosen]))
+    return heads[chosen], 2.0 ** (signs[chosen] * np.round(np.log2(factors[chosen])))
 
 
 def balance(program: ConeProgram, heads: Array, factors: Array) -> tuple[ConeProgram, UndoProgram]:

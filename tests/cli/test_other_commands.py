@@ -54,6 +54,18 @@ def test_check_recomputes_on_the_problem_given(solution):
     assert strict_json(done.stdout)["errors"]["primal"] == pytest.approx(1 / (1 + 8**0.5), abs=1e-5)
 
 
+def test_check_sees_a_small_row_as_the_solver_does():
+    """Maximize x[0] on the simplex, with 1e-9 x[0] = 0.25e-9. The point (1, 0) ignores that."""
+    rows = "0 1 1 1 1\n1 1 1 1 1\n1 1 2 2 1\n2 1 1 1 1e-9\n"
+    Path("small.dat-s").write_text("2\n1\n-2\n1 0.25e-9\n" + rows)
+    Path("wrong.sol").write_text("1 0\n1 1 2 2 1\n2 1 1 1 1\n")
+    Path("right.sol").write_text("0 1e9\n2 1 1 1 0.25\n2 1 2 2 0.75\n")
+    done = run("check", "small.dat-s", "wrong.sol", "--json")
+    assert max(strict_json(done.stdout)["errors"].values()) < 1e-9 and done.exit_code == 4
+    assert "equilibrated" in run("check", "small.dat-s", "wrong.sol").stdout
+    assert run("check", "small.dat-s", "right.sol").exit_code == 0
+
+
 def test_check_refuses_another_problems_solution():
     run("solve", "c5.dat-s", "--output", "c.npz")
     assert run("check", "c7.dat-s", "c.npz").exit_code == 2

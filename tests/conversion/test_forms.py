@@ -172,3 +172,15 @@ def test_bad_arguments_are_refused():
         conversion.recover(cdcs.solve(problem))
     with pytest.raises(cdcs.InputError, match="tol"):
         conversion.recover(cdcs.solve(conversion.problem), tol=-1.0)
+
+
+def test_recovery_sees_a_small_row_as_the_solver_does():
+    """The optimum with the second row left slack misses that row by less than 1e-9."""
+    rows = [[1, 1], [1e-9, 0]]
+    slack = cdcs.Problem.from_matrices([-1.0, 0], rows, [1, 1e-9], blocks=cdcs.Nonnegative(2))
+    rough = cdcs.solve(cdcs.convert(slack, form="plain").problem)
+    point = replace(rough._point, x=np.array([1.0, 0]), y=np.array([-1.0, 0]), z=np.array([0, 1.0]))
+    claimed = replace(rough, _point=point)
+    assert cdcs.convert(slack, form="plain").recover(claimed).status == "optimal"
+    recovered = cdcs.convert(slack.updated(b=[1, 0.25e-9]), form="plain").recover(claimed)
+    assert max(recovered.errors) < 1e-9 and recovered.status == "inaccurate"

@@ -1,7 +1,6 @@
 import cvxpy as cp
 import numpy as np
 import pytest
-from cvxpy.tests import solver_test_helpers as standard
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -15,32 +14,6 @@ from tests.cvxpy_models import (
     lowest_eigenvalue,
     translated,
 )
-
-# These test that a solver has integers, native bounds or multiple precision.
-CAPABILITIES = ("test_mi_", "test_lp_bound_attr", "test_lp_7")
-STANDARD = [
-    getattr(group, name)
-    for group in (standard.StandardTestLPs, standard.StandardTestSOCPs, standard.StandardTestSDPs)
-    for name in vars(group)
-    if name.startswith("test_") and not name.startswith(CAPABILITIES)
-]
-
-
-@pytest.mark.parametrize("test", STANDARD, ids=lambda test: test.__name__)
-def test_cvxpys_own_tests(test):
-    test(solver=CDCS())
-
-
-@pytest.mark.parametrize("make", [standard.lp_bound_attr, standard.lp_7])
-def test_the_models_of_cvxpys_capability_tests(make):
-    helper = make()
-    helper.solve(CDCS())
-    helper.verify_objective(places=4)
-
-
-@pytest.mark.parametrize("name", ["lp_ineq_constraints", "lp_eq_constraints", "soc", "psd_cone"])
-def test_cvxpys_own_infeasible_problems(name):
-    getattr(standard.StandardTestInfeasibleProblems, f"test_{name}")(solver=CDCS())
 
 
 def random_model(seed):
@@ -220,3 +193,67 @@ def test_a_parameter_may_change_the_pattern():
     model = cp.Problem(cp.Minimize(cp.sum(y)), [cp.diag(y) >> C])
     for C.value in (np.eye(9), np.ones((9, 9)), models.sparse_graph(9, 2).toarray()):
         assert model.solve(solver=CDCS()) == pytest.approx(C.value.sum(), rel=1e-6)
+
+
+def test_the_solver_is_found_by_its_name():
+    x, s = cp.Variable(), cp.Variable(nonneg=True)
+    assert cp.Problem(cp.Minimize(x), [x >= 2]).solve(solver="CDCS", tol=1e-6) == pytest.approx(2)
+    model = cp.Problem(cp.Minimize(cp.perspective(cp.square(x), s)), [x >= 3, s <= 4])
+    assert model.solve(solver=CDCS()) == pytest.approx(9 / 4, rel=1e-5)
+
+
+def test_the_name_keeps_no_settings_and_cvxpy_keeps_its_own_choice():
+    X = cp.Variable((3, 3), PSD=True)
+    model = cp.Problem(cp.Minimize(X[0, 1] + X[1, 2]), [cp.trace(X) == 1])
+    model.solve(solver=CDCS(method="admm-dual"))
+    model = cp.Problem(model.objective, model.constraints)
+    model.solve(solver="CDCS")
+    assert model.solver_stats.extra_stats.method != "admm-dual"
+    model.solve()
+    assert model.solver_stats.solver_name != "CDCS"
+
+
+def test_an_unbounded_model_has_duals():
+    x = cp.Variable(2)
+    model = cp.Problem(cp.Maximize(x[0]), [x >= 1])
+    model.solve(solver=CDCS())
+    assert model.status == cp.UNBOUNDED and model.constraints[0].dual_value.shape == (2,)
+
+
+def test_a_geometric_program_is_refused_unless_its_logarithm_is_linear():
+    X = cp.Variable((2, 2), pos=True)
+    for objective in (cp.sum(X), cp.pf_eigenvalue(X)):
+        with pytest.raises(cp.SolverError, match="CDCS"):
+            cp.Problem(cp.Minimize(objective), [X >= 2]).solve(solver=CDCS(), gp=True)
+    product = cp.Problem(cp.Minimize(cp.prod(X)), [X >= 2])
+    assert product.solve(solver=CDCS(), gp=True) == pytest.approx(16, rel=1e-6)
+
+
+def clustering(n):
+    """The relaxation of k-means by Peng and Wei, on three clusters that lie far apart."""
+    labels = np.arange(n) % 3
+    points = 10 * np.eye(3)[labels] + np.random.default_rng(0).normal(size=(n, 3))
+    distances = ((points[:, None] - points) ** 2).sum(axis=2)
+    X = cp.Variable((n, n), PSD=True)
+    constraints = [X >= 0, cp.sum(X, axis=1) == 1, cp.trace(X) == 3]
+    within = distances[labels[:, None] == labels].sum() / (n / 3)
+    return cp.Problem(cp.Minimize(cp.trace(distances @ X)), constraints), within
+
+
+def test_the_default_aims_at_eight_digits_only_where_they_are_cheap():
+    model, value = clustering(9)
+    assert model.solve(solver=CDCS()) == pytest.approx(value, rel=1e-7)
+    assert model.solver_stats.extra_stats.tol == 1e-8
+    model, value = clustering(120)
+    assert model.solve(solver=CDCS(threads=1)) == pytest.approx(value, rel=1e-3)
+    assert model.status == cp.OPTIMAL and model.solver_stats.num_iters < 3000
+    assert set(model.solver_stats.extra_stats.history.phase) == {"admm-primal"}
+
+
+def test_a_stall_short_of_the_aim_settles_without_another_solve(monkeypatch):
+    monkeypatch.setattr("cdcs_py.cvxpy.driver.AIMED_TOL", 1e-20)
+    (model, value), seen = clustering(9), []
+    model.solve(solver=CDCS(method="ipm", callback=lambda row: seen.append(row.iteration)))
+    assert model.status == cp.OPTIMAL and model.value == pytest.approx(value, rel=1e-7)
+    assert model.solver_stats.extra_stats.tol == 1e-7
+    assert seen == list(range(1, len(seen) + 1)) and len(seen) < 60

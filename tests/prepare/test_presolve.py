@@ -99,3 +99,21 @@ def test_the_multiplier_goes_to_the_repeat_that_binds():
 def test_rows_that_nearly_repeat_are_both_kept():
     problem = make([1.0, 0.0], [[1, 1], [1, 1 + 1e-4]], [2, 2 + 1e-4])
     assert solve(problem, "ipm", 1e-9).objective == pytest.approx(1, abs=1e-4)
+
+
+def test_a_forcing_row_gets_a_modest_multiplier_where_one_will_do():
+    """With X[0, 0] = 0 the optimum is X[1, 1] = 1. Any y[0] up to -1 makes Z semidefinite."""
+    C = np.array([[0, 0, 1], [0, 0, 0], [1, 0, 1]])
+    problem = make(C, [np.diag([1, 0, 0]), np.eye(3)], [0, 1])
+    result = solve(problem, "ipm", 1e-9)
+    assert_optimal(problem, result)
+    assert -100 <= result.y[0] <= -1 + 1e-6
+
+
+@pytest.mark.parametrize("bound", [1e9, 1e15, 1e30])
+@pytest.mark.parametrize("name", ["ipm-tree", "ipm-schur", "auto"])
+def test_huge_upper_bounds_on_every_row(name, bound):
+    problem = make(I2 + FLIP / 2, [FIRST, SECOND, FLIP], lower=[0, 0, 1], upper=bound)
+    result = solve(problem, **METHODS[name])
+    assert_optimal(problem, result)
+    assert result.objective == pytest.approx(1.5, abs=1e-5)

@@ -1,0 +1,60 @@
+"""Rows of rounding noise constrain nothing; rows that are merely small do."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import sparse
+
+from cdcs_py import Nonnegative, Problem, solve
+from cdcs_py.prepare.noise import noise_rows
+from tests.dense import assert_optimal
+from tests.planted import METHODS
+
+every_method = pytest.mark.parametrize("settings", METHODS.values(), ids=METHODS)
+
+
+def largest_first(row, b):
+    """The largest x[0] on the simplex, under one more equation."""
+    return Problem.from_matrices(
+        [1.0, 0], [[1, 1], row], [1, b], blocks=Nonnegative(2), maximize=True
+    )
+
+
+@every_method
+@pytest.mark.parametrize(
+    ("row", "b"), [([0.1 + 0.2 - 0.3, 0], 0), ([1e-17, 1e-17], -3e-17), ([0, 0], 1e-17)]
+)
+def test_a_row_of_noise_is_left_out_with_a_zero_multiplier(settings, row, b):
+    result = solve(problem := largest_first(row, b), **settings)
+    assert_optimal(problem, result)
+    assert result.objective == pytest.approx(1, abs=1e-3) and result.y[1] == 0
+
+
+@every_method
+def test_a_small_row_is_enforced(settings):
+    result = solve(problem := largest_first([1e-10, 0], 0.25e-10), **settings)
+    assert_optimal(problem, result)
+    assert result.objective == pytest.approx(0.25, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("rows", "b"),
+    [
+        ([[1, 0], [0, 1e-17]], [1, 1e-17]),  # nothing else touches its variable
+        ([[1, 1], [1e-17, 0]], [1, 1]),  # its bound is no noise
+        ([[1e20, 1e20], [1, 0]], [1e20, 0]),  # it is the other row that is odd
+        ([[1e-20, 1e-20], [1e-20, 0]], [1e-20, 0]),  # all the data are small
+    ],
+)
+def test_what_is_no_noise(rows, b):
+    assert not noise_rows(sparse.csr_array(np.array(rows, float)), *[np.array(b, float)] * 2).any()
+
+
+@given(st.integers(0, 1000), st.integers(-8, 8))
+def test_just_the_rounding_errors_of_a_matrix_are_noise(seed, power):
+    random = np.random.default_rng(seed)
+    A, b = 10.0**power * random.normal(size=(6, 4)), 10.0**power * random.normal(size=6)
+    scales = np.array([1, 1, 1, 1e-10, 1e-16, 1e-17])
+    found = noise_rows(sparse.csr_array(A * scales[:, None]), b * scales, b * scales)
+    assert found.tolist() == [False] * 4 + [True] * 2
