@@ -12,6 +12,14 @@ if find_spec("cvxpy") is None:
         name="cvxpy",
     )
 
+import cvxpy
+
+if tuple(map(int, cvxpy.__version__.split(".")[:2])) < (1, 6):
+    raise ImportError(
+        f"CDCS needs CVXPY 1.6 or later, and {cvxpy.__version__} is installed; "
+        "run pip install --upgrade cvxpy."
+    )
+
 from cdcs_py.cvxpy.solver import CDCS, register
 
 register()
