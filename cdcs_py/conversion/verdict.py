@@ -74,11 +74,9 @@ class Recovered:
     def _balanced(self, judge: Judge) -> Iterate:
         """Spread what Z lacks over the cliques' blocks, by projected gradient steps at fixed y."""
         data, measured = judge.data, judge.measure(self._iterate)
-        copies = np.bincount(data.index)
         for _ in range(_BALANCING_STEPS):
             if measured.errors.dual + measured.rounding.dual <= self._tol:
                 break
             x, y, z = measured.iterate
-            lacking = data.c - data.transpose @ y - data.summed(z)
-            measured = judge.measure(Iterate(x, y, z + (lacking / copies)[data.index]))
+            measured = judge.measure(Iterate(x, y, data.fitted(z, data.c - data.transpose @ y)))
         return measured.iterate

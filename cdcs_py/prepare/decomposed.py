@@ -43,6 +43,22 @@ class Decomposed:
     def row_norms(self) -> Array:
         return self.scaled_row_norms(np.ones(len(self.c)))
 
+    @cached_property
+    def inexact_norms(self) -> Array:
+        """The rows' norms, but zero where everyone rounds a row's part of `c - A' y` alike.
+
+        That holds for a row of one entry, if the entry's sum has at most one other term and
+        packing has put no square root of 2 into it.
+        """
+        A, cones = self.A, self.cones
+        exact = np.ones(len(self.c), dtype=bool)
+        exact[self.index[cones.starts[0] :]] = False
+        exact[self.index[cones.diagonals]] = True
+        exact &= np.bincount(A.indices, minlength=len(exact)) + (self.c != 0) <= 2
+        single = np.diff(A.indptr) == 1
+        single[single] = exact[A.indices[A.indptr[:-1][single]]]
+        return np.where(single, 0.0, self.row_norms)
+
     def scaled_row_norms(self, columns: Array) -> Array:
         """The norms of the rows of `A diag(columns)`."""
         squares = sparse.csr_array((self.A.data**2, self.A.indices, self.A.indptr), self.A.shape)
@@ -65,6 +81,10 @@ class Decomposed:
         sums = np.zeros(len(self.c))
         scatter_add(self.index, stack, sums)
         return sums
+
+    def fitted(self, stack: Array, sums: Array) -> Array:
+        """The nearest stack whose shares add up to `sums`."""
+        return stack + ((sums - self.summed(stack)) / self.counts)[self.index]
 
     def admissible(self, y: Array) -> Array:
         """`y` without the parts that would select an infinite bound."""

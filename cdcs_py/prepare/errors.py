@@ -1,7 +1,6 @@
 """The three errors of a point, and the residual norms of rays."""
 
 import math
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -68,20 +67,6 @@ class Judge:
         self.data = data
         self._projector = Projector(data.cones, workers)
 
-    @cached_property
-    def _inexact_norms(self) -> Array:
-        """The rows' norms, but zero where everyone rounds a multiple of the row alike.
-
-        That holds for a row of one entry, unless packing has put a square root of 2 into it.
-        """
-        data, cones = self.data, self.data.cones
-        packed = np.zeros(len(data.c), dtype=bool)
-        packed[data.index[cones.starts[0] :]] = True
-        packed[data.index[cones.diagonals]] = False
-        single = np.diff(data.A.indptr) == 1
-        single[single] = ~packed[data.A.indices[data.A.indptr[:-1][single]]]
-        return np.where(single, 0.0, data.row_norms)
-
     def measure(self, iterate: Iterate) -> Measured:
         data, x = self.data, iterate.x
         y, z = data.admissible(iterate.y), self.in_dual_cones(iterate.z)
@@ -95,7 +80,7 @@ class Judge:
         )
         terms = (
             norm(abs(data.A) @ abs(x)) / (1 + norm(b)),
-            norm(y * self._inexact_norms) / (1 + norm(data.c)),
+            norm(y * data.inexact_norms) / (1 + norm(data.c)),
             float(abs(data.c) @ abs(x) + abs(y) @ abs(b)) / (1 + abs(p) + abs(d)),
         )
         rounding = Errors(*(np.finfo(float).eps / 2 * size for size in terms))

@@ -56,24 +56,29 @@ class Forcing:
         )
         pushed = data.transpose @ self._weights
         diagonal, in_stack = pushed > 0, self.zeroed[data.index]
+        rows = np.flatnonzero(self._weights)
+        held = data.A[rows]
 
         def raised(floor: float) -> tuple[Array, Array]:
             """y and z, with each zeroed diagonal of Z at least `floor` in each of its cliques."""
             lacking = np.zeros(len(slack))
             lacking[diagonal] = (floor * data.counts - slack)[diagonal] / pushed[diagonal]
-            rows = np.flatnonzero(self._weights)
-            held = data.A[rows]
             change = self._weights.copy()
             change[rows] *= np.maximum.reduceat(lacking[held.indices], held.indptr[:-1]).clip(0.0)
             shares = (slack + data.transpose @ change) / data.counts
             return y - change, np.where(in_stack, shares[data.index], z)
 
+        def rounding(y: Array) -> float:
+            return float(np.finfo(float).eps / 2 * np.linalg.norm(y * data.inexact_norms))
+
         coupling = float(np.linalg.norm(slack[self.zeroed & ~diagonal]))
         best, floor = raised(coupling), coupling
-        least = distance(best[1]) if coupling else 0.0
-        while least > allowed and np.finfo(float).eps * floor < least:
+        least = distance(best[1]) + rounding(best[0]) if coupling else 0.0
+        while least > allowed > 0 and floor * allowed < GROWTH * coupling**2:
             floor *= GROWTH
             trial = raised(floor)
-            if (found := distance(trial[1])) < least:
+            if rounding(trial[0]) > least:
+                break
+            if (found := distance(trial[1]) + rounding(trial[0])) < least:
                 best, least = trial, found
         return Iterate(np.where(self.zeroed, 0.0, x), *best)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from cdcs_py.arrays import Array
 from cdcs_py.kernels.threads import Workers
 from cdcs_py.prepare.decomposed import Iterate
 from cdcs_py.prepare.errors import Judge, Measured, norm
@@ -21,18 +22,27 @@ class OptimalityCheck:
     def measure(self, iterate: Iterate, tol: float) -> Measured:
         """The guard is exact where it exceeds `tol`, and otherwise an upper bound."""
         measured = self.judge.measure(iterate)
-        return measured._replace(guard=self._guard(measured, tol))
+        data, (_, y, z) = self.judge.data, measured.iterate
+        slack = data.c - data.transpose @ y
+        guard = self._guard(measured, slack, z, tol)
+        if guard > tol and (zeroed := self._prepared.presolve.forcing.zeroed).any():
+            # Next to forced zeros Z may miss its equation only because the dual is not attained.
+            # That says nothing against x, so the guard looks at the other rows and columns alone.
+            slack, z = np.where(zeroed, 0.0, slack), np.where(zeroed[data.index], 0.0, z)
+            z = self.judge.in_dual_cones(data.fitted(z, slack))
+            guard = min(guard, self._guard(measured, slack, z, tol))
+        return measured._replace(guard=guard)
 
-    def _guard(self, measured: Measured, tol: float) -> float:
+    def _guard(self, measured: Measured, slack: Array, z: Array, tol: float) -> float:
         """The errors in the problem's own equilibration, and the residuals priced by `x` and `y`.
 
         They are relative to the size of the point too, since that equilibration may be poor.
         """
-        prepared, (x, y, z) = self._prepared, measured.iterate
+        prepared, (x, y, _) = self._prepared, measured.iterate
         data, units = prepared.user, prepared.own_units
         values, summed = data.A @ x, data.summed(z)
         b = np.clip(values, data.lower, data.upper)
-        dual_residual = data.c - data.transpose @ y - summed
+        dual_residual = slack - summed
         norms = data.scaled_row_norms(units.x)
         norms[(norms == 0) | prepared.presolve.noise] = np.inf
 

@@ -110,6 +110,17 @@ def test_a_forcing_row_gets_a_modest_multiplier_where_one_will_do():
     assert -100 <= result.y[0] <= -1 + 1e-6
 
 
+@pytest.mark.parametrize("size", [1, 1e3, 1e6])
+@pytest.mark.parametrize("tol", [1e-6, 1e-8])
+def test_a_dual_that_is_not_attained_costs_no_second_start(size, tol, capfd):
+    """X[0, 0] = 0 leaves the optimum 0 at X[1, 1] = `size`; no finite y[0] makes Z semidefinite."""
+    C = np.array([[0, 1, 1], [1, 0, 0], [1, 0, 1]])
+    problem = make(C, [np.diag([1, 0, 0]), np.diag([0, 1, 1])], [0, size])
+    result = solve(problem, "ipm", tol, verbose=True)
+    assert_optimal(problem, result)
+    assert "starting again" not in capfd.readouterr().err
+
+
 @pytest.mark.parametrize("bound", [1e9, 1e15, 1e30])
 @pytest.mark.parametrize("name", ["ipm-tree", "ipm-schur", "auto"])
 def test_huge_upper_bounds_on_every_row(name, bound):
