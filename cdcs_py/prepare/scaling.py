@@ -13,6 +13,8 @@ from cdcs_py.prepare.rescaling import fitted_units
 MAX_PASSES = 12
 # An entry of `x` whose data are all below this share of their rows' is lost in the errors.
 FAINT = 1e-4
+# So is a cost below this share of the largest. Units that raise it by the gain were its cause.
+FAINT_COST, COST_GAIN = 1e-6, 1e2
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,9 +51,13 @@ class Equilibration:
     def of(cls, data: Decomposed, layout: Layout) -> "Equilibration":
         ruiz = cls.with_columns(data, _column_scales(data, layout))
         scaled = ruiz.apply(data)[0]
-        if not _has_faint_vertex(scaled, layout):
+        hidden, cost = _has_faint_vertex(scaled, layout), _faintest(_shares(scaled.c), layout)
+        if not hidden and cost >= FAINT_COST:
             return ruiz
-        return cls.with_columns(data, ruiz.columns * fitted_units(scaled, layout))
+        units = fitted_units(scaled, layout)
+        if hidden or _faintest(_shares(scaled.c * units), layout) > COST_GAIN * cost:
+            return cls.with_columns(data, ruiz.columns * units)
+        return ruiz
 
     @classmethod
     def with_columns(cls, data: Decomposed, columns: Array) -> "Equilibration":
@@ -97,15 +103,24 @@ def _has_faint_vertex(data: Decomposed, layout: Layout) -> bool:
     A row with one entry, such as a bound, makes its column look well scaled in any units.
     """
     A, lengths = data.A, np.diff(data.A.indptr)
-    sizes = abs(data.c) / (abs(data.c).max(initial=0.0) or 1.0)
     single = (lengths == 1) & (data.lower < data.upper)
     if not single.any():
         return False
+    sizes = _shares(data.c)
     np.maximum.at(sizes, A.indices, abs(A.data) * np.repeat(~single, lengths))
+    return _faintest(sizes, layout) < FAINT
+
+
+def _shares(values: Array) -> Array:
+    return abs(values) / (abs(values).max(initial=0.0) or 1.0)
+
+
+def _faintest(sizes: Array, layout: Layout) -> float:
+    """Over the vertices that have any, the least of their largest sizes."""
     largest = np.zeros(layout.blocks.vertices)
     for end in layout.ends():
         np.maximum.at(largest, layout.heads[end], sizes)
-    return bool(((largest > 0) & (largest < FAINT)).any())
+    return float(largest.min(where=largest > 0, initial=1.0))
 
 
 def _column_scales(data: Decomposed, layout: Layout) -> Array:
