@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.linalg import solve_continuous_lyapunov
 
-from cdcs_py import PSD, Problem, solve
+from cdcs_py import PSD, Nonnegative, Problem, solve
 from tests import invariance
 from tests.dense import assert_honest
 from tests.differential import OUTCOMES
@@ -54,3 +54,19 @@ def test_an_unstable_system_is_proved_so(seed):
     result = solve(problem)
     assert result.status == "primal_infeasible"
     assert_honest(problem, result)
+
+
+@pytest.mark.parametrize("way", invariance.WAYS)
+def test_a_block_whose_cost_is_faint_beside_another_is_still_optimized(way):
+    """After Ruiz's iteration, a second-order cone's costs are 1e-8 of the largest."""
+    assert invariance.WAYS[way](invariance.draw(1959)) == "optimal"
+
+
+@pytest.mark.parametrize("unit", [1e4, 1e6, 1e8])
+def test_a_variable_in_a_huge_unit_hides_no_cost(unit):
+    """With `u = unit * x[0]`: minimize `u - x[1] / 1000`, where `x[1]` can reach 1000."""
+    rows = [[np.array([unit, 1e-3, 0])], [np.array([0, 1.0, 1.0])]]
+    cost = [np.array([unit, -1e-3, 0])]
+    problem = Problem.from_matrices(cost, rows, upper=[100, 1000], blocks=[Nonnegative(3)])
+    result = solve(problem)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(-1, abs=1e-5))

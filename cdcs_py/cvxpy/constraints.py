@@ -7,6 +7,7 @@ probes to the last bit, and rows that differ by more than rounding do not.
 from dataclasses import replace
 
 import numpy as np
+import scipy.sparse as sp
 
 from cdcs_py.arrays import Array, offsets, ranges
 from cdcs_py.blocks import Kind
@@ -24,7 +25,17 @@ def drop_infinite_bounds(program: ConeProgram) -> tuple[ConeProgram, UndoProgram
             "A constraint of the model holds an infinite constant. Only an inequality that always "
             "holds, such as x <= inf, may have one."
         )
-    return without(program, ~finite)
+    return set_aside(program, ~finite)
+
+
+def set_aside(program: ConeProgram, dropped: Array) -> tuple[ConeProgram, UndoProgram]:
+    """Drop rows that do not bind, but remember their coefficients."""
+    rest, undo = without(program, dropped)
+    if not dropped.any():
+        return rest, undo
+    earlier = [] if program.set_aside is None else [program.set_aside]
+    rows = sp.vstack([*earlier, program.G[np.flatnonzero(dropped)]], format="csc")
+    return replace(rest, set_aside=rows), undo
 
 
 def drop_noise(program: ConeProgram) -> tuple[ConeProgram, UndoProgram]:
@@ -38,8 +49,13 @@ def drop_noise(program: ConeProgram) -> tuple[ConeProgram, UndoProgram]:
         return program, lambda answer: answer
     upper = np.where(np.arange(layout.size) < layout.free, -h, np.inf)
     costs = np.minimum(abs(program.c), 1.0)
-    noise = noise_rows(G.tocsr(), -h, upper, lambda columns: np.maximum(columns, costs))
-    return without(program, noise & suspect)
+    rows, lower = G.tocsr(), -h
+    if program.set_aside is not None:
+        rows = sp.vstack([rows, program.set_aside], format="csr")
+        free = np.full(program.set_aside.shape[0], np.inf)
+        lower, upper = np.append(lower, -free), np.append(upper, free)
+    noise = noise_rows(rows, lower, upper, lambda columns: np.maximum(columns, costs))
+    return without(program, noise[: layout.size] & suspect)
 
 
 def fold_hermitian(program: ConeProgram) -> tuple[ConeProgram, UndoProgram]:

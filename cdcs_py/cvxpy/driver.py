@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import cvxpy.settings as keys
 import numpy as np
 
-from cdcs_py.cvxpy.constraints import drop_infinite_bounds, without
+from cdcs_py.cvxpy.constraints import drop_infinite_bounds, set_aside
 from cdcs_py.cvxpy.far import far_rows, violated_rows
 from cdcs_py.cvxpy.forms import Answer, ConeProgram
 from cdcs_py.cvxpy.squares import balance, imbalance
@@ -73,7 +73,7 @@ class Driver:
         for _ in range(2):
             if not far.any():
                 break
-            relaxed, undo = without(program, far)
+            relaxed, undo = set_aside(program, far)
             status, answer, result = self._with_balanced_squares(relaxed, main)
             outcome = Outcome(status, undo(answer), result)
             if status in (keys.INFEASIBLE, keys.USER_LIMIT):

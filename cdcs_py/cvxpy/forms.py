@@ -35,6 +35,7 @@ class ConeProgram:
     h: Array
     c: Array
     offset: float
+    set_aside: sp.csc_array | None = None  # rows left out of G, which still show what is noise
 
     def error(self, answer: Answer, allowed: float) -> float:
         """The largest of the three relative errors, given that `s` and `z` lie in their cones.

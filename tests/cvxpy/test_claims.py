@@ -121,3 +121,12 @@ def test_a_flat_parabola_is_not_unbounded(square, curvature):
         assert model.solve(solver=CDCS()) == pytest.approx(-0.25 / curvature, rel=1e-4)
     except cp.SolverError:
         assert curvature < 1e-7
+
+
+@pytest.mark.parametrize("bound", [1e3, 1e20, np.inf])
+def test_the_rounding_errors_of_a_constraint_that_never_binds_are_noise(bound):
+    x, row = cp.Variable(2), np.array([1e3, 2e3])
+    constraints = [x >= 0, cp.sum(x) <= 0.25, row @ x <= bound, 2e-16 * row @ x == 0]
+    model = cp.Problem(cp.Maximize(x[0]), constraints)
+    model.solve(solver=CDCS())
+    assert (model.status, model.value) == ("optimal", pytest.approx(0.25, abs=1e-6))
