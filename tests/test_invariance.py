@@ -57,9 +57,10 @@ def test_an_unstable_system_is_proved_so(seed):
 
 
 @pytest.mark.parametrize("way", invariance.WAYS)
-def test_a_block_whose_cost_is_faint_beside_another_is_still_optimized(way):
-    """After Ruiz's iteration, a second-order cone's costs are 1e-8 of the largest."""
-    assert invariance.WAYS[way](invariance.draw(1959)) == "optimal"
+@pytest.mark.parametrize("seed", [1959, 3888, 4422])
+def test_data_that_ruiz_leaves_faint_still_count(seed, way):
+    """In the first, a cone's costs; in the others, a diagonal entry's coefficients."""
+    assert invariance.WAYS[way](invariance.draw(seed)) == "optimal"
 
 
 @pytest.mark.parametrize("unit", [1e4, 1e6, 1e8])

@@ -13,8 +13,10 @@ from cdcs_py.prepare.rescaling import fitted_units
 MAX_PASSES = 12
 # An entry of `x` whose data are all below this share of their rows' is lost in the errors.
 FAINT = 1e-4
-# So is a cost below this share of the largest. Units that raise it by the gain were its cause.
-FAINT_COST, COST_GAIN = 1e-6, 1e2
+# So is a cost below this share of the largest.
+FAINT_COST = 1e-6
+# Faint data that other units raise by less than this are small by nature, as a regularization is.
+LEAST_GAIN = 1e2
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,13 +53,12 @@ class Equilibration:
     def of(cls, data: Decomposed, layout: Layout) -> "Equilibration":
         ruiz = cls.with_columns(data, _column_scales(data, layout))
         scaled = ruiz.apply(data)[0]
-        hidden, cost = _has_faint_vertex(scaled, layout), _faintest(_shares(scaled.c), layout)
-        if not hidden and cost >= FAINT_COST:
+        hidden, before = _has_faint_vertex(scaled, layout), _visibility(scaled, layout)
+        if not hidden and before.min() >= 1:
             return ruiz
-        units = fitted_units(scaled, layout)
-        if hidden or _faintest(_shares(scaled.c * units), layout) > COST_GAIN * cost:
-            return cls.with_columns(data, ruiz.columns * units)
-        return ruiz
+        fitted = cls.with_columns(data, ruiz.columns * fitted_units(scaled, layout))
+        gains = _visibility(fitted.apply(data)[0], layout) / before
+        return fitted if hidden or (gains[before < 1] > LEAST_GAIN).any() else ruiz
 
     @classmethod
     def with_columns(cls, data: Decomposed, columns: Array) -> "Equilibration":
@@ -111,6 +112,21 @@ def _has_faint_vertex(data: Decomposed, layout: Layout) -> bool:
     return _faintest(sizes, layout) < FAINT
 
 
+def _visibility(data: Decomposed, layout: Layout) -> Array:
+    """The least cost of a vertex and the least column of a diagonal entry; below 1 is faint.
+
+    Ruiz's iteration sees neither: it ignores costs, and one large entry settles a vertex.
+    """
+    columns = np.zeros(len(data.c))
+    np.maximum.at(columns, data.A.indices, abs(data.A.data))
+    diagonal = _least(columns[layout.places[layout.heads]])
+    return np.array([_faintest(_shares(data.c), layout) / FAINT_COST, diagonal / FAINT])
+
+
+def _least(sizes: Array) -> float:
+    return float(sizes.min(where=sizes > 0, initial=1.0))
+
+
 def _shares(values: Array) -> Array:
     return abs(values) / (abs(values).max(initial=0.0) or 1.0)
 
@@ -120,7 +136,7 @@ def _faintest(sizes: Array, layout: Layout) -> float:
     largest = np.zeros(layout.blocks.vertices)
     for end in layout.ends():
         np.maximum.at(largest, layout.heads[end], sizes)
-    return float(largest.min(where=largest > 0, initial=1.0))
+    return _least(largest)
 
 
 def _column_scales(data: Decomposed, layout: Layout) -> Array:
