@@ -105,10 +105,12 @@ def as_model(problem):
         elif block.kind != Kind.FREE:
             constraints.append(x >= 0)
     lower, upper = problem.lower, problem.upper
+    # A row with no bound is stated too, as `<= inf`: without it, its noise is just a small row.
+    capped = np.isfinite(upper) | np.isinf(lower)
     for chosen, state in (
         (lower == upper, lambda rows: values[1 + rows] == lower[rows]),
         ((lower < upper) & np.isfinite(lower), lambda rows: values[1 + rows] >= lower[rows]),
-        ((lower < upper) & np.isfinite(upper), lambda rows: values[1 + rows] <= upper[rows]),
+        ((lower < upper) & capped, lambda rows: values[1 + rows] <= upper[rows]),
     ):
         if chosen.any():
             constraints.append(state(np.flatnonzero(chosen)))
