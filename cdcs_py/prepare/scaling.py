@@ -13,8 +13,8 @@ from cdcs_py.prepare.rescaling import fitted_units
 MAX_PASSES = 12
 # An entry of `x` whose data are all below this share of their rows' is lost in the errors.
 FAINT = 1e-4
-# So is a cost below this share of the largest.
-FAINT_COST = 1e-6
+# A cost or a diagonal entry below this share of the data beside it escapes even `ipm`'s checks.
+UNSEEN = 1e-6
 # Faint data that other units raise by less than this are small by nature, as a regularization is.
 LEAST_GAIN = 1e2
 
@@ -54,11 +54,11 @@ class Equilibration:
         ruiz = cls.with_columns(data, _column_scales(data, layout))
         scaled = ruiz.apply(data)[0]
         hidden, before = _has_faint_vertex(scaled, layout), _visibility(scaled, layout)
-        if not hidden and before.min() >= 1:
+        if not hidden and before.min() >= UNSEEN:
             return ruiz
         fitted = cls.with_columns(data, ruiz.columns * fitted_units(scaled, layout))
         gains = _visibility(fitted.apply(data)[0], layout) / before
-        return fitted if hidden or (gains[before < 1] > LEAST_GAIN).any() else ruiz
+        return fitted if hidden or (gains[before < UNSEEN] > LEAST_GAIN).any() else ruiz
 
     @classmethod
     def with_columns(cls, data: Decomposed, columns: Array) -> "Equilibration":
@@ -113,14 +113,14 @@ def _has_faint_vertex(data: Decomposed, layout: Layout) -> bool:
 
 
 def _visibility(data: Decomposed, layout: Layout) -> Array:
-    """The least cost of a vertex and the least column of a diagonal entry; below 1 is faint.
+    """The least cost of a vertex and the least column of a diagonal entry.
 
     Ruiz's iteration sees neither: it ignores costs, and one large entry settles a vertex.
     """
     columns = np.zeros(len(data.c))
     np.maximum.at(columns, data.A.indices, abs(data.A.data))
     diagonal = _least(columns[layout.places[layout.heads]])
-    return np.array([_faintest(_shares(data.c), layout) / FAINT_COST, diagonal / FAINT])
+    return np.array([_faintest(_shares(data.c), layout), diagonal])
 
 
 def _least(sizes: Array) -> float:

@@ -130,3 +130,16 @@ def test_the_rounding_errors_of_a_constraint_that_never_binds_are_noise(bound):
     model = cp.Problem(cp.Maximize(x[0]), constraints)
     model.solve(solver=CDCS())
     assert (model.status, model.value) == ("optimal", pytest.approx(0.25, abs=1e-6))
+
+
+@pytest.mark.parametrize("frequency", [1e-2, 300, 1000])
+@pytest.mark.parametrize("damping", [0.1, 0.03, 0.01])
+def test_the_bounded_real_lemma_gives_the_peak_of_a_resonance(frequency, damping):
+    A = np.array([[0, 1], [-(frequency**2), -2 * damping * frequency]])
+    B, C, zero = np.array([[0], [frequency**2]]), np.array([[1.0, 0]]), np.zeros((1, 1))
+    P, gain = cp.Variable((2, 2), symmetric=True), cp.Variable((1, 1))
+    M = cp.bmat([[A.T @ P + P @ A, P @ B, C.T], [B.T @ P, -gain, zero], [C, zero, -gain]])
+    model = cp.Problem(cp.Minimize(gain[0, 0]), [P >> 0, M << 0])
+    model.solve(solver=CDCS())
+    peak = 1 / (2 * damping * np.sqrt(1 - damping**2))
+    assert (model.status, model.value) == ("optimal", pytest.approx(peak, rel=1e-4))
