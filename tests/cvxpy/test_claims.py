@@ -103,13 +103,27 @@ def test_a_huge_bound_that_binds_is_kept(bound):
     assert model.solve(solver=CDCS()) == pytest.approx(bound, rel=1e-6)
 
 
-@pytest.mark.parametrize("scale", [1e-4, 1e3, 1e6])
-def test_squares_of_large_and_small_data(scale):
-    A = np.random.default_rng(3).normal(size=(4, 4))
+def nearest_semidefinite(scale, seed):
+    """The status of a projection by least squares, and its error relative to `scale`."""
+    A = np.random.default_rng(seed).normal(size=(4, 4))
     A, X = scale * (A + A.T), cp.Variable((4, 4), PSD=True)
-    cp.Problem(cp.Minimize(cp.sum_squares(X - A))).solve(solver=CDCS())
+    model = cp.Problem(cp.Minimize(cp.sum_squares(X - A)))
+    model.solve(solver=CDCS())
     values, vectors = np.linalg.eigh(A)
-    np.testing.assert_allclose(X.value, (vectors * values.clip(0)) @ vectors.T, atol=3e-3 * scale)
+    return model.status, abs(X.value - (vectors * values.clip(0)) @ vectors.T).max() / scale
+
+
+@pytest.mark.parametrize("scale", [1e-4, 1e3, 1e4])
+def test_squares_of_large_and_small_data(scale):
+    status, error = nearest_semidefinite(scale, 3)
+    assert status == "optimal" and error <= 1e-3
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_squares_of_huge_data_are_right_or_said_to_be_inaccurate(seed):
+    """Which of the two depends on rounding, and so on the release of NumPy."""
+    status, error = nearest_semidefinite(1e6, seed)
+    assert status == "optimal_inaccurate" or (status == "optimal" and error <= 1e-3)
 
 
 @pytest.mark.parametrize("square", [cp.square, cp.sum_squares])
