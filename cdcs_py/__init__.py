@@ -6,27 +6,26 @@ numerical library.
 
 import sys
 from types import ModuleType
-from typing import Any
 
-from cdcs_py.lazy import loader
+from cdcs_py.base.lazy import loader
 
 __version__ = "0.1.0"
 
 _HOMES = {
     "InputError": "errors",
     "InputWarning": "errors",
-    "Free": "blocks",
-    "Nonnegative": "blocks",
-    "SecondOrder": "blocks",
-    "PSD": "blocks",
-    "HermitianPSD": "blocks",
+    "Free": "cones.table",
+    "Nonnegative": "cones.table",
+    "SecondOrder": "cones.table",
+    "PSD": "cones.table",
+    "HermitianPSD": "cones.table",
     "Problem": "problem",
     "PartialMatrix": "chordal.partial",
     "Result": "result",
     "Status": "result",
-    "solve": "solve",
-    "Solver": "solve",
-    "solve_many": "cluster.batch",
+    "solve": "driver.solver",
+    "Solver": "driver.solver",
+    "solve_many": "driver.batch",
     "convert": "conversion",
     "read": "io",
     "write": "io",
@@ -41,12 +40,16 @@ def __dir__() -> list[str]:
     return [*__all__, "models", "plot", "__version__"]
 
 
-class _Package(ModuleType):
-    """Keeps `cdcs_py.solve` the function when Python binds the submodule of the same name."""
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        if not (name in _HOMES and isinstance(value, ModuleType)):
-            super().__setattr__(name, value)
-
-
-sys.modules[__name__].__class__ = _Package
+# Pickles name each class by its module. These are the modules of earlier releases that have moved.
+_MOVED = {
+    "blocks": dict.fromkeys(("Free", "Nonnegative", "SecondOrder", "PSD"), "cones.table")
+    | {"HermitianPSD": "cones.table", "Kind": "cones.block", "Blocks": "problem.blocks"},
+    "entries": {"Entries": "problem.entries"},
+    "sedumi": {"Cone": "problem.sedumi"},
+    "graph": {"Graph": "problem.graph"},
+    "analysis": {"Analysis": "driver.analysis", "Prediction": "engine.costs"},
+    "solve": {"solve": "driver.solver", "Solver": "driver.solver"},
+}
+for _name, _homes in _MOVED.items():
+    _module = sys.modules[f"{__name__}.{_name}"] = ModuleType(f"{__name__}.{_name}")
+    vars(_module)["__getattr__"] = loader(__name__, _homes)

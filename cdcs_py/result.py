@@ -1,20 +1,22 @@
 """What a solve returns."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 from enum import StrEnum
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from cdcs_py.arrays import Array
-from cdcs_py.blocks import Blocks, Kind
-from cdcs_py.chordal.partial import PartialMatrix
-from cdcs_py.chordal.tree import CliqueTree
+from cdcs_py.base.arrays import Array
+from cdcs_py.solution import solution
+
+# Pickles of earlier releases look for these classes here.
+ByBlock, Point = solution.ByBlock, solution.CliqueSolution
 
 
 class Status(StrEnum):
+    """How a solve ended."""
+
     OPTIMAL = "optimal"
     INACCURATE = "inaccurate"
     PRIMAL_INFEASIBLE = "primal_infeasible"
@@ -33,6 +35,12 @@ class Errors(NamedTuple):
     primal: float
     dual: float
     gap: float
+
+    @classmethod
+    def of(cls, rows: float, b: float, slack: float, c: float, p: float, d: float) -> "Errors":
+        """From the norms of the primal residual, the bounds, the dual residual and the objective,
+        and the primal and dual objective values."""
+        return cls(rows / (1 + b), slack / (1 + c), abs(p - d) / (1 + abs(p) + abs(d)))
 
 
 class Progress(NamedTuple):
@@ -72,66 +80,6 @@ class History:
         return len(self.iteration)
 
 
-class ByBlock(Sequence[Any]):
-    """One value per block, made when first asked for."""
-
-    def __init__(self, count: int, make: Callable[[int], Any]) -> None:
-        self._count, self._make = count, make
-        self._made: dict[int, Any] = {}
-
-    def __len__(self) -> int:
-        return self._count
-
-    def __getitem__(self, k: Any) -> Any:
-        chosen = range(self._count)[k]
-        if isinstance(chosen, range):
-            return [self[i] for i in chosen]
-        if chosen not in self._made:
-            self._made[chosen] = self._make(chosen)
-        return self._made[chosen]
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Point:
-    """`X, y, Z` in the user's terms, with all blocks laid along one diagonal.
-
-    `x` and `z` are values on the pattern of `tree`, a forest over the vertices of every block, in
-    which an element of a vector block is a clique of its own. They are complex only if some block
-    is Hermitian.
-    """
-
-    blocks: Blocks
-    tree: CliqueTree
-    x: Array
-    y: Array
-    z: Array
-
-    @cached_property
-    def X(self) -> Sequence[Any]:
-        return ByBlock(len(self.blocks), self._primal_block)
-
-    @cached_property
-    def Z(self) -> Sequence[Any]:
-        return ByBlock(len(self.blocks), self._dual_block)
-
-    def _primal_block(self, k: int) -> Any:
-        return self._block(self.x, k)
-
-    def _dual_block(self, k: int) -> Any:
-        block = self._block(self.z, k)
-        if isinstance(block, PartialMatrix):
-            block = block.to_sparse()
-            block.eliminate_zeros()
-        return block
-
-    def _block(self, values: Array, k: int) -> Array | PartialMatrix:
-        start, stop = self.blocks.starts[k : k + 2]
-        part = values[self.tree.columns[start] : self.tree.columns[stop]]
-        kind = self.blocks.kinds[k]
-        part = np.array(part if kind == Kind.HERMITIAN else part.real)
-        return part if kind < Kind.PSD else PartialMatrix(self.tree.part(start, stop), part)
-
-
 @dataclass(frozen=True, eq=False)
 class Certificate:
     """A proof of infeasibility: `y` and `Z` for the primal, `X` for the dual; the rest is None."""
@@ -158,24 +106,24 @@ class Result:
     history: History
     message: str  # the status in words
     name: str  # the problem's
-    _point: Point
-    _ray_residual: float = field(default=float("nan"))
-    _rounded: bool = False  # whether only the rounding of large terms keeps it from `optimal`
+    _solution: solution.Solution
+    _ray_residual: float = float("nan")
+    _rounded: bool = False
 
     @property
     def X(self) -> Sequence[Any]:
         """By block: an array for a vector block, a `PartialMatrix` for a matrix block."""
-        return self._point.X
+        return self._solution.X
 
     @property
     def y(self) -> Array:
         """One multiplier per row."""
-        return self._point.y
+        return self._solution.y
 
     @property
     def Z(self) -> Sequence[Any]:
         """The dual slack by block: an array, or a SciPy sparse matrix."""
-        return self._point.Z
+        return self._solution.Z
 
     @property
     def certificate(self) -> Certificate | None:
@@ -185,9 +133,23 @@ class Result:
             return Certificate(self.X, None, None, self._ray_residual)
         return None
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Earlier releases pickled the solution as `_point`."""
+        vars(self).update({{"_point": "_solution"}.get(key, key): state[key] for key in state})
+
     def __repr__(self) -> str:
         return (
             f"Result(status='{self.status}', objective={self.objective:.9g}, "
             f"method='{self.method}', iterations={self.iterations}, "
             f"largest error {max(self.errors):.1e})"
         )
+
+
+def solution_of(result: Result) -> solution.Solution:
+    """The result's `X, y, Z` as they are stored. This is not part of the public interface."""
+    return result._solution  # noqa: SLF001
+
+
+def is_rounded(result: Result) -> bool:
+    """Whether only the rounding of large terms keeps the result from being `optimal`."""
+    return result._rounded  # noqa: SLF001

@@ -39,7 +39,7 @@ def main(study: Study, names: list[str]) -> None:
     records: list[Record] = []
     for name in names or study.sized(["cut3-40"], SAMPLE, []):
         problem = study.problem(name)
-        records += [{"problem": name, "tol": tol} | _race(study, problem, tol) for tol in TOLS]
+        records += [{"problem": name, "tol": tol} | _switching(study, problem, tol) for tol in TOLS]
     remarks = []
     for tol in TOLS:
         counted = [r for r in records if r["tol"] == tol and TRIVIAL < r["best seconds"] < math.inf]
@@ -55,7 +55,7 @@ def main(study: Study, names: list[str]) -> None:
     study.figure("choice", bars(labels, ratios, "time of auto over that of the best method"))
 
 
-def _race(study: Study, problem: Problem, tol: float) -> Record:
+def _switching(study: Study, problem: Problem, tol: float) -> Record:
     limit = study.sized(30.0, 10.0, 300.0)
     chosen, auto = _timed(problem, Job("", 0, "auto", tol, study.threads), limit)
     winner, best = "auto", auto

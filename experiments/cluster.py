@@ -25,16 +25,17 @@ from distributed import Client, LocalCluster
 sys.path.append(str(Path(__file__).resolve().parents[1]))  # lets this file run as a script
 
 from cdcs_py import models
-from cdcs_py.cluster.crew import Crew
+from cdcs_py.admm.engine import AdmmEngine
+from cdcs_py.cluster.actors import Actors
 from cdcs_py.cluster.cut import Cut
 from cdcs_py.cluster.partition import partition
-from cdcs_py.planner import Planner
+from cdcs_py.driver.engines import Engines
+from cdcs_py.driver.solver import solve
 from cdcs_py.plot.canvas import new_figure
 from cdcs_py.prepare.prepared import Prepared
 from cdcs_py.problem import Problem
 from cdcs_py.result import Progress
 from cdcs_py.settings import Settings
-from cdcs_py.solve import solve
 from experiments.plumbing import Record, Study, experiment, seconds_per_iteration
 from sdplib.limits import MEGABYTE
 
@@ -81,7 +82,7 @@ def main(study: Study, vertices: int | None) -> None:
     records: list[Record] = []
     for name, problem in problems.items():
         alone, run = solve(problem, **SETTINGS), runs[name]
-        prepared = Planner(problem, Settings(**SETTINGS)).admm.prepared
+        prepared = Engines(problem, Settings(**SETTINGS)).get(AdmmEngine).prepare_problem()
         seconds = seconds_per_iteration(alone)
         records.append(
             {"problem": name, "one thread": seconds, "two workers": run.seconds}
@@ -135,13 +136,13 @@ def _two_workers() -> LocalCluster:
 
 
 def _metered(problem: Problem, client: Client) -> Metered:
-    call, moved = Crew._call, 0
+    call, moved = Actors._call, 0
     marks: list[tuple[float, int]] = []
     megabytes: list[float] = []
 
-    def counted(crew: Crew, method: str, arguments: list[tuple[bytes, ...]]) -> list[Any]:
+    def counted(actors: Actors, method: str, arguments: list[tuple[bytes, ...]]) -> list[Any]:
         nonlocal moved
-        answers = call(crew, method, arguments)
+        answers = call(actors, method, arguments)
         moved += sum(map(len, answers)) + sum(len(sent) for own in arguments for sent in own)
         return answers
 
@@ -151,7 +152,7 @@ def _metered(problem: Problem, client: Client) -> Metered:
             sizes = client.run(lambda: psutil.Process().memory_info().rss).values()
             megabytes.extend(np.array([max(sizes), psutil.Process().memory_info().rss]) / MEGABYTE)
 
-    with patch.object(Crew, "_call", counted):
+    with patch.object(Actors, "_call", counted):
         result = solve(problem, client=client, callback=mark, **SETTINGS)
     if not megabytes:
         raise click.ClickException(f"The run ended early, as {result.status}.")

@@ -11,8 +11,8 @@ sys.path.append(str(Path(__file__).resolve().parents[1]))  # lets this file run 
 
 import cdcs_py as cdcs
 from cdcs_py import models
+from cdcs_py.driver.report import matrix_clique_sizes
 from cdcs_py.plot.canvas import literal, new_figure
-from cdcs_py.report import matrix_clique_sizes
 from experiments.plumbing import Record, Study, beside, experiment, measured, seconds_per_iteration
 from experiments.published import published
 

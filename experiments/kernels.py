@@ -13,28 +13,32 @@ from scipy.linalg.blas import dgemm
 
 sys.path.append(str(Path(__file__).resolve().parents[1]))  # lets this file run as a script
 
-from cdcs_py.arrays import Array
+from cdcs_py.admm.engine import AdmmEngine
+from cdcs_py.base.arrays import Array
+from cdcs_py.cones.family import Family
+from cdcs_py.cones.product import Cones, Projector
+from cdcs_py.driver.engines import Engines
+from cdcs_py.driver.solver import solve
+from cdcs_py.ipm.engine import TreeEngine
 from cdcs_py.ipm.start import interior_start
-from cdcs_py.kernels.cones import Cones
-from cdcs_py.kernels.projection import Projector, clique_seconds
-from cdcs_py.kernels.threads import Workers
-from cdcs_py.planner import Planner
+from cdcs_py.kernels.projection import clique_seconds
 from cdcs_py.problem import Problem
+from cdcs_py.runtime.threads import Workers
 from cdcs_py.settings import Settings
-from cdcs_py.solve import solve
 from experiments.plumbing import Record, Study, bars, experiment
 
 # What a projection from scratch takes, in units of the cubed order: a symmetric eigendecomposition
 # with vectors (Golub and Van Loan, "Matrix Computations"), and the product that rebuilds it.
 NOMINAL_OPERATIONS = 9 + 1
 RECORDED = 60  # iterations
+REPEATS = 3
 
 Calls = list[tuple[Array, float]]  # what was projected, and to which accuracy
 
 
 def _least_seconds(work: Callable[[], Any]) -> float:
     times = []
-    for _ in range(3):
+    for _ in range(REPEATS):
         start = time.perf_counter()
         work()
         times.append(time.perf_counter() - start)
@@ -50,29 +54,31 @@ def _dgemm_rate(order: int) -> float:
 
 def _recorded(problem: Problem) -> tuple[Cones, Calls]:
     """The projections of a real run on the unmerged cliques."""
-    seen, project = [], Projector.__call__
+    seen, project = [], Projector.onto_cones
 
-    def recording(projector: Projector, stack: Array, accuracy: float = 0.0) -> Array:
-        seen.append((projector.cones, stack.copy(), accuracy))
+    def recording(projector: Projector, stack: Array, accuracy: float | None = None) -> Array:
+        if accuracy is not None:  # the others belong to checks
+            seen.append((stack.copy(), accuracy))
         return project(projector, stack, accuracy)
 
-    with mock.patch.object(Projector, "__call__", recording):
-        solve(problem, "admm-primal", 1e-3, merge=False, ordering="min-degree", max_iter=RECORDED)
-    return seen[0][0], [call[1:] for call in seen]
+    settings: dict[str, Any] = {"merge": False, "ordering": "min-degree", "max_iter": RECORDED}
+    with mock.patch.object(Projector, "onto_cones", recording):
+        solve(problem, "admm-primal", 1e-3, **settings)
+    return Engines(problem, Settings(**settings)).get(AdmmEngine).prepare_problem().user.cones, seen
 
 
 def _our_seconds(cones: Cones, calls: Calls, threads: int) -> float:
     def replay() -> None:
-        projector.forget()
+        projector = fresh.pop()
         for stack, accuracy in calls:
-            projector(stack, accuracy)
+            projector.onto_cones(stack, accuracy)
 
     with Workers(threads) as workers:
-        projector = Projector(cones, workers)
+        fresh = [Projector(cones, workers) for _ in range(REPEATS)]
         return _least_seconds(replay) / len(calls)
 
 
-def _eigh_seconds(cones: Cones, stack: Array) -> float:
+def _eigh_seconds(cones: Family, stack: Array) -> float:
     """NumPy's decompositions alone: unpacking the cliques and rebuilding them is not counted."""
     batches = []
     for order in np.unique(cones.orders):
@@ -91,12 +97,12 @@ def projection(study: Study, rate: float) -> None:
     for name in study.sized(["cut3-60"], names, names):
         cones, calls = _recorded(study.problem(name))
         one, two = (_our_seconds(cones, calls, threads) for threads in (1, 2))
-        eigh = _eigh_seconds(cones, calls[-1][0])
+        eigh, orders = _eigh_seconds(cones.semidefinite, calls[-1][0]), cones.semidefinite.orders
         records.append(
-            {"problem": name, "largest": int(cones.orders.max()), "ms": 1e3 * one}
-            | {"model's ms": 1e3 * clique_seconds(cones.orders).sum(), "eigh's ms": 1e3 * eigh}
+            {"problem": name, "largest": int(orders.max()), "ms": 1e3 * one}
+            | {"model's ms": 1e3 * clique_seconds(orders).sum(), "eigh's ms": 1e3 * eigh}
             | {"against eigh": eigh / one, "two threads": one / two}
-            | {"share of dgemm": NOMINAL_OPERATIONS * (cones.orders**3.0).sum() / one / rate}
+            | {"share of dgemm": NOMINAL_OPERATIONS * (orders**3.0).sum() / one / rate}
         )
     study.table("projection", "One projection of all cliques, on one thread.", records)
     ratios = {"ratio": [record["against eigh"] for record in records]}
@@ -107,19 +113,24 @@ def factorization(study: Study, rate: float) -> None:
     records: list[Record] = []
     names = ["cut3-case13659pegase", "flow-case2869pegase", "maxG11", "maxG32"]
     for name in study.sized(["cut3-60"], names, names):
-        route = Planner(study.problem(name), Settings(normal_equations="tree")).tree
+        engine = Engines(study.problem(name), Settings(normal_equations="tree")).get(TreeEngine)
         seconds = []
         for threads in (1, 2):
             with Workers(threads) as workers:
-                newton = route.newton(workers)[1]
+                newton = engine.set_up(engine.prepare_problem().scaled, workers)[1]
                 interior_start(newton, None)
                 seconds.append(_least_seconds(newton.factor))
-        (one, two), symbolic = seconds, route.symbolic
+        (one, two), symbolic = seconds, engine.symbolic
         assert symbolic is not None
         records.append(
             {"problem": name, "largest front": int(symbolic.orders.max()), "ms": 1e3 * one}
             | {"model's ms": 1e3 * symbolic.seconds, "two threads": one / two}
-            | {"share of dgemm": symbolic.operations / one / rate}
+            | {
+                "share of dgemm": (symbolic.orders**3.0 - symbolic.counts**3.0).sum()
+                / 3
+                / one
+                / rate
+            }
         )
     study.table("factorization", "One assembly and factorization, on one thread.", records)
 

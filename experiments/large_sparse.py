@@ -10,7 +10,7 @@ sys.path.append(str(Path(__file__).resolve().parents[1]))  # lets this file run 
 
 import cdcs_py as cdcs
 from cdcs_py import plot
-from cdcs_py.report import matrix_clique_sizes
+from cdcs_py.driver.report import matrix_clique_sizes
 from experiments.plumbing import Ran, Record, Study, beside, experiment, measured
 from experiments.published import published
 

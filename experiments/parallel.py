@@ -10,7 +10,7 @@ sys.path.append(str(Path(__file__).resolve().parents[1]))  # lets this file run 
 
 import cdcs_py as cdcs
 from cdcs_py import models
-from cdcs_py.solve import solve
+from cdcs_py.driver.solver import solve
 from experiments.plumbing import Record, Study, bars, confirmed, experiment
 from experiments.problems import WIDTH
 

@@ -12,14 +12,14 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import cdcs_py as cdcs
+from cdcs_py.base.text import printable
 from cdcs_py.errors import InputError
 from cdcs_py.io.atomic import replacing
 from cdcs_py.io.tables import write_csv
-from cdcs_py.kernels.threads import available_threads
 from cdcs_py.plot.canvas import literal, new_figure, save
 from cdcs_py.problem import Problem
 from cdcs_py.result import Result
-from cdcs_py.text import printable
+from cdcs_py.runtime.threads import available_threads
 from experiments.problems import named_problem
 from sdplib.options import FOLDER, data_option
 from sdplib.ours import loaded_solve, method_settings

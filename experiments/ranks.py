@@ -10,7 +10,7 @@ import numpy as np
 sys.path.append(str(Path(__file__).resolve().parents[1]))  # lets this file run as a script
 
 from cdcs_py import models
-from cdcs_py.arrays import Array
+from cdcs_py.base.arrays import Array
 from cdcs_py.plot.canvas import literal, new_figure
 from experiments.plumbing import Record, Study, experiment
 from experiments.published import published

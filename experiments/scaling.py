@@ -12,8 +12,8 @@ import click
 sys.path.append(str(Path(__file__).resolve().parents[1]))  # lets this file run as a script
 
 import cdcs_py as cdcs
+from cdcs_py.driver.solver import solve
 from cdcs_py.plot.canvas import new_figure
-from cdcs_py.solve import solve
 from experiments.plumbing import (
     MEMORY_LIMIT,
     Record,

@@ -7,10 +7,10 @@ from typing import Any
 
 import click
 
+from cdcs_py.base.text import printable
 from cdcs_py.errors import InputError
-from cdcs_py.kernels.threads import available_threads
+from cdcs_py.runtime.threads import available_threads
 from cdcs_py.settings import Settings
-from cdcs_py.text import printable
 from sdplib.download import SOURCE, download
 from sdplib.options import FOLDER, data_option, list_option
 from sdplib.ours import method_settings, warm_up

@@ -6,13 +6,14 @@ from typing import Any
 
 import click
 
+DEFAULT_FOLDER = "data/sdplib"
 FOLDER = click.Path(file_okay=False, path_type=Path)
 
 data_option = click.option(
     "--data",
     type=FOLDER,
     envvar="SDPLIB_DIR",
-    default="data/sdplib",
+    default=DEFAULT_FOLDER,
     show_default=True,
     show_envvar=True,
     help="The folder of .dat-s files.",

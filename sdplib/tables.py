@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from cdcs_py.text import printable
+from cdcs_py.base.text import printable
 
 
 def cell(value: Any) -> str:

@@ -12,9 +12,9 @@ import scipy.sparse as sp
 from numpy.linalg import norm
 from scipy.sparse.linalg import splu
 
-from cdcs_py.arrays import Array
-from cdcs_py.blocks import Kind
+from cdcs_py.base.arrays import Array
 from cdcs_py.chordal.tree import CliqueTree
+from cdcs_py.cones.block import Kind
 from cdcs_py.problem import OBJECTIVE, Problem
 from cdcs_py.result import Result, Status
 

@@ -1,3 +1,4 @@
+import os
 import signal
 import sys
 from pathlib import Path
@@ -8,6 +9,10 @@ from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
 from cdcs_py.chordal.ordering import metis
+from sdplib.options import DEFAULT_FOLDER
+
+CHECKOUT = Path(__file__).resolve().parents[1]
+SHARED = CHECKOUT.parent / "shared"
 
 settings.register_profile(
     "quick",
@@ -33,10 +38,18 @@ def one_blas_thread():
 @pytest.fixture(scope="session")
 def shared():
     """The folder of outside data beside the checkout."""
-    folder = Path(__file__).resolve().parents[2] / "shared"
-    if not folder.is_dir():
+    if not SHARED.is_dir():
         pytest.skip("the outside data files (../shared) are not beside this checkout")
-    return folder
+    return SHARED
+
+
+@pytest.fixture(scope="session")
+def sdplib_folder():
+    """Where `python -m sdplib download` puts the library, or else among the outside data."""
+    for folder in CHECKOUT / os.environ.get("SDPLIB_DIR", DEFAULT_FOLDER), SHARED / "sdplib":
+        if any(folder.glob("*.dat-s")):
+            return folder
+    pytest.skip("SDPLIB is not here: run `python -m sdplib download`, or set SDPLIB_DIR")
 
 
 @pytest.fixture

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from cdcs_py.blocks import Kind
+from cdcs_py.cones.block import Kind
 from tests.packed import positive_part, second_order_projection
 
 

@@ -2,13 +2,19 @@
 
 import numpy as np
 
-from cdcs_py.kernels.cones import Cones
+from cdcs_py.cones.block import Kind
+from cdcs_py.cones.product import Cones
 
 
 def cones_of(orders=(), hermitian=False, free=0, nonnegative=0, second_order=()):
-    orders = np.sort(np.array(orders, dtype=np.int64))
-    second_order = np.array(second_order, dtype=np.int64)
-    return Cones(free, nonnegative, second_order, orders, np.full(len(orders), hermitian))
+    kinds = Kind.FREE, Kind.NONNEGATIVE, Kind.SECOND_ORDER, Kind.PSD + hermitian
+    groups = [1] * free, [1] * nonnegative, list(second_order), sorted(orders)
+    return Cones(np.repeat(kinds, list(map(len, groups))), np.array(sum(groups, []), dtype=int))
+
+
+def second_order_spans(cones):
+    chosen = np.flatnonzero(cones.kinds == Kind.SECOND_ORDER)
+    return [slice(*cones.starts[k : k + 2]) for k in chosen]
 
 
 def pack(matrix, hermitian):
@@ -33,7 +39,7 @@ def unpack(numbers, n, hermitian):
 
 
 def cliques_of(cones, stack):
-    for start, n, hermitian in zip(cones.starts, cones.orders, cones.hermitian):
+    for start, n, hermitian in zip(*cones.semidefinite.cliques):
         yield unpack(stack[start:], n, int(hermitian))
 
 
@@ -50,12 +56,12 @@ def second_order_projection(v):
 
 
 def project(cones, stack):
-    starts = cones.second_order_starts
+    cliques = zip(cliques_of(cones, stack), cones.semidefinite.cliques.hermitian)
     return np.concatenate(
         [
             stack[: cones.free],
             np.maximum(stack[cones.scalars], 0),
-            *(second_order_projection(stack[a:b]) for a, b in zip(starts, starts[1:])),
-            *(pack(positive_part(m), h) for m, h in zip(cliques_of(cones, stack), cones.hermitian)),
+            *(second_order_projection(stack[span]) for span in second_order_spans(cones)),
+            *(pack(positive_part(m), h) for m, h in cliques),
         ]
     )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cdcs_py import PSD, Free, HermitianPSD, Nonnegative, Problem, SecondOrder
-from cdcs_py.blocks import Kind
+from cdcs_py.cones.block import Kind
 from tests.dense import dense_data
 from tests.units import rebuilt
 

@@ -18,7 +18,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from cdcs_py import PSD, SecondOrder, Solver, solve
-from cdcs_py.kernels import threads
+from cdcs_py.runtime import threads
 from tests.dense import assert_optimal
 from tests.planted import METHODS, banded, planted
 

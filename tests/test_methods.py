@@ -64,8 +64,8 @@ def test_certificates(settings, maximize):
     ("name", "side"),
     [("infp1", "dual"), ("infp2", "dual"), ("infd1", "primal"), ("infd2", "primal")],
 )
-def test_the_infeasible_problems_of_sdplib(shared, method, name, side):
-    problem = read(shared / "sdplib" / f"{name}.dat-s")
+def test_the_infeasible_problems_of_sdplib(sdplib_folder, method, name, side):
+    problem = read(sdplib_folder / f"{name}.dat-s")
     result = solve(problem, method)
     assert result.status == f"{side}_infeasible"
     assert_honest(problem, result)

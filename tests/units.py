@@ -3,7 +3,7 @@
 import numpy as np
 
 from cdcs_py import Problem
-from cdcs_py.blocks import Kind
+from cdcs_py.cones.block import Kind
 from tests.dense import dense_data
 
 

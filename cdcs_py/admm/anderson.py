@@ -1,6 +1,6 @@
 """Safeguarded Anderson acceleration (type II) of the relaxed map v -> v + relaxation * residual.
 
-Only inner products are seen here. The vectors, and their differences, are kept by a `Track`.
+Only inner products are seen here. The vectors, and their differences, are kept by the `Iterates`.
 """
 
 from typing import NamedTuple
@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dposv
 
-from cdcs_py.arrays import Array
+from cdcs_py.base.arrays import Array
 
 REGULARIZATION = 1e-8  # of the least-squares problem, relative to each column
 MAX_GROWTH = 2.0  # an extrapolation that multiplies the residual by more than this is undone
 MAX_WEIGHT = 1e4  # larger weights mean that the residual has stopped changing
 # On a plateau the iterates travel far under a nearly constant residual, which least squares cannot
 # cut by even this share of its square. Then it may grow by PUSH for a longer move, of at most
-# MAX_MOVE plain steps. On power flow, that saves up to two thirds of the iterations.
+# MAX_MOVE plain steps.
 PLATEAU, PUSH, MAX_MOVE = 3e-3, 3e-2, 1e3
 PLAIN = np.zeros(0)  # the weights of a step without extrapolation
 
@@ -28,6 +28,8 @@ class Slot(NamedTuple):
 
 
 class Anderson:
+    """The least-squares problem over the last `memory` differences, and its safeguard."""
+
     def __init__(self, memory: int) -> None:
         self._memory = memory
         self._gram = np.zeros((memory, memory))

@@ -6,7 +6,7 @@ from functools import cache
 
 from scipy import sparse
 
-from cdcs_py.arrays import Array
+from cdcs_py.base.arrays import Array
 
 
 @cache

@@ -1,5 +1,5 @@
 """Iteration (19) of Madani, Kalbat and Lavaei, "ADMM for Sparse Semidefinite Programming with
-Applications to Optimal Power Flow Problem". It factors nothing.
+Applications to Optimal Power Flow Problem" (2015). It factors nothing.
 
 Each cone and each row has its own copy of the entries that it uses. The vector holds the stack of
 cones, then the rows' copies, then the rows' values; the objective is row 0. It is the sum of the
@@ -19,10 +19,10 @@ import numpy as np
 from scipy import sparse
 
 from cdcs_py.admm.splitting import Splitting, Step
-from cdcs_py.arrays import Array, owners
-from cdcs_py.kernels.threads import Workers
+from cdcs_py.base.arrays import Array, owners
 from cdcs_py.prepare.decomposed import Iterate
-from cdcs_py.prepare.gauge import Gauge
+from cdcs_py.runtime.threads import Workers
+from cdcs_py.stopping.estimates import Estimator
 
 
 class Border(NamedTuple):
@@ -56,8 +56,12 @@ NOTHING = Decided(*np.zeros((3, 0)))
 
 
 class Consensus(Splitting):
-    def __init__(self, gauge: Gauge, workers: Workers, border: Border | None = None) -> None:
-        super().__init__(gauge, workers)
+    """Iteration (19), on a whole problem or on the part of one that has this `border`."""
+
+    def __init__(
+        self, estimator: Estimator, workers: Workers, border: Border | None = None
+    ) -> None:
+        super().__init__(estimator, workers)
         data, border = self.data, border or Border()
         foreign = [] if border.rows is None else [border.rows]
         rows = sparse.vstack([sparse.csr_array(data.c[None]), *foreign, data.A], format="csr")
@@ -94,9 +98,10 @@ class Consensus(Splitting):
         return self.conclude(vector, gathered, self.decide(vector, gathered, penalty), penalty)
 
     def gather(self, vector: Array, accuracy: float) -> Gathered:
-        projected = self.projector(vector, accuracy)  # (19d)
+        projected = self.projector.onto_cones(vector, accuracy)  # (19d)
         inner = self._inner @ vector[self._copies]
-        return Gathered(projected, *self.summed(projected, vector), inner)
+        in_cones, targets = self.summed(projected, vector)
+        return Gathered(projected, in_cones, targets, inner)
 
     def decide(
         self, vector: Array, gathered: Gathered, penalty: float, given: Decided = NOTHING
@@ -104,7 +109,7 @@ class Consensus(Splitting):
         """Complete the projection, and average. `given` is what another part has decided."""
         (projected, in_cones, targets, inner), copies = gathered, self._copies
         own = (vector[self.values] - inner[self._first :]) * self._damping  # (19e)
-        if self._first == 0 and self.gauge.units.equilibrated:
+        if self._first == 0 and self.estimator.units.equilibrated:
             own[0] = -1 / penalty
         misses = np.concatenate([given.misses, own])
         moves = misses[self._row] * self._weight
@@ -141,7 +146,7 @@ class Consensus(Splitting):
         prices = np.append(-1.0, y)  # the objective's value moves as in (19b)
         residual[self.values] = (prices / penalty - misses)[self._first :]
         y = y[len(y) - len(data.lower) :]
-        sums = self.gauge.sums(x, y, data.A @ x + elsewhere, dual_residual, distance)
+        sums = self.estimator.sums(x, y, data.A @ x + elsewhere, dual_residual, distance)
         energy = self._energy(projected, penalty * (vector - projected), penalty)
         return Step(residual, x, y, vector, projected, penalty, sums, energy)
 
@@ -150,5 +155,5 @@ class Consensus(Splitting):
         last, self._last = self._last, (second, multipliers)
         if last is None:
             return np.nan
-        moved, priced = second - last[0], multipliers - last[1]
-        return float(priced @ priced / penalty + penalty * (moved @ moved))
+        moved, change = second - last[0], multipliers - last[1]
+        return float(change @ change / penalty + penalty * (moved @ moved))

@@ -1,4 +1,5 @@
-"""Algorithms 1 and 2 of Zheng et al., "Fast ADMM for Semidefinite Programs with Chordal Sparsity".
+"""Algorithms 1 and 2 of Zheng et al., "Fast ADMM for Semidefinite Programs with Chordal Sparsity"
+(2017).
 
 Both alternate one solve with the cached KKT factor and one projection, in opposite orders. The
 values of the ranged rows follow the stack in the vector, as one more cone: a box.
@@ -8,15 +9,17 @@ import numpy as np
 
 from cdcs_py.admm.kkt import KKT
 from cdcs_py.admm.splitting import Splitting, Step
-from cdcs_py.arrays import Array
-from cdcs_py.kernels.threads import Workers
+from cdcs_py.base.arrays import Array
 from cdcs_py.prepare.decomposed import Iterate
-from cdcs_py.prepare.gauge import Gauge
+from cdcs_py.runtime.threads import Workers
+from cdcs_py.stopping.estimates import Estimator
 
 
 class _Factored(Splitting):
-    def __init__(self, gauge: Gauge, workers: Workers, kkt: KKT) -> None:
-        super().__init__(gauge, workers)
+    """What the two algorithms share: the solve, and the projection with its box."""
+
+    def __init__(self, estimator: Estimator, workers: Workers, kkt: KKT) -> None:
+        super().__init__(estimator, workers)
         self.kkt, self.ranged = kkt, kkt.ranged
         self.box = slice(self.data.cones.size, None)
         self._limits = self.data.lower[self.ranged], self.data.upper[self.ranged]
@@ -32,7 +35,7 @@ class _Factored(Splitting):
         return np.append(x[self.data.index], values), np.append(z, y[self.ranged])
 
     def _project(self, target: Array, accuracy: float) -> Array:
-        projected = self.projector(target, accuracy)
+        projected = self.projector.onto_cones(target, accuracy)
         if len(self.ranged):
             projected[self.box] = np.clip(target[self.box], *self._limits)
         return projected
@@ -52,7 +55,7 @@ class _Factored(Splitting):
             y[self.ranged] = multipliers
 
 
-class Primal(_Factored):
+class PrimalSplitting(_Factored):
     """Algorithm 1 on v = H x - lambda / rho, whose projection is x_k; lambda is z."""
 
     def start(self, iterate: Iterate | None, penalty: float) -> Array:
@@ -70,11 +73,11 @@ class Primal(_Factored):
 
         dual_residual = penalty * (copies - self.data.counts * x)
         self._settle(y, dual_residual, penalty * excess)
-        sums = self.gauge.sums(x, y, values, dual_residual, distance)
+        sums = self.estimator.sums(x, y, values, dual_residual, distance)
         return Step(residual, x, y, vector, projected, penalty, sums)
 
 
-class Dual(_Factored):
+class DualSplitting(_Factored):
     """Algorithm 2 on v = rho z_k + lambda_k, where its rho is the inverse of the penalty.
 
     In terms of X = -rho x, (25) reads lambda_k = H_k X; the paper prints it with the wrong sign.
@@ -86,7 +89,7 @@ class Dual(_Factored):
 
     def step(self, vector: Array, penalty: float, accuracy: float) -> Step:
         box = self.box
-        x, y, values = self._solve(self.summed(vector, vector)[0], vector[box], penalty)  # (21)
+        x, y, values = self._solve(self.summed(vector)[0], vector[box], penalty)  # (21)
         target = self.minus(x, 2.0, vector)[0]  # lambda_k - rho v_k, by (22) and (25)
         target[box] = 2 * values[self.ranged] - vector[box]
         projected = self._project(target, accuracy)  # (23) is projected - target, by Moreau
@@ -94,7 +97,7 @@ class Dual(_Factored):
         residual[box] = values[self.ranged] - projected[box]
         np.negative(residual, out=residual)
 
-        dual_residual = -penalty * self.summed(residual, residual)[0]
+        dual_residual = -penalty * self.summed(residual)[0]
         self._settle(y, dual_residual, penalty * (projected[box] - target[box]))
-        sums = self.gauge.sums(x, y, values, dual_residual, distance)
+        sums = self.estimator.sums(x, y, values, dual_residual, distance)
         return Step(residual, x, y, target, projected, penalty, sums)

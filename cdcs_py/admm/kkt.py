@@ -14,9 +14,9 @@ import scipy.linalg
 from scipy import sparse
 
 from cdcs_py.admm import cholmod
-from cdcs_py.arrays import Array
+from cdcs_py.base.arrays import Array
 from cdcs_py.errors import InputError
-from cdcs_py.prepare.decomposed import Decomposed
+from cdcs_py.prepare.decomposed import Decomposed, same_matrix
 
 # Dependent rows get a proximal term of this relative weight. It is centred on the last solution,
 # so it biases nothing.
@@ -31,6 +31,8 @@ CROWDED, SMALL, CROWDED_PROXIMAL = 5, 50_000, 1e-7
 
 
 class KKT:
+    """The factor for one problem. `kind` names the factorization that was chosen."""
+
     def __init__(self, data: Decomposed, library: str) -> None:
         A, (m, n) = data.A, data.A.shape
         self.source, self.ranged = A, np.flatnonzero(data.lower < data.upper)
@@ -60,7 +62,7 @@ class KKT:
 
     def serves(self, data: Decomposed) -> bool:
         ranged = np.flatnonzero(data.lower < data.upper)
-        return data.A is self.source and np.array_equal(ranged, self.ranged)
+        return same_matrix(data.A, self.source) and np.array_equal(ranged, self.ranged)
 
     def reset(self) -> None:
         self._last = np.zeros_like(self._proximal)

@@ -1,8 +1,8 @@
 """The adaptive penalty.
 
-The best fixed penalty is close to half the norm of the multipliers over that of the copies, on
-problems as unlike as MAX-CUT and power flow, so the penalty follows that ratio. Balancing the two
-residuals took up to twice the iterations: under acceleration they say little about the penalty.
+The best fixed penalty is close to half the norm of the multipliers over that of the copies, so the
+penalty follows that ratio. It does not balance the two residuals, as is usual: under acceleration
+they say little about the penalty.
 """
 
 import math
@@ -18,6 +18,8 @@ RUNAWAY = 100.0  # changes in one direction by this factor in all suggest that t
 
 
 class Penalty:
+    """The policy that sets `value`. It is a *runaway* while it keeps moving in one direction."""
+
     def __init__(self, value: float | None, adaptive: bool) -> None:
         self.value = value or FIRST
         self._window, self._count = FIRST_WINDOW if adaptive else math.inf, 0

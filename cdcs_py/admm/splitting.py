@@ -4,16 +4,12 @@ import math
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
-import numpy as np
-
-from cdcs_py.arrays import Array
-from cdcs_py.kernels.projection import Projector
-from cdcs_py.kernels.stacking import gather_difference, scatter_pair
-from cdcs_py.kernels.threads import Workers
+from cdcs_py.base.arrays import Array
+from cdcs_py.cones.product import Projector
+from cdcs_py.kernels.stacking import gather_difference, scatter
 from cdcs_py.prepare.decomposed import Iterate
-from cdcs_py.prepare.gauge import Gauge, Sums
-
-PASS_SECONDS = 2e-9  # per entry of the stack, to gather or scatter it
+from cdcs_py.runtime.threads import Workers
+from cdcs_py.stopping.estimates import Estimator, Sums
 
 
 class Step(NamedTuple):
@@ -34,11 +30,9 @@ class Splitting(ABC):
 
     of_entries = slice(None)  # the part of the vector that has the size of single entries
 
-    def __init__(self, gauge: Gauge, workers: Workers) -> None:
-        self.data, self.gauge, self.workers = gauge.data, gauge, workers
+    def __init__(self, estimator: Estimator, workers: Workers) -> None:
+        self.data, self.estimator, self.workers = estimator.data, estimator, workers
         self.projector = Projector(self.data.cones, workers)
-        size = self.data.cones.size
-        self._parts = workers.slices(size, size * PASS_SECONDS)
 
     @abstractmethod
     def start(self, iterate: Iterate | None, penalty: float) -> Array:
@@ -56,26 +50,11 @@ class Splitting(ABC):
         size = self.data.cones.size
         return Iterate(step.x, step.y, step.penalty * (step.projected[:size] - step.target[:size]))
 
-    def summed(self, first: Array, second: Array) -> tuple[Array, Array]:
-        """H' applied to the stacks of two vectors."""
-
-        def work(part: slice) -> Array:
-            sums = np.zeros((len(self.data.c), 2))
-            scatter_pair(self.data.index[part], first[part], second[part], sums)
-            return sums
-
-        sums, *others = self.workers.map(work, self._parts)
-        for other in others:
-            sums += other
-        return sums[:, 0], sums[:, 1]
+    def summed(self, *vectors: Array) -> Array:
+        """H' applied to the stacks of one or two vectors, with a row for each."""
+        return scatter(self.data.index, len(self.data.c), *vectors, workers=self.workers)
 
     def minus(self, x: Array, weight: float, vector: Array) -> tuple[Array, tuple[float, float]]:
-        """A vector whose stack is that of `weight * H x - vector`, and the squared norm of that
-        stack, scaled and in the user's units. The caller fills in the rest of the vector."""
-        out, index, units = np.empty_like(vector), self.data.index, self.gauge.units.x
-        squares = self.workers.map(
-            lambda part: gather_difference(index[part], x, weight, vector[part], units, out[part]),
-            self._parts,
-        )
-        plain, weighted = zip(*squares)
-        return out, (sum(plain), sum(weighted))
+        """`gather_difference`, whose second squared norm is then in the user's units."""
+        units = self.estimator.units.x
+        return gather_difference(self.data.index, x, weight, vector, units, self.workers)

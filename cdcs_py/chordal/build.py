@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cdcs_py.arrays import Array, offsets
+from cdcs_py.base.arrays import Array, offsets
+from cdcs_py.chordal.adjacency import Adjacency
 from cdcs_py.chordal.elimination import Elimination
-from cdcs_py.chordal.graph import Graph
 from cdcs_py.chordal.ordering import (
     ORDERINGS,
     checked_permutation,
@@ -32,7 +32,7 @@ def clique_tree(
     orderings add no fill to a connected component that is already chordal. Each `seed` breaks their
     ties in another way.
     """
-    graph = Graph.of(vertices, u, v)
+    graph = Adjacency.of(vertices, u, v)
     if not isinstance(ordering, str):
         return _eliminate(graph, checked_permutation(vertices, ordering)).clique_tree()
     if ordering not in ORDERINGS:
@@ -51,13 +51,13 @@ def clique_tree(
 
 def whole_components(vertices: int, u: ArrayLike, v: ArrayLike) -> CliqueTree:
     """One clique per connected component, with its vertices ascending."""
-    component = Graph.of(vertices, u, v).component
+    component = Adjacency.of(vertices, u, v).component
     first = offsets(np.bincount(component))
     order = np.argsort(component, kind="stable")
     return CliqueTree(order, first, first, np.arange(vertices), np.full(len(first) - 1, -1))
 
 
-def _reduce_fill(graph: Graph, heuristic: Callable[[Graph], Array]) -> Elimination:
+def _reduce_fill(graph: Adjacency, heuristic: Callable[[Adjacency], Array]) -> Elimination:
     """Keep the perfect order of each chordal component, and give the others to the heuristic."""
     search = _eliminate(graph, maximum_cardinality(graph))
     filled = (search.fill() > 0)[graph.component]
@@ -67,10 +67,10 @@ def _reduce_fill(graph: Graph, heuristic: Callable[[Graph], Array]) -> Eliminati
     return _eliminate(graph, np.concatenate([search.order[~filled[search.order]], reordered]))
 
 
-def _shuffled(heuristic: Callable[[Graph], Array], seed: int, graph: Graph) -> Array:
+def _shuffled(heuristic: Callable[[Adjacency], Array], seed: int, graph: Adjacency) -> Array:
     labels = np.random.default_rng(seed).permutation(graph.vertices)
     return np.argsort(labels)[heuristic(graph.relabelled(labels))]
 
 
-def _eliminate(graph: Graph, order: Array) -> Elimination:
+def _eliminate(graph: Adjacency, order: Array) -> Elimination:
     return Elimination.of(graph, order[np.argsort(graph.component[order], kind="stable")])

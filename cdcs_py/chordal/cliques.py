@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cdcs_py.arrays import Array
+from cdcs_py.base.arrays import Array
 from cdcs_py.chordal.tree import CliqueTree
 from cdcs_py.errors import InputError
 
@@ -51,7 +51,7 @@ def spectra(tree: CliqueTree, values: Array) -> Array:
 
 
 def lift(tree: CliqueTree, eigenvalues: Array, floor: float = 0.0) -> Array:
-    """By rank, a diagonal shift that raises all `eigenvalues` (from `spectra`) to `floor`.
+    """By position, a diagonal shift that raises all `eigenvalues` (from `spectra`) to `floor`.
 
     A vertex takes the greatest need of its own cliques, so one bad clique disturbs no other.
     """
@@ -62,7 +62,7 @@ def lift(tree: CliqueTree, eigenvalues: Array, floor: float = 0.0) -> Array:
 
 
 def shifted(tree: CliqueTree, values: Array, shift: Array) -> Array:
-    """A copy of `values` with `shift`, by rank, added to the diagonal."""
+    """A copy of `values` with `shift`, by position, added to the diagonal."""
     values = values.copy()
     values[tree.columns[:-1]] += shift
     return values

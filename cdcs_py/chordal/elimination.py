@@ -7,29 +7,31 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cdcs_py.arrays import Array, offsets, owners
-from cdcs_py.chordal.graph import Graph
+from cdcs_py.base.arrays import Array, inverse, offsets, owners
+from cdcs_py.chordal.adjacency import Adjacency
 from cdcs_py.chordal.tree import CliqueTree, postorder
-from cdcs_py.kernels.compiler import kernel
+from cdcs_py.runtime.compiler import kernel
 
 
 @dataclass(frozen=True, eq=False)
 class Elimination:
-    """By rank: the parent in the elimination tree, and the Cholesky factor's column counts."""
+    """By position: the parent in the elimination tree, and the Cholesky factor's column counts."""
 
-    graph: Graph
+    graph: Adjacency
     order: Array
     parent: Array
     counts: Array
 
     @classmethod
-    def of(cls, graph: Graph, order: Array) -> "Elimination":
-        n, rank = graph.vertices, _inverse(order)
+    def of(cls, graph: Adjacency, order: Array) -> "Elimination":
+        n, position = graph.vertices, inverse(order)
         parent = np.full(n, -1)
-        _parents(graph.starts, graph.neighbors, order, rank, parent.copy(), parent)
+        _parents(graph.starts, graph.neighbors, order, position, parent.copy(), parent)
         counts = np.zeros(n, dtype=np.int64)
-        visits, links, latest = _inverse(postorder(parent)), np.arange(n), np.full(n, -1)
-        _counts(graph.starts, graph.neighbors, order, rank, parent, visits, links, latest, counts)
+        visits, links, latest = inverse(postorder(parent)), np.arange(n), np.full(n, -1)
+        _counts(
+            graph.starts, graph.neighbors, order, position, parent, visits, links, latest, counts
+        )
         return cls(graph, order, parent, counts)
 
     def fill(self) -> Array:
@@ -48,31 +50,27 @@ class Elimination:
         tops, node = np.flatnonzero(is_top), (np.cumsum(is_top) - 1)[top]
         above = np.where(self.parent[tops] < 0, -1, node[self.parent[tops]])
         place = postorder(above)
-        listed, clique = _inverse(place), place[node]
+        listed, clique = inverse(place), place[node]
         parent = np.where(above < 0, -1, place[above])[listed]
         first, starts = offsets(np.bincount(clique)), offsets(widest[tops[listed]])
         order = self.order[np.argsort(clique, kind="stable")]
 
         members, ends = np.empty(starts[-1], dtype=np.int64), starts[:-1].copy()
-        rank, owner, latest = _inverse(order), owners(first), np.full_like(parent, -1)
-        _members(graph.starts, graph.neighbors, order, rank, owner, parent, latest, ends, members)
+        position, owner, latest = inverse(order), owners(first), np.full_like(parent, -1)
+        _members(
+            graph.starts, graph.neighbors, order, position, owner, parent, latest, ends, members
+        )
         return CliqueTree(order, first, starts, members, parent)
-
-
-def _inverse(permutation: Array) -> Array:
-    inverse = np.empty_like(permutation)
-    inverse[permutation] = np.arange(len(permutation))
-    return inverse
 
 
 @kernel
 def _parents(
-    starts: Array, neighbors: Array, order: Array, rank: Array, ancestor: Array, parent: Array
+    starts: Array, neighbors: Array, order: Array, position: Array, ancestor: Array, parent: Array
 ) -> None:
     """Liu's algorithm, with path compression."""
     for i in range(len(order)):
         for k in range(starts[order[i]], starts[order[i] + 1]):
-            j = rank[neighbors[k]]
+            j = position[neighbors[k]]
             while 0 <= j < i:
                 higher = ancestor[j]
                 ancestor[j] = i
@@ -86,7 +84,7 @@ def _counts(
     starts: Array,
     neighbors: Array,
     order: Array,
-    rank: Array,
+    position: Array,
     parent: Array,
     visits: Array,
     links: Array,
@@ -101,7 +99,7 @@ def _counts(
     for j in visits:
         stop = starts[order[j] + 1]
         for k in range(starts[order[j]], stop + 1):
-            i = rank[neighbors[k]] if k < stop else j
+            i = position[neighbors[k]] if k < stop else j
             if i >= j:
                 counts[j] += 1
                 meeting = latest[i]
@@ -136,7 +134,7 @@ def _members(
     starts: Array,
     neighbors: Array,
     order: Array,
-    rank: Array,
+    position: Array,
     owner: Array,
     parent: Array,
     latest: Array,
@@ -149,7 +147,7 @@ def _members(
         members[ends[home]] = i
         ends[home] += 1
         for k in range(starts[order[i]], starts[order[i] + 1]):
-            clique = owner[rank[neighbors[k]]]
+            clique = owner[position[neighbors[k]]]
             while clique < home and latest[clique] != i:
                 members[ends[clique]], latest[clique] = i, i
                 ends[clique] += 1

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from cdcs_py.arrays import Array
+from cdcs_py.base.arrays import Array
+from cdcs_py.base.limits import MAX_ORDER, require_within
 from cdcs_py.chordal.build import clique_tree
 from cdcs_py.chordal.cliques import spectra
 from cdcs_py.chordal.tree import CliqueTree
 from cdcs_py.errors import InputError
-from cdcs_py.limits import MAX_ORDER, require_within
 
 _VERTICES_NAMED = 20
 
@@ -23,7 +23,7 @@ def known_entries(matrix: Any, tol: float) -> tuple[CliqueTree, Array]:
     known = np.bincount(entry, minlength=tree.columns[-1]) > 0
     _require_whole_pattern(tree, known)
 
-    lower = np.where(tree.rank[stored.row] < tree.rank[stored.col], stored.data.conj(), stored.data)
+    lower = tree.mirrored(stored.row, stored.col, stored.data)
     values = np.empty(len(known), lower.dtype)
     values[entry] = np.where(stored.row == stored.col, lower.real, lower)
     if not np.isfinite(lower).all():
@@ -73,7 +73,7 @@ def _stored(matrix: Any) -> sparse.coo_array:
 
 
 def _require_whole_pattern(tree: CliqueTree, known: Array) -> None:
-    on_diagonal = known[tree.columns[tree.rank]]
+    on_diagonal = known[tree.diagonals]
     if not on_diagonal.all():
         i = np.argmin(on_diagonal)
         raise InputError(

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.linalg import spsolve_triangular
 
-from cdcs_py.arrays import Array, ranges
+from cdcs_py.base.arrays import Array, ranges
 from cdcs_py.chordal.cliques import dense_cliques, lift, shifted, spectra
 from cdcs_py.chordal.tree import CliqueTree
 from cdcs_py.errors import InputError
@@ -98,4 +98,4 @@ def max_det_completion(tree: CliqueTree, values: Array) -> MaxDetCompletion:
     pattern = rows.astype(np.int32), tree.columns.astype(np.int32)
     lower = sparse.csc_array((factor / scale[rows], *pattern), shape=(tree.vertices,) * 2)
     shift = diagonal - given + raised * scale**2
-    return MaxDetCompletion(lower, tree.order.copy(), shift[tree.rank])
+    return MaxDetCompletion(lower, tree.order.copy(), shift[tree.position])

@@ -4,11 +4,11 @@ import heapq
 
 import numpy as np
 
-from cdcs_py.arrays import Array, owners
+from cdcs_py.base.arrays import Array, owners
 from cdcs_py.chordal.build import clique_tree
 from cdcs_py.chordal.tree import CliqueTree
 from cdcs_py.errors import InputError
-from cdcs_py.kernels.compiler import kernel
+from cdcs_py.runtime.compiler import kernel
 
 # A queued gain that has kept this share of its value is taken without queueing again. Otherwise
 # every merge into a clique would requeue all of its children.
@@ -31,7 +31,7 @@ def merge_cliques(tree: CliqueTree, cost: Array) -> CliqueTree:
 
 def _merge_siblings(tree: CliqueTree, cost: Array) -> CliqueTree:
     shared = tree.members >= np.repeat(tree.first[1:], tree.sizes)
-    # Sorting by the sum of its ranks brings equal and nearly equal separators together.
+    # Sorting by the sum of its positions brings equal and nearly equal separators together.
     likeness = np.add.reduceat(tree.members * shared, tree.starts[:-1])
     visits = np.lexsort((likeness, tree.parent))
     leader, latest = np.arange(tree.cliques), np.full(tree.vertices, -1)
@@ -48,11 +48,13 @@ def _regrouped(tree: CliqueTree, group: Array) -> CliqueTree:
     """
     if np.array_equal(group, np.arange(tree.cliques)):
         return tree
-    ranks = np.argsort(group[tree.owner], kind="stable")
+    positions = np.argsort(group[tree.owner], kind="stable")
     hub = np.full(tree.cliques, tree.vertices)
     np.minimum.at(hub, group, tree.first[:-1])
     hubs = hub[group][owners(tree.starts)]
-    return clique_tree(tree.vertices, tree.order[hubs], tree.order[tree.members], tree.order[ranks])
+    return clique_tree(
+        tree.vertices, tree.order[hubs], tree.order[tree.members], tree.order[positions]
+    )
 
 
 @kernel

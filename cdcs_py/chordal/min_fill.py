@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cdcs_py.arrays import Array
-from cdcs_py.chordal.graph import Graph
-from cdcs_py.kernels.compiler import inner, kernel
+from cdcs_py.base.arrays import Array
+from cdcs_py.chordal.adjacency import Adjacency
+from cdcs_py.runtime.compiler import inner, kernel
 
 TIE_BREAK = 1e-3  # per neighbor
 
@@ -30,7 +30,7 @@ class _Filled(NamedTuple):
     changed: Array  # the last vertex whose elimination changed its score
 
 
-def minimum_fill(graph: Graph) -> Array:
+def minimum_fill(graph: Adjacency) -> Array:
     n, degrees = graph.vertices, graph.degrees
     lists = graph.starts[:-1].copy(), degrees.copy(), degrees.copy()
     counts = degrees.copy(), np.zeros(n, dtype=np.int64)
@@ -126,7 +126,7 @@ def _eliminate(filled: _Filled, pool: Array, scores: Array, touched: Array, orde
         scores[v] = _score(filled, v)
     heap, end = [(scores[k], k) for k in range(len(order))], len(pool)
     heapq.heapify(heap)
-    for rank in range(len(order)):
+    for position in range(len(order)):
         score, v = heapq.heappop(heap)
         while filled.gone[v] or score != scores[v]:  # an outdated entry
             score, v = heapq.heappop(heap)
@@ -137,7 +137,7 @@ def _eliminate(filled: _Filled, pool: Array, scores: Array, touched: Array, orde
             filled.changed[u] = v
             pool, end = _reserve(filled, pool, end, u, min(degree, missing))
         count = _complete(filled, pool, v, touched)
-        order[rank], filled.gone[v] = v, True
+        order[position], filled.gone[v] = v, True
         for i in range(count):
             u = touched[i]
             if i < degree:

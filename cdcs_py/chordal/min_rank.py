@@ -8,12 +8,12 @@ separator that may be singular.
 
 import numpy as np
 
-from cdcs_py.arrays import Array, offsets
+from cdcs_py.base.arrays import Array, offsets
 from cdcs_py.chordal.cliques import dense_cliques, lift, shifted
 from cdcs_py.chordal.tree import CliqueTree
-from cdcs_py.kernels.compiler import kernel
-from cdcs_py.kernels.lanes import address, shift, tile_at
-from cdcs_py.kernels.lapack import ADJOINT, PLAIN, gemm, gesvd
+from cdcs_py.runtime.compiler import kernel
+from cdcs_py.runtime.lapack import ADJOINT, PLAIN, gemm, gesvd
+from cdcs_py.runtime.simd import address, shift, tile_at
 
 THIN = ord("S")
 
@@ -105,7 +105,7 @@ class _Roots:
         layout = tree.first, tree.starts, tree.members, self.squares
         if not _align(*layout, self.roots, ranks, work, reals, factor):
             raise np.linalg.LinAlgError("The singular values of a separator did not converge.")
-        return factor[tree.rank]
+        return factor[tree.position]
 
 
 def _mismatch(tree: CliqueTree, values: Array, factor: Array) -> float:

@@ -1,6 +1,5 @@
 """Elimination orders. Each lists the vertices of a graph, the first to be eliminated first."""
 
-import ctypes
 from collections.abc import Callable
 from functools import cache, partial
 from typing import Any
@@ -10,40 +9,19 @@ import qdldl
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from cdcs_py.arrays import Array
-from cdcs_py.chordal.graph import Graph
+from cdcs_py.base.arrays import Array
+from cdcs_py.chordal.adjacency import Adjacency
 from cdcs_py.chordal.min_fill import minimum_fill
 from cdcs_py.errors import InputError
-from cdcs_py.kernels.compiler import kernel
-
-_AMD_OUT_OF_MEMORY = -1
+from cdcs_py.runtime.compiler import kernel
 
 
-def minimum_degree(graph: Graph) -> Array:
-    """Approximate minimum degree (Amestoy, Davis and Duff), as compiled into qdldl."""
-    amd = _amd_routine()
-    if amd is None:
-        # qdldl orders the pattern of A + A', but factors only the upper triangle of A. Given the
-        # lower one, it has just a diagonal to factor, which takes no time however large the fill.
-        lower = sparse.tril(graph.adjacency()) + sparse.eye_array(graph.vertices)
-        factors = qdldl.Solver(sparse.csc_matrix(lower), upper=True).factors()
-        return np.asarray(factors[2], dtype=np.int64)
-    order = np.empty(graph.vertices, dtype=np.int64)
-    if amd(graph.vertices, graph.starts, graph.neighbors, order, None, None) == _AMD_OUT_OF_MEMORY:
-        raise MemoryError("The minimum-degree ordering ran out of memory.")
-    return order
-
-
-@cache
-def _amd_routine() -> Any:
-    """qdldl's ordering routine, where its build exports it. That for Windows does not."""
-    try:
-        routine = ctypes.CDLL(qdldl.__file__).amd_l_order
-    except (OSError, AttributeError):
-        return None
-    indices = np.ctypeslib.ndpointer(np.int64, flags="C")
-    routine.argtypes = [ctypes.c_int64, indices, indices, indices, ctypes.c_void_p, ctypes.c_void_p]
-    return routine if ctypes.sizeof(ctypes.c_long) == 8 else None
+def minimum_degree(graph: Adjacency) -> Array:
+    """Approximate minimum degree (Amestoy, Davis and Duff, 1996), as compiled into qdldl."""
+    # qdldl orders the pattern of A + A', but factors only the upper triangle of A. Given the lower
+    # one, it has just a diagonal to factor, which takes no time however large the fill.
+    lower = sparse.tril(graph.matrix()) + sparse.eye_array(graph.vertices)
+    return np.asarray(qdldl.Solver(sparse.csc_matrix(lower), upper=True).factors()[2], np.int64)
 
 
 @cache
@@ -60,7 +38,7 @@ def is_available(ordering: str) -> bool:
     return ordering != "nested-dissection" or metis() is not None
 
 
-def nested_dissection(graph: Graph) -> Array:
+def nested_dissection(graph: Adjacency) -> Array:
     """Multilevel nested dissection by METIS, with a fixed seed."""
     pymetis = metis()
     adjacency = pymetis.CSRAdjacency(graph.starts, graph.neighbors)
@@ -68,14 +46,14 @@ def nested_dissection(graph: Graph) -> Array:
     return np.asarray(order, dtype=np.int64)
 
 
-def _hubs_last(heuristic: Callable[[Graph], Array], graph: Graph) -> Array:
+def _hubs_last(heuristic: Callable[[Adjacency], Array], graph: Adjacency) -> Array:
     """A hub, like the apex of a theta problem, would slow a heuristic down and mislead it."""
     rest, others = graph.restricted(~graph.hubs), np.flatnonzero(~graph.hubs)
     order = others[heuristic(rest)] if len(rest.neighbors) else others
     return np.append(order, np.flatnonzero(graph.hubs))
 
 
-ORDERINGS: dict[str, Callable[[Graph], Array]] = {
+ORDERINGS: dict[str, Callable[[Adjacency], Array]] = {
     "min-degree": minimum_degree,
     "min-fill": partial(_hubs_last, minimum_fill),
     "nested-dissection": partial(_hubs_last, nested_dissection),
@@ -99,8 +77,8 @@ def checked_permutation(vertices: int, ordering: ArrayLike) -> Array:
     return order.astype(np.int64)
 
 
-def maximum_cardinality(graph: Graph) -> Array:
-    """An order with no fill on any chordal component (Tarjan and Yannakakis).
+def maximum_cardinality(graph: Adjacency) -> Array:
+    """An order with no fill on any chordal component (Tarjan and Yannakakis, 1984).
 
     Each component's search starts at a vertex of the highest degree, which ends up in the root.
     """
@@ -125,14 +103,14 @@ def _search(
 ) -> None:
     n = len(order)
     top, seed = 0, 0
-    for rank in range(n - 1, -1, -1):
+    for position in range(n - 1, -1, -1):
         while top > 0 and after[n + top] == n + top:
             top -= 1
         while weight[seeds[seed]] < 0:
             seed += 1
         v = after[n + top] if top > 0 else seeds[seed]
         after[before[v]], before[after[v]] = after[v], before[v]
-        order[rank], weight[v] = v, -1
+        order[position], weight[v] = v, -1
         for k in range(starts[v], starts[v + 1]):
             w = neighbors[k]
             if weight[w] >= 0:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from cdcs_py.arrays import Array, owners
+from cdcs_py.base.arrays import Array, owners
 from cdcs_py.chordal.cliques import pattern_values, spectra
 from cdcs_py.chordal.known import known_entries, require_completable
 from cdcs_py.chordal.max_det import MaxDetCompletion, max_det_completion
@@ -47,7 +47,7 @@ class PartialMatrix:
 
     def diagonal(self) -> Array:
         """The diagonal, which is real."""
-        return self.values[self.tree.columns[self.tree.rank]].real
+        return self.values[self.tree.diagonals].real
 
     def to_sparse(self) -> sparse.csr_array:
         """The known entries, in both triangles. Known zeros are stored."""

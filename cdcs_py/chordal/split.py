@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from cdcs_py.arrays import Array
+from cdcs_py.base.arrays import Array
 from cdcs_py.chordal.cliques import pattern_values
 from cdcs_py.chordal.tree import CliqueTree
-from cdcs_py.kernels.compiler import kernel
-from cdcs_py.kernels.lanes import shift, tile_at
-from cdcs_py.kernels.lapack import ADJOINT, LOWER, PLAIN, RIGHT, herk, potrf, trsm
+from cdcs_py.runtime.compiler import kernel
+from cdcs_py.runtime.lapack import ADJOINT, LOWER, PLAIN, RIGHT, herk, potrf, trsm
+from cdcs_py.runtime.simd import shift, tile_at
 
 # The search ends within this factor of the least shift that works, after at most 12 factorizations.
 _SHIFT_PRECISION = 1.1

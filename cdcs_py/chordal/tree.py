@@ -6,23 +6,23 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cdcs_py.arrays import Array, offsets, owners, ranges
-from cdcs_py.chordal.graph import vertex_pairs
+from cdcs_py.base.arrays import Array, inverse, offsets, owners, ranges, triangle
+from cdcs_py.chordal.adjacency import vertex_pairs
 from cdcs_py.errors import InputError
-from cdcs_py.kernels.compiler import kernel
+from cdcs_py.runtime.compiler import kernel
 
 
 @dataclass(frozen=True, eq=False)
 class CliqueTree:
     """A forest of the maximal cliques of a chordal pattern. All arrays are int64.
 
-    The *rank* of a vertex is its place in the elimination `order`. Cliques are numbered in
-    postorder. Clique c holds the ranks `members[starts[c]:starts[c + 1]]`, ascending: first its
+    The *position* of a vertex is its place in the elimination `order`. Cliques are numbered in
+    postorder. Clique c holds the positions `members[starts[c]:starts[c + 1]]`, ascending: first its
     supernode, `first[c]` to `first[c + 1] - 1`, then its separator, which lies in `parent[c]`
     (-1 at a root). The trees of the forest are sorted by their lowest vertex, so a range of
-    vertices that no edge leaves has the same range of ranks.
+    vertices that no edge leaves has the same range of positions.
 
-    The *pattern* is the lower triangle by rank, column after column, each from its diagonal down.
+    The *pattern* is the lower triangle by position, column by column, each from its diagonal down.
     The entries in a clique's supernode columns are thus consecutive, and are the start of its own
     packed triangle: the clique *owns* them.
     """
@@ -47,30 +47,34 @@ class CliqueTree:
         return np.diff(self.starts)
 
     @cached_property
-    def rank(self) -> Array:
-        rank = np.empty_like(self.order)
-        rank[self.order] = np.arange(self.vertices)
-        return rank
+    def position(self) -> Array:
+        """By vertex."""
+        return inverse(self.order)
 
     @cached_property
     def owner(self) -> Array:
-        """By rank, the clique whose supernode holds it."""
+        """By position, the clique whose supernode holds it."""
         return owners(self.first)
 
     @cached_property
     def heads(self) -> Array:
-        """By rank, the place in `members` at which its column of the pattern starts."""
+        """By position, the place in `members` at which its column of the pattern starts."""
         return (self.starts - self.first)[self.owner] + np.arange(self.vertices)
 
     @cached_property
     def columns(self) -> Array:
-        """By rank, the number of its diagonal entry; at the end, the size of the pattern."""
+        """By position, the number of its diagonal entry; at the end, the size of the pattern."""
         return offsets(self.starts[self.owner + 1] - self.heads)
+
+    @property
+    def diagonals(self) -> Array:
+        """By vertex, the number of its diagonal entry."""
+        return self.columns[self.position]
 
     @cached_property
     def triangles(self) -> Array:
         """Where each clique starts in `clique_entries()`, and where the last one ends."""
-        return offsets(self.sizes * (self.sizes + 1) // 2)
+        return offsets(triangle(self.sizes))
 
     @cached_property
     def in_parent(self) -> Array:
@@ -93,8 +97,12 @@ class CliqueTree:
         """The number of the entry at each pair of vertices, in either triangle; -1 if absent."""
         u, v = vertex_pairs(self.vertices, u, v)
         found = np.empty_like(u)
-        _locate(self.rank, self.heads, self.columns, self.members, u, v, found)
+        _locate(self.position, self.heads, self.columns, self.members, u, v, found)
         return found
+
+    def mirrored(self, u: Array, v: Array, values: Array) -> Array:
+        """Entries at `(u, v)` as those of the pattern's triangle, or the other way round."""
+        return np.where(self.position[u] < self.position[v], values.conj(), values)
 
     def clique_entries(self) -> Array:
         """For each clique in turn, the entries of its packed lower triangle, by columns."""
@@ -191,10 +199,10 @@ def _postorder(parent: Array, room: Array, place: Array) -> None:
 
 @kernel
 def _locate(
-    rank: Array, heads: Array, columns: Array, members: Array, u: Array, v: Array, found: Array
+    position: Array, heads: Array, columns: Array, members: Array, u: Array, v: Array, found: Array
 ) -> None:
     for k in range(len(u)):
-        column, row = rank[u[k]], rank[v[k]]
+        column, row = position[u[k]], position[v[k]]
         if column > row:
             column, row = row, column
         low, high = 0, columns[column + 1] - columns[column] - 1

@@ -19,6 +19,8 @@ START_UP_SECONDS = 2.0  # enough for the imports and for loading the kernels
 
 
 class _LazyGroup(click.Group):
+    """Imports a subcommand only when it is used."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(SUBCOMMANDS)
 

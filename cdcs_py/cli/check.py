@@ -7,14 +7,16 @@ import click
 from cdcs_py.cli import outcome
 from cdcs_py.cli.faults import Exit
 from cdcs_py.cli.options import json_option
-from cdcs_py.report import value_facts
+from cdcs_py.driver.report import value_facts
 from cdcs_py.settings import Settings
 
 # A .sol file does not say how accurate it is meant to be. This is the loosest default of a solve.
 SOL_TOL = 1e-4
 
 HIDDEN_BY_ROUNDING = "the rounding of large terms could hide more than the tolerance"
-HIDDEN_BY_UNITS = "the errors are larger on the equilibrated data, or priced by X and y"
+HIDDEN_BY_UNITS = (
+    "the errors are larger on the equilibrated data, or in their effect on the objective"
+)
 
 
 @click.command(short_help="Recompute the errors of a saved solution.")
@@ -34,17 +36,20 @@ def command(problem_file: str, solution_file: str, tol: float | None, as_json: b
     proof of infeasibility, and 4 otherwise.
     """
     from cdcs_py import io
-    from cdcs_py.check import Checked, examine, point_of
-    from cdcs_py.prepare.errors import CERTIFICATE_TOL, Measured
-    from cdcs_py.result import Result, Status
+    from cdcs_py.check import Checked
+    from cdcs_py.result import Result, Status, solution_of
+    from cdcs_py.solution.given import given_solution
+    from cdcs_py.stopping.residuals import CERTIFICATE_TOL, Measured
+    from cdcs_py.stopping.solutions import examine
 
     Settings.of(tol=tol)
     problem = io.read(problem_file)
     solution = io.read_solution(solution_file, problem)
     if isinstance(solution, Result):
-        point, claim, default = solution._point, solution.status, solution.tol
+        point, claim, default = solution_of(solution), solution.status, solution.tol
     else:
-        point, claim, default = point_of(problem, *solution), Status.INACCURATE, SOL_TOL
+        point = given_solution(problem.blocks, *solution)
+        claim, default = Status.INACCURATE, SOL_TOL
     found = examine(problem, point, claim, tol or default)
     checked = Checked.of(problem, claim, found)
     if isinstance(found, Measured):

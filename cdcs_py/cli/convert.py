@@ -2,8 +2,8 @@
 
 import click
 
-from cdcs_py.report import compile_notice, describe
-from cdcs_py.text import printable
+from cdcs_py.base.text import printable
+from cdcs_py.driver.report import compile_notice, describe
 
 
 @click.command(short_help="Change a file's format, or convert its cliques for another solver.")

@@ -17,8 +17,8 @@ LARGEST_CLIQUE = 24  # large enough that there is progress to watch
 @solve_options
 def command(vertices: int, seed: int, options: SolveOptions) -> None:
     """Solve the MAX-CUT relaxation of a random sparse graph, and draw the run in demo.png."""
+    from cdcs_py.driver.solver import solve
     from cdcs_py.models import max_cut_problem, sparse_graph
-    from cdcs_py.solve import solve
 
     picture = options.plot or require_picture(PICTURE)
     graph = sparse_graph(vertices, LARGEST_CLIQUE, seed)

@@ -12,8 +12,8 @@ from enum import IntEnum
 
 import click
 
+from cdcs_py.base.text import printable
 from cdcs_py.errors import InputError
-from cdcs_py.text import printable
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 # `timeout` and job schedulers signal a process and then its group. Within this time, that is one
@@ -31,6 +31,8 @@ _EXTRAS = {
 
 
 class Exit(IntEnum):
+    """The command's exit codes."""
+
     OPTIMAL = 0
     BAD_INPUT = 2
     INFEASIBLE = 3

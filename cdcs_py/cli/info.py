@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from cdcs_py.base.text import Fact, duration, memory
 from cdcs_py.cli import outcome
 from cdcs_py.cli.options import json_option, plot_option, setting_options
-from cdcs_py.report import banner, compile_notice, matrix_clique_sizes
-from cdcs_py.text import Fact, duration, memory
+from cdcs_py.driver.report import banner, compile_notice, matrix_clique_sizes
 
 if TYPE_CHECKING:
-    from cdcs_py.analysis import Analysis
+    from cdcs_py.driver.analysis import Analysis
 
 
 @click.command(short_help="Describe a problem, its cliques and the method that would solve it.")
@@ -26,9 +26,9 @@ def command(file: str, settings: dict[str, Any], as_json: bool, plot: str | None
 
     The solver's flags count as they would in `cdcs solve`. --plot draws the pattern and cliques.
     """
+    from cdcs_py.driver.solver import Solver
     from cdcs_py.io import read
     from cdcs_py.plot.sparsity import UNMERGED, pattern
-    from cdcs_py.solve import Solver
 
     with compile_notice():
         analysis = Solver(read(file), **settings).analyze()
@@ -46,12 +46,11 @@ def command(file: str, settings: dict[str, Any], as_json: bool, plot: str | None
 
 
 def _record(analysis: Analysis) -> dict[str, Any]:
-    from cdcs_py.blocks import Kind
-
     problem, sizes = analysis.problem, matrix_clique_sizes(analysis)
     blocks = problem.blocks
-    order = int(blocks.orders[blocks.kinds >= Kind.PSD].sum())
-    chordal_entries = int(analysis.tree.columns[-1]) - (blocks.vertices - order)
+    order = int(blocks.orders[blocks.is_matrix].sum())
+    tree, entries = analysis.tree, analysis.pattern_entries
+    fill = int(tree.columns[-1]) - (blocks.vertices - order) - entries if tree else 0
     return {
         "name": problem.name,
         "maximize": problem.maximize,
@@ -63,8 +62,8 @@ def _record(analysis: Analysis) -> dict[str, Any]:
         "vector_elements": blocks.vertices - order,
         "cliques": len(sizes),
         "largest_clique": sizes.max(initial=0),
-        "pattern_entries": analysis.pattern_entries,
-        "fill": chordal_entries - analysis.pattern_entries,
+        "pattern_entries": entries,
+        "fill": fill,
         "method": analysis.method,
         "normal_equations": analysis.normal_equations,
         "tol": analysis.tol,

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Job:
+    """One file to solve, with the files that go with it."""
+
     file: str
     output: str | None
     warm_start: str | None
@@ -33,7 +35,7 @@ class Job:
 
     def solve(self, settings: dict[str, Any]) -> Result:
         from cdcs_py import io
-        from cdcs_py.solve import solve
+        from cdcs_py.driver.solver import solve
 
         self.require_writable()  # before reading, which can take a while too
         problem = io.read(self.file)

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from cdcs_py.base.text import Fact
 from cdcs_py.cli import outcome
 from cdcs_py.cli.options import SolveOptions, require_outputs, solve_options
-from cdcs_py.text import Fact
 
 if TYPE_CHECKING:
     from cdcs_py.models.power import PowerFlow

@@ -18,8 +18,8 @@ from typing import Any
 
 import click
 
+from cdcs_py.driver.report import without_summary
 from cdcs_py.errors import InputError
-from cdcs_py.report import without_summary
 from cdcs_py.settings import METHODS, NORMAL_EQUATIONS, ORDERINGS, Settings
 
 Command = Callable[..., None]

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import click
 
+from cdcs_py.base.text import Fact, aligned
 from cdcs_py.cli.faults import Exit
-from cdcs_py.report import summary
-from cdcs_py.text import Fact, aligned
+from cdcs_py.driver.report import summary
 
 if TYPE_CHECKING:
     from cdcs_py.cli.options import SolveOptions

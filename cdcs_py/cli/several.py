@@ -11,15 +11,15 @@ from typing import Any, NamedTuple, NoReturn
 
 import click
 
+from cdcs_py.base.text import printable
 from cdcs_py.cli import outcome
 from cdcs_py.cli.faults import STOP_SIGNALS, Exit, explain, on_stop_signal, tell
 from cdcs_py.cli.job import Job
 from cdcs_py.cli.options import SolveOptions
-from cdcs_py.cluster.batch import run_each, share_cores
+from cdcs_py.driver.batch import run_each, share_cores
+from cdcs_py.driver.report import Tally
 from cdcs_py.errors import InputError
-from cdcs_py.report import Tally
 from cdcs_py.result import Result
-from cdcs_py.text import printable
 
 # The batch exits with the first of these that any file has.
 _GRAVEST_FIRST = (Exit.BAD_INPUT, Exit.OTHER, Exit.INFEASIBLE, Exit.OPTIMAL)
@@ -41,7 +41,7 @@ def solve_several(work: list[Job], options: SolveOptions, jobs: int) -> NoReturn
     for job in work:
         job.require_writable()
     settings = {"threads": share.threads} | options.settings | {"verbose": False}
-    table = _Table(work, options)
+    table = _Listing(work, options)
     with tempfile.TemporaryDirectory() as folder, Tally(len(work), not options.quiet) as tally:
         stop = Path(folder, "stop")  # a file, so that every worker process can see it
         task = partial(_run, settings, stop, os.getpid(), os.getcwd())
@@ -79,7 +79,7 @@ def _run(settings: dict[str, Any], stop: Path, parent: int, folder: str, job: Jo
     return _Ending(result, error, [str(warning.message) for warning in caught])
 
 
-class _Table:
+class _Listing:
     """Prints each file's line as soon as those before it are out."""
 
     def __init__(self, work: list[Job], options: SolveOptions) -> None:

@@ -13,11 +13,9 @@ import numpy as np
 from scipy import sparse
 
 from cdcs_py.admm.consensus import Border
-from cdcs_py.arrays import Array, offsets, owners, ranges
-from cdcs_py.cluster.partition import cone_starts
-from cdcs_py.kernels.cones import Cones
+from cdcs_py.base.arrays import Array, offsets, owners, ranges
 from cdcs_py.prepare.decomposed import Decomposed, Iterate
-from cdcs_py.prepare.scaling import Units
+from cdcs_py.prepare.equilibration import Units
 
 
 class Piece(NamedTuple):
@@ -52,7 +50,7 @@ class Cut:
         self.data = data
         self.parts, part_of_cone = np.unique(part_of_cone, return_inverse=True)
         boundary = len(self.parts)
-        starts, A = cone_starts(data.cones), data.A
+        starts, A = data.cones.starts, data.A
         holder = np.repeat(part_of_cone, np.diff(starts))
         entry_home = _homes(len(data.c), data.index, holder, boundary)
         row_home = _homes(A.shape[0], owners(A.indptr), entry_home[A.indices], boundary)
@@ -96,7 +94,7 @@ class Cut:
                 data.lower[places.rows],
                 data.upper[places.rows],
                 local[data.index[places.stack]],
-                _chosen(data.cones, cones),
+                data.cones.take(cones),
                 np.array([0, len(entries)]),
             )
             scales = (
@@ -142,17 +140,3 @@ def _grouped(home: Array, last: int) -> list[Array]:
     """The items at each home from 0 to `last`, ascending."""
     ends = offsets(np.bincount(home, minlength=last + 1))[1:-1]
     return np.split(np.argsort(home, kind="stable"), ends)
-
-
-def _chosen(cones: Cones, chosen: Array) -> Cones:
-    """The cones with these ascending numbers."""
-    numbers, cliques = cones.scalars.stop, cones.scalars.stop + len(cones.second_order)
-    free, scalar, vector = map(int, np.searchsorted(chosen, [cones.free, numbers, cliques]))
-    second_order, matrices = chosen[scalar:vector] - numbers, chosen[vector:] - cliques
-    return Cones(
-        free,
-        scalar - free,
-        cones.second_order[second_order],
-        cones.orders[matrices],
-        cones.hermitian[matrices],
-    )

@@ -5,19 +5,18 @@ import warnings
 import numpy as np
 
 from cdcs_py.admm import loop as admm
-from cdcs_py.cluster.crew import Crew, WorkerLost, available_workers
+from cdcs_py.admm.engine import AdmmEngine
+from cdcs_py.cluster.actors import Actors, WorkerLost, available_workers
 from cdcs_py.cluster.cut import Cut
+from cdcs_py.cluster.iterates import DistributedIterates
 from cdcs_py.cluster.part import Boundary
 from cdcs_py.cluster.partition import partition
-from cdcs_py.cluster.spread import Spread
 from cdcs_py.errors import InputError
-from cdcs_py.kernels.threads import Workers
 from cdcs_py.prepare.decomposed import Iterate
-from cdcs_py.prepare.monitor import Monitor
+from cdcs_py.prepare.equilibration import Units
 from cdcs_py.prepare.prepared import Prepared
-from cdcs_py.prepare.scaling import Units
 from cdcs_py.result import Status
-from cdcs_py.settings import Settings
+from cdcs_py.stopping.cliques import CliqueMonitor
 
 # Workers that lack the memory for their parts would die, and be restarted, for ever.
 MAX_LOSSES = 4  # with no checkpoint between them
@@ -26,14 +25,20 @@ MAX_LOSSES = 4  # with no checkpoint between them
 JOIN_SECONDS, REJOIN_SECONDS = 5.0, 30.0
 
 
-def run(
-    monitor: Monitor,
-    settings: Settings,
-    workers: Workers,
-    start: Iterate | None,
-    first: float | None,
-) -> float | None:
-    """`admm.run` on the workers of `settings.client`. The monitor is left with the best iterate."""
+class ClusterEngine(AdmmEngine):
+    """Consensus ADMM on the workers of the setting `client`."""
+
+    restarts = ()
+
+    def _loop(
+        self, monitor: CliqueMonitor, start: Iterate | None, penalty: float | None
+    ) -> float | None:
+        return _run(monitor, start, penalty)
+
+
+def _run(monitor: CliqueMonitor, start: Iterate | None, penalty: float | None) -> float | None:
+    """`admm.run`, again after each loss. The monitor is left with the best iterate."""
+    settings, losses = monitor.run.settings, 0
     threads = available_workers(settings.client, JOIN_SECONDS)
     if not threads:
         raise InputError(
@@ -42,13 +47,12 @@ def run(
             else "The Dask cluster has no workers. Start one with `dask worker "
             f"{settings.client.scheduler.address}`."
         )
-    penalty, losses = first, 0
     while True:
-        crew, spread = Crew(settings.client), None
+        actors, iterates = Actors(settings.client), None
         try:
             try:
-                spread = _hand_out(crew, threads, monitor, settings, workers)
-                penalty = admm.run(spread, monitor, settings, start, penalty)
+                iterates = _hand_out(actors, threads, monitor)
+                penalty = admm.run(iterates, monitor, start, penalty)
             except KeyboardInterrupt:
                 monitor.stop(Status.INTERRUPTED)
             if not monitor.settled:
@@ -60,16 +64,15 @@ def run(
             monitor.fall_back()
             raise
         finally:
-            crew.release()
+            actors.release()
 
-        if spread is not None:
-            penalty, losses = spread.penalty or penalty, 0 if spread.checkpoints else losses
-        losses += 1
-        clock, threads = monitor.run, {}
+        if iterates is not None:
+            penalty, losses = iterates.penalty or penalty, 0 if iterates.checkpoints else losses
+        losses, threads = losses + 1, {}
         if not monitor.stopped and losses < MAX_LOSSES:
-            patience = min(REJOIN_SECONDS, clock.time_limit - clock.seconds)
+            patience = min(REJOIN_SECONDS, monitor.run.seconds_left)
             threads = available_workers(settings.client, patience)
-        if clock.seconds >= clock.time_limit:
+        if monitor.run.seconds_left <= 0:
             monitor.stop(Status.TIME_LIMIT)
             threads = {}
         _warn(len(threads), losses)
@@ -79,18 +82,17 @@ def run(
 
 
 def _hand_out(
-    crew: Crew, threads: dict[str, int], monitor: Monitor, settings: Settings, workers: Workers
-) -> Spread:
-    prepared, addresses = monitor.prepared, list(threads)
+    actors: Actors, threads: dict[str, int], monitor: CliqueMonitor
+) -> DistributedIterates:
+    prepared, settings, addresses = monitor.prepared, monitor.run.settings, list(threads)
     threads = {at: min(count, settings.threads or count) for at, count in threads.items()}
     shares = np.array(list(threads.values()), dtype=float)
     cut = Cut(prepared.scaled, partition(prepared.scaled, prepared.layout.tree.parent, shares))
-    crew.hire({addresses[part]: threads[addresses[part]] for part in cut.parts})
+    actors.hire({addresses[part]: threads[addresses[part]] for part in cut.parts})
     *pieces, shared = cut.pieces(prepared.units, _ray_units(prepared))
     method = settings.acceleration, settings.relaxation
-    crew.ask("load", [(piece, *method) for piece in pieces])
-    boundary = Boundary(shared, workers, *method)
-    return Spread(crew, cut, boundary, monitor, settings.checkpoint_interval)
+    actors.ask("load", [(piece, *method) for piece in pieces])
+    return DistributedIterates(actors, cut, Boundary(shared, monitor.run.workers, *method), monitor)
 
 
 def _ray_units(prepared: Prepared) -> Units:

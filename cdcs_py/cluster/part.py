@@ -7,14 +7,14 @@ import numpy as np
 
 from cdcs_py.admm.anderson import Slot
 from cdcs_py.admm.consensus import NOTHING, Consensus, Decided
-from cdcs_py.admm.track import LocalTrack, Reading
-from cdcs_py.arrays import Array
+from cdcs_py.admm.iterates import LocalIterates, Reading
+from cdcs_py.base.arrays import Array
 from cdcs_py.cluster.cut import Piece
-from cdcs_py.kernels.threads import Workers
 from cdcs_py.prepare.decomposed import Iterate
-from cdcs_py.prepare.gauge import Gauge
+from cdcs_py.runtime.threads import Workers
+from cdcs_py.stopping.estimates import Estimator
 
-Move = tuple[Any, ...]  # the name of a `Track`'s method, and its arguments
+Move = tuple[Any, ...]  # the name of a method of `Iterates`, and its arguments
 
 
 class Shared(NamedTuple):
@@ -26,7 +26,7 @@ class Shared(NamedTuple):
 
 
 class Screened(NamedTuple):
-    """A piece's terms of a ray's residuals without its cones, as in `Monitor.offer`."""
+    """A piece's terms of a ray's residuals without its cones, as in `CliqueMonitor.offer`."""
 
     bound: float
     dual_squares: float
@@ -35,10 +35,12 @@ class Screened(NamedTuple):
 
 
 class _Part:
+    """A piece with its vectors, and the three stages of `Consensus` on it."""
+
     def __init__(self, piece: Piece, workers: Workers, memory: int, relaxation: float) -> None:
         self._piece, self._own = piece, len(piece.data.c) - piece.foreign_entries
-        self._consensus = Consensus(Gauge(piece.data, piece.units), workers, piece.border)
-        self._track = LocalTrack(self._consensus, memory, relaxation)
+        self._consensus = Consensus(Estimator(piece.data, piece.units), workers, piece.border)
+        self._iterates = LocalIterates(self._consensus, memory, relaxation)
         self._kept: dict[int, Callable[[], Iterate]] = {}
 
     def iterate(self, number: int) -> Iterate:
@@ -48,27 +50,28 @@ class _Part:
     def _gather(self, move: Move, accuracy: float, best: int) -> None:
         self._kept = {number: kept for number, kept in self._kept.items() if number == best}
         if move:
-            getattr(self._track, move[0])(*move[1:])
-        self._gathered = self._consensus.gather(self._track.vector, accuracy)
+            getattr(self._iterates, move[0])(*move[1:])
+        self._gathered = self._consensus.gather(self._iterates.vector, accuracy)
 
     def _decide(self, penalty: float, given: Decided) -> Decided:
-        self._decided = self._consensus.decide(self._track.vector, self._gathered, penalty, given)
+        vector = self._iterates.vector
+        self._decided = self._consensus.decide(vector, self._gathered, penalty, given)
         return self._decided
 
     def _conclude(
         self, number: int, penalty: float, slot: Slot, elsewhere: Array | float
     ) -> Reading:
-        track, foreign = self._track, self._piece.foreign_entries
+        iterates, foreign = self._iterates, self._piece.foreign_entries
         step = self._consensus.conclude(
-            track.vector, self._gathered, self._decided, penalty, foreign, elsewhere
+            iterates.vector, self._gathered, self._decided, penalty, foreign, elsewhere
         )
-        reading = track.read(step, slot)
-        self._kept[number] = track.iterate()
+        reading = iterates.read(step, slot)
+        self._kept[number] = iterates.iterate()
         return reading
 
     def mark(self) -> Iterate | None:
         """The iterate's change since the last call, with `y` admissible."""
-        self._ray = self._track.ray()
+        self._ray = self._iterates.ray()
         return self._ray and self._ray._replace(y=self._piece.data.admissible(self._ray.y))
 
     def ray(self) -> Iterate | None:
@@ -95,7 +98,7 @@ class Interior(_Part):
         """Its vector's length, and its terms of the values of the objective and shared rows."""
         x = np.zeros_like(self._piece.data.c) if iterate is None else iterate.x
         values = np.append(self._piece.data.c @ x, self._shared_rows @ x)
-        return self._track.start(iterate, penalty), values
+        return self._iterates.start(iterate, penalty), values
 
     def gather(self, move: Move, accuracy: float, best: int) -> Shared:
         self._gather(move, accuracy, best)
@@ -123,8 +126,8 @@ class Boundary(_Part):
     """What the client keeps. The arguments are the totals of the workers' terms."""
 
     def start(self, iterate: Iterate | None, penalty: float, values: Array) -> int:
-        length = self._track.start(iterate, penalty)
-        self._track.vector[self._consensus.values] += values
+        length = self._iterates.start(iterate, penalty)
+        self._iterates.vector[self._consensus.values] += values
         return length
 
     def decide(self, move: Move, best: int, penalty: float, shared: Shared) -> Decided:

@@ -3,13 +3,13 @@
 import numpy as np
 from scipy import sparse
 
-from cdcs_py.arrays import Array, owners
+from cdcs_py.base.arrays import Array, owners
 from cdcs_py.chordal.ordering import metis
-from cdcs_py.costs import ADMM_ENTRY_SECONDS, COMPLEX
-from cdcs_py.kernels.cones import Cones
+from cdcs_py.engine.costs import ADMM_ENTRY_SECONDS
 from cdcs_py.kernels.projection import clique_seconds
-from cdcs_py.kernels.threads import balance
+from cdcs_py.kernels.schedule import COMPLEX
 from cdcs_py.prepare.decomposed import Decomposed
+from cdcs_py.runtime.threads import balance
 
 COPY_SECONDS = 2e-8  # what a nonzero of a row, or of the objective, adds to an iteration
 # A longer row spans parts wherever the cuts fall, and then costs one number, so it has no say.
@@ -17,19 +17,13 @@ LONGEST_TYING_ROW = 200
 WEIGHT_SUM = 2**28  # METIS takes integer weights, whose sums must fit in 32 bits
 
 
-def cone_starts(cones: Cones) -> Array:
-    """Where each cone starts in the stack, and where the last ends. A number is one cone."""
-    return np.concatenate(
-        [np.arange(cones.scalars.stop), cones.second_order_starts[:-1], cones.starts]
-    )
-
-
 def partition(data: Decomposed, parent: Array, shares: Array) -> Array:
     """The part of each cone, so that the parts' work is in the proportions of `shares`.
 
     `parent` is that of the clique tree. With few cones, some parts may stay empty.
     """
-    starts, numbers = cone_starts(data.cones), data.cones.starts[0]
+    starts, cliques = data.cones.starts, data.cones.semidefinite.cliques
+    numbers = cliques.starts[0]
     sizes, clique_of_entry = np.diff(starts), owners(data.groups)
     # A clique owns the entry that it starts with. Each number is a clique of the tree.
     clique = clique_of_entry[data.index[starts[:-1]]]
@@ -40,7 +34,7 @@ def partition(data: Decomposed, parent: Array, shares: Array) -> Array:
 
     used = cone_of_entry[np.append(data.A.indices, np.flatnonzero(data.c))]
     work = ADMM_ENTRY_SECONDS * sizes + COPY_SECONDS * np.bincount(used, minlength=len(sizes))
-    projections = clique_seconds(data.cones.orders) * np.where(data.cones.hermitian, COMPLEX, 1)
+    projections = clique_seconds(cliques.orders) * np.where(cliques.hermitian, COMPLEX, 1)
     work[len(work) - len(projections) :] += projections
 
     if len(shares) == 1 or work.max() > 0.5 * work.sum() / len(shares):

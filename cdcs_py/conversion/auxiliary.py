@@ -6,19 +6,19 @@ its partial sum to its parent in a free variable, and the topmost keeps the row'
 
 import numpy as np
 
-from cdcs_py.arrays import Array, offsets, owners
-from cdcs_py.blocks import Kind
+from cdcs_py.base.arrays import Array, offsets, owners
+from cdcs_py.base.limits import MAX_ORDER, require_within
 from cdcs_py.chordal.tree import CliqueTree
-from cdcs_py.conversion.draft import Terms, assemble, extended
-from cdcs_py.kernels.compiler import kernel
-from cdcs_py.limits import MAX_ORDER, require_within
+from cdcs_py.cones.table import Free
+from cdcs_py.conversion.builder import Terms, assemble
 from cdcs_py.problem import Problem
+from cdcs_py.runtime.compiler import kernel
 
 
 def decouple_rows(plain: Problem, rows: int, tree: CliqueTree) -> Problem:
     """Split the first `rows` rows of a plain conversion. Vector elements stay at the top."""
     terms = Terms.of(plain)
-    in_matrix = plain.blocks.kinds[plain.entries.block] >= Kind.PSD
+    in_matrix = plain.blocks.is_matrix[plain.entries.block]
     movable = np.flatnonzero(in_matrix & (terms.row >= 0) & (terms.row < rows))
     # A node is a pair of a row and a clique, as one number.
     homes = terms.row[movable] * tree.cliques + owners(tree.starts)[terms.u[movable]]
@@ -32,7 +32,7 @@ def decouple_rows(plain: Problem, rows: int, tree: CliqueTree) -> Problem:
     sent = Terms.on_diagonal(equation[senders], variables, -1.0)
     received = Terms.on_diagonal(equation[above[senders]], variables, 1.0)
 
-    blocks = extended(plain.blocks, Kind.FREE, len(senders))
+    blocks = plain.blocks.extended(Free, len(senders))
     lower, upper = (np.pad(side, (0, len(senders))) for side in (plain.lower, plain.upper))
     return assemble(
         blocks, Terms.joined(terms, sent, received), lower, upper, plain.maximize, plain

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from cdcs_py.arrays import Array, owners, ranges
-from cdcs_py.blocks import Blocks, Kind
+from cdcs_py.base.arrays import Array, owners, ranges
 from cdcs_py.chordal.tree import CliqueTree
+from cdcs_py.problem.blocks import Blocks
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,8 +25,8 @@ class Copies:
         """A block for each clique of a matrix block, and each vector block as it is."""
         tree = self.tree
         source = owners(self.original.starts)[tree.first[:-1]]
-        kinds = self.original.kinds[source]
-        opens = np.flatnonzero((kinds >= Kind.PSD) | (np.diff(source, prepend=-1) != 0))
+        kinds, is_matrix = self.original.kinds[source], self.original.is_matrix[source]
+        opens = np.flatnonzero(is_matrix | (np.diff(source, prepend=-1) != 0))
         return Blocks(kinds[opens], np.diff(tree.starts[opens], append=len(tree.members)))
 
     @cached_property

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from cdcs_py.arrays import Array
+from cdcs_py.base.arrays import Array
 from cdcs_py.chordal.tree import CliqueTree
-from cdcs_py.kernels.compiler import kernel
 from cdcs_py.problem import OBJECTIVE
+from cdcs_py.runtime.compiler import kernel
 
 
 def cover(tree: CliqueTree, row: Array, entry: Array) -> Array:

@@ -7,14 +7,16 @@ an interior-point method then has the block pattern of the clique tree.
 import numpy as np
 from scipy import sparse
 
-from cdcs_py.arrays import Array, offsets, owners, ranges
-from cdcs_py.blocks import Blocks, Kind
-from cdcs_py.conversion.draft import Terms, assemble, coordinates
-from cdcs_py.conversion.solution import Solution
+from cdcs_py.base.arrays import Array, offsets, owners, ranges
+from cdcs_py.cones.block import Kind
+from cdcs_py.conversion.builder import Terms, assemble, coordinates
+from cdcs_py.conversion.lookups import Lookups
 from cdcs_py.problem import OBJECTIVE, Problem
+from cdcs_py.problem.blocks import Blocks
+from cdcs_py.problem.sides import Sides
 
 
-class Dual:
+class Dualization:
     """Optimize `bound(y)` subject to `A*(y) + s Z = C`, in the sense opposite to the primal's.
 
     The blocks are those of Z, then a free one with the multipliers of the equalities, then a
@@ -24,14 +26,14 @@ class Dual:
     def __init__(self, primal: Problem) -> None:
         blocks, vertices = primal.blocks, np.arange(primal.blocks.vertices)
         block = owners(blocks.starts)
-        lengths = np.where(blocks.kinds[block] >= Kind.PSD, blocks.starts[block + 1] - vertices, 1)
+        lengths = np.where(blocks.is_matrix[block], blocks.starts[block + 1] - vertices, 1)
         self._columns = offsets(lengths)
         basis = coordinates(blocks, ranges(vertices, lengths), np.repeat(vertices, lengths))
         imaginary = basis.take(basis.row >= self._columns[-1])
         self._imaginary = np.full(self._columns[-1], -1)
         self._imaginary[self._entry(imaginary.u, imaginary.v)] = imaginary.row
 
-        self._has_slack = blocks.kinds[block] != Kind.FREE
+        self._has_slack = ~blocks.is_free[block]
         self._slack = np.cumsum(self._has_slack) - 1
         row, u, v, value = basis.take(self._has_slack[basis.u])
         slacks = Terms(row, self._slack[u], self._slack[v], primal.sign * value)
@@ -49,7 +51,7 @@ class Dual:
         table = _blocks(blocks, equalities, len(bounds) - equalities)
         self.problem = assemble(table, terms, b, b, not primal.maximize, primal)
 
-    def recover(self, solution: Solution) -> Solution:
+    def recover(self, solution: Lookups) -> Lookups:
         """The primal's solution. Its lookups serve the lower triangle only."""
 
         def x(u: Array, v: Array) -> Array:
@@ -64,7 +66,7 @@ class Dual:
             values[held] = found
             return values
 
-        return Solution(x, self._spread @ solution.x(self._variables, self._variables).real, z)
+        return Lookups(x, self._spread @ solution.x(self._variables, self._variables).real, z)
 
     def _entry(self, u: Array, v: Array) -> Array:
         return self._columns[v] + u - v
@@ -82,23 +84,21 @@ class Dual:
         return sparse.csc_array((values, places), shape=(rows, primal.rows + 1))
 
 
+Dual = Dualization  # its name in the pickles of earlier releases
+
+
 def _multipliers(primal: Problem) -> tuple[sparse.csc_array, Array, int]:
     """The map from the variables to y, their costs, and how many of the first ones are free."""
-    lower, upper = primal.lower, primal.upper
-    equal = lower == upper
-    groups = [
-        np.flatnonzero(m) for m in (equal, ~equal & (lower > -np.inf), ~equal & (upper < np.inf))
-    ]
-    signs = np.repeat([1.0, primal.sign, -primal.sign], [len(group) for group in groups])
-    bounds = np.concatenate([side[group] for side, group in zip((lower, lower, upper), groups)])
-    places = np.concatenate(groups), np.arange(len(signs))
+    sides = Sides.of(primal.lower, primal.upper)
+    signs = np.where(sides.signs == 0, 1.0, primal.sign * sides.signs)
+    places = sides.rows, np.arange(len(signs))
     spread = sparse.csc_array((signs, places), shape=(primal.rows, len(signs)))
-    return spread, signs * bounds, len(groups[0])
+    return spread, signs * sides.bounds, sides.equalities
 
 
 def _blocks(primal: Blocks, free: int, nonnegative: int) -> Blocks:
     kinds = np.append(primal.kinds, [Kind.FREE, Kind.NONNEGATIVE])
-    orders = np.append(np.where(primal.kinds == Kind.FREE, 0, primal.orders), [free, nonnegative])
+    orders = np.append(np.where(primal.is_free, 0, primal.orders), [free, nonnegative])
     if not orders.any():  # a problem needs a block, even one that nothing uses
         orders[-1] = 1
     return Blocks(kinds[orders > 0], orders[orders > 0])

@@ -4,29 +4,30 @@ from functools import partial
 
 import numpy as np
 
-from cdcs_py.arrays import Array, owners
-from cdcs_py.blocks import Blocks, Kind
-from cdcs_py.conversion.solution import Lookup, Solution
+from cdcs_py.base.arrays import Array
+from cdcs_py.cones.block import Kind
+from cdcs_py.conversion.lookups import Lookup, Lookups
 from cdcs_py.io.solutions import read_solution
 from cdcs_py.io.source import Source
 from cdcs_py.io.standard import Slacks, with_real_cones
 from cdcs_py.problem import Problem
+from cdcs_py.problem.blocks import Blocks
 from cdcs_py.result import Result
 
 
-def read_exported(problem: Problem, path: Source) -> Solution:
+def read_exported(problem: Problem, path: Source) -> Lookups:
     """The solution of `problem`, from a file that solves its SDPA form."""
     stated = Slacks(with_real_cones(problem)).equalities()
     found = read_solution(path, stated)
     if isinstance(found, Result):
-        solution = Solution.of_point(found._point)
+        solution = Lookups.of(found)
     else:
-        solution = Solution.of_blocks(stated.blocks, *found)
+        solution = Lookups.of_blocks(stated.blocks, *found)
     bounded = np.isfinite(problem.lower) | np.isfinite(problem.upper)
     y = np.zeros(problem.rows)
     y[bounded] = -problem.sign * solution.y[: np.count_nonzero(bounded)]
     blocks = problem.blocks, stated.blocks
-    return Solution(partial(_x, solution.x, *blocks), y, partial(_z, solution.z, *blocks))
+    return Lookups(partial(_x, solution.x, *blocks), y, partial(_z, solution.z, *blocks))
 
 
 def _x(x: Lookup, blocks: Blocks, stated: Blocks, u: Array, v: Array) -> Array:
@@ -50,7 +51,7 @@ def _z(z: Lookup, blocks: Blocks, stated: Blocks, u: Array, v: Array) -> Array:
 
 def _restated(blocks: Blocks, stated: Blocks, u: Array, v: Array) -> tuple[Array, ...]:
     """Each pair's kind and order, then its block's start and its vertices in the file."""
-    block = owners(blocks.starts)[u]
+    block = blocks.block_of(u)
     start = stated.starts[block]
     moved = start - blocks.starts[block]
     return blocks.kinds[block], blocks.orders[block], start, u + moved, v + moved

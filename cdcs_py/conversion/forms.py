@@ -2,21 +2,20 @@
 
 from dataclasses import replace
 
+from cdcs_py.base.limits import MAX_ROWS, refusing_exhaustion, require_within
 from cdcs_py.chordal.build import clique_tree
 from cdcs_py.conversion.auxiliary import decouple_rows
+from cdcs_py.conversion.builder import Terms
 from cdcs_py.conversion.copies import Copies
-from cdcs_py.conversion.draft import Terms
-from cdcs_py.conversion.dual import Dual
+from cdcs_py.conversion.dual import Dualization
 from cdcs_py.conversion.exported import read_exported
+from cdcs_py.conversion.lookups import Lookups
 from cdcs_py.conversion.plain import split_blocks
-from cdcs_py.conversion.solution import Solution
-from cdcs_py.conversion.verdict import Recovered
+from cdcs_py.conversion.recovery import Recovered
 from cdcs_py.errors import InputError
-from cdcs_py.io.points import require_match
 from cdcs_py.io.source import Source
-from cdcs_py.limits import MAX_ROWS, refusing_exhaustion, require_within
 from cdcs_py.problem import Problem
-from cdcs_py.result import Result, Status
+from cdcs_py.result import Result, Status, solution_of
 from cdcs_py.settings import Settings
 
 FORMS = ("plain", "dualized", "auxiliary")
@@ -32,10 +31,10 @@ _OPPOSITE = {
 class Conversion:
     """`problem` has the optimal value of the original, and a small block for each clique."""
 
-    def __init__(self, original: Problem, copies: Copies, converted: Problem | Dual) -> None:
+    def __init__(self, original: Problem, copies: Copies, converted: Problem, dual: bool) -> None:
         self._original, self._copies = original, copies
-        self._dual = converted if isinstance(converted, Dual) else None
-        self.problem = converted.problem if isinstance(converted, Dual) else converted
+        self._dual = Dualization(converted) if dual else None
+        self.problem = self._dual.problem if self._dual else converted
 
     def recover(self, result: Result, tol: float | None = None) -> Result:
         """A result of `problem` as one of the original, judged afresh on the original's data.
@@ -47,9 +46,9 @@ class Conversion:
                 f"result: expected a Result of the converted problem, not {type(result).__name__} "
                 "data. For another solver's file, use recover_file."
             )
-        require_match(self.problem, result, "The result")
+        solution_of(result).require_fit(self.problem, "The result")
         status = _OPPOSITE.get(result.status, result.status) if self._dual else result.status
-        recovered = self._recovered(Solution.of_point(result._point), tol, result.tol)
+        recovered = self._recovered(Lookups.of(result), tol, result.tol)
         return replace(
             recovered.result(status),
             method=result.method,
@@ -71,7 +70,7 @@ class Conversion:
                 break
         return result
 
-    def _recovered(self, solution: Solution, tol: float | None, default: float) -> Recovered:
+    def _recovered(self, solution: Lookups, tol: float | None, default: float) -> Recovered:
         tol = Settings.of(tol=tol).tol or default
         if self._dual:
             solution = self._dual.recover(solution)
@@ -99,4 +98,4 @@ def convert(problem: Problem, form: str = "dualized") -> Conversion:
         converted = split_blocks(problem, copies)
         if form == "auxiliary":
             converted = decouple_rows(converted, problem.rows, tree)
-        return Conversion(problem, copies, converted if form == "plain" else Dual(converted))
+        return Conversion(problem, copies, converted, dual=form != "plain")

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from cdcs_py.conversion.builder import Terms, assemble, coordinates
 from cdcs_py.conversion.copies import Copies
 from cdcs_py.conversion.cover import cover
-from cdcs_py.conversion.draft import Terms, assemble, coordinates
 from cdcs_py.problem import Problem
 
 
@@ -13,8 +13,7 @@ def split_blocks(problem: Problem, copies: Copies) -> Problem:
     tree, terms = copies.tree, Terms.of(problem)
     row, column = copies.places
     copy = cover(tree, terms.row, tree.locate(terms.u, terms.v))
-    value = np.where(tree.rank[terms.u] < tree.rank[terms.v], terms.value.conj(), terms.value)
-    data = Terms(terms.row, row[copy], column[copy], value)
+    data = Terms(terms.row, row[copy], column[copy], tree.mirrored(terms.u, terms.v, terms.value))
 
     child = coordinates(copies.blocks, row[copies.is_shared], column[copies.is_shared])
     child = child._replace(row=problem.rows + child.row)

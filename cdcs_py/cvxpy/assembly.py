@@ -1,18 +1,20 @@
-"""A standard form without pins as a `Problem`, and its `Result` as a solution of the form."""
+"""A standard form without fixed zeros as a `Problem`, and its `Result` as an answer to the form."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from cdcs_py.arrays import Array, ranges
-from cdcs_py.blocks import Blocks, Kind, Nonnegative
+from cdcs_py.base.arrays import Array, ranges
+from cdcs_py.cones.table import Nonnegative
 from cdcs_py.cvxpy.completion import completed
-from cdcs_py.cvxpy.forms import Solution, StandardForm, spread
-from cdcs_py.cvxpy.layout import ROOT_TWO, Layout, triangle
+from cdcs_py.cvxpy.forms import FormAnswer, StandardForm, spread
+from cdcs_py.cvxpy.layout import PackedBlocks
+from cdcs_py.kernels.packing import packing_weights
 from cdcs_py.problem import OBJECTIVE, Problem
-from cdcs_py.result import Result, Status
+from cdcs_py.problem.blocks import Blocks
+from cdcs_py.result import INFEASIBLE, Result, solution_of
 
-Reader = Callable[[Result], Solution]
+Reader = Callable[[Result], FormAnswer]
 
 
 def assemble(form: StandardForm, negate: bool) -> tuple[Problem, Reader]:
@@ -41,7 +43,7 @@ def assemble(form: StandardForm, negate: bool) -> tuple[Problem, Reader]:
     value = np.concatenate([sign * form.c[objective], np.delete(entries.data, slack)])
     place = layout.locate(column)
     element = renumbered[np.minimum(column, len(used))]
-    value /= np.where(place.i == place.j, 1, ROOT_TWO)
+    value /= packing_weights(place.i, place.j)
     problem = Problem.from_entries(
         Blocks(layout.kinds[blocks], orders[blocks]) if len(blocks) else Nonnegative(1),
         np.concatenate([np.full(len(objective), OBJECTIVE), row]),
@@ -56,13 +58,13 @@ def assemble(form: StandardForm, negate: bool) -> tuple[Problem, Reader]:
         name="CVXPY model",
     )
 
-    def read(result: Result) -> Solution:
-        weight = float(result.status not in (Status.PRIMAL_INFEASIBLE, Status.DUAL_INFEASIBLE))
+    def read(result: Result) -> FormAnswer:
+        weight = float(result.status not in INFEASIBLE)
         v, w = _coordinates(result, layout, owner, index)
         y = spread(sign * result.y, rows, len(form.b))
         v[slack_column] = np.maximum((weight * form.b - form.A @ v)[slack_row] / slack_value, 0)
         w[slack_column] = -slack_value * y[slack_row]
-        return Solution(v, y, w, weight)
+        return FormAnswer(v, y, w, weight)
 
     return problem, read
 
@@ -75,22 +77,21 @@ def _find_slacks(form: StandardForm, row: Array, column: Array) -> Array:
     return at[np.unique(row[at], return_index=True)[1]]
 
 
-def _coordinates(result: Result, layout: Layout, owner: Array, index: Array) -> tuple[Array, Array]:
+def _coordinates(
+    result: Result, layout: PackedBlocks, owner: Array, index: Array
+) -> tuple[Array, Array]:
     """X, completed and moved into its cones, and Z.
 
     Vertex k of the problem is element `index[k]` of block `owner[k]`.
     """
     if len(owner) == 0:
         return np.zeros(layout.size), np.zeros(layout.size)
-    point = result._point
+    point = solution_of(result).on_cliques()
     row, column = point.tree.entries()
     v = layout.scatter(owner[row], index[row], index[column], point.x)
     w = layout.scatter(owner[row], index[row], index[column], point.z)
-    blocks = point.blocks
-    known = np.diff(point.tree.columns[blocks.starts])
-    matrix, partial = blocks.kinds >= Kind.PSD, known < triangle(blocks.orders)
-    homes = owner[blocks.starts[:-1]]
-    for k in np.flatnonzero(matrix & partial):
+    homes, partial = owner[point.blocks.starts[:-1]], point.is_partial()
+    for k in np.flatnonzero(partial):
         layout.store(v, homes[[k]], completed(result.X[int(k)])[None])
-    layout.make_feasible(v, homes[matrix & ~partial])
+    layout.make_feasible(v, homes[point.blocks.is_matrix & ~partial])
     return v, w

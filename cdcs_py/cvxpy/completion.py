@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cdcs_py.arrays import Array
+from cdcs_py.base.arrays import Array
 from cdcs_py.chordal.partial import PartialMatrix
 
 # Diagonal entries within this factor of each other count as having one unit.

@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from cdcs_py.arrays import Array, offsets, ranges
-from cdcs_py.blocks import Kind
+from cdcs_py.base.arrays import Array, offsets, ranges, triangle
+from cdcs_py.cones.block import Kind
 from cdcs_py.cvxpy.forms import Answer, ConeProgram, UndoProgram, spread
-from cdcs_py.cvxpy.layout import Layout, triangle
+from cdcs_py.cvxpy.layout import PackedBlocks
 from cdcs_py.errors import InputError
 from cdcs_py.prepare.noise import LARGEST_NOISE, noise_rows
 
@@ -88,7 +88,7 @@ def fold_hermitian(program: ConeProgram) -> tuple[ConeProgram, UndoProgram]:
     if np.array_equal(orders, layout.orders):
         return program, lambda answer: answer
 
-    folded = Layout(kinds, orders)
+    folded = PackedBlocks(kinds, orders)
     source = ranges(layout.starts[:-1], folded.sizes)
     mirror, signs = source.copy(), np.ones(folded.size)
     for blocks, first, second, sign in folds:
@@ -122,11 +122,11 @@ def drop_implied_blocks(program: ConeProgram) -> tuple[ConeProgram, UndoProgram]
     diagonal = layout.coordinates(np.repeat(blocks, orders), index, index)
     trace = np.add.reduceat(program.h[diagonal], offsets(orders)[:-1])
 
-    ranked = np.lexsort((-blocks, -layout.kinds[blocks], trace, fingerprint, orders))
+    ranked = np.lexsort((-blocks, ~layout.is_hermitian[blocks], trace, fingerprint, orders))
     leads = np.ones(len(blocks), dtype=bool)
     leads[1:] = (np.diff(fingerprint[ranked]) != 0) | (np.diff(orders[ranked]) != 0)
     follower, leader = blocks[ranked][~leads], blocks[ranked][leads][np.cumsum(leads) - 1][~leads]
-    fits = layout.kinds[follower] <= layout.kinds[leader]
+    fits = layout.is_hermitian[leader] | ~layout.is_hermitian[follower]
     follower, leader, sizes = follower[fits], leader[fits], layout.sizes[follower[fits]]
 
     own, other = ranges(layout.starts[follower], sizes), ranges(layout.starts[leader], sizes)
@@ -162,7 +162,7 @@ def without(program: ConeProgram, dropped: Array) -> tuple[ConeProgram, UndoProg
     orders, sizes = old.orders.copy(), np.diff(np.searchsorted(rows, old.starts))
     orders[:2] = sizes[:2]
     kept = (sizes > 0) | (np.arange(len(sizes)) < 2)
-    layout = Layout(old.kinds[kept], orders[kept])
+    layout = PackedBlocks(old.kinds[kept], orders[kept])
 
     def undo(answer: Answer) -> Answer:
         s = program.h + program.G @ answer.x

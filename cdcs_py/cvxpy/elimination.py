@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from cdcs_py.arrays import Array, owners
-from cdcs_py.blocks import Kind
-from cdcs_py.cvxpy.forms import Solution, StandardForm, UndoForm, first_places, spread
+from cdcs_py.base.arrays import Array, owners
+from cdcs_py.cvxpy.forms import FormAnswer, StandardForm, UndoForm, first_places, spread
 
 # A pivot is at least this fraction of everything in its row, the right-hand side included. A
 # larger right-hand side would move into the objective's constant and loosen the relative gap.
@@ -34,11 +33,11 @@ def find_pivots(form: StandardForm) -> tuple[Array, Array]:
     )
     last[filled] = np.maximum.reduceat(A.indices, A.indptr[filled])
 
-    length, kind, shifts = lengths[row], layout.kinds[layout.block_of(last)][row], form.b[row] != 0
+    length, block, shifts = lengths[row], layout.block_of(last)[row], form.b[row] != 0
     safe = (size >= PIVOT_THRESHOLD * largest[row]) | ((length <= 2) & ~shifts)
     short = (length <= 3) | (np.bincount(column)[column] <= 2)
-    allowed = np.flatnonzero(safe & np.where(kind == Kind.NONNEGATIVE, length == 2, short))
-    cost = (2 * _PREFERENCE[kind] + shifts) * layout.size + length
+    allowed = np.flatnonzero(safe & np.where(layout.is_nonnegative[block], length == 2, short))
+    cost = (2 * _PREFERENCE[layout.kinds[block]] + shifts) * layout.size + length
     ranked = allowed[np.argsort(cost[allowed], kind="stable")]
     for key in (column, row):  # the best row of each column, then the best column of each row
         ranked = ranked[first_places(key[ranked])[key[ranked]] == np.arange(len(ranked))]
@@ -67,7 +66,7 @@ def eliminate(form: StandardForm, rows: Array, columns: Array) -> tuple[Standard
     A.eliminate_zeros()
     prices = form.c[columns] / pivots
 
-    def undo(solution: Solution) -> Solution:
+    def undo(solution: FormAnswer) -> FormAnswer:
         v, weight = solution.v, solution.weight
         v[columns] = (weight * form.b[rows] - defining @ v) / pivots
         y = spread(solution.y, others, len(form.b))

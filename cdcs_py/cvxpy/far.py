@@ -6,11 +6,11 @@ data. So the program is first solved without such constraints.
 
 import numpy as np
 
-from cdcs_py.arrays import Array
+from cdcs_py.base.arrays import Array
 from cdcs_py.cvxpy.forms import ConeProgram
-from cdcs_py.cvxpy.layout import Layout
-from cdcs_py.prepare.errors import CERTIFICATE_TOL
+from cdcs_py.cvxpy.layout import PackedBlocks
 from cdcs_py.prepare.far import FAR, is_far
+from cdcs_py.stopping.residuals import CERTIFICATE_TOL
 
 
 def far_rows(program: ConeProgram) -> Array:
@@ -29,7 +29,7 @@ def violated_rows(program: ConeProgram, x: Array, ray: bool) -> Array:
     return ~(_margins(program.layout, program.G @ x) >= -allowed)
 
 
-def _margins(layout: Layout, slack: Array) -> Array:
+def _margins(layout: PackedBlocks, slack: Array) -> Array:
     """For each row, how far `slack` is inside the constraint that the row is part of."""
     margins = np.repeat(layout.lowest_eigenvalues(slack), layout.sizes)
     margins[: layout.free] = -abs(slack[: layout.free])

@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from cdcs_py.arrays import Array
-from cdcs_py.cvxpy.layout import Layout
+from cdcs_py.base.arrays import Array, norm
+from cdcs_py.cvxpy.layout import PackedBlocks
+from cdcs_py.result import Errors
 
 
 class Answer(NamedTuple):
@@ -30,7 +31,7 @@ class ConeProgram:
     The layout's free block holds the equalities, whose multipliers are free.
     """
 
-    layout: Layout
+    layout: PackedBlocks
     G: sp.csc_array  # without stored zeros
     h: Array
     c: Array
@@ -43,28 +44,23 @@ class ConeProgram:
         The distance of `h + G x` from the cones is bounded by that from `s`. Only if that is more
         than `allowed` are eigenvalues spent on a better bound.
         """
-        norm, product, layout = np.linalg.norm, self.G @ answer.x, self.layout
+        product, layout = self.G @ answer.x, self.layout
         residual, bound = self.h + product - answer.s, self.h.copy()
         inequalities = layout.nonnegative
         residual[inequalities] = np.minimum((self.h + product)[inequalities], 0)
         bound[inequalities] = (residual - product)[inequalities]  # an inactive bound hides nothing
-        miss, size = norm(residual), 1 + norm(bound)
-        if allowed * size < miss < np.inf:
+        miss, size = norm(residual), norm(bound)
+        if allowed * (1 + size) < miss < np.inf:
             below = np.minimum(layout.lowest_eigenvalues(self.h + product), 0)
             squares = np.add.reduceat(residual**2, layout.starts[2:-1])
             curved = np.minimum(squares, (layout.orders * below**2)[2:]).sum()
             miss = np.hypot(norm(residual[: layout.starts[2]]), np.sqrt(curved))
-        primal, dual = self.c @ answer.x, -self.h @ answer.z
-        return float(
-            max(
-                miss / size,
-                norm(self.G.T @ answer.z - self.c) / (1 + norm(self.c)),
-                abs(primal - dual) / (1 + abs(primal) + abs(dual)),
-            )
-        )
+        primal, dual = float(self.c @ answer.x), float(-self.h @ answer.z)
+        slack = norm(self.G.T @ answer.z - self.c)
+        return float(max(Errors.of(miss, size, slack, norm(self.c), primal, dual)))
 
 
-class Solution(NamedTuple):
+class FormAnswer(NamedTuple):
     """The variables of a `StandardForm`, the rows' multipliers and the dual slack `c - A'y`.
 
     `weight` multiplies `b` and `c`: it is 1 for a point and 0 for a ray.
@@ -78,18 +74,18 @@ class Solution(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class StandardForm:
-    """Minimize `c.v + offset` subject to `A v = b`, `v[pinned] = 0` and v in the cones.
+    """Minimize `c.v + offset` subject to `A v = b`, `v[zeroed] = 0` and v in the cones.
 
-    A sparse matrix inequality pins nearly every coordinate, so pins are a mask and not rows. The
-    dual slack `w` lies in the dual cones, and differs from `c - A'y` at pinned coordinates.
+    A sparse matrix inequality fixes nearly every coordinate at zero, so those are a mask and not
+    rows. The dual slack `w` lies in the dual cones, and differs from `c - A'y` where it is zeroed.
     """
 
-    layout: Layout
+    layout: PackedBlocks
     A: sp.csr_array  # without stored zeros
     b: Array
     c: Array
     offset: float
-    pinned: Array  # true only in matrix blocks
+    zeroed: Array  # true only in matrix blocks
 
     def column_counts(self) -> Array:
         return np.bincount(self.A.indices, minlength=self.layout.size)
@@ -104,10 +100,10 @@ class StandardForm:
 
 
 UndoProgram = Callable[[Answer], Answer]
-UndoForm = Callable[[Solution], Solution]
+UndoForm = Callable[[FormAnswer], FormAnswer]
 
 
-def unchanged(solution: Solution) -> Solution:
+def unchanged(solution: FormAnswer) -> FormAnswer:
     return solution
 
 

@@ -1,24 +1,17 @@
 """Blocks laid end to end as one real vector, whose elements are called coordinates."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from cdcs_py.arrays import Array, offsets
-from cdcs_py.blocks import Kind
-
-ROOT_TWO = np.sqrt(2.0)
-
-
-def triangle(order: Any) -> Any:
-    """The number of entries in a triangle, diagonal included."""
-    return order * (order + 1) // 2
+from cdcs_py.base.arrays import Array, offsets, triangle
+from cdcs_py.cones.table import ConeTable
+from cdcs_py.kernels.packing import SQRT2, packing_weights
 
 
-class Places(NamedTuple):
+class Location(NamedTuple):
     """The entry `i <= j` that each coordinate belongs to. In a vector block, `i == j`."""
 
     block: Array
@@ -27,21 +20,13 @@ class Places(NamedTuple):
     imaginary: Array
 
 
-@dataclass(frozen=True, eq=False)
-class Layout:
+class PackedBlocks(ConeTable):
     """A free block, a nonnegative one (either may be empty), second-order ones, then matrices.
 
+    The order is CVXPY's, and the weights are those of `kernels.packing`.
     A matrix is its upper triangle, column by column, with off-diagonal entries times sqrt 2. A
     Hermitian one continues with the imaginary parts of its strict upper triangle.
     """
-
-    kinds: Array
-    orders: Array
-
-    @cached_property
-    def sizes(self) -> Array:
-        real = np.where(self.kinds == Kind.PSD, triangle(self.orders), self.orders)
-        return np.where(self.kinds == Kind.HERMITIAN, self.orders**2, real)
 
     @cached_property
     def starts(self) -> Array:
@@ -50,7 +35,7 @@ class Layout:
     @cached_property
     def matrices(self) -> Array:
         """The numbers of the matrix blocks."""
-        return np.flatnonzero(self.kinds >= Kind.PSD)
+        return np.flatnonzero(self.is_matrix)
 
     @property
     def size(self) -> int:
@@ -69,36 +54,36 @@ class Layout:
         """The first coordinate that belongs to a matrix."""
         return int(self.starts[len(self.kinds) - len(self.matrices)])
 
-    def resized(self, block: int, order: int) -> "Layout":
+    def resized(self, block: int, order: int) -> "PackedBlocks":
         orders = self.orders.copy()
         orders[block] = order
-        return Layout(self.kinds, orders)
+        return PackedBlocks(self.kinds, orders)
 
     def block_of(self, coordinates: Array) -> Array:
         return np.searchsorted(self.starts, coordinates, side="right") - 1
 
-    def locate(self, coordinates: Array) -> Places:
+    def locate(self, coordinates: Array) -> Location:
         block = self.block_of(coordinates)
-        local, matrix = coordinates - self.starts[block], self.kinds[block] >= Kind.PSD
+        local, matrix = coordinates - self.starts[block], self.is_matrix[block]
         real = triangle(self.orders[block])
         imaginary = matrix & (local >= real)
         local = local - imaginary * real
         j = ((np.sqrt(8 * local + 1) - 1) // 2).astype(np.int64)
         i, j = local - triangle(j), j + imaginary
-        return Places(block, np.where(matrix, i, local), np.where(matrix, j, local), imaginary)
+        return Location(block, np.where(matrix, i, local), np.where(matrix, j, local), imaginary)
 
     def coordinates(self, block: Any, i: Any, j: Any, imaginary: Any = False) -> Array:
         """The inverse of `locate`."""
         local = triangle(j - imaginary) + i + imaginary * triangle(self.orders[block])
-        return self.starts[block] + np.where(self.kinds[block] >= Kind.PSD, local, i)
+        return self.starts[block] + np.where(self.is_matrix[block], local, i)
 
     def scatter(self, block: Array, i: Array, j: Array, values: Array) -> Array:
         """The vector with the given entries, from either triangle, and zeros elsewhere."""
-        values = np.where(i > j, values.conj(), values) * np.where(i == j, 1, ROOT_TWO)
+        values = np.where(i > j, values.conj(), values) * packing_weights(i, j)
         i, j = np.minimum(i, j), np.maximum(i, j)
         vector = np.zeros(self.size)
         vector[self.coordinates(block, i, j)] = values.real
-        both = (i != j) & (self.kinds[block] == Kind.HERMITIAN)
+        both = (i != j) & (self.is_hermitian[block])
         vector[self.coordinates(block[both], i[both], j[both], True)] = values.imag[both]
         return vector
 
@@ -106,18 +91,18 @@ class Layout:
         """The same entries, from either triangle, of each of some blocks of one kind and order."""
         low, high, block = np.minimum(i, j), np.maximum(i, j), blocks.reshape(-1, *(1,) * i.ndim)
         values = vector[self.coordinates(block, low, high)]
-        if self.kinds[blocks[0]] == Kind.HERMITIAN:
+        if self.is_hermitian[blocks[0]]:
             imaginary = vector[self.coordinates(block, low, high, i != j)]
             values = values + 1j * np.sign(j - i) * imaginary
-        return values / np.where(i == j, 1, ROOT_TWO)
+        return values / packing_weights(i, j)
 
     def store(self, vector: Array, blocks: Array, matrices: Array) -> None:
         """Write a stack of dense matrices into blocks of one kind and order."""
         order, start = matrices.shape[-1], self.starts[blocks, None]
-        packed = ROOT_TWO * matrices.real[:, np.tri(order, dtype=bool)]
+        packed = SQRT2 * matrices.real[:, np.tri(order, dtype=bool)]
         packed[:, triangle(np.arange(1, order + 1)) - 1] = matrices.diagonal(0, 1, 2).real
-        if self.kinds[blocks[0]] == Kind.HERMITIAN:
-            imaginary = -ROOT_TWO * matrices.imag[:, np.tri(order, k=-1, dtype=bool)]
+        if self.is_hermitian[blocks[0]]:
+            imaginary = -SQRT2 * matrices.imag[:, np.tri(order, k=-1, dtype=bool)]
             packed = np.hstack([packed, imaginary])
         vector[start + np.arange(packed.shape[1])] = packed
 
@@ -136,21 +121,21 @@ class Layout:
         """Of each second-order or matrix block; the first two blocks get infinity."""
         lowest = np.full(len(self.kinds), np.inf)
         heads, tails = self._second_order(vector)
-        lowest[self.kinds == Kind.SECOND_ORDER] = vector[heads] - tails
+        lowest[self.is_vector_cone] = vector[heads] - tails
         for blocks, stack in self._stacks(vector, self.matrices):
             lowest[blocks] = np.linalg.eigvalsh(stack)[:, 0]
         return lowest
 
     def _second_order(self, vector: Array) -> tuple[Array, Array]:
         """The first coordinate of each second-order block, and the norm of its others."""
-        heads = self.starts[:-1][self.kinds == Kind.SECOND_ORDER]
+        heads = self.starts[:-1][self.is_vector_cone]
         squares = vector[: self.first_matrix] ** 2
         squares[heads] = 0
         return heads, np.sqrt(np.add.reduceat(squares, heads))
 
     def _stacks(self, vector: Array, matrices: Array) -> Iterator[tuple[Array, Array]]:
         """The given blocks in groups of one kind and order, each with its dense matrices."""
-        shapes = self.orders[matrices] * len(Kind) + self.kinds[matrices]
+        shapes = 2 * self.orders[matrices] + self.is_hermitian[matrices]
         for shape in np.unique(shapes):
             blocks = matrices[shapes == shape]
             i, j = np.indices((self.orders[blocks[0]],) * 2)

@@ -2,7 +2,7 @@
 
 A coordinate of a matrix block is *unconstrained* if it holds a variable that occurs nowhere else,
 and *empty* if it is the constant zero. The two are mirror images. The program's own form never
-mentions the first kind and pins the second; its dual pins the first and never mentions the second.
+mentions the first kind, and fixes the second at zero. Its dual does the opposite.
 """
 
 from collections.abc import Callable
@@ -11,10 +11,10 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from cdcs_py.arrays import Array
-from cdcs_py.cvxpy.forms import Answer, ConeProgram, Solution, StandardForm, UndoProgram, spread
+from cdcs_py.base.arrays import Array
+from cdcs_py.cvxpy.forms import Answer, ConeProgram, FormAnswer, StandardForm, UndoProgram, spread
 
-UndoSide = Callable[[Solution], Answer]
+UndoSide = Callable[[FormAnswer], Answer]
 
 
 def release_entries(program: ConeProgram) -> tuple[ConeProgram, Array, UndoProgram]:
@@ -66,7 +66,7 @@ def primal_side(program: ConeProgram, unconstrained: Array) -> tuple[StandardFor
         np.concatenate([np.zeros(variables, dtype=bool), ~(stated | unconstrained)[equalities:]]),
     )
 
-    def undo(solution: Solution) -> Answer:
+    def undo(solution: FormAnswer) -> Answer:
         s = np.concatenate([np.zeros(equalities), solution.v[variables:]])
         z = np.concatenate([-solution.y[:equalities], solution.w[variables:]])
         return Answer(solution.v[:variables], s, z)

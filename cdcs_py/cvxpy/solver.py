@@ -12,10 +12,10 @@ from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers import defines
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 
-from cdcs_py.blocks import Kind
-from cdcs_py.cvxpy.driver import Driver, same_settings
+from cdcs_py.cones.block import Kind
+from cdcs_py.cvxpy.attempts import Attempts, same_settings
 from cdcs_py.cvxpy.forms import ConeProgram
-from cdcs_py.cvxpy.layout import Layout
+from cdcs_py.cvxpy.layout import PackedBlocks
 from cdcs_py.cvxpy.triangles import TriangleSolver
 from cdcs_py.errors import InputError
 from cdcs_py.settings import Settings
@@ -86,7 +86,7 @@ class CDCS(TriangleSolver):
         settings.pop("use_quad_obj", None)  # meant for CVXPY's own compilation
         settings["verbose"] = bool(verbose or settings.get("verbose"))
         cache = {} if solver_cache is None else solver_cache
-        driver = Driver(settings, cache.get(NAME) if warm_start else None)
+        driver = Attempts(settings, cache.get(NAME) if warm_start else None)
         program = cone_program(data)
         status, answer, result = driver.solve(program)
         cache[NAME] = driver.kept
@@ -130,7 +130,7 @@ def cone_program(data: dict[str, Any]) -> ConeProgram:
     """The data that `CDCS.apply` returns, as a cone program."""
     dims = data[ConicSolver.DIMS]
     kinds = [Kind.FREE, Kind.NONNEGATIVE, Kind.SECOND_ORDER, Kind.PSD]
-    layout = Layout(
+    layout = PackedBlocks(
         np.repeat(kinds, [1, 1, len(dims.soc), len(dims.psd)]),
         np.array([dims.zero, dims.nonneg, *dims.soc, *dims.psd], dtype=np.int64),
     )

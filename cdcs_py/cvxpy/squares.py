@@ -10,8 +10,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from cdcs_py.arrays import Array
-from cdcs_py.blocks import Kind
+from cdcs_py.base.arrays import Array
 from cdcs_py.cvxpy.forms import Answer, ConeProgram, UndoProgram
 
 # A factor `k` within this of 1 is not worth another solve.
@@ -25,7 +24,7 @@ def imbalance(program: ConeProgram, x: Array, solved: bool) -> tuple[Array, Arra
     the constants in `w` are as small.
     """
     layout, h = program.layout, program.h
-    blocks = np.flatnonzero((layout.kinds == Kind.SECOND_ORDER) & (layout.orders > 2))
+    blocks = np.flatnonzero((layout.is_vector_cone) & (layout.orders > 2))
     if len(blocks) == 0 or (solved and abs(program.c @ x) > BALANCED**-2):
         return blocks[:0], np.ones(0)
     heads, ends = layout.starts[blocks], layout.starts[blocks + 1]

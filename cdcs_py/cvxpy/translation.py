@@ -8,11 +8,11 @@ import numpy as np
 
 from cdcs_py.cvxpy.assembly import assemble
 from cdcs_py.cvxpy.constraints import drop_implied_blocks, drop_noise, fold_hermitian
+from cdcs_py.cvxpy.duplicates import merge_equalities, merge_variables
 from cdcs_py.cvxpy.elimination import eliminate, find_pivots
 from cdcs_py.cvxpy.forms import Answer, ConeProgram, StandardForm
-from cdcs_py.cvxpy.pins import collect_pins, count_pins, split_sparse_blocks
 from cdcs_py.cvxpy.sides import dual_side, primal_side, release_entries
-from cdcs_py.cvxpy.twins import merge_equalities, merge_variables
+from cdcs_py.cvxpy.zeros import collect_zeros, count_zeros, split_sparse_blocks
 from cdcs_py.problem import Problem
 from cdcs_py.result import Result, Status
 
@@ -28,6 +28,8 @@ Undo = Callable[[Any], Any]
 
 @dataclass(frozen=True, eq=False)
 class Translation:
+    """A cone program as a `Problem`, with the way back."""
+
     problem: Problem
     infeasible: Status  # the problem's status that proves the model infeasible
     _stated: ConeProgram  # the program without its repeated and trivial constraints
@@ -80,25 +82,25 @@ def _simplify(form: StandardForm, undo: Undo, rounds: int) -> tuple[StandardForm
             break
         form, undo = eliminate(form, rows, columns)
         undos.append(undo)
-    return _run(undos, form, collect_pins), undos
+    return _run(undos, form, collect_zeros), undos
 
 
 def _beats_its_dual(form: StandardForm) -> bool:
     """With no free variable or pin, the rows of both sides add up to the used coordinates."""
     used = form.used_columns()
-    plain = not used[: form.layout.free].any() and not form.pinned.any()
+    plain = not used[: form.layout.free].any() and not form.zeroed.any()
     return plain and bool(2 * form.used_rows().sum() <= used.sum())
 
 
 def _weigh(form: StandardForm) -> int:
     """A measure of the problem that the form would become: its rows and the entries it uses."""
-    layout, used, pins = form.layout, form.used_columns(), count_pins(form)
-    unpinned = layout.sizes[layout.matrices] - pins
+    layout, used, zeros = form.layout, form.used_columns(), count_zeros(form)
+    others = layout.sizes[layout.matrices] - zeros
     return int(
         np.count_nonzero(form.used_rows())
         + FREE_WEIGHT * np.count_nonzero(used[: layout.free])
         + np.count_nonzero(used[layout.first_matrix :])
-        + np.minimum(2 * pins, SPLIT_WEIGHT * unpinned).sum()  # as rows, or split
+        + np.minimum(2 * zeros, SPLIT_WEIGHT * others).sum()  # as rows, or split
     )
 
 

@@ -1,4 +1,4 @@
-"""Matrix constraints as the triangles of `Layout`, in every supported release of CVXPY."""
+"""Matrix constraints as the triangles of `PackedBlocks`, in every supported release of CVXPY."""
 
 from typing import Any
 
@@ -8,8 +8,8 @@ from cvxpy import constraints
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from cvxpy.reductions.solvers.utilities import extract_dual_value, get_dual_values
 
-from cdcs_py.arrays import Array
-from cdcs_py.cvxpy.layout import ROOT_TWO, triangle
+from cdcs_py.base.arrays import Array, triangle
+from cdcs_py.kernels.packing import packing_weights
 
 
 class TriangleSolver(ConicSolver):
@@ -31,8 +31,7 @@ class TriangleSolver(ConicSolver):
         order = constr.shape[0]
         i, j = np.indices((order, order)).reshape(2, -1)
         places = triangle(np.maximum(i, j)) + np.minimum(i, j)
-        weights = np.where(i == j, 1.0, 1 / ROOT_TWO)
-        return sp.csc_matrix((weights, places, np.arange(order**2 + 1)))
+        return sp.csc_matrix((1 / packing_weights(i, j), places, np.arange(order**2 + 1)))
 
     def dual_values(self, z: Array, stated: list[Any]) -> dict[int, Any]:
         """The multiplier `z`, cut into CVXPY's constraints."""

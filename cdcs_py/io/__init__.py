@@ -3,7 +3,7 @@
 The functions below load on first use, so that `atomic` and `tables` import no numerical library.
 """
 
-from cdcs_py.lazy import loader
+from cdcs_py.base.lazy import loader
 
 _HOMES = {
     "read": "problems",

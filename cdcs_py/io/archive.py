@@ -7,12 +7,14 @@ from typing import IO, Any
 
 import numpy as np
 
-from cdcs_py.arrays import Array, owners
-from cdcs_py.blocks import Blocks, Kind
+from cdcs_py.base.arrays import Array, owners
+from cdcs_py.base.limits import require_expansion_within, require_memory
 from cdcs_py.chordal.tree import CliqueTree
+from cdcs_py.cones.block import Kind
 from cdcs_py.errors import InputError
-from cdcs_py.limits import require_expansion_within, require_memory
-from cdcs_py.result import Errors, History, Point, Result, Status
+from cdcs_py.problem.blocks import Blocks
+from cdcs_py.result import Errors, History, Result, Status, solution_of
+from cdcs_py.solution.solution import CliqueSolution
 
 FORMAT = "cdcs-py result"
 VERSION = 1
@@ -38,13 +40,13 @@ def is_archive(data: bytes) -> bool:
 
 
 def write_archive(result: Result, file: IO[bytes]) -> None:
-    point = result._point
+    point = solution_of(result).on_cliques()
     arrays: dict[str, Any] = {
         "format": FORMAT,
         "version": VERSION,
         **{key: _TYPES[kind](getattr(result, key)) for key, kind in _SCALARS.items()},
         "errors": np.array(result.errors, dtype=float),
-        "ray_residual": float(result._ray_residual),
+        "ray_residual": result.certificate.residual if result.certificate else np.nan,
         "timings_phase": np.array(list(result.timings), dtype=str),
         "timings_seconds": np.array(list(result.timings.values()), dtype=float),
         **{f"history_{f.name}": getattr(result.history, f.name) for f in fields(History)},
@@ -126,29 +128,29 @@ def _result(stored: _Stored) -> Result:
         errors=Errors(*stored.vector("errors", "f", 3).tolist()),
         timings=dict(zip(phases.tolist(), seconds.tolist())),
         history=History(**history),
-        _point=_point(stored),
+        _solution=_solution(stored),
         _ray_residual=stored.scalar("ray_residual", "f"),
     )
 
 
-def _point(stored: _Stored) -> Point:
+def _solution(stored: _Stored) -> CliqueSolution:
     kinds = stored.vector("block_kinds", "i")
     blocks = Blocks(kinds.clip(-1, len(Kind)), stored.vector("block_orders", "i", len(kinds)))
     tree = CliqueTree(*(stored.vector(f"tree_{key}", "i") for key in _TREE))
     tree.validate()
     if tree.vertices != blocks.vertices or not _respects(tree, blocks):
         raise InputError("the clique tree does not fit the blocks.")
-    number = "fc" if (blocks.kinds == Kind.HERMITIAN).any() else "f"
+    number = "fc" if blocks.is_hermitian.any() else "f"
     x, z = (stored.vector(key, number, int(tree.columns[-1])) for key in "xz")
     y = stored.vector("y", "f")
     if not all(np.isfinite(values).all() for values in (x, y, z)):
         raise InputError("x, y or z holds a value that is not finite.")
-    return Point(blocks, tree, x, y, z)
+    return CliqueSolution(blocks, tree, x, y, z)
 
 
 def _respects(tree: CliqueTree, blocks: Blocks) -> bool:
     """Whether each clique lies in one block, and is a single vertex in a vector block."""
     block = owners(blocks.starts)
     first, last = block[tree.members[tree.starts[:-1]]], block[tree.members[tree.starts[1:] - 1]]
-    fits = (first == last) & ((blocks.kinds[first] >= Kind.PSD) | (tree.sizes == 1))
+    fits = (first == last) & ((blocks.is_matrix[first]) | (tree.sizes == 1))
     return np.array_equal(block[tree.order], block) and bool(fits.all())

@@ -7,18 +7,18 @@ from typing import IO, Any
 import numpy as np
 from scipy import sparse
 
-from cdcs_py.arrays import Array
-from cdcs_py.blocks import Blocks, Kind
-from cdcs_py.entries import OBJECTIVE, Entries
+from cdcs_py.base.arrays import Array
+from cdcs_py.base.limits import MAX_DENSE_SOLUTION_ORDER, require_memory
 from cdcs_py.errors import InputError
 from cdcs_py.io.numerals import Text
 from cdcs_py.io.points import completed, on_pattern
 from cdcs_py.io.sdpa_reader import sparse_entries
 from cdcs_py.io.sdpa_writer import write_table, write_vector
-from cdcs_py.limits import MAX_DENSE_SOLUTION_ORDER, require_memory
 from cdcs_py.problem import Problem
-from cdcs_py.result import ByBlock, Point
-from cdcs_py.validation import first_true
+from cdcs_py.problem.blocks import Blocks
+from cdcs_py.problem.entries import OBJECTIVE, Entries
+from cdcs_py.problem.validation import first_true
+from cdcs_py.solution.solution import ByBlock, CliqueSolution
 
 _Z, _X = 0, 1  # as rows of entries
 
@@ -35,7 +35,7 @@ def require_writable_blocks(blocks: Blocks, name: str) -> None:
     require_memory(f"{name}: completing X", 48 * size)
 
 
-def write_csdp(point: Point, file: IO[bytes]) -> None:
+def write_csdp(point: CliqueSolution, file: IO[bytes]) -> None:
     write_vector(file, point.y)
     for matrix, entries in ((_Z, on_pattern(point, point.z)), (_X, completed(point))):
         entries = entries.take(entries.value != 0)
@@ -63,19 +63,19 @@ def parse_csdp(text: Text, problem: Problem) -> tuple[Sequence[Any], Array, Sequ
 
 
 def _require_real(blocks: Blocks, name: str) -> None:
-    if (blocks.kinds == Kind.HERMITIAN).any():
+    if blocks.is_hermitian.any():
         raise InputError(f"{name}: a .sol file cannot hold Hermitian blocks; use a .npz file.")
 
 
 def _dense_size(blocks: Blocks) -> int:
-    return int((blocks.orders[blocks.kinds >= Kind.PSD] ** 2).sum())
+    return int((blocks.orders[blocks.is_matrix] ** 2).sum())
 
 
 def _block(blocks: Blocks, entries: Entries, k: int) -> Any:
     bounds = np.searchsorted(entries.block, np.array([k, k + 1], dtype=np.int32))
     _, _, i, j, value = entries.take(slice(*bounds))
     order = blocks.orders[k]
-    if blocks.kinds[k] < Kind.PSD:
+    if not blocks.is_matrix[k]:
         return np.bincount(i, value, minlength=order).astype(float)
     upper = sparse.csr_array((value, (i, j)), shape=(order, order))
     return upper + sparse.triu(upper, 1).T

@@ -4,12 +4,12 @@ import warnings
 
 import numpy as np
 
-from cdcs_py.arrays import Array
+from cdcs_py.base.arrays import Array
+from cdcs_py.base.limits import MAX_ORDER, require_order
+from cdcs_py.base.text import counted
 from cdcs_py.errors import InputError, InputWarning
-from cdcs_py.graph import Graph
 from cdcs_py.io.graph_table import Table
-from cdcs_py.limits import MAX_ORDER, require_order
-from cdcs_py.text import counted
+from cdcs_py.problem.graph import Graph
 
 
 def graph_of(table: Table, vertices: int | None, expected: tuple[str, ...] = ()) -> Graph:

@@ -8,7 +8,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from cdcs_py.arrays import Array
+from cdcs_py.base.arrays import Array
 from cdcs_py.errors import InputError
 
 NUMBER = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cdcs_py.errors import InputError, InputWarning
-from cdcs_py.graph import Graph
 from cdcs_py.io.graph_edges import graph_of, warn
 from cdcs_py.io.graph_table import NUMBER, Table, read_table, unquoted
+from cdcs_py.problem.graph import Graph
 
 # 50% is no number with a comment, and a spreadsheet's #N/A or #DIV/0! must not hide an edge.
 _COMMENT = re.compile(r"(?:#(?!N/A\b|[A-Z/0]{3,8}[!?])|%(?<![0-9]%)|//).*")
@@ -29,6 +29,8 @@ _INDICES = {"index", "id", "edge", "no"}
 
 
 class _Line(NamedTuple):
+    """A line of a graph file, and where it stands."""
+
     number: int
     text: str
     words: list[str]

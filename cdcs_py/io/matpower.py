@@ -7,6 +7,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+from cdcs_py.base.limits import refusing_exhaustion
 from cdcs_py.errors import InputError
 from cdcs_py.io.matlab import is_mat, load_mat
 from cdcs_py.io.matpower_case import Case
@@ -20,7 +21,6 @@ from cdcs_py.io.source import (
     source_name,
     uncompressed_name,
 )
-from cdcs_py.limits import refusing_exhaustion
 
 CaseLike = Case | Mapping[str, Any] | Source
 

@@ -9,24 +9,32 @@ from typing import Any, NoReturn
 import numpy as np
 import scipy.sparse as sp
 
-from cdcs_py.arrays import Array
+from cdcs_py.base.arrays import Array
 from cdcs_py.errors import InputError, InputWarning
 
 
 class Bus(IntEnum):
+    """The columns of MATPOWER's bus table."""
+
     NUMBER, TYPE, PD, QD, GS, BS, AREA, VM, VA, BASE_KV, ZONE, VMAX, VMIN = range(13)
 
 
 class Gen(IntEnum):
+    """The columns of its generator table."""
+
     BUS, PG, QG, QMAX, QMIN, VG, MBASE, STATUS, PMAX, PMIN = range(10)
     PC1, PC2, QC1MIN, QC1MAX, QC2MIN, QC2MAX = range(10, 16)
 
 
 class Branch(IntEnum):
+    """The columns of its branch table."""
+
     FROM, TO, R, X, B, RATE_A, RATE_B, RATE_C, TAP, SHIFT, STATUS, ANGMIN, ANGMAX = range(13)
 
 
 class DcLine(IntEnum):
+    """The columns of its table of DC lines."""
+
     FROM, TO, STATUS, PF, PT, QF, QT, VF, VT, PMIN, PMAX = range(11)
     QMINF, QMAXF, QMINT, QMAXT, LOSS0, LOSS1 = range(11, 17)
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cdcs_py.arrays import Array
+from cdcs_py.base.arrays import Array
 from cdcs_py.io.matpower_tokens import Token, Tokens
 
 WAY_OUT = "Run the file in MATLAB or Octave, and write the result with savecase."

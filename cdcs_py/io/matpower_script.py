@@ -51,6 +51,8 @@ def run_script(text: str, name: str) -> tuple[dict[str, Any], dict[str, str]]:
 
 
 class _Script(Evaluator):
+    """Runs the statements of a case file."""
+
     def __init__(self, tokens: Tokens) -> None:
         super().__init__(tokens)
         self.outputs = ["mpc"]

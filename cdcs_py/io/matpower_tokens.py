@@ -5,7 +5,7 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from cdcs_py.arrays import Array
+from cdcs_py.base.arrays import Array
 from cdcs_py.errors import InputError
 
 _STRING = r"""'(?:[^'\n]|'')*+'|"(?:[^"\n]|"")*+" """
@@ -28,6 +28,8 @@ _SPACED_NUMBERS = re.compile(r"[0-9][ \t]+-?[0-9]")
 
 
 class Token(NamedTuple):
+    """A word of MATLAB source, and where it stands."""
+
     kind: str  # number, name, string, symbol or end
     text: str
     start: int

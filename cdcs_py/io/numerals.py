@@ -9,11 +9,11 @@ from itertools import islice
 
 import numpy as np
 
-from cdcs_py.arrays import Array
-from cdcs_py.entries import BYTES_PER_ENTRY, Entries
+from cdcs_py.base.arrays import Array
+from cdcs_py.base.limits import MAX_ENTRIES, require_memory, require_within
 from cdcs_py.errors import InputError
-from cdcs_py.limits import MAX_ENTRIES, require_memory, require_within
-from cdcs_py.validation import first_true
+from cdcs_py.problem.entries import BYTES_PER_ENTRY, Entries
+from cdcs_py.problem.validation import first_true
 
 _CHUNK = 2**21  # bytes parsed at a time
 _PUNCTUATION = bytes.maketrans(b",;(){}\t\v\f", b" " * 9)

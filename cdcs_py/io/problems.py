@@ -1,5 +1,7 @@
 """Reading and writing a problem in whichever format."""
 
+from cdcs_py.base.limits import refusing_exhaustion, require_order
+from cdcs_py.cones.table import PSD, Free, HermitianPSD, Nonnegative, SecondOrder
 from cdcs_py.errors import InputError
 from cdcs_py.io.atomic import replacing_compressed
 from cdcs_py.io.matlab import is_mat
@@ -15,7 +17,6 @@ from cdcs_py.io.source import (
     source_name,
     uncompressed_name,
 )
-from cdcs_py.limits import refusing_exhaustion, require_order
 from cdcs_py.problem import Problem
 
 
@@ -52,5 +53,7 @@ def write(problem: Problem, path: Source) -> None:
         raise InputError(f"Expected a Problem and then a path, not {type(problem).__name__} data.")
     if path == "-" or extension(path) in (".npz", ".sol"):
         raise InputError(f"{path}: name a problem file, ending in .dat-s or .mat.")
+    for block in set(problem.blocks.types()) - {Free, Nonnegative, SecondOrder, PSD, HermitianPSD}:
+        raise InputError(f"{path}: the format cannot hold a {block.__name__} block.")
     with refusing_exhaustion(source_name(path)), replacing_compressed(path) as file:
         (write_sedumi if extension(path) == ".mat" else write_sdpa)(problem, file)

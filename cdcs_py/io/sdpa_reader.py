@@ -11,9 +11,14 @@ from itertools import islice
 
 import numpy as np
 
-from cdcs_py.arrays import Array, offsets
-from cdcs_py.blocks import Blocks, Kind
-from cdcs_py.entries import (
+from cdcs_py.base.arrays import Array, offsets
+from cdcs_py.base.limits import MAX_ORDER, MAX_ROWS, require_memory, require_within
+from cdcs_py.cones.block import Kind
+from cdcs_py.errors import InputError, InputWarning
+from cdcs_py.io.numerals import Text, cleaned, entry_numbers, floats
+from cdcs_py.problem import Problem
+from cdcs_py.problem.blocks import Blocks
+from cdcs_py.problem.entries import (
     BYTES_PER_ENTRY,
     Entries,
     arrange,
@@ -23,11 +28,7 @@ from cdcs_py.entries import (
     first_not_real,
     upper_triangle,
 )
-from cdcs_py.errors import InputError, InputWarning
-from cdcs_py.io.numerals import Text, cleaned, entry_numbers, floats
-from cdcs_py.limits import MAX_ORDER, MAX_ROWS, require_memory, require_within
-from cdcs_py.problem import Problem
-from cdcs_py.validation import first_true
+from cdcs_py.problem.validation import first_true
 
 _OPENING_BRACES = re.compile(rb"\s*\{\s*\{")
 _ENTRY_LINE = re.compile(rb"\s*[01] +1 +[1-9]\d* +[1-9]\d* +\S*\.\S*\s*")

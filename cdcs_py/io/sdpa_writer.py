@@ -4,11 +4,11 @@ from typing import IO
 
 import numpy as np
 
-from cdcs_py.arrays import Array
-from cdcs_py.blocks import Kind
-from cdcs_py.entries import Entries
+from cdcs_py.base.arrays import Array
+from cdcs_py.cones.block import Kind
 from cdcs_py.io.standard import Slacks, with_real_cones, with_sense
 from cdcs_py.problem import Problem
+from cdcs_py.problem.entries import Entries
 
 _LINES = 2**16  # formatted at a time
 _LONGEST_NAME = 200  # in bytes, once escaped: SDPA takes the rest of a long comment for data

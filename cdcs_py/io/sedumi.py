@@ -6,14 +6,15 @@ import numpy as np
 import scipy.io
 from scipy import sparse
 
-from cdcs_py.arrays import Array, offsets, ranges
-from cdcs_py.blocks import Blocks, Kind
-from cdcs_py.entries import OBJECTIVE
+from cdcs_py.base.arrays import Array, offsets, ranges
+from cdcs_py.base.limits import require_memory
+from cdcs_py.cones.block import Kind
 from cdcs_py.errors import InputError
 from cdcs_py.io.matlab import load_mat
 from cdcs_py.io.standard import Slacks, with_sense
-from cdcs_py.limits import require_memory
-from cdcs_py.problem import Problem
+from cdcs_py.problem import Problem, sedumi_cone
+from cdcs_py.problem.blocks import Blocks
+from cdcs_py.problem.entries import OBJECTIVE
 
 if TYPE_CHECKING:
     from cdcs_py.result import Result
@@ -48,7 +49,7 @@ def parse_sedumi(data: bytes, label: str, name: str) -> Problem:
 def write_sedumi(problem: Problem, file: IO[bytes]) -> None:
     """Write any problem as a minimization with equalities: `At`, `b`, `c` and `K`."""
     stated = with_sense(Slacks(problem).equalities(), maximize=False)
-    kinds, orders = stated.blocks.kinds, stated.blocks.orders
+    blocks, orders = stated.blocks, stated.blocks.orders
     starts, size = _layout(stated.blocks)
     if size > _LONGEST:
         raise InputError(
@@ -56,18 +57,18 @@ def write_sedumi(problem: Problem, file: IO[bytes]) -> None:
             "file. Write an SDPA file, or convert the problem to smaller blocks first."
         )
     row, block, i, j, value = stated.entries
-    stride = np.where(kinds >= Kind.PSD, orders, 0)[block]
+    stride = np.where(blocks.is_matrix, orders, 0)[block]
     off = i != j
     place = np.concatenate([starts[block] + i + j * stride, (starts[block] + j + i * stride)[off]])
     column = np.concatenate([row, row[off]]) - OBJECTIVE
     value = np.concatenate([value, value[off].conj()])
     data = sparse.csc_array((value, (place, column)), shape=(size, stated.rows + 1))
     K = {
-        "f": orders[kinds == Kind.FREE].sum(),
-        "l": orders[kinds == Kind.NONNEGATIVE].sum(),
-        "q": orders[kinds == Kind.SECOND_ORDER],
-        "s": orders[kinds >= Kind.PSD],
-        "scomplex": np.flatnonzero(kinds[kinds >= Kind.PSD] == Kind.HERMITIAN) + 1,
+        "f": orders[blocks.is_free].sum(),
+        "l": orders[blocks.is_nonnegative].sum(),
+        "q": orders[blocks.kinds == Kind.SECOND_ORDER],
+        "s": orders[blocks.is_matrix],
+        "scomplex": np.flatnonzero(blocks.is_hermitian[blocks.is_matrix]) + 1,
     }
     variables: dict[str, Any] = {
         "At": data[:, 1:],
@@ -86,17 +87,18 @@ def to_sedumi(problem: Problem, result: "Result") -> tuple[Array, Array]:
     The layout is that of the data given to `from_sedumi` or read from a MATLAB file. For any other
     problem it is that of the file which `write` makes.
     """
-    from cdcs_py.io.points import completed, require_match
+    from cdcs_py.io.points import completed
+    from cdcs_py.result import solution_of
 
-    require_match(problem, result, "The result")
-    blocks, cone, y = problem.blocks, problem._cone, problem.sign * result.y
+    solution_of(result).require_fit(problem, "The result")
+    blocks, cone, y = problem.blocks, sedumi_cone(problem), problem.sign * result.y
     require_memory("SeDuMi's x, in which matrices are dense,", 96 * _layout(blocks)[1])
-    _, block, i, j, value = completed(result._point)
+    _, block, i, j, value = completed(solution_of(result).on_cliques())
     slacks = Slacks(problem)
     stated = slacks.equalities()
     starts, size = _layout(stated.blocks)
     x = np.zeros(size, dtype=value.dtype)
-    stride = np.where(blocks.kinds >= Kind.PSD, blocks.orders, 0)
+    stride = np.where(blocks.is_matrix, blocks.orders, 0)
     x[starts[block] + j + i * stride[block]] = value.conj()
     x[starts[block] + i + j * stride[block]] = value
     if stated is not problem:
@@ -118,7 +120,7 @@ def to_sedumi(problem: Problem, result: "Result") -> tuple[Array, Array]:
 def _layout(blocks: Blocks) -> tuple[Array, int]:
     """Where each block starts in an `x` ordered by kind, and the length of `x`."""
     order = np.argsort(np.minimum(blocks.kinds, Kind.PSD), kind="stable")
-    packed = offsets(np.where(blocks.kinds >= Kind.PSD, blocks.orders**2, blocks.orders)[order])
+    packed = offsets(np.where(blocks.is_matrix, blocks.orders**2, blocks.orders)[order])
     starts = np.empty_like(blocks.orders)
     starts[order] = packed[:-1]
     return starts, int(packed[-1])

@@ -3,30 +3,29 @@
 from collections.abc import Sequence
 from typing import Any
 
-from cdcs_py.arrays import Array
-from cdcs_py.blocks import Blocks
+from cdcs_py.base.arrays import Array
+from cdcs_py.base.limits import refusing_exhaustion
 from cdcs_py.errors import InputError
 from cdcs_py.io.archive import is_archive, parse_archive, write_archive
 from cdcs_py.io.atomic import replacing_compressed, require_writable
 from cdcs_py.io.csdp import parse_csdp, require_writable_blocks, write_csdp
 from cdcs_py.io.numerals import Text
-from cdcs_py.io.points import require_match
 from cdcs_py.io.source import Source, extension, plain_bytes, read_bytes, source_name
-from cdcs_py.limits import refusing_exhaustion
 from cdcs_py.problem import Problem
-from cdcs_py.result import Result
+from cdcs_py.problem.blocks import Blocks
+from cdcs_py.result import Result, solution_of
 
 
 def save_result(result: Result, path: Source) -> None:
     """Write a result, by extension: all of it as .npz, or `X, y, Z` as CSDP's .sol."""
     if not isinstance(result, Result):
         raise InputError(f"Expected a Result and then a path, not {type(result).__name__} data.")
-    _require_format(result._point.blocks, path)
+    _require_format(solution_of(result).blocks, path)
     with refusing_exhaustion(source_name(path)), replacing_compressed(path) as file:
         if extension(path) == ".npz":
             write_archive(result, file)
         else:
-            write_csdp(result._point, file)
+            write_csdp(solution_of(result).on_cliques(), file)
 
 
 def require_solution_path(problem: Problem, path: Source) -> None:
@@ -53,7 +52,7 @@ def read_solution(
         if not is_archive(data):
             return parse_csdp(Text(plain_bytes(data, name), name), problem)
         result = parse_archive(data, name)
-    require_match(problem, result, f"{name}: the solution")
+    solution_of(result).require_fit(problem, f"{name}: the solution")
     return result
 
 

@@ -11,7 +11,7 @@ from io import BytesIO
 from pathlib import Path
 from typing import IO, Any
 
-from cdcs_py import limits
+from cdcs_py.base import limits
 from cdcs_py.errors import InputError
 
 Source = str | os.PathLike[str]

@@ -4,11 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from cdcs_py.arrays import Array, ranges
-from cdcs_py.blocks import Blocks, Kind
-from cdcs_py.entries import OBJECTIVE, Entries, canonical, concatenate
+from cdcs_py.base.arrays import Array, ranges
+from cdcs_py.cones.block import Kind
+from cdcs_py.cones.table import Nonnegative
 from cdcs_py.errors import InputError
 from cdcs_py.problem import Problem
+from cdcs_py.problem.blocks import Blocks
+from cdcs_py.problem.entries import OBJECTIVE, Entries, canonical, concatenate
 
 
 def with_sense(problem: Problem, maximize: bool) -> Problem:
@@ -55,11 +57,7 @@ class Slacks:
         slack = np.concatenate([np.arange(count), boxed])
         value = np.concatenate([np.where(self._floored[ranged], -1, 1), np.ones(2 * len(boxed))])
         added = Entries(row, np.full(len(row), len(problem.blocks)), slack, slack, value)
-        blocks = problem.blocks
-        if count:
-            blocks = Blocks(
-                np.append(blocks.kinds, Kind.NONNEGATIVE), np.append(blocks.orders, count)
-            )
+        blocks = problem.blocks.extended(Nonnegative, count)
         entries = canonical(blocks, concatenate([entries, added]))
         return replace(problem, blocks=blocks, entries=entries, lower=b, upper=b)
 
@@ -113,7 +111,7 @@ def _on_real_blocks(problem: Problem) -> Problem:
         return problem
     is_arrow = (kinds == Kind.SECOND_ORDER) & (orders > 1)
     blocks = Blocks(
-        np.where(is_arrow | (kinds >= Kind.PSD), Kind.PSD, Kind.NONNEGATIVE),
+        np.where(is_arrow | problem.blocks.is_matrix, Kind.PSD, Kind.NONNEGATIVE),
         np.where(np.isin(kinds, (Kind.FREE, Kind.HERMITIAN)), 2 * orders, orders),
     )
     entries = problem.entries

@@ -3,17 +3,17 @@
 import math
 from functools import partial
 
-from cdcs_py.arrays import Array
+from cdcs_py.base.arrays import Array
 from cdcs_py.ipm.newton import Newton
 from cdcs_py.ipm.standard import Standard
 from cdcs_py.ipm.start import interior_start
 from cdcs_py.ipm.step import State, advance
 from cdcs_py.prepare.decomposed import Iterate
-from cdcs_py.prepare.errors import CERTIFICATE_TOL
-from cdcs_py.prepare.monitor import Monitor
 from cdcs_py.result import Status
+from cdcs_py.stopping.cliques import CliqueMonitor
+from cdcs_py.stopping.residuals import CERTIFICATE_TOL
 
-RAY_WANTED = 1e-13  # see Monitor.offer; a true ray gains two digits an iteration
+RAY_WANTED = 1e-13  # see CliqueMonitor.offer; a true ray gains two digits an iteration
 # Iterations without progress that make a stall: near the end, and while the errors are still large,
 # when they may rise for a long time on the way to a distant solution.
 PATIENCE, EARLY_PATIENCE = 5, 30
@@ -21,23 +21,23 @@ NEAR = 1e-4
 SMALLEST_PAIR = 1e-150  # of tau * kappa, well short of underflow
 
 
-def run(standard: Standard, newton: Newton, monitor: Monitor, warm: Iterate | None) -> None:
+def run(standard: Standard, newton: Newton, monitor: CliqueMonitor, warm: Iterate | None) -> None:
     """Iterate until `monitor` stops."""
     x, y, z, kappa = interior_start(newton, warm and standard.extend(warm))
     state: State | None = State(x, y, z, standard.data.summed(z), 1.0, kappa)
     del x, y, z
     best_ray = best_merit = math.inf
     idle = 0
-    while state is not None and (state := advance(newton, state, monitor.tol)) is not None:
+    while state is not None and (state := advance(newton, state, monitor.goal.tol)):
         ray, n = Iterate(state.x, state.y, state.z), len(standard.source.c)
         parts = state.x[:n], standard.multipliers(state.y, state.z), state.summed[:n]
-        estimate = monitor.gauge.of_interior(*(part / state.tau for part in parts))
+        estimate = monitor.estimator.of_interior(*(part / state.tau for part in parts))
         if monitor.observe(estimate, partial(_divided, standard, ray, state.tau)):
             return
         residual = math.inf
         if estimate.merit < NEAR:
             monitor.withdraw()
-            newton.refinements = newton.late_refinements
+            newton.refine_further()
         elif state.tau < 1e-2 * max(1.0, state.kappa, _largest(state.y), _largest(state.x)):
             residual = monitor.offer(standard.restrict(ray), RAY_WANTED)
 

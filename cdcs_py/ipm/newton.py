@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cdcs_py.arrays import Array
-from cdcs_py.ipm.scaling import Scaling
+from cdcs_py.base.arrays import Array
+from cdcs_py.cones.product import Scaling
 from cdcs_py.kernels.passes import Passes, Rows
-from cdcs_py.kernels.threads import Workers
+from cdcs_py.kernels.stacking import scatter
 from cdcs_py.prepare.decomposed import Decomposed
+from cdcs_py.runtime.threads import Workers
 
-MAX_DEFICIT = 1e-12  # a pivot further below zero, relative to its size, is no longer just rounding
+MAX_VIOLATION = 1e-12  # a pivot further below zero, relative to its size, is not just rounding
 FIRST_SHIFT, MAX_SHIFT = 1e-15, 1e-8
 BASIS_NUMBERS = 50_000_000  # fewer refinements are made where their basis would outgrow this
 
@@ -33,10 +34,8 @@ class Newton(ABC):
     refinements = 20, 4
     late_refinements = refinements  # near a solution; sooner, more would blur a certificate
 
-    def __init__(self, data: Decomposed, workers: Workers) -> None:
-        self.data, self.workers = data, workers
-        self.scaling = Scaling(data.cones, workers)
-        self.passes = Passes(workers)
+    def __init__(self, data: Decomposed, workers: Workers, scaling: Scaling) -> None:
+        self.data, self.workers, self.scaling, self.passes = data, workers, scaling, Passes(workers)
         self.A, self.transpose = Rows.of(data.A), Rows.of(data.transpose)
         self.zeros = np.zeros_like(data.lower), np.zeros_like(data.c)
         self._shift = 0.0
@@ -55,36 +54,41 @@ class Newton(ABC):
 
     @abstractmethod
     def _factor(self, metric: Array, shift: float) -> float:
-        """Factor with each diagonal entry grown by `shift` times its size; return the deficit."""
+        """Factor with each diagonal entry grown by `shift` times its size; return the violation."""
 
     def factor(self) -> None:
         """Pivots that rounding has spoilt are repaired one by one, which costs no accuracy
         elsewhere. Should the repairs feed on each other, the diagonal is shifted from then on."""
         metric = self.scaling.metric()
-        while self._factor(metric, self._shift) > MAX_DEFICIT and self._shift < MAX_SHIFT:
+        while self._factor(metric, self._shift) > MAX_VIOLATION and self._shift < MAX_SHIFT:
             self._shift = max(10 * self._shift, FIRST_SHIFT)
 
     @abstractmethod
     def solve(self, primal: Array, dual: Array, lifted: Array) -> Direction:
         """`lifted` is `lift(d)`."""
 
+    def refine_further(self) -> None:
+        self.refinements = self.late_refinements
+
     def lift(self, d: Array) -> Array:
         """A scaled change of the variable that does not lead, unscaled and on the pattern."""
         return self.summed(self.scaling.backward(d))
 
     def summed(self, stack: Array) -> Array:
-        return self.passes.summed(self.data.index, stack, len(self.data.c))
+        return scatter(self.data.index, len(self.data.c), stack, workers=self.workers)[0]
 
     def add(self, direction: Direction, weight: float, other: Direction) -> None:
+        """`direction += weight * other`."""
         for own, theirs in zip(direction, other):
-            self.passes.combine(1.0, own, weight, theirs, own)
+            self.passes.plus(own, theirs, weight, out=own)
 
     def residual(self, weight: float, primal: Array, dual: Array, point: Direction) -> Array:
         """What `point` leaves of `weight * [primal; dual]` in the two linear equations."""
         out, passes = np.empty(len(primal) + len(dual)), self.passes
-        passes.subtract(np.multiply(primal, weight, out=out[: len(primal)]), self.A, point.x)
+        top = np.multiply(primal, weight, out=out[: len(primal)])
+        passes.subtract_product(top, self.A, point.x)
         bottom = passes.combine(weight, dual, -1.0, point.z, out[len(primal) :])
-        passes.subtract(bottom, self.transpose, point.y)
+        passes.subtract_product(bottom, self.transpose, point.y)
         return out
 
     def norm(self, vector: Array) -> float:

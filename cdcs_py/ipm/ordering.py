@@ -11,10 +11,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from cdcs_py.arrays import Array, owners
-from cdcs_py.chordal.graph import Graph
+from cdcs_py.base.arrays import Array, owners
+from cdcs_py.chordal.adjacency import Adjacency
 from cdcs_py.chordal.ordering import minimum_degree
-from cdcs_py.ipm.folding import Folding
+from cdcs_py.ipm.condensation import Condensation
 from cdcs_py.prepare.decomposed import Decomposed
 
 MANY_ROWS = 40
@@ -22,31 +22,34 @@ MOST_SKIPPED = 8  # a row with more entries of that kind waits for them, as it w
 
 
 class Order(NamedTuple):
+    """An elimination order of the condensed system, cut into fronts."""
+
     unknown: Array  # the place in the order of each remaining entry, then of each remaining row
     first: Array  # where each front's pivots start
-    hasty: Array  # by row: whether it goes before some of its entries
+    early: Array  # by row: whether it goes before some of its entries
 
 
 class Orderer:
-    """*Groups* are the entries that one clique owns, a second-order cone, or a single number."""
+    """*Groups* are the entries that one clique owns, a vector cone, or a single number."""
 
-    def __init__(self, data: Decomposed, folding: Folding) -> None:
-        cones, A = data.cones, folding.A
+    def __init__(self, data: Decomposed, condensation: Condensation) -> None:
+        cones, A = data.cones, condensation.A
         group = owners(data.groups)
-        starts = cones.second_order_starts
-        heads = np.repeat(data.index[starts[:-1]], cones.second_order)
+        cliques, starts = cones.semidefinite, cones.starts[cones.scalars.stop :]
+        starts = starts[starts <= cliques.span.start]
+        heads = np.repeat(data.index[starts[:-1]], np.diff(starts))
         group[data.index[starts[0] : starts[-1]]] = group[heads]
         self._groups = len(data.groups) - 1
         # Each clique joins its own group to those of its separator.
-        own = np.repeat(group[data.index[cones.starts[:-1]]], cones.orders)
-        self._links = own, group[data.index[cones.diagonals]]
-        self._group = group[folding.columns]
+        own = np.repeat(group[data.index[cliques.starts[:-1]]], cliques.orders)
+        self._links = own, group[data.index[cliques.diagonals]]
+        self._group = group[condensation.columns]
 
-        self._A, self._row, self._loose = A, owners(A.indptr), folding.loose
+        self._A, self._row, self._loose = A, owners(A.indptr), condensation.loose
         busy = np.bincount(A.indices, minlength=A.shape[1]) > MANY_ROWS
         late = np.zeros(len(data.c), dtype=np.int8)
         late[data.index[: cones.free]], late[data.index[cones.scalars]] = 2, 1
-        self._late = late[folding.columns] + busy > 1
+        self._late = late[condensation.columns] + busy > 1
         awaited = ~(self._late | busy)[A.indices]
         skipped = self._per_row((busy & ~self._late)[A.indices])
         patient = (self._per_row(awaited) == 0) | (skipped > MOST_SKIPPED)
@@ -70,7 +73,7 @@ class Orderer:
         size = self._groups + self._A.shape[0]
         u = np.concatenate([self._links[0], self._group[self._A.indices]])
         v = np.concatenate([self._links[1], self._groups + self._row])
-        times = np.argsort(minimum_degree(Graph.of(size, u, v)))
+        times = np.argsort(minimum_degree(Adjacency.of(size, u, v)))
         return self._settled(times[: self._groups], times[self._groups :])
 
     def _settled(self, group_times: Array, row_times: Array) -> Order:

@@ -3,17 +3,17 @@
 import numpy as np
 from scipy import sparse
 
-from cdcs_py.arrays import offsets, owners
+from cdcs_py.base.arrays import offsets, owners
+from cdcs_py.cones.semidefinite import Semidefinite
 from cdcs_py.kernels.complement import Pieces
-from cdcs_py.kernels.cones import Cones
-from cdcs_py.kernels.tiles import SQRT2
+from cdcs_py.kernels.packing import SQRT2
 
 SMALLEST_SHARED = 16  # entries at a vertex
 
 
-def pieces_of(A: sparse.csr_array, cones: Cones, hermitian: bool) -> Pieces:
+def pieces_of(A: sparse.csr_array, cones: Semidefinite, hermitian: bool) -> Pieces:
     """The pieces in the real or in the Hermitian cliques. The columns of A follow the stack."""
-    cliques = np.flatnonzero(cones.hermitian == hermitian)
+    cliques = np.flatnonzero(cones.cliques.hermitian == hermitian)
     starts, orders = cones.starts[cliques[0] : cliques[-1] + 2], cones.orders[cliques]
     inside = (A.indices >= starts[0]) & (A.indices < starts[-1])
     row, place, value = owners(A.indptr)[inside], A.indices[inside], A.data[inside]

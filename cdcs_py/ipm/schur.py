@@ -8,41 +8,44 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from cdcs_py.arrays import Array, owners
+from cdcs_py.base.arrays import Array
+from cdcs_py.cones.product import Scaling
 from cdcs_py.ipm.newton import Direction, Newton
 from cdcs_py.ipm.pieces import pieces_of
 from cdcs_py.kernels.complement import add_cliques
 from cdcs_py.kernels.fronts import PADDING, SMALLEST_BLAS_ORDER, factor_dense, solve_dense
-from cdcs_py.kernels.lanes import aligned_zeros
-from cdcs_py.kernels.threads import Workers
 from cdcs_py.prepare.decomposed import Decomposed
+from cdcs_py.runtime.simd import aligned_zeros
+from cdcs_py.runtime.threads import Workers
 
-# As `tree.HASTY_SHIFT`, for rows that hold free entries.
+# As `tree.EARLY_SHIFT`, for rows that hold free entries.
 BORDER_SHIFT = 1e-11
 DENSE = 0.1  # vector blocks with this share of nonzeros in A are multiplied densely
 
 
 class SchurNewton(Newton):
+    """Forms the complement from the rows' entries, and factors it densely."""
+
     # With no interior, the complement ends up singular to rounding in dozens of directions.
     late_refinements = 120, 50
 
-    def __init__(self, data: Decomposed, workers: Workers) -> None:
-        super().__init__(data, workers)
-        cones, m = data.cones, len(data.lower)
+    def __init__(self, data: Decomposed, workers: Workers, scaling: Scaling) -> None:
+        super().__init__(data, workers, scaling)
+        cones, cliques, m = data.cones, data.cones.semidefinite.cliques, len(data.lower)
         # Dense rows first: each is paired with the sparser ones after it.
         self._rows = np.argsort(-np.diff(data.A.indptr), kind="stable")
         A = data.A[self._rows][:, data.index]
         self._free = data.index[: cones.free]
         self._border = A[:, : cones.free].tocoo()
-        self._vectors = A[:, cones.free : cones.starts[0]]
+        self._vectors = A[:, cones.free : cliques.starts[0]]
         self._signs = np.append(np.ones(m), -np.ones(cones.free))
         self._flat = np.zeros(len(self._signs) ** 2 + PADDING)
         self._matrix = self._flat[:-PADDING].reshape((len(self._signs),) * 2, order="F")
 
-        self._threads = workers.shares(1e-9 * A.nnz * m / max(1, len(cones.orders)) ** 0.5)
+        self._threads = workers.shares(1e-9 * A.nnz * m / max(1, len(cliques.orders)) ** 0.5)
         self._pieces = []
-        for hermitian in np.unique(cones.hermitian):
-            pieces = pieces_of(A, cones, bool(hermitian))
+        for hermitian in np.unique(cliques.hermitian):
+            pieces = pieces_of(A, cones.semidefinite, bool(hermitian))
             size = 4 * int(pieces.orders.max()) ** 2 * (1 + hermitian)
             scratch = [aligned_zeros(size).view(pieces.values.dtype) for _ in range(self._threads)]
             self._pieces.append((pieces, scratch))
@@ -80,21 +83,17 @@ class SchurNewton(Newton):
             return factor_dense(self._flat, self._signs, sizes)
 
     def _add_vectors(self, metric: Array) -> None:
-        """Add the numbers' and the second-order cones' part: a diagonal, and one dyad per cone."""
-        cones, A, m = self.data.cones, self._vectors, len(self._rows)
-        starts = cones.second_order_starts - cones.free
-        metric = metric[cones.free : cones.starts[0]]
-        cone, heads = owners(starts), starts[:-1]
-        w = metric[starts[0] :].copy()
-        diagonal = np.append(metric[: starts[0]], metric[heads][cone])
-        diagonal[heads] *= -1
-        w[heads - starts[0]] = 0.0
-        w[heads - starts[0]] = np.sqrt(metric[heads] + np.bincount(cone, w * w, len(heads)))
-        left: Any = A
-        if len(heads):
-            dyads = sparse.csr_array((w, (np.arange(starts[0], starts[-1]), cone)))
-            left = sparse.hstack([A, A @ dyads], format="csr")
-            diagonal = np.append(diagonal, np.full(len(heads), 2.0))
+        """Add the part of the vector blocks, whose Hessians are a diagonal plus some dyads."""
+        A, m, free = self._vectors, len(self._rows), self.data.cones.free
+        vectors = [part for part in self.scaling.parts if part.span.start < free + A.shape[1]]
+        hessians = [part.hessian(metric) for part in vectors]
+        columns, weights = [A], [hessian.diagonal for hessian in hessians]
+        for part, (_, dyads, weight) in zip(vectors, hessians):
+            if dyads is not None:
+                columns.append(A[:, part.span.start - free : part.span.stop - free] @ dyads)
+                weights.append(np.full(dyads.shape[1], weight))
+        left: Any = sparse.hstack(columns, format="csr") if len(columns) > 1 else A
+        diagonal = np.concatenate(weights)
         if left.nnz > DENSE * left.shape[0] * left.shape[1] or m * m * left.shape[1] < 1e7:
             left = left.toarray()
             self._matrix[:m, :m] = (left * diagonal) @ left.T

@@ -1,12 +1,11 @@
 """`Decomposed` with equalities only: each finite side of a ranged row gets a row and a slack."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import sparse
 
-from cdcs_py.arrays import Array
+from cdcs_py.base.arrays import Array
 from cdcs_py.prepare.decomposed import Decomposed, Iterate
+from cdcs_py.problem.sides import Sides
 
 
 class Standard:
@@ -14,15 +13,11 @@ class Standard:
 
     def __init__(self, source: Decomposed) -> None:
         self.source, self.data = source, source
-        equal = source.lower == source.upper
-        low = np.flatnonzero(~equal & np.isfinite(source.lower))
-        high = np.flatnonzero(~equal & np.isfinite(source.upper))
-        self._rows = np.concatenate([np.flatnonzero(equal), low, high])
-        self._sides = np.concatenate([np.ones(len(low)), -np.ones(len(high))])
+        sides = Sides.of(source.lower, source.upper)
+        self._rows, self._sides, b = sides.rows, sides.signs[sides.equalities :], sides.bounds
         slacks, cones, n = len(self._sides), source.cones, len(source.c)
-        self._ranged = slice(len(self._rows) - slacks, None)
+        self._ranged = slice(sides.equalities, None)
         self._slacks = slice(cones.scalars.stop, cones.scalars.stop + slacks)
-        b = np.concatenate([source.lower[equal], source.lower[low], source.upper[high]])
         # A far bound is scaled down, so that a slack of 1 is still a fair start.
         self._weights = np.ones(len(b))
         self._weights[self._ranged] /= np.maximum(1.0, -self._sides * b[self._ranged])
@@ -38,7 +33,7 @@ class Standard:
             b,
             b,
             np.insert(source.index, self._slacks.start, n + np.arange(slacks)),
-            replace(cones, nonnegative=cones.nonnegative + slacks),
+            cones.with_slacks(slacks),
             np.append(source.groups, n + 1 + np.arange(slacks)),
         )
 

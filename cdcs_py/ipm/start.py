@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from cdcs_py.arrays import Array
+from cdcs_py.base.arrays import Array, norm
 from cdcs_py.ipm.newton import Newton
 from cdcs_py.prepare.decomposed import Iterate
-from cdcs_py.prepare.errors import norm, relative_gap
+from cdcs_py.result import Errors
 
 MIX = 3.0  # the identity's share, per unit of the earlier iterate's error
 LEAST_SHARE = 1e-4
@@ -32,8 +32,6 @@ def interior_start(newton: Newton, warm: Iterate | None) -> tuple[Array, Array, 
 
 def _error(newton: Newton, iterate: Iterate) -> float:
     data, (x, y, z) = newton.data, iterate
-    return max(
-        norm(data.A @ x - data.lower) / (1 + norm(data.lower)),
-        norm(data.transpose @ y + data.summed(z) - data.c) / (1 + norm(data.c)),
-        relative_gap(float(data.c @ x), float(data.lower @ y)),
-    )
+    rows, slack = norm(data.A @ x - data.lower), norm(data.transpose @ y + data.summed(z) - data.c)
+    p, d = float(data.c @ x), float(data.lower @ y)
+    return max(Errors.of(rows, norm(data.lower), slack, norm(data.c), p, d))

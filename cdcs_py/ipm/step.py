@@ -1,13 +1,28 @@
-"""One step of the homogeneous self-dual iteration: Nesterov-Todd scaling, Mehrotra's corrector.
+"""One step of the homogeneous self-dual method, with Nesterov-Todd scaling.
 
-It drives `A x = b tau`, `A' y + H' z = c tau` and `b . y - c . x = kappa` to zero together with
-the complementarity. Write S(r, d) for a solve of `Newton`, r for the first two residuals and
-`point` for the scaled iterate. A direction that cuts the residuals by a share eta is
+It is the predictor-corrector of Mehrotra, "On the Implementation of a Primal-Dual Interior Point
+Method" (1992). docs/interior-point.md derives the equations. The iterate has to satisfy
 
-    t * iterate + (eta + t) * S(r, 0) - (1 + 2 t) * S(0, point) + S(0, correction),
+    A x = b tau,    A' y + H' z = c tau,    b . y - c . x = kappa,                              (1)
 
-with t the relative change of tau. No right-hand side holds b or c, so all shrink with the errors,
-and t comes from scaled quantities alone, without the cancellation in `b . dy - c . dx`.
+with its complementarity `mu = (point . point + tau kappa) / (degree + 1)` going to zero. Here
+`point` is the iterate in the scaling, where x and z are the same. Write r for the residuals of the
+first two equations, and S(r, d) for the solution of `Newton`'s equations. With
+
+    feasible = S(r, 0),    shrink = S(0, point),                                                (2)
+
+a direction that cuts the residuals by a share eta, and changes tau by a share t, is
+
+    t * iterate + (eta + t) * feasible - (1 + 2 t) * shrink + S(0, correction).                 (3)
+
+In the scaling, its two halves add up to `du + dv = d`, where `d = correction - point`. Let du0 be
+du at t = 0, and `along = point + feasible.u - 2 shrink.u` its change per unit of t. Then the third
+equation of (1) holds for
+
+    t = eta + (wanted - 2 along . du0 + along . d) / (along . along + tau kappa),               (4)
+
+where `wanted` is the change of `tau kappa`. No right-hand side holds b or c, so all shrink with the
+errors, and (4) is free of the cancellation in `b . dy - c . dx`.
 """
 
 import math
@@ -15,7 +30,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cdcs_py.arrays import Array
+from cdcs_py.base.arrays import Array
 from cdcs_py.ipm.newton import Direction, Newton
 
 STEP_SHARES = 0.9, 0.99  # of the way to the boundary, after a short and after a full step
@@ -24,6 +39,8 @@ SOLVE_ERROR = 3e-3  # allowed in a solve, as a share of the residuals
 
 
 class State(NamedTuple):
+    """An iterate of (1). The point that it stands for is `x, y, z` divided by tau."""
+
     x: Array
     y: Array
     z: Array  # stacked
@@ -43,83 +60,88 @@ class _Scaled(NamedTuple):
 
 def advance(newton: Newton, state: State, tol: float) -> State | None:
     """The next iterate, or None if there is no step."""
-    scaling, combine = newton.scaling, newton.passes.combine
-    change, scaled, longest = _Directions(newton, state, tol).corrected()
-    least, most = STEP_SHARES
+    scaling, passes, (least, most) = newton.scaling, newton.passes, STEP_SHARES
+    # 1. Residuals, 2. factorization, and 3. the two solves of (2).
+    system = _NewtonSystem(newton, state, tol)
+    # 4. Predictor, and 5. centering by how far the predictor could go.
+    affine = system.predictor()
+    sigma = (1 - _longest_step(newton, affine, 1.0)) ** 3
+    # 6. Corrector.
+    correction, wanted = system.second_order_terms(affine, sigma)
+    del affine  # these vectors are as long as the stack, so each goes when it has served
+    change, scaled = system.corrector(1 - sigma, correction, wanted)
+    del system
+    # 7. Step length.
+    longest = _longest_step(newton, scaled, 1 / most)
     length = min(1.0, longest * (least + (most - least) * min(longest, 1.0)))
     if not length > SHORTEST_STEP:
         return None
-    for part in (scaled.du, scaled.dv):
-        combine(1.0, scaling.point, length, part, part)
-    if not scaling.move(scaled.du, scaled.dv):
+    # 8. Update of the scaling, and of the iterate by (3).
+    u, v = (passes.plus(scaling.point, half, length, out=half) for half in (scaled.du, scaled.dv))
+    if not scaling.update(u, v):
         return None
-    growth = 1 + length * scaled.tau
-    return State(
-        combine(growth, state.x, length, change.x),
-        combine(growth, state.y, length, change.y),
-        *newton.dual_point(combine(growth, state.summed, length, change.z)),
-        growth * state.tau,
-        (1 + length * scaled.kappa) * state.kappa,
-    )
+    growth, kappa = 1 + length * scaled.tau, (1 + length * scaled.kappa) * state.kappa
+    olds = state.x, state.y, state.summed
+    x, y, summed = (passes.combine(growth, old, length, new) for old, new in zip(olds, change))
+    return State(x, y, *newton.dual_point(summed), growth * state.tau, kappa)
 
 
-class _Directions:
-    """The factorization at one iterate, and the two solves that all its directions share."""
+class _NewtonSystem:
+    """The factorization at one iterate, and the solves that both its directions share."""
 
     def __init__(self, newton: Newton, state: State, tol: float) -> None:
-        data, zeros, passes = newton.data, newton.zeros, newton.passes
-        self._newton, self._point, self._pair = (
-            newton,
-            newton.scaling.point,
-            state.tau * state.kappa,
-        )
-        iterate = Direction(state.x, state.y, state.summed, self._point)
+        data, zeros, passes, point = newton.data, newton.zeros, newton.passes, newton.scaling.point
+        self._newton, self._point, self._pair = newton, point, state.tau * state.kappa
+        iterate = Direction(state.x, state.y, state.summed, point)
         residual = newton.residual(state.tau, data.lower, data.c, iterate)
-        primal, dual = residual[: len(state.y)], residual[len(state.y) :]
-        self._goal = SOLVE_ERROR * max(newton.norm(residual), 0.1 * tol * state.tau)
+        self._accuracy = SOLVE_ERROR * max(newton.norm(residual), 0.1 * tol * state.tau)
 
         newton.factor()
-        self._feasible = newton.refined(primal, dual, zeros[1], self._goal)
-        self._shrink = newton.refined(*zeros, newton.other(state.x, state.summed), self._goal)
-        along = passes.combine(1.0, self._point, 1.0, self._feasible.u)
-        self._along = passes.combine(1.0, along, -2.0, self._shrink.u, along)  # du per unit of t
-        self._weight = passes.dot(along, along) + self._pair
 
-    def corrected(self) -> tuple[Direction, _Scaled, float]:
-        """The direction less `t * iterate`, all of it in the scaling, and its longest step."""
+        primal, dual = residual[: len(state.y)], residual[len(state.y) :]
+        self._feasible = newton.refined(primal, dual, zeros[1], self._accuracy)
+        self._shrink = newton.refined(*zeros, newton.other(state.x, state.summed), self._accuracy)
+        self._along = along = passes.plus(point, self._feasible.u)
+        passes.plus(along, self._shrink.u, -2.0, out=along)
+        self._denominator = passes.dot(along, along) + self._pair
+
+    def predictor(self) -> _Scaled:
+        """(3) with eta = 1 and no correction. It aims at mu = 0."""
+        du = self._newton.passes.minus(self._feasible.u, self._shrink.u)
+        return self._with_tau(1.0, du, -self._point, -self._pair)
+
+    def second_order_terms(self, affine: _Scaled, sigma: float) -> tuple[Array, float]:
+        """`correction` and `wanted`, to aim at `sigma * mu` and cancel the predictor's products."""
         newton, point, pair = self._newton, self._point, self._pair
-        combine = newton.passes.combine
-        du = combine(1.0, self._feasible.u, -1.0, self._shrink.u)
-        scaled = self._completed(1.0, du, combine(-1.0, point, 0.0, point), -pair)  # predictor
-        sigma = (1 - self._longest(scaled, 1.0)) ** 3
         target = sigma * (newton.passes.dot(point, point) + pair) / (newton.data.cones.degree + 1)
+        correction = newton.scaling.correction(target, affine.du, affine.dv)
+        return correction, target - pair * (1 + affine.tau * affine.kappa)
 
-        d = newton.scaling.correction(target, scaled.du, scaled.dv)
-        change = newton.refined(*newton.zeros, newton.lift(d), self._goal)
-        newton.add(change, 1 - sigma, self._feasible)
+    def corrector(self, eta: float, correction: Array, wanted: float) -> tuple[Direction, _Scaled]:
+        """(3) without its first term, and the whole of it in the scaling."""
+        newton = self._newton
+        change = newton.refined(*newton.zeros, newton.lift(correction), self._accuracy)
+        newton.add(change, eta, self._feasible)
         newton.add(change, -1.0, self._shrink)
-        wanted = target - pair * (1 + scaled.tau * scaled.kappa)
-        scaled = self._completed(1 - sigma, change.u, combine(1.0, d, -1.0, point, d), wanted)
+        d = newton.passes.minus(correction, self._point, out=correction)
+        scaled = self._with_tau(eta, change.u, d, wanted)
 
-        change = change._replace(u=np.zeros(0))
+        change = change._replace(u=np.zeros(0))  # `scaled` has it
         newton.add(change, scaled.tau, self._feasible)
         newton.add(change, -2 * scaled.tau, self._shrink)
-        return change, scaled, self._longest(scaled, 1 / STEP_SHARES[1])
+        return change, scaled
 
-    def _completed(self, eta: float, du: Array, d: Array, wanted: float) -> _Scaled:
-        """Add the change of tau to a direction; `wanted` is the change of tau * kappa.
-
-        `du` and `d` are overwritten.
-        """
+    def _with_tau(self, eta: float, du: Array, d: Array, wanted: float) -> _Scaled:
+        """Complete a direction by (4). `du` is du0; it and `d` are overwritten."""
         along, passes = self._along, self._newton.passes
-        t = eta + (wanted - 2 * passes.dot(along, du) + passes.dot(along, d)) / self._weight
-        passes.combine(1.0, du, t, along, du)
-        passes.combine(1.0, d, -1.0, du, d)
-        return _Scaled(du, d, t, wanted / self._pair - t)
+        t = eta + (wanted - 2 * passes.dot(along, du) + passes.dot(along, d)) / self._denominator
+        passes.plus(du, along, t, out=du)
+        return _Scaled(du, passes.minus(d, du, out=d), t, wanted / self._pair - t)
 
-    def _longest(self, scaled: _Scaled, limit: float) -> float:
-        if not math.isfinite(scaled.tau):
-            return 0.0
-        limit = 1 / max(1 / limit, -scaled.tau, -scaled.kappa)
-        scaling = self._newton.scaling
-        return scaling.longest_step(scaled.dv, scaling.longest_step(scaled.du, limit))
+
+def _longest_step(newton: Newton, scaled: _Scaled, limit: float) -> float:
+    """Up to `limit`, how far the cones, tau and kappa let a direction go."""
+    if not math.isfinite(scaled.tau):
+        return 0.0
+    limit = 1 / max(1 / limit, -scaled.tau, -scaled.kappa)
+    return newton.scaling.longest_step(scaled.dv, newton.scaling.longest_step(scaled.du, limit))

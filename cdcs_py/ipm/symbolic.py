@@ -1,17 +1,16 @@
-"""The symbolic factorization of the tree form, done once: its fronts, their cost and their plan."""
-
-from functools import cached_property
+"""The symbolic factorization of the tree form, done once: its fronts and their cost."""
 
 import numpy as np
 
-from cdcs_py.arrays import Array, offsets, owners
-from cdcs_py.ipm.folding import Folding
+from cdcs_py.base.arrays import Array, inverse, offsets, owners
+from cdcs_py.chordal.tree import postorder
+from cdcs_py.ipm.condensation import Condensation
 from cdcs_py.ipm.ordering import Order, Orderer
 from cdcs_py.kernels import elimination, multifrontal
 from cdcs_py.kernels.elimination import Seeds, Structure
-from cdcs_py.kernels.multifrontal import Plan
-from cdcs_py.kernels.threads import Workers, balance
+from cdcs_py.kernels.multifrontal import AssemblyTree, front_seconds
 from cdcs_py.prepare.decomposed import Decomposed, same_pattern
+from cdcs_py.runtime.threads import Workers, balance
 
 # The order along the trees is kept unless rows make it this many times dearer than the cliques.
 COUPLED = 3.0
@@ -19,22 +18,16 @@ COUPLED = 3.0
 BUDGET_SHARE, BUDGET = 30, 50_000_000
 
 
-def front_seconds(order: Array, pivots: Array) -> Array:
-    """The time to assemble and factor a front on one thread (see experiments/kernels.py)."""
-    f, rest = order.astype(float), (order - pivots).astype(float)
-    return 2e-7 + 2e-8 * f + 9e-10 * f * f + 8.5e-12 * (f**3 - rest**3)
-
-
 class Symbolic:
     """The fronts of one order. `seconds` is infinite if the factor would be absurdly large."""
 
-    def __init__(self, data: Decomposed, folding: Folding, order: Order) -> None:
+    def __init__(self, data: Decomposed, condensation: Condensation, order: Order) -> None:
         self.data, self.order, self.first = data, order, order.first
-        cones, A = data.cones, folding.A
-        columns = len(folding.columns)
+        cones, A = data.cones, condensation.A
+        columns = len(condensation.columns)
         unknown = np.zeros(len(data.c), dtype=np.int32)
-        unknown[folding.columns] = order.unknown[:columns]
-        self._starts = np.append(cones.second_order_starts[:-1], cones.starts)
+        unknown[condensation.columns] = order.unknown[:columns]
+        self._starts = cones.starts[cones.scalars.stop :]
         in_cones = unknown[data.index[self._starts[0] :]]
         ends = order.unknown[A.indices], order.unknown[columns + owners(A.indptr)]
         self._unknowns = np.append(in_cones, np.maximum(*ends))
@@ -52,38 +45,31 @@ class Symbolic:
                 self.first = np.delete(self.first, 1 + np.flatnonzero(joins))
                 self._climb(None)
             self.seconds = float(front_seconds(self.orders, self.pivots).sum())
+            self._sequence = inverse(postorder(self.parent))
 
     @classmethod
-    def best(cls, data: Decomposed, folding: Folding) -> "Symbolic":
-        orderer = Orderer(data, folding)
-        found = cls(data, folding, orderer.along_trees())
-        if found.seconds > max(COUPLED * found.least_seconds, 1e-3):
-            other = cls(data, folding, orderer.by_degree())
+    def best(cls, data: Decomposed, condensation: Condensation) -> "Symbolic":
+        orderer = Orderer(data, condensation)
+        found = cls(data, condensation, orderer.along_trees())
+        if found.seconds > max(COUPLED * found.seconds_without_rows(), 1e-3):
+            other = cls(data, condensation, orderer.by_degree())
             found = other if other.seconds < found.seconds else found
         return found
 
     def serves(self, data: Decomposed) -> bool:
         return len(data.c) == len(self.data.c) and same_pattern(data.A, self.data.A)
 
-    @property
-    def numbers(self) -> int:
+    def count_numbers(self) -> int:
         """How many the factorization holds: the factor, and the updates that wait."""
-        return self.factor_size + self.update_places([self._postorder[0]])[1]
+        return self.factor_size + self.update_places([self._sequence])[1]
 
-    @property
-    def least_seconds(self) -> float:
-        """About what the cones would cost with no rows."""
+    def seconds_without_rows(self) -> float:
         sizes = np.diff(self._starts)
         return float(front_seconds(sizes, np.sqrt(2 * sizes)).sum())
 
     @property
     def factor_size(self) -> int:
         return int(self.orders @ self.pivots)
-
-    @property
-    def operations(self) -> float:
-        """Floating-point operations of one factorization, assembly aside."""
-        return float((self.orders**3.0 - self.counts**3.0).sum() / 3)
 
     def _climb(self, out: Structure | None) -> bool:
         home = owners(self.first).astype(np.int32)
@@ -110,20 +96,10 @@ class Symbolic:
         self.orders = self.pivots + self.counts
         return bool(finished)
 
-    @cached_property
-    def _postorder(self) -> tuple[Array, Array, Array]:
-        """The fronts in postorder, the sizes of their subtrees, and which lie at an odd depth."""
-        sizes = np.ones(len(self.parent))
-        elimination.add_up(self.parent, sizes)
-        place, cursor, odd = np.zeros((3, len(self.parent)), dtype=np.int64)
-        elimination.postorder(self.parent, sizes, place, cursor, odd)
-        sequence = np.empty_like(place)
-        sequence[place] = np.arange(len(place))
-        return sequence, sizes.astype(np.int64), odd
-
     def sequences(self, workers: Workers) -> list[Array]:
         """The fronts of each thread's subtrees, and last those above them, each in postorder."""
-        sequence, sizes, _ = self._postorder
+        sequence, sizes = self._sequence, np.ones(len(self.parent))
+        elimination.add_up(self.parent, sizes)
         own = front_seconds(self.orders, self.pivots)
         threads = workers.shares(self.seconds / 4)  # the solves are shared too, and are shorter
         below = own.copy()
@@ -135,7 +111,7 @@ class Symbolic:
             part, top = balance(below[roots], threads), below[sequence] > limit
             seconds = own[sequence[top]].sum() + np.bincount(part, below[roots], 1).max()
             if seconds < best:
-                thread, low = np.repeat(part, sizes[roots]), sequence[~top]
+                thread, low = np.repeat(part, sizes[roots].astype(int)), sequence[~top]
                 best, chosen = seconds, [*(low[thread == k] for k in range(threads)), sequence[top]]
         return chosen
 
@@ -145,7 +121,7 @@ class Symbolic:
         Each sequence has two stacks, for even and for odd depths, so that a front's update is
         built in its final place while those of its children are still there.
         """
-        odd, sizes = self._postorder[2], self.counts**2
+        odd, sizes = _at_odd_depth(self.parent), self.counts**2
         places, room = np.zeros_like(sizes), 0
         for sequence in sequences:
             inside = sequence[self.parent[sequence] >= 0]
@@ -157,8 +133,8 @@ class Symbolic:
                 room += int(heights.max(initial=0))
         return places, room
 
-    def plan(self, update_places: Array, signs: Array) -> tuple[Plan, Array]:
-        """The plan for the kernels, and the order in which it takes the entries of A."""
+    def assembly(self, update_places: Array, signs: Array) -> tuple[AssemblyTree, Array]:
+        """The fronts for the kernels, and the order in which it takes the entries of A."""
         starts = offsets(self.counts)
         structure = Structure(starts, *np.empty((2, starts[-1]), dtype=np.int32))
         self._climb(structure)
@@ -180,7 +156,7 @@ class Symbolic:
             (multifrontal.ENTRIES, self._entry_fronts),
         ):
             fronts[:, field] = offsets(np.bincount(front, minlength=count))
-        plan = Plan(
+        assembly = AssemblyTree(
             fronts,
             structure,
             children[np.argsort(self.parent[children], kind="stable")],
@@ -190,7 +166,7 @@ class Symbolic:
             signs,
         )
         del self._seeds
-        return plan, entries
+        return assembly, entries
 
     def _elements(self, places: Array) -> Array:
         cones, starts = self.data.cones, self._starts - self._starts[0]
@@ -204,12 +180,16 @@ class Symbolic:
             [multifrontal.SHUFFLED, multifrontal.ASCENDING],
             multifrontal.CONSECUTIVE,
         )
-        kinds = np.append(
-            np.full(len(cones.second_order), multifrontal.SECOND_ORDER),
-            np.where(cones.hermitian, multifrontal.HERMITIAN, multifrontal.REAL),
-        )
-        orders = np.append(cones.second_order, cones.orders)
+        kinds, orders = (part[cones.scalars.stop :] for part in (cones.elements(), cones.orders))
         return np.stack([kinds, orders, self._starts[:-1], lie], axis=1)
+
+
+def _at_odd_depth(parent: Array) -> Array:
+    """By pointer jumping, which takes as many rounds as the depth has binary digits."""
+    odd, above = parent >= 0, parent.copy()
+    while len(inner := np.flatnonzero(above >= 0)):
+        odd[inner], above[inner] = odd[inner] ^ odd[above[inner]], above[above[inner]]
+    return odd
 
 
 def _by_segment(reduce: np.ufunc, values: Array, starts: Array) -> Array:

@@ -1,1 +1,1 @@
-"""Compiled loops on flat arrays, and the threads that run them. Knows no Problem."""
+"""Compiled arithmetic on flat arrays. It knows no `Problem`."""

@@ -7,11 +7,11 @@ gets just the entries that later rows ask for; a wide one gets the whole product
 
 from typing import NamedTuple
 
-from cdcs_py.arrays import Array
-from cdcs_py.kernels.compiler import fast_kernel
-from cdcs_py.kernels.lanes import address, conj, first_lane, real, shift, tile_at, zero
-from cdcs_py.kernels.lapack import LOWER, PLAIN, her2k
-from cdcs_py.kernels.tiles import unpack
+from cdcs_py.base.arrays import Array
+from cdcs_py.kernels.dense import unpack
+from cdcs_py.runtime.compiler import fast_kernel
+from cdcs_py.runtime.lapack import LOWER, PLAIN, her2k
+from cdcs_py.runtime.simd import address, conj, first_lane, real, shift, tile_at, zero
 
 # A multiply-add on scattered entries costs about this many inside BLAS.
 SCATTERED_COST = 25

@@ -5,9 +5,9 @@ Those are held in single precision: they only steer the extrapolation, and shrin
 
 from typing import NamedTuple
 
-from cdcs_py.arrays import Array
-from cdcs_py.kernels.compiler import fast_kernel
-from cdcs_py.kernels.lanes import address, shift
+from cdcs_py.base.arrays import Array
+from cdcs_py.runtime.compiler import fast_kernel
+from cdcs_py.runtime.simd import address, shift
 
 CHUNK = 1024  # entries that stay in the first-level cache while every row visits them
 

@@ -7,8 +7,8 @@ A *seed* says that the matrix has an entry for some unknown in some front. The r
 
 from typing import NamedTuple
 
-from cdcs_py.arrays import Array
-from cdcs_py.kernels.compiler import fast_kernel
+from cdcs_py.base.arrays import Array
+from cdcs_py.runtime.compiler import fast_kernel
 
 
 class Seeds(NamedTuple):
@@ -87,18 +87,3 @@ def add_up(parent: Array, totals: Array) -> None:
     for front in range(len(parent)):
         if parent[front] >= 0:
             totals[parent[front]] += totals[front]
-
-
-@fast_kernel
-def postorder(parent: Array, sizes: Array, place: Array, cursor: Array, odd: Array) -> None:
-    """Each front's place in a postorder, and whether its depth is odd, given subtree sizes."""
-    end = len(parent)
-    for front in range(len(parent) - 1, -1, -1):
-        above = parent[front]
-        if above < 0:
-            place[front], odd[front] = end - 1, 0
-            end -= int(sizes[front])
-        else:
-            place[front], odd[front] = cursor[above] - 1, 1 - odd[above]
-            cursor[above] -= int(sizes[front])
-        cursor[front] = place[front]

@@ -7,10 +7,10 @@ A front of order f with p pivots is a column-major *panel*, f x p, and the lower
 import math
 from typing import Any
 
-from cdcs_py.arrays import Array
-from cdcs_py.kernels.compiler import fast_kernel, inner
-from cdcs_py.kernels.lanes import RUN, address, load_run, shift, store_run
-from cdcs_py.kernels.lapack import ADJOINT, LOWER, PLAIN, RIGHT, gemm, herk, trsm
+from cdcs_py.base.arrays import Array
+from cdcs_py.runtime.compiler import fast_kernel, inner
+from cdcs_py.runtime.lapack import ADJOINT, LOWER, PLAIN, RIGHT, gemm, herk, trsm
+from cdcs_py.runtime.simd import RUN, address, load_run, shift, store_run
 
 Doubles = Any  # a pointer to float64
 
@@ -91,7 +91,7 @@ def _factor_block(
     a: Doubles, stride: int, rows: int, width: int, sign: float, sizes: Doubles
 ) -> float:
     """Factor `width` columns of one sign, four at a time from the left."""
-    deficit = 0.0
+    violation = 0.0
     for j in range(width):
         column, group = shift(a, j * stride), j - j % 4
         if j == group and j > 0:
@@ -104,24 +104,24 @@ def _factor_block(
                 column[i] -= factor * earlier[i]
         pivot = sign * column[j]
         if not pivot > NOISE * sizes[j]:
-            deficit = max(deficit, NOISE - pivot / sizes[j]) if pivot == pivot else 1.0
+            violation = max(violation, NOISE - pivot / sizes[j]) if pivot == pivot else 1.0
             pivot = max(REPAIRED * sizes[j], -pivot)
         inverse = 1.0 / math.sqrt(pivot)
         column[j] = inverse
         for i in range(j + 1, rows):
             column[i] *= sign * inverse
-    return deficit
+    return violation
 
 
 @inner
 def factor_front(
     panel: Doubles, update: Doubles, f: int, p: int, signs: Doubles, sizes: Doubles
 ) -> float:
-    """Eliminate the pivots. Return the *deficit*: the most that one fell short, over its size.
+    """Eliminate the pivots. Return the *violation*: the most that one fell short, over its size.
 
     `sizes` are the pivots' natural magnitudes; they are raised to what the diagonal reaches.
     """
-    deficit, start = 0.0, 0
+    violation, start = 0.0, 0
     while start < p:
         sign, stop = signs[start], start + 1
         block = BLAS_BLOCK if f - start >= 2 * SMALLEST_BLAS_ORDER else BLOCK
@@ -135,7 +135,7 @@ def factor_front(
             shift(panel, start * f),
         )
         rows = width if f - stop >= SMALLEST_BLAS_ORDER else f - start
-        deficit = max(deficit, _factor_block(corner, f, rows, width, sign, shift(sizes, start)))
+        violation = max(violation, _factor_block(corner, f, rows, width, sign, shift(sizes, start)))
         if rows < f - start:
             _invert_diagonal(corner, f, width)
             below = shift(corner, width)
@@ -146,7 +146,7 @@ def factor_front(
             _subtract(rest, f, f - stop, p - stop, shift(columns, stop), f, width, sign)
         _subtract(update, f - p, f - p, f - p, shift(columns, p), f, width, sign)
         start = stop
-    return deficit
+    return violation
 
 
 @inner

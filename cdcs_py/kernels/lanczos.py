@@ -2,10 +2,10 @@
 
 import math
 
-from cdcs_py.kernels.compiler import inner
-from cdcs_py.kernels.lanes import abs2, conj, first_lane, real, shift, sqrt, zero
-from cdcs_py.kernels.lapack import PLAIN, gemv
-from cdcs_py.kernels.tiles import Tile
+from cdcs_py.kernels.dense import Tile
+from cdcs_py.runtime.compiler import inner
+from cdcs_py.runtime.lapack import PLAIN, gemv
+from cdcs_py.runtime.simd import abs2, conj, first_lane, real, shift, sqrt, zero
 
 STEPS = 24
 

@@ -6,24 +6,32 @@ G is a cone's metric: X -> W X W for a clique, and 2 w w' - scale^2 J for a seco
 
 from typing import Any, NamedTuple
 
-from cdcs_py.arrays import Array
-from cdcs_py.kernels.compiler import fast_kernel, inner
+from cdcs_py.base.arrays import Array
 from cdcs_py.kernels.elimination import Structure
 from cdcs_py.kernels.fronts import Doubles, backward, factor_front, forward
-from cdcs_py.kernels.lanes import RUN, address, load_run, shift, store_run, zero_run
-from cdcs_py.kernels.tiles import SQRT2
+from cdcs_py.kernels.packing import SQRT2
+from cdcs_py.runtime.compiler import fast_kernel, inner
+from cdcs_py.runtime.simd import RUN, address, load_run, shift, store_run, zero_run
 
-# The columns of a row of `Plan.fronts`. Its children, elements and entries end where the next
-# front's begin.
+# The columns of a row of `AssemblyTree.fronts`. Its children, elements and entries end where the
+# next front's begin.
 FIRST, PIVOTS, ORDER, PANEL, UPDATE, CHILDREN, ELEMENTS, ENTRIES = range(8)
-# The columns of a row of `Plan.elements`; START is its place in the stack.
+# The columns of a row of `AssemblyTree.elements`; START is its place in the stack.
 KIND, CONE_ORDER, START, LIE = range(4)
 SECOND_ORDER, REAL, HERMITIAN = range(3)
 # How an element's or an update's unknowns lie in a front.
 CONSECUTIVE, ASCENDING, SHUFFLED = range(3)
 
 
-class Plan(NamedTuple):
+def front_seconds(order: Array, pivots: Array) -> Array:
+    """The time to assemble and factor a front on one thread (see experiments/kernels.py)."""
+    f, rest = order.astype(float), (order - pivots).astype(float)
+    return 2e-7 + 2e-8 * f + 9e-10 * f * f + 8.5e-12 * (f**3 - rest**3)
+
+
+class AssemblyTree(NamedTuple):
+    """What each front is made of, and where it goes. It depends on the pattern alone."""
+
     fronts: Array
     structure: Structure
     children: Array
@@ -34,6 +42,8 @@ class Plan(NamedTuple):
 
 
 class Numbers(NamedTuple):
+    """The values of one factorization, and its storage."""
+
     metric: Array  # a stack: W packed, or for a second-order cone w
     entries: Array
     diagonal: Array
@@ -43,6 +53,8 @@ class Numbers(NamedTuple):
 
 
 class Front(NamedTuple):
+    """A dense matrix under assembly; see `fronts`."""
+
     panel: Any
     update: Any
     order: int
@@ -161,10 +173,10 @@ def _add_second_order(
 
 
 @fast_kernel
-def factor(sequence: Array, plan: Plan, numbers: Numbers, scratch: Array) -> float:
-    """Factor the fronts of `sequence`, children first; return the deficit of `factor_front`."""
-    fronts, structure, work = plan.fronts, plan.structure, address(scratch)
-    deficit = 0.0
+def factor(sequence: Array, tree: AssemblyTree, numbers: Numbers, scratch: Array) -> float:
+    """Factor the fronts of `sequence`, children first; return the violation of `factor_front`."""
+    fronts, structure, work = tree.fronts, tree.structure, address(scratch)
+    violation = 0.0
     for at in range(len(sequence)):
         k = sequence[at]
         first, p, f = fronts[k, FIRST], fronts[k, PIVOTS], fronts[k, ORDER]
@@ -179,16 +191,16 @@ def factor(sequence: Array, plan: Plan, numbers: Numbers, scratch: Array) -> flo
         for j in range(p):
             panel[j + j * f] = numbers.diagonal[first + j]
         for e in range(fronts[k, ENTRIES], fronts[k + 1, ENTRIES]):
-            panel[plan.entry_place[e]] = numbers.entries[e]
+            panel[tree.entry_place[e]] = numbers.entries[e]
 
         for e in range(fronts[k, ELEMENTS], fronts[k + 1, ELEMENTS]):
             kind, n, lie = (
-                plan.elements[e, KIND],
-                plan.elements[e, CONE_ORDER],
-                plan.elements[e, LIE],
+                tree.elements[e, KIND],
+                tree.elements[e, CONE_ORDER],
+                tree.elements[e, LIE],
             )
-            metric = shift(address(numbers.metric), plan.elements[e, START])
-            place = shift(address(plan.element_place), plan.elements[e, START])
+            metric = shift(address(numbers.metric), tree.elements[e, START])
+            place = shift(address(tree.element_place), tree.elements[e, START])
             if kind == REAL:
                 _add_real(front, n, metric, place, lie, work)
             elif kind == HERMITIAN:
@@ -197,7 +209,7 @@ def factor(sequence: Array, plan: Plan, numbers: Numbers, scratch: Array) -> flo
                 _add_second_order(front, n, metric, place, lie, work)
 
         for e in range(fronts[k, CHILDREN], fronts[k + 1, CHILDREN]):
-            child = plan.children[e]
+            child = tree.children[e]
             size = fronts[child, ORDER] - fronts[child, PIVOTS]
             update = shift(address(numbers.updates), fronts[child, UPDATE])
             place = shift(address(structure.place), structure.starts[child])
@@ -205,22 +217,22 @@ def factor(sequence: Array, plan: Plan, numbers: Numbers, scratch: Array) -> flo
             for j in range(size):
                 _add_column(front, shift(update, j * size), place, j, size, lie + 0)
 
-        signs, sizes = shift(address(plan.signs), first), shift(address(numbers.sizes), first)
-        deficit = max(deficit, factor_front(panel, front.update, f, p, signs, sizes))
-    return deficit
+        signs, sizes = shift(address(tree.signs), first), shift(address(numbers.sizes), first)
+        violation = max(violation, factor_front(panel, front.update, f, p, signs, sizes))
+    return violation
 
 
 @fast_kernel
 def solve_up(
-    sequence: Array, plan: Plan, panels: Array, x: Array, spill: Array, scratch: Array
+    sequence: Array, tree: AssemblyTree, panels: Array, x: Array, spill: Array, scratch: Array
 ) -> None:
     """Forward substitution on the pivots in `x`. What passes to later fronts adds up in `spill`."""
-    fronts, work = plan.fronts, address(scratch)
+    fronts, work = tree.fronts, address(scratch)
     for at in range(len(sequence)):
         k = sequence[at]
         first, p, f = fronts[k, FIRST], fronts[k, PIVOTS], fronts[k, ORDER]
         own, spilt = shift(address(x), first), shift(address(spill), first)
-        later = shift(address(plan.structure.unknowns), plan.structure.starts[k] - p)
+        later = shift(address(tree.structure.unknowns), tree.structure.starts[k] - p)
         for i in range(f):
             work[i] = own[i] + spilt[i] if i < p else address(spill)[later[i]]
         forward(shift(address(panels), fronts[k, PANEL]), f, p, work)
@@ -231,36 +243,38 @@ def solve_up(
 
 
 @fast_kernel
-def solve_down(sequence: Array, plan: Plan, panels: Array, x: Array, scratch: Array) -> None:
+def solve_down(
+    sequence: Array, tree: AssemblyTree, panels: Array, x: Array, scratch: Array
+) -> None:
     """Back substitution, through `sequence` in reverse."""
-    fronts, work = plan.fronts, address(scratch)
+    fronts, work = tree.fronts, address(scratch)
     for at in range(len(sequence) - 1, -1, -1):
         k = sequence[at]
         first, p, f = fronts[k, FIRST], fronts[k, PIVOTS], fronts[k, ORDER]
         own = shift(address(x), first)
-        later = shift(address(plan.structure.unknowns), plan.structure.starts[k] - p)
+        later = shift(address(tree.structure.unknowns), tree.structure.starts[k] - p)
         for i in range(f):
             work[i] = own[i] if i < p else address(x)[later[i]]
         backward(
-            shift(address(panels), fronts[k, PANEL]), f, p, shift(address(plan.signs), first), work
+            shift(address(panels), fronts[k, PANEL]), f, p, shift(address(tree.signs), first), work
         )
         for i in range(p):
             own[i] = work[i]
 
 
 @fast_kernel
-def element_diagonals(
-    cone_starts: Array, starts: Array, orders: Array, hermitian: Array, metric: Array, out: Array
-) -> None:
+def element_diagonals(elements: Array, metric: Array, out: Array) -> None:
     """The diagonal of each element, to within a factor of two, as a stack."""
-    for k in range(len(cone_starts) - 1):
-        head, squares = cone_starts[k], 0.0
-        for e in range(head + 1, cone_starts[k + 1]):
-            out[e] = metric[head] + 2 * metric[e] * metric[e]
-            squares += metric[e] * metric[e]
-        out[head] = metric[head] + 2 * squares
-    for k in range(len(orders)):
-        n, width, e = orders[k], 2 if hermitian[k] else 1, starts[k]
+    for k in range(len(elements)):
+        kind, n, e = elements[k, KIND], elements[k, CONE_ORDER], elements[k, START]
+        if kind == SECOND_ORDER:
+            squares = 0.0
+            for i in range(e + 1, e + n):
+                out[i] = metric[e] + 2 * metric[i] * metric[i]
+                squares += metric[i] * metric[i]
+            out[e] = metric[e] + 2 * squares
+            continue
+        width = 2 if kind == HERMITIAN else 1
         for j in range(n):
             own = other = e
             out[e] = metric[e] * metric[e]

@@ -4,19 +4,18 @@ Between its factorizations, a large problem spends its time on these. NumPy and 
 them on one thread, through temporary arrays.
 """
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from cdcs_py.arrays import Array
-from cdcs_py.kernels.compiler import fast_kernel
-from cdcs_py.kernels.lanes import address, shift
-from cdcs_py.kernels.stacking import scatter_add
-from cdcs_py.kernels.threads import Workers
+from cdcs_py.base.arrays import Array
+from cdcs_py.kernels.stacking import SCATTERED_SECONDS
+from cdcs_py.runtime.compiler import fast_kernel
+from cdcs_py.runtime.simd import address, shift
+from cdcs_py.runtime.threads import Workers
 
-STREAM_SECONDS, SCATTERED_SECONDS = 1e-9, 2.5e-9  # per number
+STREAM_SECONDS = 1e-9  # per number that is read in order
 
 
 class Rows(NamedTuple):
@@ -33,55 +32,38 @@ class Rows(NamedTuple):
 
 
 class Passes:
-    def __init__(self, workers: Workers) -> None:
-        self._workers = workers
+    """Sums, inner products and sparse products on the threads of `workers`."""
 
-    def run(self, kernel: Callable[..., Any], size: int, seconds: float, *arguments: Any) -> Any:
-        """The results of `kernel(start, stop, *arguments)` on parts of `range(size)`."""
-        if self._workers.shares(seconds) == 1:
-            return [kernel(0, size, *arguments)]
-        parts = self._workers.slices(size, seconds)
-        return self._workers.map(lambda part: kernel(part.start, part.stop, *arguments), parts)
+    def __init__(self, workers: Workers) -> None:
+        self._split = workers.split
+
+    def plus(self, x: Array, y: Array, weight: float = 1.0, out: Array | None = None) -> Array:
+        """`x + weight * y`."""
+        return self.combine(1.0, x, weight, y, out)
+
+    def minus(self, x: Array, y: Array, out: Array | None = None) -> Array:
+        return self.combine(1.0, x, -1.0, y, out)
 
     def combine(self, a: float, x: Array, b: float, y: Array, out: Array | None = None) -> Array:
         """`a x + b y`. `out` may be either of them."""
         out = np.empty_like(x) if out is None else out
-        self.run(_combine, len(x), len(x) * STREAM_SECONDS, float(a), x, float(b), y, out)
+        self._split(_combine, len(x), len(x) * STREAM_SECONDS, float(a), x, float(b), y, out)
         return out
 
     def dot(self, x: Array, y: Array) -> float:
-        parts = self.run(lambda i, j: np.dot(x[i:j], y[i:j]), len(x), len(x) * STREAM_SECONDS / 2)
-        return float(sum(parts))
-
-    def gather(self, index: Array, x: Array) -> Array:
-        """`x[index]`."""
-        out = np.empty(len(index))
-        self.run(_gather, len(out), len(out) * SCATTERED_SECONDS, index, x, out)
-        return out
-
-    def summed(self, index: Array, stack: Array, size: int) -> Array:
-        """The transpose of `gather`."""
-
-        def work(start: int, stop: int) -> Array:
-            sums = np.zeros(size)
-            scatter_add(index[start:stop], stack[start:stop], sums)
-            return sums
-
-        sums, *others = self.run(work, len(index), (len(index) - size) * SCATTERED_SECONDS)
-        for other in others:
-            self.combine(1.0, sums, 1.0, other, sums)
-        return sums
+        seconds = len(x) * STREAM_SECONDS / 2
+        return float(sum(self._split(lambda i, j: np.dot(x[i:j], y[i:j]), len(x), seconds)))
 
     def product(self, matrix: Rows, x: Array) -> Array:
         return self._multiply(matrix, x, False, np.empty(len(matrix.starts) - 1))
 
-    def subtract(self, out: Array, matrix: Rows, x: Array) -> Array:
+    def subtract_product(self, out: Array, matrix: Rows, x: Array) -> Array:
         """`out -= matrix @ x`."""
         return self._multiply(matrix, x, True, out)
 
     def _multiply(self, matrix: Rows, x: Array, subtract: bool, out: Array) -> Array:
         seconds = (len(out) + len(matrix.values)) * SCATTERED_SECONDS
-        self.run(_multiply, len(out), seconds, *matrix, x, subtract, out)
+        self._split(_multiply, len(out), seconds, *matrix, x, subtract, out)
         return out
 
 
@@ -91,12 +73,6 @@ def _combine(start: int, stop: int, a: float, x: Array, b: float, y: Array, out:
     result = shift(address(out), start)
     for k in range(stop - start):
         result[k] = a * first[k] + b * second[k]
-
-
-@fast_kernel
-def _gather(start: int, stop: int, index: Array, x: Array, out: Array) -> None:
-    for k in range(start, stop):
-        address(out)[k] = address(x)[address(index)[k]]
 
 
 @fast_kernel

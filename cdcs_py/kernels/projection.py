@@ -1,36 +1,11 @@
-"""Projection of a stacked vector onto its cones."""
+"""Projection of cliques onto the positive semidefinite cone."""
 
-import math
 from typing import Any
 
 import numpy as np
 
-from cdcs_py.arrays import Array
-from cdcs_py.kernels.compiler import fast_kernel
-from cdcs_py.kernels.cones import (
-    COUNT,
-    FIRST,
-    FRAME,
-    LARGEST_BATCHED_ORDER,
-    ORDER,
-    START,
-    Cones,
-    Schedule,
-)
-from cdcs_py.kernels.lanes import (
-    WIDTH,
-    address,
-    maximum,
-    real,
-    reals_at,
-    shift,
-    sqrt,
-    tile_at,
-)
-from cdcs_py.kernels.lapack import ADJOINT, PLAIN
-from cdcs_py.kernels.subspace import AGE, MEMORY, project_large
-from cdcs_py.kernels.threads import Workers
-from cdcs_py.kernels.tiles import (
+from cdcs_py.base.arrays import Array
+from cdcs_py.kernels.dense import (
     Tile,
     by_type,
     cholesky,
@@ -41,6 +16,30 @@ from cdcs_py.kernels.tiles import (
     set_identity,
     unpack,
 )
+from cdcs_py.kernels.schedule import (
+    COUNT,
+    FACTOR,
+    FIRST,
+    LARGEST_BATCHED_ORDER,
+    ORDER,
+    START,
+    Cliques,
+    Schedule,
+)
+from cdcs_py.kernels.subspace import AGE, MEMORY, project_large
+from cdcs_py.runtime.compiler import fast_kernel
+from cdcs_py.runtime.lapack import ADJOINT, PLAIN
+from cdcs_py.runtime.simd import (
+    WIDTH,
+    address,
+    maximum,
+    real,
+    reals_at,
+    shift,
+    sqrt,
+    tile_at,
+)
+from cdcs_py.runtime.threads import Workers
 
 
 def job_seconds(orders: Array, batched: Array) -> Array:
@@ -56,58 +55,23 @@ def clique_seconds(orders: Array) -> Array:
     return job_seconds(orders, batched) / np.where(batched, WIDTH, 1)
 
 
-class Projector:
-    """Projects onto `cones`, starting from the eigenvectors of its last call."""
+class CliqueProjection:
+    """Projects the cliques of a stack, starting from the eigenvectors of its last call."""
 
-    def __init__(self, cones: Cones, workers: Workers) -> None:
-        self.cones = cones
-        self._schedule = Schedule(cones, workers, job_seconds)
-        self._frames = self._schedule.frames()
-        self._memory = np.zeros((len(cones.orders), MEMORY), dtype=np.int64)
+    def __init__(self, cliques: Cliques, workers: Workers) -> None:
+        self._schedule = Schedule(cliques, workers, job_seconds)
+        self._vectors = self._schedule.factors()
+        self._memory = np.zeros((len(cliques.orders), MEMORY), dtype=np.int64)
 
-    def forget(self) -> None:
-        self._memory[:] = 0
-
-    def __call__(self, stack: Array, accuracy: float = 0.0) -> Array:
-        """The projection, with an error of about `accuracy` per entry of a clique.
-
-        Numbers after the end of the stack are copied.
-        """
-        return self._project(stack, accuracy, False)
-
-    def nearly_inside(self, stack: Array) -> Array:
-        """The exact projection from a cold start, quick where cliques are positive definite.
+    def __call__(self, stack: Array, out: Array, accuracy: float | None) -> None:
+        """With no `accuracy` it starts cold, and is quick where cliques are positive definite.
 
         A clique whose eigensolver fails still gets a point of its cone, though not the nearest.
         """
-        self.forget()
-        return self._project(stack, 0.0, True)
-
-    def _project(self, stack: Array, accuracy: float, test_first: bool) -> Array:
-        cones = self.cones
-        out = np.empty_like(stack)
-        out[: cones.free], out[cones.size :] = stack[: cones.free], stack[cones.size :]
-        np.maximum(stack[cones.scalars], 0.0, out=out[cones.scalars])
-        if len(cones.second_order):
-            _project_second_order(cones.second_order_starts, stack, out)
-        self._schedule.run(
-            _project_cliques, stack, out, self._frames, self._memory, accuracy, test_first
-        )
-        return out
-
-
-@fast_kernel
-def _project_second_order(starts: Array, stack: Array, out: Array) -> None:
-    for k in range(len(starts) - 1):
-        head, stop = starts[k], starts[k + 1]
-        squares = 0.0
-        for e in range(head + 1, stop):
-            squares += stack[e] * stack[e]
-        top, radius = stack[head], math.sqrt(squares)
-        out[head] = top if radius <= top else max(0.5 * (top + radius), 0.0)
-        scale = out[head] / radius if radius > abs(top) else 1.0 if top > 0 else 0.0
-        for e in range(head + 1, stop):
-            out[e] = scale * stack[e]
+        if cold := accuracy is None:
+            self._memory[:] = 0
+        arguments = stack, out, self._vectors, self._memory, accuracy or 0.0, cold
+        self._schedule.run(_project_cliques, *arguments)
 
 
 def _project_batch(
@@ -135,7 +99,7 @@ def _project_cliques(
     scratch: Array,
     stack: Array,
     out: Array,
-    frames: Array,
+    bases: Array,
     memory: Array,
     accuracy: float,
     test_first: bool,
@@ -153,6 +117,6 @@ def _project_cliques(
             inside = cholesky(work, n)
         if not inside:
             remembered = shift(address(memory), MEMORY * jobs[k, FIRST])
-            frame = tile_at(scratch, frames, jobs[k, FRAME])
-            _project_tile(a, n, frame, values, work, remembered, accuracy)
+            vectors = tile_at(scratch, bases, jobs[k, FACTOR])
+            _project_tile(a, n, vectors, values, work, remembered, accuracy)
         pack(a, n, target, count)

@@ -7,10 +7,10 @@ decomposition starts it, renews it now and then, and takes over when the space i
 
 from typing import Any
 
-from cdcs_py.kernels.compiler import inner
-from cdcs_py.kernels.lanes import abs2, all_positive, real, shift, sqrt, zero
-from cdcs_py.kernels.lapack import ADJOINT, LOWER, PLAIN, RIGHT, gemm, herk, potrf, trsm
-from cdcs_py.kernels.tiles import Tile, eigen
+from cdcs_py.kernels.dense import Tile, eigen
+from cdcs_py.runtime.compiler import inner
+from cdcs_py.runtime.lapack import ADJOINT, LOWER, PLAIN, RIGHT, gemm, herk, potrf, trsm
+from cdcs_py.runtime.simd import abs2, all_positive, real, shift, sqrt, zero
 
 # What a clique remembers: the basis's columns (0 if none), +1 or -1 for its side, and its age.
 COLUMNS, SIDE, AGE = range(3)

@@ -3,7 +3,7 @@
 The names load on first use, so that a graph model does not import the power-flow one.
 """
 
-from cdcs_py.lazy import loader
+from cdcs_py.base.lazy import loader
 
 _HOMES = {
     "read_graph": "graphs",

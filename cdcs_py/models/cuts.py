@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from cdcs_py.arrays import Array
-from cdcs_py.blocks import PSD
+from cdcs_py.base.arrays import Array
+from cdcs_py.cones.table import PSD
+from cdcs_py.driver.solver import solve
 from cdcs_py.models.arguments import require_count
 from cdcs_py.models.graphs import as_graph
 from cdcs_py.models.rounding import best_partition, cut_value, default_rounds
 from cdcs_py.problem import OBJECTIVE, Problem
 from cdcs_py.result import Result
-from cdcs_py.solve import solve
 
 
 @dataclass(frozen=True, eq=False)

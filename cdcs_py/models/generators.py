@@ -3,12 +3,12 @@
 import numpy as np
 import scipy.sparse as sp
 
-from cdcs_py.arrays import Array, ranges
-from cdcs_py.blocks import PSD
-from cdcs_py.entries import BYTES_PER_ENTRY
-from cdcs_py.limits import MAX_ENTRIES, require_memory, require_order, require_within
+from cdcs_py.base.arrays import Array, ranges
+from cdcs_py.base.limits import MAX_ENTRIES, require_memory, require_order, require_within
+from cdcs_py.cones.table import PSD
 from cdcs_py.models.arguments import require_count
 from cdcs_py.problem import OBJECTIVE, Problem
+from cdcs_py.problem.entries import BYTES_PER_ENTRY
 
 
 def block_arrow(blocks: int, size: int, head: int, rows: int, seed: int = 0) -> Problem:

@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from cdcs_py.arrays import Array
+from cdcs_py.base.arrays import Array
+from cdcs_py.base.limits import refusing_exhaustion, require_order
 from cdcs_py.errors import InputError
-from cdcs_py.graph import Graph
 from cdcs_py.io.graphs import parse_graph
 from cdcs_py.io.matlab import is_mat
 from cdcs_py.io.matpower import find_case, parse_case
 from cdcs_py.io.matpower_case import Bus, Case
 from cdcs_py.io.source import Source, plain_bytes, read_bytes, source_name, uncompressed_name
-from cdcs_py.limits import refusing_exhaustion, require_order
-from cdcs_py.matrices import nonzeros
-from cdcs_py.validation import first_true, reals
+from cdcs_py.problem.graph import Graph
+from cdcs_py.problem.matrices import nonzeros
+from cdcs_py.problem.validation import first_true, reals
 
 # A line that sets the table of buses, as every MATPOWER case does.
 _CASE = re.compile(rb"^[ \t]*(?:\w+\.)?bus[ \t]*=", re.MULTILINE)

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from cdcs_py.blocks import PSD
+from cdcs_py.cones.table import PSD
+from cdcs_py.driver.solver import solve
 from cdcs_py.models.graphs import as_graph
 from cdcs_py.problem import OBJECTIVE, Problem
 from cdcs_py.result import Result
-from cdcs_py.solve import solve
 
 
 def theta(graph: Any, **settings: Any) -> Result:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from cdcs_py.arrays import Array
-from cdcs_py.graph import Graph
-from cdcs_py.kernels.compiler import kernel
+from cdcs_py.base.arrays import Array
+from cdcs_py.problem.graph import Graph
+from cdcs_py.runtime.compiler import kernel
 
 # A move must gain this fraction of the weight at its vertex, so that rounding errors cannot cycle.
 SMALLEST_GAIN = 1e-12

@@ -6,9 +6,9 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from cdcs_py.base.text import printable
 from cdcs_py.errors import InputError
 from cdcs_py.io.atomic import replacing, require_writable
-from cdcs_py.text import printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cdcs_py.arrays import Array
+from cdcs_py.base.arrays import Array
+from cdcs_py.base.text import counted, duration
 from cdcs_py.errors import InputError
 from cdcs_py.plot.canvas import Target, literal, new_figure, save
 from cdcs_py.result import Errors, History, Result
-from cdcs_py.text import counted, duration
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,19 +6,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cdcs_py.arrays import Array, offsets, owners, ranges
-from cdcs_py.blocks import Kind
+from cdcs_py.base.arrays import Array, offsets, owners, ranges
+from cdcs_py.base.text import counted
 from cdcs_py.chordal.tree import CliqueTree
+from cdcs_py.driver.report import matrix_clique_sizes
 from cdcs_py.errors import InputError
 from cdcs_py.plot.canvas import Target, literal, new_figure, save
 from cdcs_py.problem import Problem
-from cdcs_py.report import matrix_clique_sizes
-from cdcs_py.text import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from cdcs_py.analysis import Analysis
+    from cdcs_py.driver.analysis import Analysis
 
 # Cells along each side. A larger pattern is binned, so that a lone entry stays visible.
 CELLS = 240
@@ -31,8 +30,8 @@ def pattern(problem: Problem | Analysis, path: Target | None = None) -> Figure:
 
     The cliques are unmerged. For those of a solve, pass `Solver(problem, **settings).analyze()`.
     """
-    from cdcs_py.analysis import Analysis
-    from cdcs_py.solve import Solver
+    from cdcs_py.driver.analysis import Analysis
+    from cdcs_py.driver.solver import Solver
 
     analysis = Solver(problem, **UNMERGED).analyze() if isinstance(problem, Problem) else problem
     if not isinstance(analysis, Analysis):
@@ -41,34 +40,34 @@ def pattern(problem: Problem | Analysis, path: Target | None = None) -> Figure:
     given, extended, orders = figure.subplots(1, 3, width_ratios=[1, 1, 0.75])
     sizes = matrix_clique_sizes(analysis)
     name = f"{literal(analysis.problem.name)}: " if analysis.problem.name else ""
-    if len(sizes):
+    if analysis.tree is not None and len(sizes):
         figure.suptitle(f"{name}{counted(len(sizes), 'clique')}, largest {sizes.max():,}")
-        _draw_patterns(given, extended, analysis)
+        _draw_patterns(given, extended, analysis.problem, analysis.tree)
         _draw_orders(orders, sizes)
     else:
-        figure.suptitle(f"{name}no matrix blocks")
+        figure.suptitle(f"{name}no {'matrix blocks' if analysis.tree else 'clique tree'}")
     if path is not None:
         save(figure, path)
     return figure
 
 
-def _draw_patterns(given: Any, extended: Any, analysis: Analysis) -> None:
+def _draw_patterns(given: Any, extended: Any, problem: Problem, tree: CliqueTree) -> None:
     from matplotlib import colormaps
 
-    blocks, entries, tree = analysis.problem.blocks, analysis.problem.entries, analysis.tree
-    # A block has the same range of ranks as of vertices, so `cell` serves for both.
-    is_drawn = np.repeat(blocks.kinds >= Kind.PSD, blocks.orders)
+    blocks, entries = problem.blocks, problem.entries
+    # A block has the same range of positions as of vertices, so `cell` serves for both.
+    is_drawn = np.repeat(blocks.is_matrix, blocks.orders)
     order = int(is_drawn.sum())
     side = min(order, CELLS)
     cell = np.where(is_drawn, (np.cumsum(is_drawn) - 1) * side // order, -1)
-    kept = blocks.kinds[entries.block] >= Kind.PSD
+    kept = blocks.is_matrix[entries.block]
     u, v = (blocks.starts[entries.block[kept]] + index[kept] for index in (entries.i, entries.j))
 
     before = np.ones((side, side, 3))
     before[_marks(cell[u], cell[v], side)] = 0.15
     clique = _cliques_by_cell(tree, cell, side)
     # The palette pairs each of ten hues with a paler shade.
-    pale = ~_marks(cell[tree.rank[u]], cell[tree.rank[v]], side)
+    pale = ~_marks(cell[tree.position[u]], cell[tree.position[v]], side)
     after = colormaps["tab20"](2 * (clique % 10) + pale)[..., :3]
     after[clique < 0] = 1.0
 

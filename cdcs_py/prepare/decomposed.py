@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from cdcs_py.arrays import Array
-from cdcs_py.kernels.cones import Cones
-from cdcs_py.kernels.stacking import scatter_add
+from cdcs_py.base.arrays import Array
+from cdcs_py.cones.product import Cones
+from cdcs_py.kernels.stacking import scatter
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,10 +50,10 @@ class Decomposed:
         That holds for a row of one entry, if the entry's sum has at most one other term and
         packing has put no square root of 2 into it.
         """
-        A, cones = self.A, self.cones
+        A, cliques = self.A, self.cones.semidefinite
         exact = np.ones(len(self.c), dtype=bool)
-        exact[self.index[cones.starts[0] :]] = False
-        exact[self.index[cones.diagonals]] = True
+        exact[self.index[cliques.span]] = False
+        exact[self.index[cliques.diagonals]] = True
         exact &= np.bincount(A.indices, minlength=len(exact)) + (self.c != 0) <= 2
         single = np.diff(A.indptr) == 1
         single[single] = exact[A.indices[A.indptr[:-1][single]]]
@@ -76,11 +76,15 @@ class Decomposed:
         """The value nearest to zero that each row may take."""
         return np.clip(0.0, self.lower, self.upper)
 
+    def origin(self) -> "Iterate":
+        return Iterate(*map(np.zeros, (len(self.c), len(self.lower), self.cones.size)))
+
     def summed(self, stack: Array) -> Array:
         """H' z: the cones' shares added up on the pattern."""
-        sums = np.zeros(len(self.c))
-        scatter_add(self.index, stack, sums)
-        return sums
+        return scatter(self.index, len(self.c), stack)[0]
+
+    def dual_residual(self, y: Array, summed: Array) -> Array:
+        return self.c - self.transpose @ y - summed
 
     def fitted(self, stack: Array, sums: Array) -> Array:
         """The nearest stack whose shares add up to `sums`."""
@@ -105,3 +109,7 @@ class Iterate(NamedTuple):
 
 def same_pattern(a: sparse.csr_array, b: sparse.csr_array) -> bool:
     return np.array_equal(a.indptr, b.indptr) and np.array_equal(a.indices, b.indices)
+
+
+def same_matrix(a: sparse.csr_array, b: sparse.csr_array) -> bool:
+    return a is b or (same_pattern(a, b) and np.array_equal(a.data, b.data))

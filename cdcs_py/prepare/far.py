@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cdcs_py.arrays import Array
+from cdcs_py.base.arrays import Array
 from cdcs_py.prepare.decomposed import Decomposed
 
 # A constraint is far if the origin satisfies it by this margin, and by this many times the most by

@@ -5,8 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from cdcs_py.arrays import Array
-from cdcs_py.blocks import Kind
+from cdcs_py.base.arrays import Array, norm
 from cdcs_py.prepare.decomposed import Decomposed, Iterate
 from cdcs_py.prepare.layout import Layout
 
@@ -25,9 +24,9 @@ class Forcing:
         self._data = data
         self._weights = np.zeros(len(data.lower))  # they make each sum positive and of unit norm
         self.zeroed = np.zeros(len(data.c), dtype=bool)
-        signed = np.isin(layout.kinds, (Kind.NONNEGATIVE, Kind.PSD, Kind.HERMITIAN))
+        signed = layout.blocks.by_vertex(layout.blocks.is_nonnegative | layout.blocks.is_matrix)
         diagonal = np.zeros(len(data.c))
-        diagonal[layout.diagonals[signed]] = 1.0
+        diagonal[layout.places[signed]] = 1.0
         A, lengths = data.A, np.diff(data.A.indptr)
         votes = sparse.csr_array((np.sign(A.data), A.indices, A.indptr), A.shape) @ diagonal
         forcing = eligible & (lengths > 0) & (abs(votes) == lengths)
@@ -51,9 +50,7 @@ class Forcing:
             return iterate
         data, (x, y, z) = self._data, iterate
         slack = (0.0 if ray else data.c) - data.transpose @ y
-        allowed = (
-            SHORTFALL * tol * float(np.linalg.norm(slack) if ray else 1 + np.linalg.norm(data.c))
-        )
+        allowed = SHORTFALL * tol * (norm(slack) if ray else 1 + norm(data.c))
         pushed = data.transpose @ self._weights
         diagonal, in_stack = pushed > 0, self.zeroed[data.index]
         rows = np.flatnonzero(self._weights)
@@ -71,7 +68,7 @@ class Forcing:
         def rounding(y: Array) -> float:
             return float(np.finfo(float).eps / 2 * np.linalg.norm(y * data.inexact_norms))
 
-        coupling = float(np.linalg.norm(slack[self.zeroed & ~diagonal]))
+        coupling = norm(slack[self.zeroed & ~diagonal])
         best, floor = raised(coupling), coupling
         least = distance(best[1]) + rounding(best[0]) if coupling else 0.0
         while least > allowed > 0 and floor * allowed < GROWTH * coupling**2:

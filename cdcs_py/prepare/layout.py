@@ -1,95 +1,74 @@
 """Where each entry of the user's blocks lies in `x`, and each clique in the stack."""
 
-import math
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from cdcs_py.arrays import Array, offsets, ranges
-from cdcs_py.blocks import Blocks, Kind
+from cdcs_py.base.arrays import Array, ranges, triangle
 from cdcs_py.chordal.tree import CliqueTree
-from cdcs_py.kernels.cones import Cones
+from cdcs_py.cones.product import Cones
+from cdcs_py.errors import InputError
+from cdcs_py.kernels.packing import Packing, packing_weights
+from cdcs_py.kernels.stacking import scatter
 from cdcs_py.prepare.decomposed import Decomposed, Iterate
-from cdcs_py.problem import Problem
-from cdcs_py.result import Point
+from cdcs_py.problem import Problem, vertex_pairs
+from cdcs_py.problem.blocks import Blocks
+from cdcs_py.solution.solution import CliqueSolution
 
-SQRT2 = math.sqrt(2.0)
-
-
-def vertex_pairs(problem: Problem) -> tuple[Array, Array]:
-    """The two vertices of each of the problem's entries."""
-    start = problem.blocks.starts[problem.entries.block]
-    return start + problem.entries.i, start + problem.entries.j
+_TOO_SMALL = "The solution lacks entries of X that the problem uses; is it another's?"
 
 
 class Layout:
-    """`x` follows the pattern of `tree`, with off-diagonals times sqrt 2 and a Hermitian one as
-    its real and then its imaginary part. A clique of one vertex is a nonnegative number."""
+    """`x` is the pattern of `tree`, packed. A clique of one vertex is a nonnegative number."""
 
     def __init__(self, blocks: Blocks, tree: CliqueTree) -> None:
         self.blocks, self.tree = blocks, tree
-        # A block has the same range of ranks as of vertices.
-        self.kinds = np.repeat(blocks.kinds, blocks.orders)
-        self._paired = np.repeat(self.kinds == Kind.HERMITIAN, np.diff(tree.columns))
-        self._paired[tree.columns[:-1]] = False
-        self._complex = bool((blocks.kinds == Kind.HERMITIAN).any())
-        self._slots = offsets(1 + self._paired)
-        self.diagonals = self._slots[tree.columns[:-1]]  # by rank
-        self.groups = self._slots[tree.columns[tree.first]]
-        self.size = int(self._slots[-1])
+        # A block has the same range of positions as of vertices.
+        paired = np.repeat(blocks.by_vertex(blocks.is_hermitian), np.diff(tree.columns))
+        paired[tree.columns[:-1]] = False
+        self._packing, self._complex = Packing(tree.columns[:-1], paired), blocks.is_hermitian.any()
+        slots = self._packing.slots
+        self.places = slots[tree.diagonals]  # by vertex, where its diagonal entry lies in `x`
+        self.groups, self.size = slots[tree.columns[tree.first]], int(slots[-1])
 
-        kind = self.kinds[tree.first[:-1]]
-        place = np.where(kind < Kind.PSD, kind, np.where(tree.sizes > 1, kind, Kind.NONNEGATIVE))
-        self._cliques = np.lexsort((tree.sizes, place))
-        counts = np.bincount(place, minlength=len(Kind))
-        matrices = self._cliques[counts[: Kind.PSD].sum() :]
-        self.cones = Cones(
-            int(counts[Kind.FREE]),
-            int(counts[Kind.NONNEGATIVE]),
-            blocks.orders[blocks.kinds == Kind.SECOND_ORDER],
-            tree.sizes[matrices],
-            kind[matrices] == Kind.HERMITIAN,
-        )
+        self.cones, self._cliques = Cones.of(blocks, blocks.block_of(tree.first[:-1]), tree.sizes)
         entries = self._in_stack_order(tree.clique_entries())
-        self.index = self._slots[entries].astype(np.int32)
+        self.index = slots[entries].astype(np.int32)
         if self._complex:
-            self.index = ranges(self.index, 1 + self._paired[entries]).astype(np.int32)
+            self.index = ranges(self.index, 1 + paired[entries]).astype(np.int32)
 
     def _in_stack_order(self, by_clique: Array) -> Array:
-        sizes = self.tree.sizes * (self.tree.sizes + 1) // 2
-        return by_clique[ranges(offsets(sizes)[self._cliques], sizes[self._cliques])]
+        starts, sizes = self.tree.triangles, triangle(self.tree.sizes)
+        return by_clique[ranges(starts[self._cliques], sizes[self._cliques])]
 
     def ends(self) -> tuple[Array, Array]:
         """The two vertices of each element of `x`."""
         row, column = self.tree.entries()
         if self._complex:
-            return np.repeat(row, 1 + self._paired), np.repeat(column, 1 + self._paired)
+            widths = 1 + self._packing.paired
+            return np.repeat(row, widths), np.repeat(column, widths)
         return row, column
 
     @cached_property
-    def places(self) -> Array:
-        """By vertex, where its diagonal entry lies in `x`."""
-        return self.diagonals[self.tree.rank]
-
-    @cached_property
     def heads(self) -> Array:
-        """By vertex, the one that sets its scale: itself, or the head of its second-order cone."""
-        first = np.repeat(self.blocks.starts[:-1], self.blocks.orders)
-        return np.where(self.kinds == Kind.SECOND_ORDER, first, np.arange(self.blocks.vertices))
+        """By vertex, the one that sets its scale: itself, or the first of its vector cone."""
+        blocks = self.blocks
+        first, joined = map(blocks.by_vertex, (blocks.starts[:-1], blocks.is_vector_cone))
+        return np.where(joined, first, np.arange(blocks.vertices))
 
-    def decompose(self, problem: Problem) -> Decomposed | None:
-        """The problem on this layout, unscaled; None if an entry is off the pattern."""
+    def decompose(self, problem: Problem) -> Decomposed:
+        """The problem on this layout, unscaled. Only a given solution's tree can be too small."""
         u, v = vertex_pairs(problem)
         entry = self.tree.locate(u, v)
         if (entry < 0).any():
-            return None
-        row, slot = problem.entries.row + 1, self._slots[entry]
-        value = problem.entries.value * np.where(u == v, 1.0, SQRT2)
+            raise InputError(_TOO_SMALL)
+        row, slot = problem.entries.row + 1, self._packing.slots[entry]
+        value = problem.entries.value * packing_weights(u, v)
         data = value.real
         if np.iscomplexobj(value):
-            paired = self._paired[entry]
-            below = np.where(self.tree.rank[u] > self.tree.rank[v], 1.0, -1.0)
+            paired = self._packing.paired[entry]
+            below = np.where(self.tree.position[u] > self.tree.position[v], 1.0, -1.0)
             data = np.concatenate([data, (below * value.imag)[paired]])
             row, slot = np.concatenate([row, row[paired]]), np.concatenate([slot, slot[paired] + 1])
         shape = problem.rows + 1, self.size
@@ -102,35 +81,22 @@ class Layout:
 
     def values(self, x: Array) -> Array:
         """The matrix entries on the pattern that `x` stands for."""
-        values = x[self._slots[:-1]] / SQRT2
-        if self._complex:
-            values = values.astype(complex)
-            values.imag[self._paired] = x[self._slots[:-1][self._paired] + 1] / SQRT2
-        values[self.tree.columns[:-1]] = x[self.diagonals]
-        return values
+        return self._packing.unpack(x, complex if self._complex else float)
 
     def vector(self, values: Array) -> Array:
         """The inverse of `values`."""
-        x = np.empty(self.size)
-        x[self._slots[:-1]] = SQRT2 * values.real
-        x[self._slots[:-1][self._paired] + 1] = SQRT2 * values.imag[self._paired]
-        x[self.diagonals] = values.real[self.tree.columns[:-1]]
-        return x
+        return self._packing.pack(values)
 
     def stack(self, blocks: Array) -> Array:
         """The stacked vector of clique blocks that are given as in `tree.clique_entries()`."""
-        entries = self._in_stack_order(self.tree.clique_entries())
-        blocks, paired = self._in_stack_order(blocks), self._paired[entries]
-        places = offsets(1 + paired)[:-1]
-        stack = np.empty(self.cones.size)
-        stack[places], stack[places[paired] + 1] = blocks.real, blocks.imag[paired]
-        stack[self.cones.starts[0] :] *= SQRT2
-        stack[self.cones.diagonals] /= SQRT2
+        entries, (u, v) = self._in_stack_order(self.tree.clique_entries()), self.tree.entries()
+        packing = Packing((u == v)[entries], self._packing.paired[entries])
+        stack = packing.pack(self._in_stack_order(blocks))
+        d = self.cones.semidefinite.diagonals
+        stack[d] = stack[d] * 2**0.5 / 2**0.5  # QUIRK
         return stack
 
-    def point(self, iterate: Iterate, sign: float) -> Point:
+    def solution(self, iterate: Iterate, sign: float) -> CliqueSolution:
         """An unscaled iterate in the user's terms."""
-        z = np.bincount(self.index, iterate.z, minlength=self.size)
-        return Point(
-            self.blocks, self.tree, self.values(iterate.x), sign * iterate.y + 0.0, self.values(z)
-        )
+        x, z = map(self.values, (iterate.x, scatter(self.index, self.size, iterate.z)[0]))
+        return CliqueSolution(self.blocks, self.tree, x, sign * iterate.y + 0.0, z)

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from cdcs_py.arrays import Array, owners
+from cdcs_py.base.arrays import Array, owners
 
 # A number below this share of the data beside it is a rounding error of those data.
 NOISE = 1e-14

@@ -1,19 +1,17 @@
 """The clique trees of a problem's aggregate pattern, one for each engine."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from cdcs_py.arrays import Array
-from cdcs_py.blocks import Kind
+from cdcs_py.base.arrays import Array
 from cdcs_py.chordal.build import clique_tree, whole_components
 from cdcs_py.chordal.merge import merge_cliques
 from cdcs_py.chordal.ordering import is_available
 from cdcs_py.chordal.tree import CliqueTree
-from cdcs_py.prepare.layout import Layout, vertex_pairs
-from cdcs_py.problem import Problem
+from cdcs_py.prepare.layout import Layout
+from cdcs_py.problem import Problem, vertex_pairs
 
 # Beside minimum degree, other orderings are tried while the solve is predicted to take this many
 # times as long as they do together, and only where cliques are not small.
@@ -27,37 +25,37 @@ ORDERING_SECONDS, FILL_SECONDS = 1.5e-6, 5e-9
 
 
 class Patterns:
+    """The graph of a problem's entries. Its trees and layouts are built on demand, and kept."""
+
     def __init__(self, problem: Problem, ordering: Any) -> None:
         self.blocks, self._ordering = problem.blocks, ordering
         self._keys = _edge_keys(problem)
         self._graph = self.blocks.vertices, *np.divmod(self._keys, self.blocks.vertices)
         self._free = isinstance(ordering, str) and ordering == "auto"
-        self._others: dict[tuple[str, int], CliqueTree] = {}
+        self._trees: dict[tuple[str, int], CliqueTree] = {}
         self._layouts: dict[CliqueTree, Layout] = {}
 
     @property
     def entries(self) -> int:
         """The size of the matrix blocks' lower triangles before fill."""
-        return len(self._keys) + int(self.blocks.orders[self.blocks.kinds >= Kind.PSD].sum())
+        return len(self._keys) + int(self.blocks.orders[self.blocks.is_matrix].sum())
 
     def covers(self, problem: Problem) -> bool:
         return bool(np.isin(_edge_keys(problem), self._keys, assume_unique=True).all())
 
-    @cached_property
     def whole(self) -> CliqueTree:
         """Each connected component as one clique."""
-        return whole_components(*self._graph)
+        return self._tree("whole")
 
-    @cached_property
-    def _first(self) -> CliqueTree:
-        if self.whole.columns[-1] == self.blocks.vertices + len(self._keys):
-            return self.whole
-        return clique_tree(*self._graph, "min-degree" if self._free else self._ordering)
-
-    def _other(self, name: str, seed: int) -> CliqueTree:
-        if (name, seed) not in self._others:
-            self._others[name, seed] = clique_tree(*self._graph, name, seed)
-        return self._others[name, seed]
+    def _tree(self, name: str, seed: int = 0) -> CliqueTree:
+        """By an ordering's name; "given" is the user's."""
+        if (name, seed) not in self._trees:
+            self._trees[name, seed] = (
+                whole_components(*self._graph)
+                if name == "whole"
+                else clique_tree(*self._graph, self._ordering if name == "given" else name, seed)
+            )
+        return self._trees[name, seed]
 
     def cheapest(
         self,
@@ -69,14 +67,16 @@ class Patterns:
 
         No other ordering is tried for a first tree that is dearer than `hopeless`.
         """
+        whole, size = self.whole(), self.blocks.vertices + len(self._keys)
 
         def finished(tree: CliqueTree) -> CliqueTree:
-            if merging is not None and tree is not self.whole:
-                tree = merge_cliques(tree, merging(np.arange(self.whole.sizes.max() + 1)))
-            return self.whole if tree.cliques == self.whole.cliques else tree
+            if merging is not None and tree is not whole:
+                tree = merge_cliques(tree, merging(np.arange(whole.sizes.max() + 1)))
+            return whole if tree.cliques == whole.cliques else tree
 
-        first, size = self._first, self.blocks.vertices + len(self._keys)
-        best = finished(first)
+        if whole.columns[-1] == size:
+            return whole
+        best = finished(first := self._tree("min-degree" if self._free else "given"))
         if not self._free or first.columns[-1] == size or first.sizes.max() < SMALLEST_REORDERED:
             return best
         least, spent = seconds(best), 0.0
@@ -85,7 +85,7 @@ class Patterns:
             effort = ORDERING_SECONDS * size + (filling if name == "min-fill" else 0.0)
             if WORTH_TRYING * (spent + effort) < least and is_available(name):
                 spent += effort
-                other = finished(self._other(name, seed))
+                other = finished(self._tree(name, seed))
                 if (predicted := seconds(other)) < least:
                     best, least = other, predicted
         return best
@@ -94,11 +94,6 @@ class Patterns:
         if tree not in self._layouts:
             self._layouts[tree] = Layout(self.blocks, tree)
         return self._layouts[tree]
-
-    def hermitian(self, tree: CliqueTree) -> Array:
-        """Which cliques are complex."""
-        block = np.searchsorted(self.blocks.starts, tree.first[:-1], side="right") - 1
-        return self.blocks.kinds[block] == Kind.HERMITIAN
 
 
 def _edge_keys(problem: Problem) -> Array:

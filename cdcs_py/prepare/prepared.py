@@ -1,27 +1,29 @@
-"""A problem carried through decomposition, presolve and scaling."""
+"""A problem carried through decomposition, presolve and equilibration."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
-from cdcs_py.arrays import Array
-from cdcs_py.prepare.decomposed import Decomposed, Iterate, same_pattern
-from cdcs_py.prepare.errors import norm, relative_gap
-from cdcs_py.prepare.far import without_far_bounds
+from cdcs_py.base.arrays import Array, norm
+from cdcs_py.prepare.decomposed import Decomposed, Iterate, same_matrix
+from cdcs_py.prepare.equilibration import Equilibration, Units
 from cdcs_py.prepare.layout import Layout
 from cdcs_py.prepare.presolve import Presolve
-from cdcs_py.prepare.scaling import Equilibration, Units
 from cdcs_py.problem import Problem
+from cdcs_py.result import Errors
 
 # A warm start is dropped if it misses by this many times the size of the data; zero misses by one.
 WORSE_THAN_COLD = 10.0
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Prepared:
-    """`user` is the problem on `layout`, unscaled and with all its rows; engines solve `scaled`."""
+    """`user` is the problem on `layout`, unscaled and with all its rows.
+
+    `equilibrated` is the same after presolve and equilibration, with its units. Engines solve
+    `scaled`, in `units`, which is that pair unless `scale` is off. For a second start, `origin` is
+    the first preparation.
+    """
 
     problem: Problem
     layout: Layout
@@ -29,36 +31,27 @@ class Prepared:
     presolve: Presolve
     equilibration: Equilibration
     scale: bool
-    origin: "Prepared | None" = None  # the first preparation, if this is a second attempt
+    origin: "Prepared | None" = None
+
+    def __post_init__(self) -> None:
+        reduced = self.presolve.reduced
+        self.equilibrated = self.scaled, self.units = self.equilibration.apply(reduced)
+        if not self.scale:
+            ones = np.ones_like(reduced.c), np.ones_like(reduced.lower)
+            self.scaled, self.units = reduced, Units(*ones, 1.0, False)
 
     @classmethod
     def of(
         cls, problem: Problem, layout: Layout, scale: bool, earlier: "Prepared | None" = None
     ) -> "Prepared":
-        """The scaled matrix of `earlier` is kept, as the same object, if it still serves."""
+        """Decompose, presolve and equilibrate. The last is skipped if `earlier` has these rows."""
         user = layout.decompose(problem)
-        assert user is not None, "the layout must cover the problem"
         presolve = Presolve(user, layout)
-        if earlier is not None and _equal(earlier.presolve.reduced.A, presolve.reduced.A):
+        if earlier is not None and same_matrix(earlier.presolve.reduced.A, presolve.reduced.A):
             equilibration = earlier.equilibration
-            presolve.reduced = replace(presolve.reduced, A=earlier.presolve.reduced.A)
         else:
             equilibration = Equilibration.of(presolve.reduced, layout)
         return cls(problem, layout, user, presolve, equilibration, scale)
-
-    @cached_property
-    def equilibrated(self) -> tuple[Decomposed, Units]:
-        return self.equilibration.apply(self.presolve.reduced)
-
-    @property
-    def scaled(self) -> Decomposed:
-        return self.equilibrated[0] if self.scale else self.presolve.reduced
-
-    @cached_property
-    def units(self) -> Units:
-        if self.scale:
-            return self.equilibrated[1]
-        return Units(np.ones_like(self.scaled.c), np.ones_like(self.scaled.lower), 1.0, False)
 
     @property
     def own_units(self) -> Units:
@@ -71,18 +64,10 @@ class Prepared:
         equilibration = Equilibration.with_columns(self.presolve.reduced, columns)
         return replace(self, equilibration=equilibration, origin=self.origin or self)
 
-    def unreduced(self) -> "Prepared":
-        """The same problem, with the entries that rows force to zero left in."""
-        return self._presolved(Presolve(self.user, self.layout, force=False))
-
-    def relaxed(self) -> "Prepared":
-        """The same problem, with its far bounds hidden from the engine but not from the checks."""
-        force = bool(self.presolve.forcing.zeroed.any())
-        return self._presolved(Presolve(without_far_bounds(self.user), self.layout, force))
-
-    def _presolved(self, presolve: Presolve) -> "Prepared":
+    def presolved(self, data: Decomposed, force: bool) -> "Prepared":
+        """The same problem, of which the engine sees `data`. The checks still see `user`."""
+        presolve, origin = Presolve(data, self.layout, force), self.origin or self
         equilibration = Equilibration.of(presolve.reduced, self.layout)
-        origin = self.origin or self
         return replace(self, presolve=presolve, equilibration=equilibration, origin=origin)
 
     def to_user(self, iterate: Iterate) -> Iterate:
@@ -93,14 +78,9 @@ class Prepared:
         reduced, (data, units) = self.presolve.reduce(iterate), self.equilibrated
         x, y, z = units.scale(reduced, data.index)
         values, p, d = data.A @ x, float(data.c @ x), data.bound(data.admissible(y))
-        b, c = 1 + norm(data.least_values), 1 + norm(data.c)
-        miss = max(
-            norm(values - np.clip(values, data.lower, data.upper)) / b,
-            norm(data.c - data.transpose @ y - data.summed(z)) / c,
-            abs(p - d) / (b * c) if relative_gap(p, d) > 0.5 else 0.0,
-        )
+        rows = norm(values - np.clip(values, data.lower, data.upper))
+        b, c = norm(data.least_values), norm(data.c)
+        errors = Errors.of(rows, b, norm(data.dual_residual(y, data.summed(z))), c, p, d)
+        gap = abs(p - d) / ((1 + b) * (1 + c)) if errors.gap > 0.5 else 0.0
+        miss = max(errors.primal, errors.dual, gap)
         return self.units.scale(reduced, data.index) if miss < WORSE_THAN_COLD else None
-
-
-def _equal(a: sparse.csr_array, b: sparse.csr_array) -> bool:
-    return same_pattern(a, b) and np.array_equal(a.data, b.data)

@@ -10,7 +10,8 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from cdcs_py.arrays import Array
+from cdcs_py.base.arrays import Array
+from cdcs_py.base.duplicates import duplicate_rows
 from cdcs_py.prepare.decomposed import Decomposed, Iterate
 from cdcs_py.prepare.forcing import Forcing
 from cdcs_py.prepare.layout import Layout
@@ -44,7 +45,7 @@ class Presolve:
         empty = np.diff(A.indptr) == 0
         rows = np.flatnonzero(~empty & (np.isfinite(data.lower) | np.isfinite(data.upper)))
         A = A if len(rows) == A.shape[0] else A[rows]
-        leader, multiple = _repeats(A)
+        leader, multiple = duplicate_rows(A, A.data[A.indptr[:-1]], SAME)
         kept = np.flatnonzero(leader == np.arange(len(rows)))
         kept = kept[np.argsort(A.indices[A.indptr[kept]], kind="stable")]
         place = np.empty_like(leader)
@@ -92,26 +93,6 @@ def _widened(data: Decomposed, layout: Layout, columns: Array) -> Array:
     columns = np.maximum(columns, np.minimum(abs(data.c), 1.0))
     roots, (u, v) = np.sqrt(columns[layout.places]), layout.ends()
     return np.maximum(columns, roots[u] * roots[v])
-
-
-def _repeats(A: sparse.csr_array) -> tuple[Array, Array]:
-    """For each row, a row that it is a multiple of (itself if no other), and the multiple."""
-    leader, multiple = np.arange(A.shape[0]), np.ones(A.shape[0])
-    if A.shape[0] < 2:
-        return leader, multiple
-    first, column = A.data[A.indptr[:-1]], A.indices[A.indptr[:-1]]
-    signature = A @ np.random.default_rng(0).uniform(1, 2, A.shape[1]) / first
-    order = np.lexsort((signature, column))
-    signature, column = signature[order], column[order]
-    follows = (np.diff(column) == 0) & (np.diff(signature) <= 1e-11 * abs(signature[1:]))
-    if follows.any():
-        heads = np.maximum.accumulate(np.where(np.append(False, follows), 0, leader))
-        rows, heads = order[1:][follows], order[heads[1:][follows]]
-        ratio = first[rows] / first[heads]
-        excess = abs(A[rows] - sparse.diags_array(ratio) @ A[heads]) - SAME * abs(A[rows])
-        same = (excess > 0).sum(axis=1) == 0
-        leader[rows[same]], multiple[rows[same]] = heads[same], ratio[same]
-    return leader, multiple
 
 
 def _least(values: Array, leader: Array, kept: Array) -> Array:

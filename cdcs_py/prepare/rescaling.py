@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import lsqr
 
-from cdcs_py.arrays import Array, owners
+from cdcs_py.base.arrays import Array, owners
 from cdcs_py.prepare.decomposed import Decomposed, Iterate
 from cdcs_py.prepare.layout import Layout
 

@@ -1,35 +1,50 @@
-"""Other preparations of a problem, for when a stalled run shows what was wrong with its own."""
+"""Other preparations of a problem, for when a stalled run shows what was wrong with its own.
 
-from collections.abc import Callable, Iterator
+Each takes the last run's preparation and latest iterate, and returns None if it is not worth a try.
+"""
+
+from collections.abc import Callable
 
 import numpy as np
 
-from cdcs_py.arrays import Array
+from cdcs_py.base.arrays import Array
+from cdcs_py.prepare.decomposed import Iterate
 from cdcs_py.prepare.far import without_far_bounds
-from cdcs_py.prepare.monitor import Monitor
 from cdcs_py.prepare.prepared import Prepared
 from cdcs_py.prepare.rescaling import fitted_units, iterate_units
+
+Retry = Callable[[Prepared, Iterate | None], Prepared | None]
 
 # New units are tried only if they change the ratio of two entries of `x` by this factor.
 LEAST_CHANGE = 1e3
 
 
-def retries(last: Callable[[], Monitor]) -> Iterator[tuple[Prepared, str]]:
-    """Each preparation that is worth a try, and why. `last` gives the latest run's monitor."""
-    first = last().prepared
-    if first.presolve.forcing.zeroed.any():
-        yield first.unreduced(), "The zeros that rows force may be in the way"
-    if without_far_bounds(first.user) is not first.user:
-        yield last().prepared.relaxed(), "Huge bounds may be in the way"
-    if not first.scale:
-        return
-    prepared = last().prepared
-    if _differ(units := fitted_units(prepared.scaled, prepared.layout)):
-        yield prepared.rescaled(units), "The data suggest other units"
-    prepared, latest = last().prepared, last().latest
-    if latest and _differ(units := iterate_units(prepared.scaled, prepared.layout, latest())):
-        yield prepared.rescaled(units), "The iterate suggests other units"
+def _with_forced_zeros(last: Prepared, _: Iterate | None) -> Prepared | None:
+    return last.presolved(last.user, False) if last.presolve.forcing.zeroed.any() else None
 
 
-def _differ(units: Array) -> bool:
-    return bool(0 < LEAST_CHANGE * units.min() < units.max() < np.inf)
+def _without_far_bounds(last: Prepared, _: Iterate | None) -> Prepared | None:
+    data, force = without_far_bounds(last.user), bool(last.presolve.forcing.zeroed.any())
+    return None if data is last.user else last.presolved(data, force)
+
+
+def _in_fitted_units(last: Prepared, _: Iterate | None) -> Prepared | None:
+    return _rescaled(last, fitted_units(last.scaled, last.layout)) if last.scale else None
+
+
+def _in_iterate_units(last: Prepared, iterate: Iterate | None) -> Prepared | None:
+    if iterate is None or not last.scale:
+        return None
+    return _rescaled(last, iterate_units(last.scaled, last.layout, iterate))
+
+
+def _rescaled(last: Prepared, units: Array) -> Prepared | None:
+    return last.rescaled(units) if 0 < LEAST_CHANGE * units.min() < units.max() < np.inf else None
+
+
+RETRIES: dict[str, Retry] = {
+    "The zeros that rows force may be in the way": _with_forced_zeros,
+    "Huge bounds may be in the way": _without_far_bounds,
+    "The data suggest other units": _in_fitted_units,
+    "The iterate suggests other units": _in_iterate_units,
+}

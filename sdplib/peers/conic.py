@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from cdcs_py.arrays import Array, offsets
-from cdcs_py.blocks import Kind
+from cdcs_py.base.arrays import Array, offsets
 from cdcs_py.chordal.build import clique_tree
+from cdcs_py.cones.block import Kind
 from cdcs_py.errors import InputError
 from cdcs_py.problem import OBJECTIVE, Problem
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from cdcs_py import Problem, solve
-from cdcs_py.prepare.monitor import Monitor
+from cdcs_py.stopping.monitor import Monitor
 from tests.packed import positive_part
 
 N, PENALTY, STEPS = 8, 0.7, 40
@@ -105,7 +105,7 @@ def iterates(monkeypatch):
     seen, observe = [], Monitor.observe
 
     def spy(self, estimate, iterate, *rest):
-        point = self.prepared.layout.point(self.prepared.to_user(iterate()), 1.0)
+        point = self.prepared.layout.solution(self.prepared.to_user(iterate()), 1.0)
         seen.append((point.X[0].to_sparse().toarray(), point.y, point.Z[0].toarray()))
         return observe(self, estimate, iterate, *rest)
 

@@ -1,5 +1,3 @@
-from unittest.mock import patch
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -8,8 +6,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from cdcs_py.chordal import ordering
+from cdcs_py.chordal.adjacency import Adjacency
 from cdcs_py.chordal.build import clique_tree, whole_components
-from cdcs_py.chordal.graph import Graph
 from cdcs_py.chordal.min_fill import TIE_BREAK, minimum_fill
 from cdcs_py.errors import InputError
 from cdcs_py.io import read
@@ -105,7 +103,7 @@ def test_minimum_fill_takes_a_vertex_of_least_score_at_every_step(pattern):
         missing = np.count_nonzero(~filled[np.ix_(near, near)]) / 2
         return (missing / np.sqrt(len(near) + 1) if missing else -1) + TIE_BREAK * len(near)
 
-    for v in minimum_fill(Graph.of(*pattern)):
+    for v in minimum_fill(Adjacency.of(*pattern)):
         assert left[v] and score(v) == pytest.approx(min(map(score, np.flatnonzero(left))))
         filled[np.ix_(neighbors(v), neighbors(v))] = True
         left[v] = False
@@ -125,21 +123,13 @@ def test_a_graph_with_no_edge_apart_from_its_hubs(name):
     assert set(clique_tree(n, u[across], v[across], name).sizes) == {3}
 
 
-@given(patterns())
-def test_the_order_is_the_same_where_qdldl_hides_its_routine(pattern):
-    direct = clique_tree(*pattern)
-    with patch.object(ordering, "_amd_routine", lambda: None):
-        assert np.array_equal(clique_tree(*pattern).order, direct.order)
-
-
-def test_no_fill_is_computed_where_qdldl_hides_its_routine(monkeypatch):
+def test_minimum_degree_computes_no_fill(monkeypatch):
     solvers, solver = [], ordering.qdldl.Solver
 
     def recorded(*arguments, **options):
         solvers.append(solver(*arguments, **options))
         return solvers[-1]
 
-    monkeypatch.setattr(ordering, "_amd_routine", lambda: None)
     monkeypatch.setattr(ordering.qdldl, "Solver", recorded)
     clique_tree(*mesh(12))
     assert [made.factors()[0].nnz for made in solvers] == [0]

@@ -49,7 +49,7 @@ def test_no_clique_outgrows_the_cost_table():
 
 
 @pytest.mark.parametrize(("name", "share"), [("maxG51", 0.41), ("maxG55", 0.2)])
-def test_large_cliques_that_overlap_almost_wholly(shared, name, share):
-    problem = read(shared / "sdplib" / f"{name}.dat-s")
+def test_large_cliques_that_overlap_almost_wholly(sdplib_folder, name, share):
+    problem = read(sdplib_folder / f"{name}.dat-s")
     tree = clique_tree(problem.blocks.vertices, problem.entries.i, problem.entries.j)
     assert (merge_cliques(tree, cubic(tree)).sizes ** 3).sum() < share * (tree.sizes**3).sum()

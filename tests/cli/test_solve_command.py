@@ -18,7 +18,7 @@ ADMM = ("--method", "admm-primal")
 
 
 def replace_solver(monkeypatch, function):
-    monkeypatch.setattr(import_module("cdcs_py.solve"), "solve", function)
+    monkeypatch.setattr(import_module("cdcs_py.driver.solver"), "solve", function)
 
 
 @pytest.mark.parametrize("method", ["auto", "admm-primal", "admm-dual", "ipm", "refine"])

@@ -5,8 +5,9 @@ import joblib
 import pytest
 
 import cdcs_py as cdcs
-from cdcs_py.cluster import batch, connection
-from cdcs_py.cluster.batch import run_each, share_cores
+from cdcs_py.cluster import connection
+from cdcs_py.driver import batch
+from cdcs_py.driver.batch import run_each, share_cores
 from tests.cycles import cycle_value, write_cycle
 
 ADMM = {"method": "admm-primal", "tol": 1e-5}
@@ -67,7 +68,7 @@ def test_cores_are_divided(paths, monkeypatch):
         seen.append(settings["threads"])
         return solve(problem, **settings)
 
-    monkeypatch.setattr(import_module("cdcs_py.solve"), "solve", spy)
+    monkeypatch.setattr(import_module("cdcs_py.driver.solver"), "solve", spy)
     with joblib.parallel_config(backend="threading", n_jobs=3):
         cdcs.solve_many(paths, **ADMM)
         cdcs.solve_many(paths, threads=1, **ADMM)

@@ -13,14 +13,14 @@ from tests.dense import assert_honest, assert_optimal
 from tests.planted import planted, unbounded
 
 engine = pytest.importorskip("cdcs_py.cluster.engine", exc_type=ImportError)
-crew = pytest.importorskip("cdcs_py.cluster.crew", exc_type=ImportError)
+actors = pytest.importorskip("cdcs_py.cluster.actors", exc_type=ImportError)
 
 
-class Nearby(crew.Crew):
-    """A crew without Dask. Its "client" is a list, which gets every message that is sent."""
+class Nearby(actors.Actors):
+    """A actors without Dask. Its "client" is a list, which gets every message that is sent."""
 
     def hire(self, threads):
-        self._actors = [crew.Host(count) for count in threads.values()]
+        self._actors = [actors.Host(count) for count in threads.values()]
 
     def _call(self, method, arguments):
         self._client.append([message for (message,) in arguments])
@@ -30,7 +30,7 @@ class Nearby(crew.Crew):
 @pytest.fixture
 def spread(monkeypatch):
     def solve(problem, counts, messages=None, **settings):
-        monkeypatch.setattr(engine, "Crew", Nearby)
+        monkeypatch.setattr(engine, "Actors", Nearby)
         monkeypatch.setattr(engine, "available_workers", lambda *_: dict(enumerate(counts)))
         return cdcs.solve(problem, client=[] if messages is None else messages, **settings)
 
@@ -122,7 +122,7 @@ def test_a_cut_without_metis_follows_the_threads_and_keeps_the_iterates(spread, 
 )
 def test_workers_that_always_die_end_the_run(spread, monkeypatch, settings, status, warnings):
     def die(*_):
-        raise crew.WorkerLost
+        raise actors.WorkerLost
 
     monkeypatch.setattr(Nearby, "_call", die)
     problem = graph_problem(20)

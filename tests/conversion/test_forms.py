@@ -9,10 +9,11 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import cdcs_py as cdcs
-from cdcs_py.blocks import Blocks, Kind
 from cdcs_py.chordal.build import clique_tree
-from cdcs_py.conversion.solution import Solution
-from cdcs_py.result import Point
+from cdcs_py.cones.block import Kind
+from cdcs_py.problem.blocks import Blocks
+from cdcs_py.result import solution_of
+from cdcs_py.solution.solution import CliqueSolution
 from tests.chordal.patterns import band, gram_values
 from tests.dense import assert_honest, assert_optimal
 from tests.planted import planted, primal_infeasible, unbounded
@@ -80,10 +81,10 @@ def test_entries_that_a_solver_left_out_are_completed():
     tree = clique_tree(*band(5, 1))
     vector = np.exp(1j * np.arange(5.0))
     x = gram_values(tree, vector[:, None])
-    solution = Solution.of_point(Point(Blocks.of(cdcs.HermitianPSD(5)), tree, x, np.zeros(0), x))
+    solution = CliqueSolution(Blocks.of(cdcs.HermitianPSD(5)), tree, x, np.zeros(0), x)
     u, v = np.indices((5, 5)).reshape(2, -1)
-    assert np.allclose(solution.x(u, v), vector[u] * vector[v].conj())
-    assert np.allclose(solution.z(u, v), vector[u] * vector[v].conj() * (abs(u - v) <= 1))
+    assert np.allclose(solution.primal(u, v, tol=0.0), vector[u] * vector[v].conj())
+    assert np.allclose(solution.dual(u, v), vector[u] * vector[v].conj() * (abs(u - v) <= 1))
 
 
 def test_the_sizes_of_the_forms_on_a_path():
@@ -179,8 +180,10 @@ def test_recovery_sees_a_small_row_as_the_solver_does():
     rows = [[1, 1], [1e-9, 0]]
     slack = cdcs.Problem.from_matrices([-1.0, 0], rows, [1, 1e-9], blocks=cdcs.Nonnegative(2))
     rough = cdcs.solve(cdcs.convert(slack, form="plain").problem)
-    point = replace(rough._point, x=np.array([1.0, 0]), y=np.array([-1.0, 0]), z=np.array([0, 1.0]))
-    claimed = replace(rough, _point=point)
+    point = replace(
+        solution_of(rough), x=np.array([1.0, 0]), y=np.array([-1.0, 0]), z=np.array([0, 1.0])
+    )
+    claimed = replace(rough, _solution=point)
     assert cdcs.convert(slack, form="plain").recover(claimed).status == "optimal"
     recovered = cdcs.convert(slack.updated(b=[1, 0.25e-9]), form="plain").recover(claimed)
     assert max(recovered.errors) < 1e-9 and recovered.status == "inaccurate"

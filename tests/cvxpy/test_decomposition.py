@@ -5,7 +5,7 @@ import scipy.sparse as sp
 
 import cdcs_py as cdcs
 from cdcs_py import models
-from cdcs_py.blocks import Kind
+from cdcs_py.cones.block import Kind
 from cdcs_py.cvxpy import CDCS
 from experiments import cvxpy_overhead as ways
 from tests.cvxpy_models import (
@@ -74,8 +74,8 @@ def test_hermitian_models_become_one_sparse_hermitian_block(way):
 
 
 @pytest.mark.parametrize("way", [ways.declared, ways.symmetric, ways.square, ways.inequality])
-def test_maxg11_becomes_the_problem_of_its_file(shared, way):
-    C = ways.cut_matrix(cdcs.read(shared / "sdplib" / "maxG11.dat-s"))
+def test_maxg11_becomes_the_problem_of_its_file(sdplib_folder, way):
+    C = ways.cut_matrix(cdcs.read(sdplib_folder / "maxG11.dat-s"))
     assert_states(translated(way(C)), C)
 
 

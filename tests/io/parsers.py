@@ -97,7 +97,9 @@ if __name__ == "__main__":
 
     chosen = sys.argv[1]
     for module_name, module in list(sys.modules.items()):
-        if module_name.startswith(("cdcs_py.io", "cdcs_py.sedumi", "cdcs_py.entries")):
+        if module_name.startswith(
+            ("cdcs_py.io", "cdcs_py.problem.sedumi", "cdcs_py.problem.entries")
+        ):
             for value in list(vars(module).values()):
                 for function in vars(value).values() if isinstance(value, type) else [value]:
                     if getattr(function, "__globals__", None) is vars(module):

@@ -3,9 +3,11 @@
 import numpy as np
 
 import cdcs_py as cdcs
-from cdcs_py.blocks import Blocks, Kind
 from cdcs_py.chordal.build import clique_tree
-from cdcs_py.result import Errors, History, Point, Progress, Result, Status
+from cdcs_py.cones.block import Kind
+from cdcs_py.problem.blocks import Blocks
+from cdcs_py.result import Errors, History, Progress, Result, Status
+from cdcs_py.solution.solution import CliqueSolution
 
 # Entries start on line 5; a line added at the end is line 12.
 SDPA = """\
@@ -155,7 +157,9 @@ def made_up_result(block=cdcs.HermitianPSD, status=Status.OPTIMAL):
         return whole[tree.entries()]
 
     blocks = Blocks.of([block(3), cdcs.Nonnegative(2)])
-    point = Point(blocks, tree, on_pattern(X, [7, 0]), np.array([0.5, -1.5]), on_pattern(Z, [0, 8]))
+    point = CliqueSolution(
+        blocks, tree, on_pattern(X, [7, 0]), np.array([0.5, -1.5]), on_pattern(Z, [0, 8])
+    )
     rows = [
         Progress(1, 0.25, "admm-primal", 3.0, 1.0, 0.1, 0.2, 0.3, np.nan),
         Progress(2, 0.5, "ipm", 2.5, 2.25, 1e-8, 2e-8, 3e-8, np.nan),
@@ -173,7 +177,7 @@ def made_up_result(block=cdcs.HermitianPSD, status=Status.OPTIMAL):
         history=History.of(rows),
         message="Solved.",
         name="Lovász $1",
-        _point=point,
+        _solution=point,
         _ray_residual=1e-9,
     )
     return result, X, Z

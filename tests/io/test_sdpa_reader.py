@@ -151,9 +151,9 @@ def test_unreadable_paths(tmp_path):
             cdcs.read(path)
 
 
-def test_sdplib_agrees_with_a_plain_reading(shared):
+def test_sdplib_agrees_with_a_plain_reading(sdplib_folder):
     for name in "control2", "arch0", "truss1", "gpp100", "qap5":
-        path = shared / "sdplib" / f"{name}.dat-s"
+        path = sdplib_folder / f"{name}.dat-s"
         lines = [line for line in path.read_text().splitlines() if line[0] not in '"*']
         expected = sorted(tuple(map(float, line.split())) for line in lines[4:])
         found = np.column_stack(cdcs.read(path).entries) + [1, 1, 1, 1, 0]

@@ -5,13 +5,15 @@ import pytest
 
 from cdcs_py import PSD, HermitianPSD, Nonnegative, SecondOrder
 from cdcs_py.chordal.build import clique_tree, whole_components
-from cdcs_py.ipm.folding import Folding
+from cdcs_py.cones.product import Scaling
+from cdcs_py.ipm.condensation import Condensation
 from cdcs_py.ipm.schur import SchurNewton
 from cdcs_py.ipm.standard import Standard
 from cdcs_py.ipm.symbolic import Symbolic
 from cdcs_py.ipm.tree import TreeNewton
-from cdcs_py.kernels.threads import Workers
-from cdcs_py.prepare.layout import Layout, vertex_pairs
+from cdcs_py.prepare.layout import Layout
+from cdcs_py.problem import vertex_pairs
+from cdcs_py.runtime.threads import Workers
 from tests.packed import project
 from tests.planted import MIXED, planted
 
@@ -29,11 +31,12 @@ def test_a_solve_satisfies_the_newton_equations(form, shape):
     build = clique_tree if form == "tree" else whole_components
     layout = Layout(problem.blocks, build(problem.blocks.vertices, *vertex_pairs(problem)))
     data = Standard(layout.decompose(problem)).data
-    cones, index, folding = data.cones, data.index, Folding(data)
+    cones, index, condensation = data.cones, data.index, Condensation(data)
+    common = data, Workers(1), Scaling(cones, Workers(1))
     if form == "tree":
-        newton = TreeNewton(data, Workers(1), folding, Symbolic.best(data, folding))
+        newton = TreeNewton(*common, condensation, Symbolic.best(data, condensation))
     else:
-        newton = SchurNewton(data, Workers(1))
+        newton = SchurNewton(*common)
     x = random.normal(size=len(data.c)) / 30
     x[index] += cones.identity()
     assert newton.start(x, project(cones, random.normal(size=cones.size)) + cones.identity())

@@ -7,12 +7,13 @@ from scipy import sparse
 
 from cdcs_py import PSD, Problem, solve
 from cdcs_py.chordal.build import clique_tree
-from cdcs_py.ipm.folding import Folding
+from cdcs_py.cones.product import Scaling
+from cdcs_py.ipm.condensation import Condensation
 from cdcs_py.ipm.standard import Standard
 from cdcs_py.ipm.symbolic import Symbolic
 from cdcs_py.ipm.tree import TreeNewton
-from cdcs_py.kernels.threads import Workers
 from cdcs_py.prepare.layout import Layout
+from cdcs_py.runtime.threads import Workers
 from tests.packed import cliques_of, pack, unpack
 
 N, CLIQUES = 10, [[0, 1, 2], [1, 2, 3, 4], [4, 5], [3, 4, 6], [6, 7, 8], [2, 3, 9]]
@@ -22,8 +23,8 @@ def analyzed(problem):
     entries = problem.entries
     layout = Layout(problem.blocks, clique_tree(problem.blocks.vertices, entries.i, entries.j))
     data = Standard(layout.decompose(problem)).data
-    folding = Folding(data)
-    return layout, data, folding, Symbolic.best(data, folding)
+    condensation = Condensation(data)
+    return layout, data, condensation, Symbolic.best(data, condensation)
 
 
 def one_row_per_clique(random, hermitian):
@@ -50,12 +51,12 @@ def nesterov_todd(X, Z, hermitian):
 @pytest.mark.parametrize("hermitian", [0, 1])
 def test_the_direction_is_the_limit_of_the_dualized_normal_equations(hermitian):
     random = np.random.default_rng(0)
-    _, data, folding, symbolic = analyzed(one_row_per_clique(random, hermitian))
+    _, data, condensation, symbolic = analyzed(one_row_per_clique(random, hermitian))
     cones, index = data.cones, data.index
     x = random.normal(size=len(data.c)) / 4
-    x[index[cones.diagonals]] += 2
+    x[index[cones.semidefinite.diagonals]] += 2
     z = 2 * cones.identity() + random.normal(size=cones.size) / 4
-    newton = TreeNewton(data, Workers(1), folding, symbolic)
+    newton = TreeNewton(data, Workers(1), Scaling(cones, Workers(1)), condensation, symbolic)
     assert newton.start(x, z)
     newton.factor()
     primal, right = random.normal(size=len(data.lower)), random.normal(size=cones.size)
@@ -80,10 +81,12 @@ def test_the_direction_is_the_limit_of_the_dualized_normal_equations(hermitian):
 
 @pytest.mark.parametrize("hermitian", [0, 1])
 def test_the_factor_has_no_block_outside_the_tree(hermitian):
-    _, data, folding, symbolic = analyzed(one_row_per_clique(np.random.default_rng(0), hermitian))
-    structure = TreeNewton(data, Workers(1), folding, symbolic).plan.structure
+    _, data, condensation, symbolic = analyzed(
+        one_row_per_clique(np.random.default_rng(0), hermitian)
+    )
+    structure = symbolic.assembly(0, np.zeros(0))[0].structure
     held = [set(data.index[place]) for place in places(data)]
-    entry_of = dict(zip(symbolic.order.unknown, folding.columns))
+    entry_of = dict(zip(symbolic.order.unknown, condensation.columns))
     fronts = []
     for k, (first, stop) in enumerate(zip(symbolic.first, symbolic.first[1:])):
         later = structure.unknowns[structure.starts[k] : structure.starts[k + 1]]

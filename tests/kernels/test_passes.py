@@ -4,22 +4,23 @@ import numpy as np
 import pytest
 
 from cdcs_py.kernels.differences import CHUNK, Differences, extrapolate, record
-from cdcs_py.kernels.stacking import gather_difference, scatter_add, scatter_pair
+from cdcs_py.kernels.stacking import gather, gather_difference, scatter
+from cdcs_py.runtime import threads
 
 
+@pytest.mark.parametrize("count", [1, 3])
 @pytest.mark.parametrize("size", [0, 1, 77])
-def test_gather_and_scatter(size):
+def test_gather_and_scatter(size, count, monkeypatch):
+    monkeypatch.setattr(threads, "SMALLEST_SHARE", 1e-12)
     random = np.random.default_rng(size)
     index = random.integers(0, 9, size).astype(np.int32)
     (first, second), (x, units) = random.normal(size=(2, size)), random.normal(size=(2, 9))
-    sums = np.column_stack([np.bincount(index, stack, 9) for stack in (first, second)])
-    single, pair, out = np.ones(9), np.ones((9, 2)), np.empty(size)
-    scatter_add(index, first, single)
-    scatter_pair(index, first, second, pair)
-    np.testing.assert_allclose(single, 1 + sums[:, 0])
-    np.testing.assert_allclose(pair, 1 + sums)
-
-    squares = gather_difference(index, x, 2.0, first, units, out)
+    sums = np.array([np.bincount(index, stack, 9) for stack in (first, second)])
+    with threads.Workers(count) as workers:
+        np.testing.assert_allclose(scatter(index, 9, first, workers=workers), sums[:1])
+        np.testing.assert_allclose(scatter(index, 9, first, second, workers=workers), sums)
+        np.testing.assert_array_equal(gather(index, x, workers), x[index])
+        out, squares = gather_difference(index, x, 2.0, first, units, workers)
     np.testing.assert_allclose(out, 2 * x[index] - first)
     np.testing.assert_allclose(squares, [out @ out, out**2 @ units[index] ** 2])
 

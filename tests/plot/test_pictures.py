@@ -110,7 +110,7 @@ def test_the_pattern_picture_is_the_binned_pattern(order, cells, seed):
         panels = plot.pattern(analysis).axes[:2]
 
     side, tree = min(order, cells), analysis.tree.part(3, 3 + order)
-    for axes, pairs in zip(panels, [(i, j), [tree.rank[v] for v in tree.entries()]]):
+    for axes, pairs in zip(panels, [(i, j), [tree.position[v] for v in tree.entries()]]):
         expected = np.zeros((side, side), dtype=bool)
         expected[tuple(index * side // order for index in pairs)] = True
         inked = (np.asarray(axes.images[0].get_array()) < 1).any(axis=2)

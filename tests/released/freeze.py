@@ -6,6 +6,8 @@ The files under `cc8a5e7/` came from this script and the code of that commit. Th
     PYTHONPATH=../release python tests/released/freeze.py tests/released/cc8a5e7
 """
 
+import lzma
+import pickle
 import re
 import shutil
 import sys
@@ -96,6 +98,24 @@ def freeze_results(folder):
         np.savez_compressed(folder / f"{name}-shown.npz", **shown(result))
 
 
+def freeze_pickles(path):
+    """Each kind of thing that a user holds, after its parts have been looked at."""
+    sedumi = cdcs.Problem.from_sedumi([[1, 0, 0, 1]], [1], [0, 1, 1, 0], {"s": 2})
+    problems = {name: problem for name, (problem, _) in SOLVABLE.items()} | INFEASIBLE
+    results = {name: cdcs.solve(problem) for name, problem in problems.items()}
+    held = {
+        "problems": problems | {"sedumi": sedumi},
+        "results": results,
+        "shown": {name: shown(result) for name, result in results.items()},
+        "blocks": list(problems["mixed"].blocks),
+        "analysis": cdcs.Solver(problems["real"]).analyze(),
+        "conversion": cdcs.convert(problems["real"]),
+        "cut": cdcs.models.max_cut(ring(5, 1)),
+        "theta": cdcs.models.theta(ring(5, 1)),
+    }
+    path.write_bytes(lzma.compress(pickle.dumps(held)))
+
+
 def checkpoint_of(problem, path):
     """The file as a run would leave it if it were killed at three digits."""
     with tempfile.TemporaryDirectory() as scratch:
@@ -113,3 +133,4 @@ def checkpoint_of(problem, path):
 if __name__ == "__main__":
     freeze_examples(Path(cdcs.__file__).parents[1], Path(sys.argv[1], "examples"))
     freeze_results(Path(sys.argv[1], "results"))
+    freeze_pickles(Path(sys.argv[1], "held.pickle.xz"))

@@ -75,10 +75,10 @@ def test_peers_speak_in_our_terms(run, peer):
 
 
 @pytest.mark.parametrize("peer", ["csdp", "sdpa", "dsdp"])
-def test_peers_on_the_library(run, shared, peer):
+def test_peers_on_the_library(run, sdplib_folder, peer):
     if how_to_install(peer):
         pytest.skip(f"{peer} is not installed")
-    folder = str(shared / "sdplib")
+    folder = str(sdplib_folder)
     rows = run("inf?2", "truss1", "--data", folder, "--method", "none", "--against", peer)
     assert [row["verdict"] for row in rows.values()] == ["solved"] * 3
     assert all(float(row["seconds"]) > 0 for row in rows.values())

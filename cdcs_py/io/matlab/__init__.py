@@ -3,10 +3,10 @@
 import struct
 from typing import Any
 
+from cdcs_py.base.limits import refusing_exhaustion
 from cdcs_py.errors import InputError
 from cdcs_py.io.matlab.hdf5 import load_hdf5
 from cdcs_py.io.matlab.tagged import load_tagged
-from cdcs_py.limits import refusing_exhaustion
 
 # The end of the header: a version, and two letters that show the byte order.
 _TAGGED = (b"\x00\x01IM", b"\x01\x00MI")

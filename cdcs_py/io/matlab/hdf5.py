@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cdcs_py.arrays import Array
+from cdcs_py.base.arrays import Array
 from cdcs_py.errors import InputError
 from cdcs_py.io.matlab.values import DEEPEST, Budget, joined, sparse_matrix
 
@@ -21,7 +21,7 @@ def load_hdf5(data: bytes, name: str) -> dict[str, Any]:
         ) from None
     try:
         with h5py.File(BytesIO(data), "r") as file:
-            return _Reader(h5py, Budget(name, len(data))).members(file, depth=0)
+            return _Hdf5Reader(h5py, Budget(name, len(data))).members(file, depth=0)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # HDF5 reports damage as many kinds of exception
@@ -30,7 +30,7 @@ def load_hdf5(data: bytes, name: str) -> dict[str, Any]:
         ) from None
 
 
-class _Reader:
+class _Hdf5Reader:
     """Follows no link and no storage that leads out of the file."""
 
     def __init__(self, h5py: Any, budget: Budget) -> None:

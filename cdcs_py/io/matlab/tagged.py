@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from cdcs_py.arrays import Array
+from cdcs_py.base.arrays import Array
 from cdcs_py.errors import InputError
 from cdcs_py.io.matlab.values import DEEPEST, Budget, joined, sparse_matrix
 

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from cdcs_py.arrays import Array
-from cdcs_py.limits import require_expansion_within, require_memory
+from cdcs_py.base.arrays import Array
+from cdcs_py.base.limits import require_expansion_within, require_memory
 
 DEEPEST = 8  # structs nested further are not read
 

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from cdcs_py.arrays import Array, owners
-from cdcs_py.blocks import Blocks, Kind
+from cdcs_py.base.arrays import Array, owners
+from cdcs_py.cones.block import Kind
 from cdcs_py.models.power.network import Network
 from cdcs_py.problem import OBJECTIVE, Problem
+from cdcs_py.problem.blocks import Blocks
 
 
 class Assembly:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cdcs_py.arrays import Array
+from cdcs_py.base.arrays import Array
 from cdcs_py.errors import InputError
 from cdcs_py.io.matpower_case import Case, DcLine
 from cdcs_py.models.power.dispatch import Dispatch
@@ -18,7 +18,7 @@ MODEL, COUNT, FIRST = 0, 3, 4  # columns of a cost table
 CONVEXITY_SLACK = 1e-5
 
 
-class Pieces(NamedTuple):
+class Segments(NamedTuple):
     """Lines `slope * u[unit] + intercept`. A unit's cost gains the highest of its lines, or 0."""
 
     unit: Array
@@ -40,7 +40,7 @@ class Costs:
     constant: float
     linear: Array
     quadratic: Array
-    pieces: Pieces
+    pieces: Segments
     grid: Array
 
     def value(self, w: Array, u: Array) -> float:
@@ -59,7 +59,7 @@ def losses(network: Network, dispatch: Dispatch) -> Costs:
     grid = base * network.injections[: network.buses].sum(axis=0)
     # A lossless branch leaves only rounding here.
     grid[abs(grid) <= 1e-14 * base * abs(network.injections[: network.buses]).sum(axis=0)] = 0
-    no_pieces = Pieces(np.zeros(0, dtype=np.int64), np.zeros(0), np.zeros(0))
+    no_pieces = Segments(np.zeros(0, dtype=np.int64), np.zeros(0), np.zeros(0))
     return Costs(dc[:, DcLine.LOSS0].sum(), linear, np.zeros(dispatch.width), no_pieces, grid)
 
 
@@ -90,12 +90,12 @@ def generation_costs(network: Network, dispatch: Dispatch) -> Costs:
         coefficients[0].sum(),
         coefficients[1] * case.base_mva,
         coefficients[2] * case.base_mva**2,
-        Pieces(*map(np.concatenate, zip(*pieces))),
+        Segments(*map(np.concatenate, zip(*pieces))),
         np.zeros(network.width),
     )
 
 
-def _read(case: Case, table: str, rows: Array) -> tuple[Array, Pieces]:
+def _read(case: Case, table: str, rows: Array) -> tuple[Array, Segments]:
     """The coefficients of 1, P and P^2 in each of the rows, and the pieces above those."""
     data = getattr(case, table)[rows]
     data = np.pad(data, ((0, 0), (0, max(0, FIRST - data.shape[1]))), constant_values=np.nan)
@@ -118,14 +118,14 @@ def _read(case: Case, table: str, rows: Array) -> tuple[Array, Pieces]:
     coefficients[degree, row] = numbers[row, column]
     case.refuse_any(table, rows[coefficients[2] < 0], "is concave; costs must be convex.")
     if not piecewise.any():
-        return coefficients, Pieces(row[:0], np.zeros(0), np.zeros(0))
+        return coefficients, Segments(row[:0], np.zeros(0), np.zeros(0))
 
     chosen = np.flatnonzero(piecewise)
     slope, intercept = _segments(case, table, rows[chosen], numbers[chosen], used[chosen] // 2)
     coefficients[:2, chosen] = intercept[:, 0], slope[:, 0]
     row, column = np.nonzero(np.diff(np.maximum.accumulate(slope, axis=1), prepend=np.inf) > 0)
     above = slope[row, column] - slope[row, 0], intercept[row, column] - intercept[row, 0]
-    return coefficients, Pieces(chosen[row], *above)
+    return coefficients, Segments(chosen[row], *above)
 
 
 def _segments(

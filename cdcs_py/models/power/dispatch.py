@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from cdcs_py.arrays import Array
+from cdcs_py.base.arrays import Array
 from cdcs_py.io.matpower_case import Bus, Case, DcLine, Gen
 from cdcs_py.models.power.network import Network
 

@@ -1,23 +1,18 @@
-"""A power flow as CSV tables and as a picture."""
+"""A power flow as CSV tables and as a picture. `flow` is the `PowerFlow` that calls these."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from cdcs_py.arrays import Array
+from cdcs_py.base.arrays import Array
 from cdcs_py.io.matpower_case import Bus, Case, DcLine, Gen
 from cdcs_py.io.source import Source
 from cdcs_py.io.tables import write_csv
 
-if TYPE_CHECKING:
-    from cdcs_py.models.power.flow import PowerFlow
-
 SMALLEST_RATIO_SHOWN = 1e-12
 
 
-def write_buses(flow: PowerFlow, case: Case, path: Source) -> None:
+def write_buses(flow: Any, case: Case, path: Source) -> None:
     generation = np.zeros(len(case.bus), dtype=complex)
     np.add.at(generation, case.positions(case.gen[:, Gen.BUS]), flow.generation)
     _write(
@@ -34,7 +29,7 @@ def write_buses(flow: PowerFlow, case: Case, path: Source) -> None:
     )
 
 
-def write_generators(flow: PowerFlow, case: Case, path: Source) -> None:
+def write_generators(flow: Any, case: Case, path: Source) -> None:
     units, lines = np.arange(len(case.gen)), np.arange(len(case.dcline)).repeat(2)
     ends = case.dcline[:, [DcLine.FROM, DcLine.TO]].ravel()
     power = np.append(flow.generation, flow.dc_injections)
@@ -56,13 +51,13 @@ def _write(path: Source, **columns: Array) -> None:
     write_csv(path, columns, zip(*cells))
 
 
-def draw(flow: PowerFlow, case: Case, path: Source) -> None:
+def draw(flow: Any, case: Case, path: Source) -> None:
     from cdcs_py.plot.canvas import literal, new_figure, save
 
     figure = new_figure(9, 7)
     magnitudes, angles, ratios = figure.subplots(3, 1)
-    verdict = "certified globally optimal" if flow.certified else "not certified"
-    figure.suptitle(f"{literal(case.name)}: {flow.status}, bound {flow.objective:,.7g}, {verdict}")
+    claim = "certified globally optimal" if flow.certified else "not certified"
+    figure.suptitle(f"{literal(case.name)}: {flow.status}, bound {flow.objective:,.7g}, {claim}")
     _draw_voltages(flow, case, magnitudes, angles)
     shown = np.sort(np.maximum(flow.eigenvalue_ratios, SMALLEST_RATIO_SHOWN))[::-1]
     ratios.plot(np.arange(1, len(shown) + 1), shown, ".", markersize=_dot(len(shown)), color="C3")
@@ -75,7 +70,7 @@ def draw(flow: PowerFlow, case: Case, path: Source) -> None:
     save(figure, path)
 
 
-def _draw_voltages(flow: PowerFlow, case: Case, magnitudes: Any, angles: Any) -> None:
+def _draw_voltages(flow: Any, case: Case, magnitudes: Any, angles: Any) -> None:
     place, dot = np.arange(1, len(case.bus) + 1), _dot(len(case.bus))
     # Limits that stand for "none" would flatten the profile.
     limits = case.bus[:, [Bus.VMIN, Bus.VMAX]].T

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cdcs_py.arrays import Array
+from cdcs_py.base.arrays import Array
 from cdcs_py.io.matpower import CaseLike
 from cdcs_py.io.matpower_case import Bus, Case, DcLine
 from cdcs_py.io.source import Source
@@ -112,7 +112,7 @@ def opf(
     `case` is a MATPOWER file, the bare name of a packaged case, or a PYPOWER dictionary. Without
     `polish` the point is read off the relaxation as it stands. `settings` go to `solve`.
     """
-    from cdcs_py.solve import solve
+    from cdcs_py.driver.solver import solve
 
     time_limit = Settings.of(**settings).time_limit
     relaxation = relax(Model.of(case, objective, line_limits))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from cdcs_py.arrays import Array
+from cdcs_py.base.arrays import Array
 from cdcs_py.errors import InputWarning
 from cdcs_py.io.matpower_case import Branch
 from cdcs_py.models.power.network import Network
@@ -14,6 +14,8 @@ from cdcs_py.models.power.network import Network
 
 @dataclass(frozen=True, eq=False)
 class LineLimits:
+    """The limits on the branches' flows and angles."""
+
     network: Network
     rating: Array  # by terminal, on the apparent power; infinite where there is none
     least: Array  # by pair, on the angle of W[i, j], in [-pi, pi]

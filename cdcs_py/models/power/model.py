@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cdcs_py.arrays import Array
+from cdcs_py.base.arrays import Array
 from cdcs_py.errors import InputError
 from cdcs_py.io.matpower import CaseLike, read_case
 from cdcs_py.models.power.costs import Costs, generation_costs, losses
@@ -17,6 +17,8 @@ _OBJECTIVES = {"cost": generation_costs, "loss": losses}
 
 @dataclass(frozen=True, eq=False)
 class Model:
+    """A case as the optimization problem that is to be relaxed."""
+
     network: Network
     limits: LineLimits
     dispatch: Dispatch

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from cdcs_py.arrays import Array
+from cdcs_py.base.arrays import Array
 from cdcs_py.io.matpower import CaseLike, read_case
 from cdcs_py.io.matpower_case import REFERENCE, Branch, Bus, Case
 

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from cdcs_py.arrays import Array
+from cdcs_py.base.arrays import Array
 from cdcs_py.models.power.model import Model
 
 MOST_STEPS = 120  # an exact relaxation needs about 10, one with a gap of percents up to 100

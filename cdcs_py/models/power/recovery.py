@@ -8,11 +8,11 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.sparse.linalg import spsolve
 
-from cdcs_py.arrays import Array
+from cdcs_py.base.arrays import Array
 from cdcs_py.models.power.model import Model
 from cdcs_py.models.power.network import Network
 from cdcs_py.models.power.polish import newton_points
-from cdcs_py.result import Result
+from cdcs_py.result import Result, solution_of
 
 # Per unit. A point that violates nothing by more counts as feasible.
 FEASIBLE = 1e-6
@@ -31,10 +31,11 @@ def rank_and_ratios(result: Result) -> tuple[int, Array]:
 
 def columns(network: Network, result: Result) -> Array:
     """The solution as `w`, followed by the vector blocks."""
-    W, point = result.X[0], result._point
+    W, solution = result.X[0], solution_of(result)
     known = W.to_sparse()
     products = known[network.pairs[0], network.pairs[1]] if network.pairs.size else np.zeros(0)
-    vectors = point.x[point.tree.columns[point.tree.rank[network.buses :]]].real
+    others = np.arange(network.buses, solution.blocks.vertices)
+    vectors = solution.primal(others, others).real
     return np.concatenate([W.diagonal(), products.real, products.imag, vectors])
 
 

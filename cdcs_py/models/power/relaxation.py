@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from cdcs_py.arrays import Array
-from cdcs_py.blocks import Kind
+from cdcs_py.base.arrays import Array
+from cdcs_py.cones.block import Kind
 from cdcs_py.io.matpower import CaseLike
 from cdcs_py.models.power.assembly import Assembly
 from cdcs_py.models.power.model import Model

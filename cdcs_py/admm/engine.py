@@ -1,0 +1,59 @@
+"""ADMM as an engine: its tree, its cost, and the factor and the penalty that it keeps."""
+
+from cdcs_py.admm import loop
+from cdcs_py.admm.consensus import Consensus
+from cdcs_py.admm.factored import DualSplitting, PrimalSplitting
+from cdcs_py.admm.iterates import LocalIterates
+from cdcs_py.admm.kkt import KKT
+from cdcs_py.admm.splitting import Splitting
+from cdcs_py.chordal.tree import CliqueTree
+from cdcs_py.engine.cliques import CliqueEngine
+from cdcs_py.engine.costs import Prediction, admm_clique_seconds
+from cdcs_py.prepare.decomposed import Iterate
+from cdcs_py.settings import ADMM_METHODS, Settings
+from cdcs_py.stopping.cliques import CliqueMonitor
+
+
+class AdmmEngine(CliqueEngine):
+    """The three variants of ADMM, in this process."""
+
+    name, title, asked_for_by = "admm", "ADMM", "method 'admm-primal'"
+    methods, default_tol, max_iter = ADMM_METHODS, 1e-4, 100_000
+    kkt: KKT | None = None
+    _penalty: float | None = None  # where the last run left it
+
+    def _choose_tree(self, settings: Settings) -> CliqueTree:
+        merging = admm_clique_seconds if settings.merge else None
+        return self._patterns.cheapest(lambda tree: self._costs.admm(tree, 1e-3).seconds, merging)
+
+    def predict(self, tol: float) -> Prediction:
+        return self._costs.admm(self.tree, tol)
+
+    def iteration_seconds(self) -> float:
+        return self._costs.admm_iteration(self.tree)
+
+    def _iterate(self, monitor: CliqueMonitor, start: Iterate | None) -> None:
+        given = monitor.run.settings.penalty
+        if given and monitor.goal.phase == "admm-dual":
+            given = 1 / given
+        penalty = self._loop(monitor, start, given or (self._penalty if start else None))
+        if monitor.prepared.origin is None:  # that of a second start is in other units
+            self._penalty = penalty
+
+    def _loop(
+        self, monitor: CliqueMonitor, start: Iterate | None, penalty: float | None
+    ) -> float | None:
+        settings = monitor.run.settings
+        with monitor.run.timed("setup"):
+            splitting = self._splitting(monitor)
+        iterates = LocalIterates(splitting, settings.acceleration, settings.relaxation)
+        return loop.run(iterates, monitor, start, penalty)
+
+    def _splitting(self, monitor: CliqueMonitor) -> Splitting:
+        estimator, run, variant = monitor.estimator, monitor.run, monitor.goal.phase
+        if variant == "admm-consensus":
+            return Consensus(estimator, run.workers)
+        if self.kkt is None or not self.kkt.serves(estimator.data):
+            self.kkt = KKT(estimator.data, run.settings.factorization)
+        splitting = DualSplitting if variant == "admm-dual" else PrimalSplitting
+        return splitting(estimator, run.workers, self.kkt)

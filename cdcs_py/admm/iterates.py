@@ -1,0 +1,120 @@
+"""The vectors of a run, behind an interface of scalars, so that they may live anywhere."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from cdcs_py.admm.anderson import PLAIN, Slot
+from cdcs_py.admm.splitting import Splitting, Step
+from cdcs_py.base.arrays import Array
+from cdcs_py.kernels.differences import Differences, extrapolate, record
+from cdcs_py.prepare.decomposed import Iterate
+from cdcs_py.stopping.estimates import Sums
+
+PASS_SECONDS = 4e-10  # per stored number
+
+
+class Reading(NamedTuple):
+    """What the loop learns from a step. Those of the parts of a problem add up."""
+
+    sums: Sums
+    squares: float  # of the residual
+    copies: float  # squared, as are the multipliers
+    multipliers: float
+    energy: float
+    products: Array  # for `Anderson.weights`
+
+
+class Iterates(Protocol):
+    """After `start`, each `step` is followed by one of `advance`, `retreat` and `rescale`."""
+
+    def start(self, iterate: Iterate | None, penalty: float) -> int:
+        """Begin at `iterate`, or at zero; return the length of the vector."""
+
+    def step(self, penalty: float, accuracy: float, slot: Slot) -> Reading:
+        """Evaluate the map at the vector, and store the difference from the step before."""
+
+    def iterate(self) -> Callable[[], Iterate]:
+        """The means to get the last step's iterate, for as long as it is the last or the best."""
+
+    def drift(self, offer: Callable[[Iterate], float]) -> float | None:
+        """The residual that `offer` gives the iterate's change since the last call, if any."""
+
+    def advance(self, weights: Array) -> None:
+        """Take the relaxed step, less the stored differences with these weights."""
+
+    def retreat(self) -> None:
+        """Take the plain step that the last extrapolation replaced."""
+
+    def rescale(self, penalty: float) -> None:
+        """Stay at the same copies and multipliers under another penalty."""
+
+
+class LocalIterates:
+    """`Iterates` that live in this process."""
+
+    vector: Array
+    last: Step
+    _before: tuple[Array, Array]  # the vector and the residual from which it last advanced
+
+    def __init__(self, splitting: Splitting, memory: int, relaxation: float) -> None:
+        self._splitting, self._workers = splitting, splitting.workers
+        self._memory, self._relaxation = memory, float(relaxation)
+        self._mark: Iterate | None = None
+
+    def start(self, iterate: Iterate | None, penalty: float) -> int:
+        self.vector = self._splitting.start(iterate, penalty)
+        size = len(self.vector)
+        self._store = Differences(*np.empty((2, self._memory, size), dtype=np.float32))
+        self._pass = size, size * self._memory * PASS_SECONDS
+        return size
+
+    def step(self, penalty: float, accuracy: float, slot: Slot) -> Reading:
+        return self.read(self._splitting.step(self.vector, penalty, accuracy), slot)
+
+    def read(self, step: Step, slot: Slot) -> Reading:
+        """Take in a step from the vector."""
+        self.last, now = step, (self.vector, step.residual)
+
+        def work(*span: int) -> Array:
+            products = np.zeros((slot.rows, 2))
+            if slot.rows:
+                record(self._store, slot.row, now, self._before, self._relaxation, span, products)
+            return products
+
+        first, *others = self._workers.split(work, *self._pass)
+        squares = float(step.residual @ step.residual)
+        projected, target = (v[self._splitting.of_entries] for v in (step.projected, step.target))
+        copies = float(projected @ projected)
+        excess = copies + float(target @ target - 2 * (target @ projected))
+        multipliers = step.penalty**2 * max(excess, 0.0)
+        return Reading(step.sums, squares, copies, multipliers, step.energy, sum(others, first))
+
+    def iterate(self) -> Callable[[], Iterate]:
+        return partial(self._splitting.iterate, self.last)
+
+    def drift(self, offer: Callable[[Iterate], float]) -> float | None:
+        ray = self.ray()
+        return None if ray is None else offer(ray)
+
+    def ray(self) -> Iterate | None:
+        """The iterate's change since the last call."""
+        mark, self._mark = self._mark, self._splitting.iterate(self.last)
+        return mark and Iterate(*(now - before for now, before in zip(self._mark, mark)))
+
+    def advance(self, weights: Array) -> None:
+        self._before = self.vector, self.last.residual
+        self._extrapolate(weights)
+
+    def retreat(self) -> None:
+        self._extrapolate(PLAIN)
+
+    def rescale(self, penalty: float) -> None:
+        self.vector = self._splitting.rescale(self.vector, self.last, penalty)
+
+    def _extrapolate(self, weights: Array) -> None:
+        self.vector = out = np.empty_like(self.vector)
+        arguments = self._store, weights, self._before, self._relaxation
+        self._workers.split(lambda *span: extrapolate(*arguments, span, out), *self._pass)

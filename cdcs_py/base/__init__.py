@@ -1,0 +1,1 @@
+"""What every layer needs: array arithmetic, limits on size and memory, text, and lazy imports."""

@@ -1,0 +1,42 @@
+"""Array types, and the index arithmetic on ragged arrays that every layer needs."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def offsets(sizes: Array) -> Array:
+    """Where each of a run of segments starts, and where the last one ends."""
+    starts = np.zeros(len(sizes) + 1, dtype=np.int64)
+    np.cumsum(sizes, out=starts[1:])
+    return starts
+
+
+def ranges(starts: Array, sizes: Array) -> Array:
+    """`arange(start, start + size)` for each pair, concatenated."""
+    packed = offsets(sizes)
+    return np.arange(packed[-1]) + np.repeat(starts - packed[:-1], sizes)
+
+
+def owners(starts: Array) -> Array:
+    """The segment of each element, given the `offsets` of the segments."""
+    return np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+
+
+def triangle(order: Any) -> Any:
+    """The number of entries in a triangle of a matrix, with its diagonal."""
+    return order * (order + 1) // 2
+
+
+def inverse(permutation: Array) -> Array:
+    """The place of each number in a permutation."""
+    places = np.empty_like(permutation)
+    places[permutation] = np.arange(len(permutation))
+    return places
+
+
+def norm(vector: Array) -> float:
+    return float(np.linalg.norm(vector))

@@ -1,0 +1,148 @@
+"""The product of all the cones of a problem: its stack, its projection and its scaling."""
+
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from cdcs_py.base.arrays import Array, offsets
+from cdcs_py.cones.block import Kind
+from cdcs_py.cones.family import Family, Projection
+from cdcs_py.cones.semidefinite import Semidefinite
+from cdcs_py.cones.table import BLOCKS, ConeTable
+from cdcs_py.runtime.threads import Workers
+
+
+class Cones(ConeTable):
+    """The stack holds free numbers, nonnegative numbers, the vector cones by kind, then cliques.
+
+    A number counts as a cone of order 1. Cone k starts at `starts[k]`. `free` counts the free
+    numbers, and `scalars` is where the nonnegative ones are. `vectors` lists the families that have
+    cones, but for `semidefinite`, and `families` lists that one too.
+    """
+
+    def __init__(self, kinds: Array, orders: Array) -> None:
+        super().__init__(kinds, orders)
+        self.starts = offsets(self.sizes)
+        self.size, self.free = int(self.starts[-1]), int(np.count_nonzero(self.is_free))
+        self.scalars = slice(self.free, self.free + int(np.count_nonzero(self.is_nonnegative)))
+        count = int(np.count_nonzero(~self.is_matrix))
+        self.semidefinite = Semidefinite(self.starts[count:], kinds[count:], orders[count:])
+        self.vectors: list[Family] = [
+            BLOCKS[kinds[a]].family(self.starts[a : b + 1], kinds[a:b], orders[a:b])
+            for a, b in pairwise([*np.flatnonzero(np.diff(kinds[:count], prepend=-1)), count])
+        ]
+        self.families = self.vectors + [self.semidefinite] * (count < len(kinds))
+
+    @classmethod
+    def of(cls, blocks: ConeTable, block: Array, sizes: Array) -> tuple["Cones", Array]:
+        """The cones of cliques that lie in the given blocks, and the cliques in stack order.
+
+        Each element of a vector block is a clique of one vertex.
+        """
+        kinds = blocks.kinds[block]
+        kinds[blocks.is_matrix[block] & (sizes == 1)] = Kind.NONNEGATIVE
+        sequence = np.lexsort((sizes, kinds, sizes > 1))
+        joined = blocks.is_vector_cone[block]
+        heads = sequence[(~joined | (np.diff(block, prepend=-1) > 0))[sequence]]
+        return cls(kinds[heads], np.where(joined, blocks.orders[block], sizes)[heads]), sequence
+
+    def take(self, chosen: Array) -> "Cones":
+        """The cones with these ascending numbers."""
+        return Cones(self.kinds[chosen], self.orders[chosen])
+
+    def with_slacks(self, count: int) -> "Cones":
+        """These cones, with more nonnegative numbers after their own."""
+        at = np.full(count, self.scalars.stop)
+        return Cones(np.insert(self.kinds, at, Kind.NONNEGATIVE), np.insert(self.orders, at, 1))
+
+    @cached_property
+    def degree(self) -> int:
+        """That of the barrier: the inner product of `identity` with itself."""
+        return sum(len(family.diagonals) for family in self.families)
+
+    def identity(self) -> Array:
+        stack = np.zeros(self.size)
+        for family in self.families:
+            stack[family.diagonals] = 1.0
+        return stack
+
+
+class Projector:
+    """Projects stacks onto `cones` and their duals. Numbers after a stack's end are copied."""
+
+    def __init__(self, cones: Cones, workers: Workers) -> None:
+        self._size, families = cones.size, cones.families
+        self._primal = [family.projection(workers) for family in families]
+        self._dual = [family.dual_projection(own) for family, own in zip(families, self._primal)]
+
+    def onto_cones(self, stack: Array, accuracy: float | None = None) -> Array:
+        """Exact by default. With an `accuracy` per entry, it starts from its last call."""
+        return self._project(self._primal, stack, accuracy)
+
+    def onto_duals(self, stack: Array) -> Array:
+        return self._project(self._dual, stack, None)
+
+    def _project(self, parts: list[Projection], stack: Array, accuracy: float | None) -> Array:
+        out = np.empty_like(stack)
+        out[self._size :] = stack[self._size :]
+        for project in parts:
+            project(stack, out, accuracy)
+        return out
+
+
+class Scaling:
+    """The `FamilyScaling` of every family, as one. The free numbers of a scaled stack are zero."""
+
+    def __init__(self, cones: Cones, workers: Workers) -> None:
+        self._cones, self._workers = cones, workers
+
+    def start(self, u: Array, v: Array) -> bool:
+        """Scale a pair, which is overwritten; False unless it is inside the cones."""
+        self.parts = [f.scaling(f, self._workers) for f in self._cones.families if f.scaling]
+        u[: self._cones.free] = 0.0
+        return self.update(u, v)
+
+    def update(self, u: Array, v: Array) -> bool:
+        """As `start`, for a pair given in the present scaling."""
+        self.point = u
+        return all(part.update(u, v) for part in self.parts)
+
+    def forward(self, stack: Array) -> Array:
+        """Scale a change of u, in place."""
+        stack[: self._cones.free] = 0.0
+        for part in self.parts:
+            part.forward(stack, stack)
+        return stack
+
+    def backward(self, stack: Array) -> Array:
+        """The change of v that a scaled one stands for, as a new array."""
+        out = self._new_stack()
+        for part in self.parts:
+            part.backward(stack, out)
+        return out
+
+    def metric(self) -> Array:
+        """What describes `backward(forward(.))`, as a stack."""
+        out = self._new_stack()
+        for part in self.parts:
+            part.metric(out)
+        return out
+
+    def correction(self, target: float, du: Array, dv: Array) -> Array:
+        """The d with `point o d = target * identity - du o dv`."""
+        out = self._new_stack()
+        for part in self.parts:
+            part.correction(self.point, target, du, dv, out)
+        return out
+
+    def longest_step(self, direction: Array, step: float) -> float:
+        """How far, up to `step`, `point` can move along a scaled direction inside the cones."""
+        for part in self.parts:
+            step = part.longest_step(self.point, direction, step)
+        return step
+
+    def _new_stack(self) -> Array:
+        out = np.empty(self._cones.size)
+        out[: self._cones.free] = 0.0
+        return out

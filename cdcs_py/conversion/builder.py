@@ -1,0 +1,64 @@
+"""A problem under construction, with its entries addressed by vertex."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cdcs_py.base.arrays import Array
+from cdcs_py.problem import Problem, vertex_pairs
+from cdcs_py.problem.blocks import Blocks
+
+
+class Terms(NamedTuple):
+    """Row `row[k]` has `value[k]` at the vertices `(u[k], v[k])`, and its conjugate opposite."""
+
+    row: Array
+    u: Array
+    v: Array
+    value: Array
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Terms":
+        row, value = problem.entries.row.astype(np.int64), problem.entries.value
+        return cls(row, *vertex_pairs(problem), value)
+
+    @classmethod
+    def on_diagonal(cls, row: Array | int, vertex: Array, value: Array | float) -> "Terms":
+        return cls(*np.broadcast_arrays(row, vertex, vertex, value))
+
+    @classmethod
+    def joined(cls, *parts: "Terms") -> "Terms":
+        return cls(*map(np.concatenate, zip(*parts)))
+
+    def take(self, chosen: Array) -> "Terms":
+        return Terms(*(field[chosen] for field in self))
+
+
+def coordinates(blocks: Blocks, u: Array, v: Array) -> Terms:
+    """A row for each real number in the given entries: all real parts, then the imaginary ones."""
+    hermitian = blocks.is_hermitian[blocks.block_of(u)]
+    entry = np.concatenate([np.arange(len(u)), np.flatnonzero(hermitian & (u != v))])
+    row = np.arange(len(entry))
+    value = np.where(row < len(u), 1, 1j) if len(entry) > len(u) else np.ones(len(u))
+    return Terms(row, u[entry], v[entry], value)
+
+
+def assemble(
+    blocks: Blocks, terms: Terms, lower: Array, upper: Array, maximize: bool, like: Problem
+) -> Problem:
+    """The problem with these parts, and the offset and name of `like`."""
+    block = blocks.block_of(terms.u)
+    i, j = terms.u - blocks.starts[block], terms.v - blocks.starts[block]
+    return Problem.from_entries(
+        blocks,
+        terms.row,
+        block,
+        i,
+        j,
+        terms.value,
+        lower=lower,
+        upper=upper,
+        maximize=maximize,
+        offset=like.offset,
+        name=like.name,
+    )

@@ -1,0 +1,45 @@
+"""A solution of a converted problem, wherever it came from, as something to look entries up in."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from cdcs_py.base.arrays import Array, offsets
+from cdcs_py.problem.blocks import Blocks
+from cdcs_py.result import Result, solution_of
+
+Lookup = Callable[[Array, Array], Array]
+
+
+class Lookups(NamedTuple):
+    """`x(u, v)` and `z(u, v)` give the entries at pairs of vertices within blocks."""
+
+    x: Lookup
+    y: Array
+    z: Lookup
+
+    @classmethod
+    def of(cls, result: Result) -> "Lookups":
+        """X is completed, since a solver may decompose a clique further where no row touches it."""
+        solution = solution_of(result).on_cliques()
+        return cls(partial(solution.primal, tol=0.0), solution.y, solution.dual)
+
+    @classmethod
+    def of_blocks(cls, blocks: Blocks, X: Sequence[Any], y: Array, Z: Sequence[Any]) -> "Lookups":
+        return cls(_dense(blocks, X), y, _dense(blocks, Z))
+
+
+def _dense(blocks: Blocks, parts: Sequence[Any]) -> Lookup:
+    flat = np.concatenate([(p.toarray() if sparse.issparse(p) else p).ravel() for p in parts])
+    widths = np.where(blocks.is_matrix, blocks.orders, 0)
+    starts = offsets(blocks.orders * np.maximum(widths, 1))
+
+    def lookup(u: Array, v: Array) -> Array:
+        block = blocks.block_of(u)
+        i, j = u - blocks.starts[block], v - blocks.starts[block]
+        return flat[starts[block] + i * widths[block] + j]
+
+    return lookup

@@ -1,0 +1,167 @@
+"""From a cone program to CVXPY's status for it, by as few solves as that takes."""
+
+import time
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import cvxpy.settings as keys
+import numpy as np
+
+from cdcs_py.cvxpy.aiming import AimingSolver
+from cdcs_py.cvxpy.constraints import drop_infinite_bounds, set_aside
+from cdcs_py.cvxpy.far import far_rows, violated_rows
+from cdcs_py.cvxpy.forms import Answer, ConeProgram
+from cdcs_py.cvxpy.squares import balance, imbalance
+from cdcs_py.cvxpy.translation import ELIMINATION_ROUNDS, Translation, translate
+from cdcs_py.driver.selection import ADMM_TOL, IPM_TOL
+from cdcs_py.driver.solver import Solver
+from cdcs_py.result import Result, Status, is_rounded
+from cdcs_py.settings import ADMM_METHODS, Settings
+from cdcs_py.stopping.residuals import CERTIFICATE_TOL
+
+# Substitutions change the norms that errors are relative to. `optimal` needs the errors of the
+# model as written to be within this factor of `tol`.
+TRANSLATION_SLACK = 10
+# A stalled solve with larger errors than this, and than `tol` allows, is a failure.
+USABLE_ERROR = 1e-3
+# No second solve aims below this, where double precision ends.
+TIGHTEST_TOL = 1e-12
+
+# The status of an improving ray, until it is known whether any point is feasible.
+RAY = keys.INFEASIBLE_OR_UNBOUNDED
+
+
+class ModelOutcome(NamedTuple):
+    """How the solve of a cone program ended."""
+
+    status: str  # CVXPY's
+    answer: Answer
+    result: Result
+
+
+class Kept(NamedTuple):
+    """What the next solve of the same model can start from."""
+
+    solver: Solver
+    settings: dict[str, Any]
+
+
+class Attempts:
+    """One call of `problem.solve`. Its solves share the time limit."""
+
+    def __init__(self, settings: dict[str, Any], kept: Kept | None) -> None:
+        self._settings = settings
+        self._deadline = time.perf_counter() + (Settings.of(**settings).time_limit or np.inf)
+        self.kept = kept if kept and same_settings(kept.settings, settings) else None
+        self.translation_seconds = 0.0
+
+    def solve(self, program: ConeProgram) -> ModelOutcome:
+        program, undo = drop_infinite_bounds(program)
+        status, answer, result = self._with_far_constraints_last(program, True)
+        if status == RAY:
+            feasibility = replace(program, c=np.zeros_like(program.c))
+            found, answer, _ = self._with_far_constraints_last(feasibility, False)
+            if found == keys.OPTIMAL:  # and zero is an exact multiplier for a zero objective
+                status, answer = keys.UNBOUNDED, answer._replace(z=np.zeros_like(answer.z))
+            elif found == keys.INFEASIBLE:
+                status = found
+        return ModelOutcome(status, undo(answer), result)
+
+    def _with_far_constraints_last(self, program: ConeProgram, main: bool) -> ModelOutcome:
+        """Solve without them; then with those that turn out to matter; then with all."""
+        far = far_rows(program)
+        for _ in range(2):
+            if not far.any():
+                break
+            relaxed, undo = set_aside(program, far)
+            status, answer, result = self._with_balanced_squares(relaxed, main)
+            outcome = ModelOutcome(status, undo(answer), result)
+            if status in (keys.INFEASIBLE, keys.USER_LIMIT):
+                return outcome
+            if status == keys.SOLVER_ERROR:
+                break
+            violated = far & violated_rows(program, answer.x, status == RAY)
+            if not violated.any():
+                return outcome
+            far &= ~violated
+        return self._with_balanced_squares(program, main)
+
+    def _with_balanced_squares(self, program: ConeProgram, main: bool) -> ModelOutcome:
+        """Solve, and again if the answer shows that squares had a poor unit."""
+        outcome = self._translated(program, main)
+        if outcome.status in (keys.INFEASIBLE, keys.USER_LIMIT, RAY):
+            return outcome
+        heads, factors = imbalance(program, outcome.answer.x, outcome.status == keys.OPTIMAL)
+        if len(heads) == 0:
+            return outcome
+        balanced, undo = balance(program, heads, factors)
+        status, answer, result = self._translated(balanced, main)
+        if status in (keys.OPTIMAL, keys.INFEASIBLE, RAY) or outcome.status == keys.SOLVER_ERROR:
+            return ModelOutcome(status, undo(answer), result)
+        return outcome
+
+    def _translated(self, program: ConeProgram, main: bool) -> ModelOutcome:
+        """Solve; and without substitutions, if their rounding errors have made a false ray."""
+        outcome = self._solved(program, main, ELIMINATION_ROUNDS)
+        if outcome.status == keys.SOLVER_ERROR and outcome.result.certificate is not None:
+            return self._solved(program, main, 0)
+        return outcome
+
+    def _solved(self, program: ConeProgram, main: bool, rounds: int) -> ModelOutcome:
+        """A solve that is not the `main` one only asks whether the program is feasible."""
+        started = time.perf_counter()
+        translation = translate(program, rounds)
+        self.translation_seconds += time.perf_counter() - started
+        if not main:
+            solver = Solver(translation.problem, **{**self._settings, "checkpoint": None})
+            return self._settle(translation, solver, solver.solve(**self._time_left()))
+        if self.kept is None:
+            self.kept = Kept(AimingSolver(translation.problem, **self._settings), self._settings)
+        else:
+            self.kept.solver.update(problem=translation.problem)
+        solver = self.kept.solver
+        return self._settle(translation, solver, solver.solve(**self._time_left()))
+
+    def _settle(self, translation: Translation, solver: Solver, result: Result) -> ModelOutcome:
+        """The outcome, after one more solve to a tighter tolerance if the model needs it."""
+        allowed, solved = TRANSLATION_SLACK * result.tol, result.status == Status.OPTIMAL
+        answer, error = translation.recover(result, allowed)
+        if result.certificate is not None:
+            status = keys.INFEASIBLE if result.status == translation.infeasible else RAY
+            return ModelOutcome(
+                status if error <= CERTIFICATE_TOL else keys.SOLVER_ERROR, answer, result
+            )
+        if not solved and result.status != Status.INACCURATE:
+            return ModelOutcome(keys.USER_LIMIT, answer, result)
+
+        rounded = is_rounded(result)
+        if solved and error > allowed:
+            tol = max(max(result.errors) * result.tol / error, TIGHTEST_TOL)
+            # At that tolerance `auto` might turn to ADMM, which would take for ever to reach it.
+            method = {} if result.method in ADMM_METHODS else {"method": "ipm"}
+            second = solver.solve(tol=tol, **method, **self._time_left())
+            if second.certificate is None:
+                better = translation.recover(second, allowed)
+                if better[1] < error:
+                    (answer, error), result = better, second
+        if error > allowed and self._settings.get("tol") is None:
+            if error <= TRANSLATION_SLACK * IPM_TOL:
+                allowed, result = error, replace(result, tol=IPM_TOL)
+            elif is_rounded(result) and error <= ADMM_TOL:
+                allowed, result = error, replace(result, tol=ADMM_TOL)
+        if (solved or rounded) and error <= allowed:
+            return ModelOutcome(keys.OPTIMAL, answer, result)
+        usable = solved or rounded or error <= max(USABLE_ERROR, allowed)
+        status = keys.OPTIMAL_INACCURATE if usable else keys.SOLVER_ERROR
+        return ModelOutcome(status, answer, result)
+
+    def _time_left(self) -> dict[str, Any]:
+        if self._deadline == np.inf:
+            return {}
+        return {"time_limit": max(self._deadline - time.perf_counter(), np.finfo(float).tiny)}
+
+
+def same_settings(first: dict[str, Any], second: dict[str, Any]) -> bool:
+    return first.keys() == second.keys() and all(
+        np.array_equal(first[name], second[name]) for name in first
+    )

@@ -1,0 +1,96 @@
+"""A plan is a list of phases. They run in order, until one settles the problem."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from cdcs_py.driver.analysis import Analysis
+from cdcs_py.engine.interface import Engine, Start
+from cdcs_py.result import Status
+from cdcs_py.stopping.monitor import Monitor
+from cdcs_py.stopping.residuals import Measured
+from cdcs_py.stopping.run import Goal, Outcome, Run
+
+
+class Phase(NamedTuple):
+    """One run of one engine. A warm phase goes on from what is known; a cold one starts afresh."""
+
+    engine: Engine
+    goal: Goal
+    warm: bool = True
+    note: str = ""  # what a verbose solve says as it begins
+    restart: str = ""  # one of `engine.restarts`, if it prepares the problem in another way
+
+
+class Plan(NamedTuple):
+    """What `Selection` has decided."""
+
+    analysis: Analysis
+    phases: list[Phase]
+    max_iter: float  # of all phases together
+
+
+def run_phases(plan: Plan, run: Run, start: Start | None, say: Callable[[str], None]) -> Outcome:
+    """The status of the last phase that ran, with the best iterate of them all."""
+    best: Outcome | None = None
+    monitor: Monitor[Any] | None = None
+    for phase in plan.phases:
+        left = plan.max_iter - len(run.history)
+        if best is not None and not (left > 0 and _is_needed(phase, best)):
+            break
+        try:
+            goal = phase.goal._replace(max_iter=int(min(phase.goal.max_iter, left)))
+            if (prepared := _prepare(phase, run, goal, monitor)) is None:
+                continue
+            monitor = prepared
+            say(phase.note)
+            outcome = _run(phase.engine, monitor, start if phase.warm else None)
+        except KeyboardInterrupt:  # while there was no monitor to stop
+            if best is None:
+                raise
+            return best._replace(status=Status.INTERRUPTED)
+        best = _better(best, _for_the_whole(plan, run, outcome))
+        start = Start(best.solution, best.found.iterate)
+    assert best is not None
+    return best
+
+
+def _is_needed(phase: Phase, best: Outcome) -> bool:
+    """A cold start follows only a stall short of what double precision allows."""
+    if phase.warm:
+        return best.status in (Status.INACCURATE, Status.ITERATION_LIMIT)
+    improvable = isinstance(best.found, Measured) and not best.found.rounded(best.goal.loosest)
+    return best.status == Status.INACCURATE and improvable
+
+
+def _prepare(phase: Phase, run: Run, goal: Goal, last: Monitor[Any] | None) -> Monitor[Any] | None:
+    with run.timed("setup"):
+        if phase.restart:
+            return phase.engine.prepare_again(last, phase.restart, goal)
+        return phase.engine.prepare(run, goal)
+
+
+def _run(engine: Engine, monitor: Monitor[Any], start: Start | None) -> Outcome:
+    try:
+        with monitor.run.timed("iterations"):
+            engine.run(monitor, start)
+    except KeyboardInterrupt:
+        monitor.stop(Status.INTERRUPTED)
+    return monitor.outcome()
+
+
+def _for_the_whole(plan: Plan, run: Run, outcome: Outcome) -> Outcome:
+    """A phase that only had to hand over has not solved the problem."""
+    if outcome.status != Status.OPTIMAL or outcome.goal.tol <= plan.analysis.tol:
+        return outcome
+    spent = len(run.history) >= plan.max_iter
+    return outcome._replace(status=Status.ITERATION_LIMIT if spent else Status.INACCURATE)
+
+
+def _better(earlier: Outcome | None, last: Outcome) -> Outcome:
+    """`last`, with the earlier iterate if that is better and `last` has settled nothing."""
+    if earlier is None or last.status == Status.OPTIMAL:
+        return last
+    a, b = earlier.found, last.found
+    if isinstance(a, Measured) and isinstance(b, Measured) and not b.merit <= a.merit:
+        last = last._replace(found=a, solution=earlier.solution)
+    return last._replace(least_size=max(earlier.least_size, last.least_size))

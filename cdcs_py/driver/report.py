@@ -1,0 +1,286 @@
+"""What a verbose solve writes to standard error: a banner, the progress and a summary.
+
+Importing this module loads no numerical library, and rich waits until a solve proves slow.
+"""
+
+from __future__ import annotations
+
+import math
+import os
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, nullcontext, suppress
+from contextvars import ContextVar
+from typing import TYPE_CHECKING, Any
+
+from cdcs_py import __version__
+from cdcs_py.base.text import Fact, aligned, counted, duration, printable
+
+if TYPE_CHECKING:
+    from cdcs_py.driver.analysis import Analysis
+    from cdcs_py.problem import Problem
+    from cdcs_py.result import Errors, Progress, Result
+
+# Drawing the bar takes about a millisecond, so this keeps it under 1% of the solve.
+REDRAW_SECONDS = 0.2
+# A row is kept once the time since the last one reaches this share of the time so far, within the
+# two bounds. An hour's run then leaves about 150 rows.
+ROW_SHARE, SHORTEST_ROW_SECONDS, LONGEST_ROW_SECONDS = 0.2, 0.5, 30.0
+
+_HEADER = (
+    f"{'iter':>6} {'phase':<14} {'objective':>12} {'dual obj.':>12} "
+    f"{'primal':>7} {'dual':>7} {'gap':>7} {'seconds':>7}"
+)
+_COMPILING = "First run: compiling kernels for this machine. Later runs reuse them."
+_closes_with_summary = ContextVar("closes_with_summary", default=True)
+
+
+@contextmanager
+def without_summary() -> Iterator[None]:
+    """For a caller that prints the summary itself: solves inside the block leave it out."""
+    token = _closes_with_summary.set(False)
+    try:
+        yield
+    finally:
+        _closes_with_summary.reset(token)
+
+
+@contextmanager
+def compile_notice() -> Iterator[None]:
+    """Say so if the block has to compile a kernel."""
+    from cdcs_py.runtime.compiler import on_compile
+
+    with on_compile(lambda: Display().write(_COMPILING)):
+        yield
+
+
+def describe(problem: Problem) -> str:
+    sense = "maximize" if problem.maximize else "minimize"
+    return f"{sense} over {repr(problem.blocks)[1:-1]}; {counted(problem.rows, 'row')}"
+
+
+def banner(analysis: Analysis) -> list[Fact]:
+    """The problem's size, its cliques, and the method with the reason for it."""
+    problem, sizes = analysis.problem, matrix_clique_sizes(analysis)
+    facts = [("problem", (f"{problem.name}: " if problem.name else "") + describe(problem))]
+    if len(sizes):
+        cliques = f"{len(sizes):,}; largest {sizes.max():,}, mean {sizes.mean():.1f}"
+        facts.append(("cliques", cliques))
+    form = f" ({analysis.normal_equations})" if analysis.normal_equations else ""
+    threads = counted(analysis.threads, "thread")
+    facts.append(("method", f"{analysis.method}{form}, tol {analysis.tol:g}, {threads}"))
+    return [*facts, ("reason", analysis.reason)] if analysis.reason else facts
+
+
+def matrix_clique_sizes(analysis: Analysis) -> Any:
+    """The orders of the cliques in matrix blocks, leaving out the elements of vector blocks."""
+    import numpy as np
+
+    blocks, tree = analysis.problem.blocks, analysis.tree
+    if tree is None:
+        return np.zeros(0, dtype=int)
+    return tree.sizes[blocks.by_vertex(blocks.is_matrix)[tree.first[:-1]]]
+
+
+def summary(result: Result) -> list[Fact]:
+    """The status, the objectives with their errors (or the certificate), and the time by phase."""
+    facts = [("status", str(result.status)), ("", result.message)]
+    if result.certificate is None:
+        facts += value_facts(result.objective, result.dual_objective, result.errors)
+    else:
+        facts.append(("certificate", f"residual {result.certificate.residual:.1e}"))
+    phases = ", ".join(f"{name} {duration(spent)}" for name, spent in result.timings.items())
+    iterations = counted(result.iterations, "iteration")
+    return [
+        *facts,
+        ("method", f"{result.method}, {iterations}, tol {result.tol:g}"),
+        ("time", duration(result.seconds)),
+        ("", phases),
+    ]
+
+
+def value_facts(objective: float, dual_objective: float, errors: Errors) -> list[Fact]:
+    return [
+        ("objective", f"{objective:.10g}"),
+        ("dual objective", f"{dual_objective:.10g}"),
+        ("errors", ", ".join(f"{name} {error:.1e}" for name, error in errors._asdict().items())),
+    ]
+
+
+class Display:
+    """Lines on standard error and, on a terminal, a bar below them that is redrawn in place.
+
+    Unless it is `shown`, it writes nothing.
+    """
+
+    def __init__(self, shown: bool = True) -> None:
+        self._stream = sys.stderr if shown else None
+        self._bar: Any = None
+        is_terminal = self._stream is not None and self._stream.isatty()
+        self.is_live = is_terminal and os.environ.get("TERM") != "dumb"
+
+    def write(self, *lines: str) -> None:
+        text = "".join(printable(line) + "\n" for line in lines)
+        with suppress(OSError):  # a reader that has gone away must not cost the solve
+            if self._bar is not None:
+                self._bar.console.out(text, end="", highlight=False)
+            elif self._stream is not None:
+                self._stream.write(text)
+                self._stream.flush()
+
+    def draw(self, share: float, text: str) -> None:
+        """Fill a `share` of the bar, with `text` beside it. In a log this does nothing."""
+        if not self.is_live:
+            return
+        with suppress(OSError):
+            if self._bar is None:
+                self._start_bar()
+            self._bar.update(self._bar.task_ids[0], completed=share, description=text, refresh=True)
+
+    def close(self) -> None:
+        bar, self._bar = self._bar, None
+        if bar is not None:
+            with suppress(OSError):
+                bar.stop()
+
+    def _start_bar(self) -> None:
+        from rich import progress
+        from rich.console import Console
+
+        bar = progress.Progress(
+            progress.BarColumn(bar_width=17),
+            progress.TextColumn("{task.description}", markup=False),
+            console=Console(file=self._stream),
+            auto_refresh=False,
+            transient=True,
+            redirect_stdout=False,
+            redirect_stderr=False,
+        )
+        bar.add_task("", total=1.0)
+        self._bar = bar
+        bar.start()
+
+
+class Tally:
+    """Follows a batch: a bar on a terminal, and in a log a line now and then."""
+
+    def __init__(self, total: int, shown: bool) -> None:
+        self._display = Display(shown)
+        self._total, self._done, self._failed = total, 0, 0
+        self._start = self._last_line = time.monotonic()
+
+    def __enter__(self) -> Tally:
+        self._draw()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._display.close()
+        self._display.write(self._text())
+
+    def count(self, failed: bool) -> None:
+        self._done += 1
+        self._failed += failed
+        self._draw()
+        now = time.monotonic()
+        due = now >= self._last_line + _row_wait(now - self._start) and self._done < self._total
+        if due and not self._display.is_live:
+            self._last_line = now
+            self._display.write(self._text())
+
+    def clear(self) -> None:
+        """Take the bar away until the next count, so that something else can be printed."""
+        self._display.close()
+
+    def _draw(self) -> None:
+        self._display.draw(self._done / max(self._total, 1), self._count())
+
+    def _text(self) -> str:
+        return f"{self._count()}, {duration(time.monotonic() - self._start)}"
+
+    def _count(self) -> str:
+        failed = f", {self._failed:,} failed" if self._failed else ""
+        return f"{self._done:,} of {counted(self._total, 'problem')} done{failed}"
+
+
+def _row_wait(elapsed: float) -> float:
+    return min(max(ROW_SHARE * elapsed, SHORTEST_ROW_SECONDS), LONGEST_ROW_SECONDS)
+
+
+@contextmanager
+def reporting(verbose: bool) -> Iterator[Reporter]:
+    """The reporter of one solve."""
+    from cdcs_py.runtime.compiler import on_compile
+
+    reporter = Reporter(verbose)
+    compiling = on_compile(lambda: reporter.note(_COMPILING)) if verbose else nullcontext()
+    with closing(reporter), compiling:
+        reporter.note(f"cdcs {__version__}")
+        yield reporter
+
+
+class Reporter:
+    """Follows one solve. Between the rows that it shows, `progress` only reads the clock."""
+
+    def __init__(self, shown: bool) -> None:
+        self._display, self._shown = Display(shown), shown
+        self._tol = math.nan
+        self._latest: Progress | None = None
+        self._written: Progress | None = None
+        self._start = time.monotonic()
+        self._next_row = self._next_draw = self._start + REDRAW_SECONDS
+
+    def close(self) -> None:
+        self._display.close()
+
+    def started(self, analysis: Analysis) -> None:
+        self._tol = analysis.tol
+        if self._shown:
+            self._display.write(*aligned(banner(analysis)))
+
+    def note(self, text: str) -> None:
+        if text:
+            self._write_latest()
+            self._display.write(text)
+
+    def progress(self, row: Progress) -> None:
+        if not self._shown:
+            return
+        now = time.monotonic()
+        new_phase = self._latest is None or row.phase != self._latest.phase
+        if new_phase:
+            self._write_latest()
+        self._latest = row
+        if new_phase or now >= self._next_row:
+            self._write_latest()
+            self._next_row = now + _row_wait(now - self._start)
+        if now >= self._next_draw:
+            self._next_draw = now + REDRAW_SECONDS
+            self._draw(row)
+
+    def finished(self, result: Result) -> None:
+        if self._shown:
+            self._display.close()
+            self._write_latest()
+            closes = _closes_with_summary.get()
+            self._display.write("", *(aligned(summary(result)) if closes else ()))
+
+    def _write_latest(self) -> None:
+        row = self._latest
+        if row is None or row is self._written:
+            return
+        if self._written is None:
+            self._display.write("", _HEADER)
+        self._written = row
+        self._display.write(
+            f"{row.iteration:>6} {row.phase:<14} {row.objective:>12.5e} "
+            f"{row.dual_objective:>12.5e} {row.primal:>7.1e} {row.dual:>7.1e} {row.gap:>7.1e} "
+            f"{row.seconds:>7.2f}"
+        )
+
+    def _draw(self, row: Progress) -> None:
+        """The bar is the share of the wanted digits that the largest error has reached."""
+        error = max(row.primal, row.dual, row.gap)
+        share = math.log(max(error, self._tol)) / math.log(self._tol) if error < 1 else 0.0
+        where = f"iteration {row.iteration:,}, {duration(row.seconds)}"
+        self._display.draw(share, f"{where}: error {error:.1e}, tol {self._tol:g}")

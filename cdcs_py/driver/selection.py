@@ -1,0 +1,171 @@
+"""The selection of a method, as a list of phases. It is made before any large allocation."""
+
+import math
+
+from cdcs_py.admm.engine import AdmmEngine
+from cdcs_py.base.limits import available_memory
+from cdcs_py.driver.analysis import Analysis
+from cdcs_py.driver.engines import ENGINES, Engines
+from cdcs_py.driver.phases import Phase, Plan
+from cdcs_py.engine.costs import Prediction
+from cdcs_py.engine.interface import Engine
+from cdcs_py.errors import InputError
+from cdcs_py.ipm.engine import InteriorEngine, TreeEngine
+from cdcs_py.runtime.threads import available_threads
+from cdcs_py.settings import Settings
+from cdcs_py.stopping.run import Goal
+
+ADMM_TOL, IPM_TOL = AdmmEngine.default_tol, InteriorEngine.default_tol
+# `refine` hands over at this tolerance or after this many iterations of ADMM.
+HANDOVER_TOL, HANDOVER_ITER = 1e-3, 200
+# With no `tol`, `auto` takes the interior-point method if it is predicted to end within this time.
+AFFORDABLE_SECONDS = 300.0
+# ADMM's iteration count is a guess, so it must promise to be this many times faster.
+ADMM_ADVANTAGE = 1.3
+# Cliques that suit the tree form are not merged for an ADMM that is this many times dearer.
+MERGING_GAIN = 1.5
+SMALL_BYTES = 2**26  # not worth asking the system about
+
+ASKED = "The method was asked for."
+SWITCHING = "ADMM is slow on this problem; refining its iterate."
+
+
+class Selection:
+    """One choice among `engines`. `warm` says whether the user has given a start."""
+
+    def __init__(self, engines: Engines, settings: Settings, warm: bool) -> None:
+        self._engines, self._settings, self._warm = engines, settings, warm
+        self._predictions: dict[str, Prediction] = {}
+
+    def plan(self) -> Plan:
+        method, form = self._settings.method, self._settings.normal_equations
+        if self._settings.client is not None:
+            from cdcs_py.cluster.engine import ClusterEngine  # only this needs Dask
+
+            return self._alone(self._engines.get(ClusterEngine), "admm-consensus", ASKED)
+        if method not in ("auto", "ipm", "refine"):
+            return self._alone(self._engines.get(self._applicable(method)[0]), method, ASKED)
+        if method == "auto" and not InteriorEngine.applies(self._engines.problem):
+            reason = "The interior-point method does not apply to these cones."
+            return self._alone(self._engines.get(AdmmEngine), "admm-primal", reason)
+        ipm = self._best_form(form, self._settings.tol or IPM_TOL)
+        if method == "auto":
+            return self._automatic(ipm)
+        faster = f"Of the two forms, {ipm.title} is predicted to be the faster that fits."
+        return self._interior(ipm, method, faster if form == "auto" else ASKED)
+
+    def _automatic(self, ipm: Engine) -> Plan:
+        tol, cost = self._settings.tol, self._predictions[ipm.name]
+        promise = f"{ipm.title} is predicted to take {cost.seconds:.2g} s"
+        limit = min(AFFORDABLE_SECONDS, self._settings.time_limit or math.inf)
+        if tol is None and _fits(cost) and cost.seconds <= limit:
+            return self._interior(ipm, "ipm", f"High accuracy is affordable: {promise}.")
+        if not _fits(cost):
+            reason = f"The interior-point method would need {_size(cost.bytes)} of memory."
+            return self._alone(self._engines.get(AdmmEngine), "admm-primal", reason)
+        first_order = self._admm_before(ipm).predict(tol or ADMM_TOL)
+        if first_order.seconds < MERGING_GAIN * cost.seconds:
+            first_order = self._engines.get(AdmmEngine).predict(tol or ADMM_TOL)
+        self._predictions[AdmmEngine.name] = first_order
+        reason = f"ADMM is predicted to take {first_order.seconds:.2g} s; {promise}."
+        if not _fits(first_order) or ADMM_ADVANTAGE * first_order.seconds >= cost.seconds:
+            return self._interior(ipm, "ipm", reason)
+        admm = self._engines.get(AdmmEngine)
+        goal = self._goal(admm, "admm-primal", "admm-primal")
+        first = Phase(admm, goal._replace(alternative=cost.seconds / admm.iteration_seconds()))
+        refining = self._goal(ipm, "ipm", "refine")._replace(tol=goal.tol)
+        phases = [first, *_attempts(ipm, refining, True, SWITCHING)]
+        return self._plan(admm, goal, reason, phases)
+
+    def _interior(self, ipm: Engine, method: str, reason: str) -> Plan:
+        goal = self._goal(ipm, "ipm", method)
+        phases = _attempts(ipm, goal, self._warm or method == "refine")
+        plan = self._plan(ipm, goal, reason, phases, ipm.name.removeprefix("ipm:"))
+        if method == "refine" and not self._warm:
+            handover = Goal("admm-primal", method, max(goal.tol, HANDOVER_TOL), HANDOVER_ITER)
+            return plan._replace(phases=[Phase(self._admm_before(ipm), handover), *phases])
+        return plan
+
+    def _alone(self, engine: Engine, method: str, reason: str) -> Plan:
+        """Its second starts share its iterations."""
+        goal = self._goal(engine, method, method)
+        phases = [Phase(engine, goal), *_restarts(engine, goal)]
+        return self._plan(engine, goal, reason, phases)._replace(max_iter=goal.max_iter)
+
+    def _goal(self, engine: Engine, phase: str, method: str) -> Goal:
+        tol, max_iter = self._settings.tol, self._settings.max_iter
+        return Goal(phase, method, tol or engine.default_tol, max_iter or engine.max_iter)
+
+    def _plan(
+        self, main: Engine, goal: Goal, reason: str, phases: list[Phase], form: str | None = None
+    ) -> Plan:
+        self._require_memory(main, goal.tol)
+        problem, entries = self._engines.problem, self._engines.patterns.entries
+        method = goal.method, form, goal.tol, self._settings.threads or available_threads()
+        analysis = Analysis(problem, main.tree, entries, *method, reason, self._predictions)
+        return Plan(analysis, phases, self._settings.max_iter or math.inf)
+
+    def _applicable(self, method: str, form: str = "auto") -> list[type[Engine]]:
+        named = (e for e in ENGINES if method in e.methods and (form == "auto" or form in e.name))
+        if found := [engine for engine in named if engine.applies(self._engines.problem)]:
+            return found
+        what = f"Method {method!r}" + (f" with normal_equations {form!r}" if form != "auto" else "")
+        raise InputError(f"{what} does not apply to this problem; use method 'auto'.")
+
+    def _best_form(self, form: str, tol: float) -> Engine:
+        """Of the interior-point method. A form whose lower bound loses is not analysed further."""
+        known, forms = (
+            self._predictions,
+            list(map(self._engines.get, self._applicable("ipm", form))),
+        )
+        for k, engine in enumerate(forms):
+            known[engine.name] = least = engine.predict_at_least(tol)
+            if _fits(least) and not any(_merit(known[e.name]) < _merit(least) for e in forms[:k]):
+                known[engine.name] = engine.predict(tol)
+        return min(forms, key=lambda engine: _merit(known[engine.name]))
+
+    def _admm_before(self, ipm: Engine) -> AdmmEngine:
+        """Before the tree form it runs on the same cliques, so that its multipliers pass on."""
+        return self._engines.get(AdmmEngine, *[ipm.tree] * isinstance(ipm, TreeEngine))
+
+    def _require_memory(self, engine: Engine, tol: float) -> None:
+        known, problem = self._predictions, self._engines.problem
+        if engine.name not in known:
+            known[engine.name] = engine.predict(tol)
+        if _fits(needed := known[engine.name]):
+            return
+        if InteriorEngine.applies(problem):
+            self._best_form("auto", tol)
+        known[AdmmEngine.name] = self._engines.get(AdmmEngine).predict(tol)
+        fitting = [
+            f"{other.asked_for_by} ({_size(known[other.name].bytes)})"
+            for other in ENGINES
+            if other.name in known and _fits(known[other.name])
+        ]
+        raise InputError(
+            f"{problem.name or 'The problem'}: {engine.title} needs "
+            f"{_size(needed.bytes)} of memory, and {_size(available_memory())} is available. "
+            + (f"What would fit: {' or '.join(fitting)}." if fitting else "No method would fit.")
+        )
+
+
+def _attempts(ipm: Engine, goal: Goal, warm: bool, note: str = "") -> list[Phase]:
+    """A warm start may be the cause of a stall, so a cold one follows it."""
+    cold = [Phase(ipm, goal, warm=False), *_restarts(ipm, goal)]
+    return [Phase(ipm, goal, note=note), *cold] if warm else cold
+
+
+def _restarts(engine: Engine, goal: Goal) -> list[Phase]:
+    return [Phase(engine, goal, False, f"{why}; starting again.", why) for why in engine.restarts]
+
+
+def _fits(prediction: Prediction) -> bool:
+    return prediction.bytes < SMALL_BYTES or prediction.bytes < available_memory()
+
+
+def _merit(prediction: Prediction) -> tuple[bool, float]:
+    return not _fits(prediction), prediction.seconds
+
+
+def _size(count: float) -> str:
+    return f"about {count / 1e9:,.2f} GB" if count < math.inf else "an absurd amount"

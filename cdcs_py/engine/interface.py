@@ -1,0 +1,69 @@
+"""What the driver asks of an engine."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, ClassVar, NamedTuple
+
+from cdcs_py.chordal.tree import CliqueTree
+from cdcs_py.engine.costs import Prediction
+from cdcs_py.prepare.decomposed import Iterate
+from cdcs_py.prepare.patterns import Patterns
+from cdcs_py.problem import Problem
+from cdcs_py.settings import Settings
+from cdcs_py.solution.solution import Solution
+from cdcs_py.stopping.monitor import Monitor
+from cdcs_py.stopping.run import Goal, Run
+
+
+class Start(NamedTuple):
+    """An earlier solution, with the unscaled iterate that it was made from if that is at hand."""
+
+    solution: Solution
+    iterate: Iterate | None = None
+
+
+class Engine(ABC):
+    """An algorithm, for one problem and its updates. It keeps what a later solve can use again.
+
+    `patterns` builds a clique tree only when it is asked for one.
+    """
+
+    name: ClassVar[str]  # the key of its prediction
+    title: ClassVar[str]  # in messages
+    asked_for_by: ClassVar[str]  # its settings, in messages
+    methods: ClassVar[Sequence[str]]  # the values of the setting `method` that it runs
+    default_tol: ClassVar[float]
+    max_iter: ClassVar[int]  # by default
+    restarts: ClassVar[Sequence[str]] = ()  # the reasons for which `prepare_again` may be tried
+    tree: CliqueTree | None = None
+
+    def __init__(self, problem: Problem, patterns: Patterns, settings: Settings) -> None:
+        self.problem = problem
+
+    @staticmethod
+    def applies(problem: Problem) -> bool:
+        return True
+
+    def update(self, problem: Problem) -> None:
+        """Turn to a problem with the same blocks, whose entries lie within the same pattern."""
+        self.problem = problem
+
+    @abstractmethod
+    def predict(self, tol: float) -> Prediction:
+        """It allocates nothing large, since the answer may be that it would not fit."""
+
+    def predict_at_least(self, tol: float) -> Prediction:
+        """A lower bound on `predict`, for an engine that has a cheaper one."""
+        return self.predict(tol)
+
+    @abstractmethod
+    def prepare(self, run: Run, goal: Goal) -> Monitor[Any]:
+        """Bring the problem into the engine's own form, and return a monitor for one phase."""
+
+    def prepare_again(self, stalled: Any, reason: str, goal: Goal) -> Monitor[Any] | None:
+        """`prepare` in another way, given the monitor of a stalled phase; None if it is no use."""
+        return None
+
+    @abstractmethod
+    def run(self, monitor: Any, start: Start | None) -> None:
+        """Iterate until that monitor stops. The monitor alone can say `optimal` or infeasible."""

@@ -1,0 +1,110 @@
+"""The two forms of the interior-point method as engines."""
+
+import math
+from abc import abstractmethod
+
+from cdcs_py.chordal.tree import CliqueTree
+from cdcs_py.cones.product import Scaling
+from cdcs_py.cones.table import Free, Nonnegative
+from cdcs_py.engine.cliques import CliqueEngine
+from cdcs_py.engine.costs import Prediction
+from cdcs_py.ipm import loop
+from cdcs_py.ipm.condensation import Condensation
+from cdcs_py.ipm.newton import Newton
+from cdcs_py.ipm.schur import SchurNewton
+from cdcs_py.ipm.standard import Standard
+from cdcs_py.ipm.symbolic import Symbolic
+from cdcs_py.ipm.tree import TreeNewton
+from cdcs_py.prepare.decomposed import Decomposed, Iterate
+from cdcs_py.problem import Problem
+from cdcs_py.runtime.threads import Workers
+from cdcs_py.settings import Settings
+from cdcs_py.stopping.cliques import CliqueMonitor
+
+# Another ordering does not rescue a tree that is this many times dearer than the Schur form.
+HOPELESS = 10.0
+
+
+class InteriorEngine(CliqueEngine):
+    """The forms differ in how they solve the Newton equations."""
+
+    methods, default_tol, max_iter = ("ipm",), 1e-7, 200
+    _standard: Standard | None = None
+
+    @staticmethod
+    def applies(problem: Problem) -> bool:
+        return all(block is Free or block.family.scaling for block in problem.blocks.types())
+
+    @abstractmethod
+    def _newton(self, data: Decomposed, workers: Workers, scaling: Scaling) -> Newton: ...
+
+    def _standardize(self, source: Decomposed) -> Standard:
+        if self._standard is None or self._standard.source is not source:
+            self._standard = Standard(source)
+        return self._standard
+
+    def set_up(self, source: Decomposed, workers: Workers) -> tuple[Standard, Newton]:
+        standard = self._standardize(source)
+        return standard, self._newton(standard.data, workers, Scaling(standard.data.cones, workers))
+
+    def _iterate(self, monitor: CliqueMonitor, start: Iterate | None) -> None:
+        with monitor.run.timed("setup"):
+            standard, newton = self.set_up(monitor.prepared.scaled, monitor.run.workers)
+        loop.run(standard, newton, monitor, start)
+
+
+class SchurEngine(InteriorEngine):
+    """It keeps each connected block whole, and factors a dense matrix of the order of the rows."""
+
+    name, title = "ipm:schur", "ipm on the Schur complement"
+    asked_for_by = "method 'ipm' with normal_equations 'schur'"
+
+    def _choose_tree(self, settings: Settings) -> CliqueTree:
+        return self._patterns.whole()
+
+    def predict(self, tol: float) -> Prediction:
+        return self._costs.schur(self.tree, tol)
+
+    def _newton(self, data: Decomposed, workers: Workers, scaling: Scaling) -> Newton:
+        return SchurNewton(data, workers, scaling)
+
+
+class TreeEngine(InteriorEngine):
+    """It works on the unmerged cliques, and keeps its symbolic factorization."""
+
+    name, title = "ipm:tree", "ipm on the tree"
+    asked_for_by = "method 'ipm' with normal_equations 'tree'"
+    symbolic: Symbolic | None = None
+    _condensed: tuple[Decomposed, Condensation] | None = None
+
+    @staticmethod
+    def applies(problem: Problem) -> bool:
+        cones = set(problem.blocks.types()) - {Free, Nonnegative}
+        return all(block.family.scaling and block.element >= 0 for block in cones)
+
+    def _choose_tree(self, settings: Settings) -> CliqueTree:
+        costs, tol = self._costs, self.default_tol
+        hopeless = HOPELESS * costs.schur(self._patterns.whole(), tol).seconds
+        return self._patterns.cheapest(
+            lambda tree: costs.tree_without_rows(tree, tol).seconds,
+            hopeless=math.inf if settings.normal_equations == "tree" else hopeless,
+        )
+
+    def predict_at_least(self, tol: float) -> Prediction:
+        return self._costs.tree_without_rows(self.tree, tol)
+
+    def predict(self, tol: float) -> Prediction:
+        _, symbolic = self._analyze(self._standardize(self.prepare_problem().scaled).data)
+        if symbolic.seconds == math.inf:
+            return Prediction(math.inf, math.inf)
+        return self._costs.tree(self.tree, tol, symbolic.seconds, symbolic.count_numbers())
+
+    def _analyze(self, data: Decomposed) -> tuple[Condensation, Symbolic]:
+        if self._condensed is None or self._condensed[0] is not data:
+            self._condensed = data, Condensation(data)
+        if self.symbolic is None or not self.symbolic.serves(data):
+            self.symbolic = Symbolic.best(*self._condensed)
+        return self._condensed[1], self.symbolic
+
+    def _newton(self, data: Decomposed, workers: Workers, scaling: Scaling) -> Newton:
+        return TreeNewton(data, workers, scaling, *self._analyze(data))

@@ -1,0 +1,169 @@
+"""Equilibration: rows, a diagonal congruence of each matrix block, the bounds and the objective."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from cdcs_py.base.arrays import Array, owners
+from cdcs_py.prepare.decomposed import Decomposed, Iterate
+from cdcs_py.prepare.layout import Layout
+from cdcs_py.prepare.rescaling import fitted_units
+
+MAX_PASSES = 12
+# An entry of `x` whose data are all below this share of their rows' is lost in the errors.
+FAINT = 1e-4
+# A cost or a diagonal entry below this share of the data beside it escapes even `ipm`'s checks.
+UNSEEN = 1e-6
+# Faint data that other units raise by less than this are small by nature, as a regularization is.
+LEAST_GAIN = 1e2
+
+
+@dataclass(frozen=True, eq=False)
+class Units:
+    """What 1 in the scaled problem is worth to the user, for `x`, the rows and the objective."""
+
+    x: Array
+    rows: Array
+    objective: float
+    equilibrated: bool = True  # False: scaling is off, and every unit is 1
+
+    def scale(self, iterate: Iterate, index: Array) -> Iterate:
+        x, y, z = iterate
+        return Iterate(
+            x / self.x, y * self.rows / self.objective, z * (self.x / self.objective)[index]
+        )
+
+    def unscale(self, iterate: Iterate, index: Array) -> Iterate:
+        x, y, z = iterate
+        return Iterate(
+            x * self.x, y * self.objective / self.rows, z * (self.objective / self.x)[index]
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Equilibration:
+    """The scaled matrix `A`, which new bounds or a new objective leave as it is."""
+
+    A: sparse.csr_array
+    columns: Array
+    rows: Array
+
+    @classmethod
+    def of(cls, data: Decomposed, layout: Layout) -> "Equilibration":
+        ruiz = cls.with_columns(data, _column_scales(data, layout))
+        scaled = ruiz.apply(data)[0]
+        hidden, before = _has_faint_vertex(scaled, layout), _visibility(scaled, layout)
+        if not hidden and before.min() >= UNSEEN:
+            return ruiz
+        fitted = cls.with_columns(data, ruiz.columns * fitted_units(scaled, layout))
+        if hidden:
+            return fitted
+        gains = _visibility(fitted.apply(data)[0], layout) / before
+        return fitted if (gains[before < UNSEEN] > LEAST_GAIN).any() else ruiz
+
+    @classmethod
+    def with_columns(cls, data: Decomposed, columns: Array) -> "Equilibration":
+        """Rows of unit norm, for the given units of `x`."""
+        A, row = data.A, owners(data.A.indptr)
+        values = A.data * columns[A.indices]
+        largest = _row_maxima(abs(values), A)
+        values /= largest[row]
+        norms = np.sqrt(np.bincount(row, values**2, minlength=A.shape[0]))
+        scaled = sparse.csr_array((values / norms[row], A.indices, A.indptr), A.shape)
+        return cls(scaled, columns, largest * norms)
+
+    def apply(self, data: Decomposed) -> tuple[Decomposed, Units]:
+        """The scaled problem, whose bounds and objective have entries of about 1."""
+        lower, upper, c = data.lower / self.rows, data.upper / self.rows, data.c * self.columns
+        needed = np.clip(0.0, lower, upper)  # a huge bound that 0 satisfies sets no scale
+        if needed.any():
+            size = _typical(needed)
+        else:
+            bounds = abs(np.concatenate([lower, upper]))
+            bounds = bounds[np.isfinite(bounds) & (bounds > 0)]
+            size = float(np.quantile(bounds, 0.25, method="lower")) if len(bounds) else 1.0
+        cost = _typical(c)
+        scaled = replace(data, c=c / cost, A=self.A, lower=lower / size, upper=upper / size)
+        return scaled, Units(self.columns * size, self.rows * size, cost * size)
+
+
+def _typical(values: Array) -> float:
+    """The root mean square of the nonzeros."""
+    largest = float(abs(values).max(initial=0.0))
+    if largest == 0:
+        return 1.0
+    return largest * float(np.linalg.norm(values / largest) / np.sqrt(np.count_nonzero(values)))
+
+
+def _row_maxima(values: Array, A: sparse.csr_array) -> Array:
+    return np.maximum.reduceat(values, A.indptr[:-1]) if len(values) else values
+
+
+def _has_faint_vertex(data: Decomposed, layout: Layout) -> bool:
+    """Whether Ruiz's iteration has left a vertex all but invisible.
+
+    A row with one entry, such as a bound, makes its column look well scaled in any units.
+    """
+    A, lengths = data.A, np.diff(data.A.indptr)
+    single = (lengths == 1) & (data.lower < data.upper)
+    if not single.any():
+        return False
+    sizes = _shares(data.c)
+    np.maximum.at(sizes, A.indices, abs(A.data) * np.repeat(~single, lengths))
+    return _faintest(sizes, layout) < FAINT
+
+
+def _visibility(data: Decomposed, layout: Layout) -> Array:
+    """The least cost of a vertex and the least column of a diagonal entry.
+
+    Ruiz's iteration sees neither: it ignores costs, and one large entry settles a vertex.
+    """
+    columns = _largest_at(len(data.c), abs(data.A.data), data.A.indices)
+    diagonal = _least(columns[layout.places[layout.heads]])
+    return np.array([_faintest(_shares(data.c), layout), diagonal])
+
+
+def _least(sizes: Array) -> float:
+    return float(sizes.min(where=sizes > 0, initial=1.0))
+
+
+def _shares(values: Array) -> Array:
+    return abs(values) / (abs(values).max(initial=0.0) or 1.0)
+
+
+def _faintest(sizes: Array, layout: Layout) -> float:
+    """Over the vertices that have any, the least of their largest sizes."""
+    ends = (layout.heads[end] for end in layout.ends())
+    return _least(_largest_at(layout.blocks.vertices, sizes, *ends))
+
+
+def _largest_at(count: int, sizes: Array, *places: Array) -> Array:
+    """For each of `count` places, the largest size that one of the lists puts there."""
+    largest = np.zeros(count)
+    for place in places:
+        np.maximum.at(largest, place, sizes)
+    return largest
+
+
+def _column_scales(data: Decomposed, layout: Layout) -> Array:
+    """Ruiz's iteration on the largest entries, with one factor per vertex, which keeps the cones.
+
+    A vector cone has one factor for all its vertices.
+    """
+    A = data.A
+    blocks, row = layout.blocks, owners(A.indptr)
+    u, v = (layout.heads[end] for end in layout.ends())
+    first, second = u[A.indices], v[A.indices]
+    sizes = abs(A.data)
+    factors = np.ones(blocks.vertices)
+    for _ in range(MAX_PASSES):
+        sizes /= _row_maxima(sizes, A)[row]
+        largest = _largest_at(blocks.vertices, sizes, first, second)
+        largest[largest == 0] = 1.0
+        if largest.min() > 0.7:
+            break
+        step = largest**-0.5
+        factors *= step
+        sizes *= step[first] * step[second]
+    return factors[u] * factors[v]

@@ -1,0 +1,188 @@
+"""The threads of one solve, and BLAS's share of them.
+
+Kernels release the GIL and run on a plain thread pool: Numba's own parallel back ends abort on
+concurrent calls or after a fork, and users do both.
+"""
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import wait
+from contextlib import contextmanager
+from functools import cache, partial
+from itertools import cycle
+from typing import Any, Self
+
+import numpy as np
+import scipy.linalg  # noqa: F401  (loads the BLAS that is to be controlled)
+from threadpoolctl import ThreadpoolController
+
+from cdcs_py.base.arrays import Array
+from cdcs_py.base.limits import cpu_quota
+from cdcs_py.runtime.pool import PoolThread
+
+# Handing work to a thread takes about this long, in seconds, so less than this is not shared.
+SMALLEST_SHARE = 4e-5
+
+
+def available_threads() -> int:
+    """The cores that this process may use, and keep busy under a container's quota.
+
+    Part of a core does not count: idle threads spin, which would spend the quota of the others.
+    """
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return max(1, int(min(cores or 1, cpu_quota())))
+
+
+@cache
+def _libraries() -> list[Any]:
+    return ThreadpoolController().select(user_api="blas").lib_controllers
+
+
+class _Blas:
+    """BLAS's thread count is process-wide: hold it at one while any solve runs, then restore it."""
+
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        self.solves: list[Workers] = []
+        self.saved: list[int] = []
+
+    def hold(self, solve: "Workers") -> None:
+        with self.lock:
+            if not self.solves:
+                self.saved = [library.num_threads for library in _libraries()]
+            self.solves.append(solve)
+            for library in _libraries():
+                library.set_num_threads(1)
+
+    def restore(self, solve: "Workers") -> None:
+        with self.lock:
+            if self.solves == [solve]:
+                for library, count in zip(_libraries(), self.saved):
+                    library.set_num_threads(count)
+            if solve in self.solves:  # a fork may have released it
+                self.solves.remove(solve)
+
+    def after_fork(self) -> None:
+        """The child has none of the threads of its parent's solves, so it ends them."""
+        self.lock = threading.Lock()
+        for solve in list(self.solves):
+            solve.abandon()
+            self.restore(solve)
+
+    def allow(self, count: int) -> None:
+        """Set the kernels' BLAS, unless other solves run. NumPy's own copy stays at one thread,
+        since the idle threads of two pools would spin against each other."""
+        with self.lock:
+            if len(self.solves) == 1:
+                ours = [lib for lib in _libraries() if "numpy" not in lib.filepath]
+                for library in ours or _libraries():
+                    library.set_num_threads(count)
+
+
+_BLAS = _Blas()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_BLAS.after_fork)
+
+
+class Workers:
+    """`count` threads, the caller's among them. Outside a `with` block, tasks run in turn."""
+
+    def __init__(self, count: int) -> None:
+        self.count = count
+        self._pool: list[PoolThread] | None = None
+
+    def __enter__(self) -> Self:
+        _BLAS.hold(self)
+        if self.count > 1:
+            self._pool = []
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        try:
+            for thread in self.abandon():
+                thread.close()
+        finally:
+            _BLAS.restore(self)
+
+    def abandon(self) -> list[PoolThread]:
+        """Run tasks in turn from now on, and give the threads up."""
+        pool, self._pool = self._pool, None
+        return pool or []
+
+    def map(self, function: Callable[[Any], Any], tasks: Sequence[Any]) -> list[Any]:
+        if self._pool is None or len(tasks) < 2:
+            return [function(task) for task in tasks]
+        pool, futures = self._pool, []
+        while len(pool) < min(self.count, len(tasks)) - 1:
+            pool.append(PoolThread(len(pool) + 1))
+        try:
+            for thread, task in zip(cycle(pool), tasks[1:]):
+                futures.append(thread.submit(partial(function, task)))
+            first = function(tasks[0])
+            for thread in pool[: len(futures)]:
+                thread.await_tasks()
+            return [first, *(future.result() for future in futures)]
+        except BaseException:
+            wait(futures)  # they write into arrays that the caller may go on to use
+            raise
+
+    def drain(self, function: Callable[[Any], Any], lists: Sequence[Sequence[Any]]) -> list[Any]:
+        """`map` over a list of tasks for each thread. A thread that is done takes the last tasks
+        of the others, so the results are in no fixed order."""
+        queues, results = [deque(tasks) for tasks in lists if tasks], []
+
+        def work(own: deque[Any]) -> None:
+            for take in (own.popleft, *(queue.pop for queue in queues)):
+                while True:
+                    try:
+                        task = take()
+                    except IndexError:
+                        break
+                    results.append(function(task))
+
+        self.map(work, queues)
+        return results
+
+    def shares(self, seconds: float) -> int:
+        """How many threads a piece of work deserves."""
+        return int(max(1, min(self.count, seconds / SMALLEST_SHARE)))
+
+    def split(self, work: Callable[..., Any], size: int, seconds: float, *arguments: Any) -> Any:
+        """The results of `work(start, stop, *arguments)` on equal parts of `range(size)`."""
+        if (parts := self.shares(seconds)) == 1:
+            return [work(0, size, *arguments)]
+        ends = [size * k // parts for k in range(parts + 1)]
+        return self.map(lambda k: work(ends[k], ends[k + 1], *arguments), range(parts))
+
+    @contextmanager
+    def blas(self, wanted: bool = True) -> Iterator[None]:
+        """Give all the threads to BLAS, for a few large matrices."""
+        if not wanted or self.count == 1:
+            yield
+            return
+        _BLAS.allow(self.count)
+        try:
+            yield
+        finally:
+            _BLAS.allow(1)
+
+
+def balance(costs: Array, parts: int) -> Array:
+    """The part, out of `parts`, that each task goes to, so that their total costs are level.
+
+    The dearest tasks go one by one to the lightest part. The rest fill the parts up in their
+    given order, which keeps neighbours in memory together.
+    """
+    part = np.zeros(len(costs), dtype=np.int64)
+    loads = np.zeros(parts)
+    large = costs > costs.sum() / (16 * parts)
+    for task in np.flatnonzero(large)[np.argsort(-costs[large], kind="stable")]:
+        part[task] = np.argmin(loads)
+        loads[part[task]] += costs[task]
+    room = np.maximum(costs.sum() / parts - loads, 0.0) + 1e-300
+    middles = np.cumsum(costs[~large]) - costs[~large] / 2
+    bounds = np.cumsum(room / room.sum()) * costs[~large].sum()
+    part[~large] = np.searchsorted(bounds[:-1], middles)
+    return part

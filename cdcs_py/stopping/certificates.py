@@ -1,0 +1,161 @@
+"""The one rule for a proof of infeasibility, for our own rays and for those from anywhere.
+
+A small residual norm proves only that every solution is large, and a change of units makes
+solutions large. So a ray is also judged *entry by entry*: each equation's residual against the sum
+of the magnitudes of its own terms, and each cone after scaling to a unit diagonal. No diagonal
+scaling changes that measure. A ray that passes with a residual r is exact for data that differ from
+the user's by a share of about r in each coefficient.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from cdcs_py.base.arrays import Array, norm
+from cdcs_py.prepare.decomposed import Iterate
+from cdcs_py.prepare.prepared import Prepared
+from cdcs_py.prepare.transfer import split_relative
+from cdcs_py.result import Status
+from cdcs_py.runtime.threads import Workers
+from cdcs_py.stopping.residuals import CERTIFICATE_TOL, Ray, Residuals, recession_error
+
+# An engine leaves small numbers where the exact ray has zeros. Entries below each of these shares
+# of the largest, in the equilibrated units, are tried as zeros in turn.
+NEGLIGIBLE = (0.0, 1e-13, 1e-11, 1e-9, 1e-7, 1e-5, 1e-3)
+EXACT = 1e-13  # no better ray is looked for
+EPSILON = float(np.finfo(float).eps)
+MAX_ROUNDS = 20  # of dropping the terms of equations that fail
+
+
+class CertificateCheck:
+    """Turns rays of `prepared.user` into certificates.
+
+    Rows of rounding noise take no part, and entries that a row forces to zero have no equation.
+    """
+
+    def __init__(self, prepared: Prepared, workers: Workers) -> None:
+        self._prepared, self._layout = prepared, prepared.layout
+        self._data = data = prepared.user.without(prepared.presolve.noise)
+        self.residuals = Residuals(data, workers)
+        self._zeroed, self._magnitudes = prepared.presolve.forcing.zeroed, abs(data.A)
+        self._units = prepared.equilibrated[1]
+        layout = prepared.layout
+        self._u, self._v = (layout.heads[end] for end in layout.ends())
+        self._free = layout.blocks.by_vertex(layout.blocks.is_free)[self._u]
+        self._in_matrix = layout.blocks.by_vertex(layout.blocks.is_matrix)
+        self._diagonal = np.zeros(layout.size, dtype=bool)  # the heads of cones among them
+        self._diagonal[layout.places[layout.heads]] = True
+        self._diagonal &= ~self._free
+
+    def certify(self, ray: Iterate, status: Status) -> Ray:
+        """The best certificate made from `ray`, with the larger of its two residuals."""
+        primal = status == Status.PRIMAL_INFEASIBLE
+        if primal:
+            vector = self._data.admissible(ray.y)
+            sizes = abs(vector) * self._data.scaled_row_norms(self._units.x)
+        else:
+            vector = np.where(self._zeroed, 0.0, ray.x)
+            sizes = abs(vector) / self._units.x
+        best = Ray(ray, math.inf)
+        for trial in _thinned(vector, sizes):
+            found = self._primal_ray(trial) if primal else self._dual_ray(trial)
+            if found is not None and found.residual < best.residual:
+                best = found
+            if best.residual <= EXACT:
+                break
+        return best
+
+    def confirm(self, ray: Iterate, status: Status) -> Ray:
+        """A ray from elsewhere must pass by its norm as it is, and yield a certificate."""
+        given, made = self.residuals.ray(ray, status), self.certify(ray, status)
+        return made._replace(residual=max(given.residual, made.residual))
+
+    def size(self, ray: Iterate, status: Status) -> float:
+        """What any ray proves: the least norm of a feasible X, or of a feasible pair y, Z."""
+        data, residuals = self._data, self.residuals
+        if status == Status.PRIMAL_INFEASIBLE:
+            y, z = data.admissible(ray.y), residuals.in_dual_cones(ray.z)
+            gain, terms = data.bound(y), self._magnitudes.T @ abs(y)
+            miss = norm((data.transpose @ y + data.summed(z))[~self._zeroed])
+        else:
+            gain, terms = -float(data.c @ ray.x), self._magnitudes @ abs(ray.x)
+            outside = residuals.distance(ray.x[data.index])
+            miss = math.hypot(norm(recession_error(data, ray.x)), outside)
+        return gain / (miss + EPSILON * norm(terms) or math.inf)
+
+    def _primal_ray(self, y: Array) -> Ray | None:
+        """`y`, with the Z that fits it best."""
+        data, layout, diagonal = self._data, self._layout, self._diagonal
+        for _ in range(MAX_ROUNDS):
+            if not data.bound(y) > 0:
+                return None
+            slack = np.where(self._zeroed, 0.0, -(data.transpose @ y))
+            terms = np.where(self._zeroed, 0.0, self._magnitudes.T @ abs(y))
+            sizes = (terms * diagonal)[layout.places]
+            room = (sizes[self._u] > 0) & (sizes[self._v] > 0)  # elsewhere Z must vanish
+            misses = _share(np.where(diagonal, np.minimum(slack, 0.0), slack * ~room), terms)
+            if not (failed := misses > CERTIFICATE_TOL).any():
+                break
+            y = np.where(self._magnitudes @ failed > 0, 0.0, y)
+        else:
+            return None
+
+        cancelled = _share(slack, terms) <= EXACT
+        z, shift = self._in_dual_cones(np.where(room & ~cancelled, slack, 0.0), sizes)
+        ray, forcing = Iterate(np.zeros_like(slack), y, z), self._prepared.presolve.forcing
+        if self._zeroed.any():
+            ray = forcing.restore(ray, CERTIFICATE_TOL, True, self.residuals.distance)
+            ray = ray._replace(z=self.residuals.in_dual_cones(ray.z))
+        found = self.residuals.primal_ray(ray.y, ray.z)
+        entrywise = max(misses.max(), shift, EPSILON)
+        entrywise /= self._precision(np.where(_share(slack, terms) > CERTIFICATE_TOL, slack, 0))
+        return found._replace(residual=max(found.residual, entrywise))
+
+    def _in_dual_cones(self, slack: Array, sizes: Array) -> tuple[Array, float]:
+        """`slack` as a stack in the cones, and the share of `sizes` that its diagonals gained."""
+        layout, cones = self._layout, self._data.cones
+        matrices = layout.values(slack * self._in_matrix[self._u])
+        blocks, shift = split_relative(layout.tree, matrices, sizes * self._in_matrix)
+        z, vectors = layout.stack(blocks), slice(cones.semidefinite.span.start)
+        z[vectors] = slack[layout.index[vectors]]
+        for family in cones.vectors:
+            moved, heads = family.move_into_dual(z), layout.index[family.starts[:-1]]
+            shift = max(shift, float(_share(moved, sizes[self._u[heads]]).max()))
+        return z, shift
+
+    def _dual_ray(self, x: Array) -> Ray | None:
+        data, layout = self._data, self._layout
+        for _ in range(MAX_ROUNDS):
+            roots = np.sqrt((x * self._diagonal)[layout.places].clip(0.0))
+            sizes = roots[self._u] * roots[self._v]
+            x = np.where(self._free | (sizes > 0), x, 0.0)
+            if not data.c @ x < 0:
+                return None
+            misses = _share(recession_error(data, x), self._magnitudes @ abs(x))
+            if not (failed := misses > CERTIFICATE_TOL).any():
+                break
+            x = np.where(self._magnitudes.T @ failed > 0, 0.0, x)
+        else:
+            return None
+
+        outside = self.residuals.distance((x / np.where(sizes > 0, sizes, 1.0))[data.index])
+        found, entrywise = self.residuals.dual_ray(x), max(misses.max(initial=EPSILON), outside)
+        return found._replace(residual=max(found.residual, entrywise / self._precision(x)))
+
+    def _precision(self, vector: Array) -> float:
+        stack = vector[self._data.index]
+        return min((family.precision(stack) for family in self._data.cones.vectors), default=1.0)
+
+
+def _thinned(vector: Array, sizes: Array) -> Iterator[Array]:
+    """`vector` with more and more of its entries of small `sizes` set to zero."""
+    count = -1
+    for share in NEGLIGIBLE:
+        kept = sizes >= share * sizes.max(initial=0.0)
+        if count != (count := int(np.count_nonzero(vector[kept]))):
+            yield vector * kept
+
+
+def _share(part: Array, whole: Array) -> Array:
+    return abs(part) / np.where(whole > 0, whole, 1.0)

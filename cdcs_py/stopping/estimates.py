@@ -1,0 +1,119 @@
+"""Cheap estimates of the errors of an engine's iterate, for every iteration."""
+
+import math
+from typing import NamedTuple
+
+from cdcs_py.base.arrays import Array, norm
+from cdcs_py.prepare.decomposed import Decomposed
+from cdcs_py.prepare.equilibration import Units
+from cdcs_py.result import Errors
+from cdcs_py.runtime.compiler import fast_kernel
+
+# The user's errors do not see a row or an objective that was scaled by 1e-6, so the errors on the
+# equilibrated data must come within this multiple of `tol` as well.
+SCALED_SLACK = 10.0
+# Nor do they bound the objective's error: the residuals times `x` and `y` do, to first order.
+OBJECTIVE_SLACK = 5.0
+
+
+class Sums(NamedTuple):
+    """Sums over the entries and rows of an iterate; those of the parts of a problem add up."""
+
+    objective: float
+    dual_objective: float
+    dual_effect: float  # x . (dual residual)
+    primal_effect: float  # y . (row residual)
+    # Squares, each on the scaled data and then in the user's units.
+    dual: float
+    user_dual: float
+    rows: float
+    user_rows: float
+    bounds: float
+    user_bounds: float
+    cones: float  # an upper bound on the distance to the cones
+    user_cones: float
+
+
+class Estimate(NamedTuple):
+    """What an engine knows of its iterate without eigenvalues."""
+
+    objective: float  # in the user's units, as a minimization without the offset
+    dual_objective: float
+    errors: Errors  # in the user's units
+    scaled: Errors
+    objective_error: float  # relative; see OBJECTIVE_SLACK
+
+    @property
+    def guard(self) -> float:
+        """What has to reach `tol` beside the user's errors."""
+        return max(max(self.scaled) / SCALED_SLACK, self.objective_error / OBJECTIVE_SLACK)
+
+    @property
+    def merit(self) -> float:
+        if not math.isfinite(sum(self.errors) + sum(self.scaled)):
+            return math.inf
+        return max(*self.errors, self.guard)
+
+
+class Estimator:
+    """Estimates the errors of iterates of `scaled`, whose numbers are in `units`."""
+
+    def __init__(self, scaled: Decomposed, units: Units) -> None:
+        self.data, self.units = scaled, units
+        self._cost = norm(scaled.c)
+        self._user_cost = units.objective * norm(scaled.c / units.x)
+
+    def sums(
+        self, x: Array, y: Array, values: Array, dual_residual: Array, cones: tuple[float, float]
+    ) -> Sums:
+        """`values` is A x, `y` is admissible, and `cones` are the last two fields."""
+        data, units = self.data, self.units
+        objective, dual_effect, dual, user_dual = _entry_sums(x, data.c, dual_residual, units.x)
+        bound, primal_effect, *by_row = _row_sums(y, values, data.lower, data.upper, units.rows)
+        squares = dual, user_dual * units.objective**2, *by_row, *cones
+        return Sums._make((objective, bound, dual_effect, primal_effect, *squares))
+
+    def of_interior(self, x: Array, y: Array, summed: Array) -> Estimate:
+        """The estimate for a point inside the cones, given H' z."""
+        dual_residual = self.data.dual_residual(y, summed)
+        return self.estimate(self.sums(x, y, self.data.A @ x, dual_residual, (0.0, 0.0)))
+
+    def estimate(self, sums: Sums) -> Estimate:
+        p, d, worth = sums.objective, sums.dual_objective, self.units.objective
+        squares = sums.user_rows + sums.user_cones, sums.user_bounds, sums.user_dual
+        rows, b, slack = map(math.sqrt, squares)
+        user = Errors.of(rows, b, slack, self._user_cost, worth * p, worth * d)
+        rows, b, slack = map(math.sqrt, (sums.rows + sums.cones, sums.bounds, sums.dual))
+        scaled = Errors.of(rows, b, slack, self._cost, p, d)
+        size = min(1 / worth, 1.0) + abs(p) + abs(d)
+        effect = max(abs(sums.dual_effect), abs(sums.primal_effect), abs(p - d)) / size
+        return Estimate(worth * p, worth * d, user, scaled, effect)
+
+
+@fast_kernel
+def _entry_sums(x: Array, c: Array, residual: Array, units: Array) -> tuple[float, ...]:
+    objective = effect = dual = user_dual = 0.0
+    for e in range(len(x)):
+        objective += c[e] * x[e]
+        effect += residual[e] * x[e]
+        dual += residual[e] * residual[e]
+        user = residual[e] / units[e]
+        user_dual += user * user
+    return objective, effect, dual, user_dual
+
+
+@fast_kernel
+def _row_sums(
+    y: Array, values: Array, lower: Array, upper: Array, units: Array
+) -> tuple[float, ...]:
+    bound = effect = rows = user_rows = bounds = user_bounds = 0.0
+    for i in range(len(y)):
+        b = min(max(values[i], lower[i]), upper[i])
+        miss, square = values[i] - b, units[i] * units[i]
+        bound += y[i] * (lower[i] if y[i] > 0 else upper[i] if y[i] < 0 else 0.0)
+        effect += y[i] * miss
+        rows += miss * miss
+        user_rows += miss * miss * square
+        bounds += b * b
+        user_bounds += b * b * square
+    return bound, effect, rows, user_rows, bounds, user_bounds

@@ -1,0 +1,142 @@
+"""Watches an engine: keeps the history and the best iterate, and says when and why to stop."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Generic, TypeVar
+
+from cdcs_py.problem import Problem
+from cdcs_py.result import Progress, Status
+from cdcs_py.solution.solution import Solution
+from cdcs_py.stopping.estimates import Estimate
+from cdcs_py.stopping.residuals import GUARD_SLACK, Measured, Ray
+from cdcs_py.stopping.run import Goal, Outcome, Run
+from cdcs_py.stopping.switching import SwitchingRule
+
+# ADMM estimates its distance from the cones by a bound that is often ten times too large. This is
+# the first guess at the true primal error over the estimate; a failed check measures it.
+FIRST_RATIO = 0.15
+# On its way from `enough` to `tol`, a phase may multiply its iterations by this.
+OVERTIME = 10
+
+T = TypeVar("T")  # an engine's own form of iterate
+
+
+class Monitor(ABC, Generic[T]):
+    """One phase of a run. Engines call `observe` once an iteration and stop when it says so."""
+
+    def __init__(self, problem: Problem, run: Run, goal: Goal) -> None:
+        self.problem, self.run, self.goal = problem, run, goal
+        self.iterations = self.best_iteration = self.failed_checks = self._next_check = 0
+        self._switching = SwitchingRule(goal.alternative, goal.tol)
+        self._settles_at, self._primal_ratio, self._least_size = math.inf, FIRST_RATIO, 0.0
+        self._latest: Callable[[], T] | None = None
+        self._best: tuple[Estimate, Callable[[], T]] | None = None
+        self._secured: tuple[Estimate, Callable[[], T]] | None = None
+        self._status: Status | None = None
+        self._outcome: Outcome | None = None
+        self._best_ray: Outcome | None = None
+
+    @abstractmethod
+    def _measure(self, iterate: T | None) -> Measured:
+        """Apply the optimality check. None stands for the origin, before any iteration."""
+
+    @abstractmethod
+    def _solution(self, iterate: T | None, found: Measured | Ray) -> Solution:
+        """The iterate in the user's terms, given what a check has made of it."""
+
+    @property
+    def best_merit(self) -> float:
+        return math.inf if self._best is None else self._best[0].merit
+
+    @property
+    def stopped(self) -> bool:
+        return self._status is not None
+
+    @property
+    def settled(self) -> bool:
+        """Whether the outcome is at hand, so that the best iterate will not be asked for."""
+        return self._outcome is not None
+
+    def observe(
+        self, estimate: Estimate, iterate: Callable[[], T], energy: float = math.nan
+    ) -> bool:
+        """Record an iteration; True means stop. `iterate` may be called at any later time."""
+        problem, run, goal = self.problem, self.run, self.goal
+        self.iterations, self._latest = self.iterations + 1, iterate
+        if estimate.merit < self.best_merit:
+            self._best, self.best_iteration = (estimate, iterate), self.iterations
+        shown: Estimate | Measured = estimate
+        primal, dual, gap = estimate.errors
+        hope = max(primal * self._primal_ratio, dual, gap, estimate.guard)
+        if hope <= goal.tol and estimate.merit < math.inf and self.iterations >= self._next_check:
+            shown = self._check(estimate, iterate())
+        if goal.tol < hope <= goal.enough:
+            self._settles_at = min(self._settles_at, OVERTIME * self.iterations)
+
+        p, d = (problem.sign * v + problem.offset for v in (shown.objective, shown.dual_objective))
+        row = Progress(len(run.history) + 1, run.seconds, goal.phase, p, d, *shown.errors, energy)
+        if run.record(row):
+            self.stop(Status.INTERRUPTED)
+        elif self.iterations >= goal.max_iter:
+            self.stop(Status.ITERATION_LIMIT)
+        elif run.seconds_left <= 0:
+            self.stop(Status.TIME_LIMIT)
+        elif self._switching.is_due(self.iterations, hope) or self.iterations >= self._settles_at:
+            self.stop(Status.INACCURATE)
+        else:
+            run.checkpoint(lambda: self._best_point(Status.INTERRUPTED))
+        return self.stopped
+
+    def stop(self, status: Status) -> None:
+        """End the phase, unless it has ended already."""
+        self._status = self._status or status
+
+    def secure(self) -> T | None:
+        """Get the best iterate from the engine, and hold it whatever becomes of the engine."""
+        if self._best is None:
+            return None
+        iterate = self._best[1]()
+        self._best = self._secured = self._best[0], lambda: iterate
+        return iterate
+
+    def fall_back(self) -> T | None:
+        """The engine has lost its iterates: the last that was secured is the best again."""
+        self._best, self.best_iteration = self._secured, self.iterations
+        return self.secure()
+
+    def outcome(self) -> Outcome:
+        if self._outcome is not None:
+            return self._outcome
+        status, loosest = self._status or Status.INACCURATE, self.goal.loosest
+        if self._best_ray is not None and status in (Status.INACCURATE, Status.ITERATION_LIMIT):
+            return self._best_ray
+        outcome = self._best_point(status)
+        if status == Status.INACCURATE and self._best is not None:
+            guarded = self._best[0].guard <= GUARD_SLACK * loosest
+            if guarded and isinstance(outcome.found, Measured) and outcome.found.meets(loosest):
+                return outcome._replace(status=Status.OPTIMAL)
+        return outcome
+
+    def _check(self, estimate: Estimate, iterate: T) -> Measured:
+        with self.run.timed("check"):
+            measured = self._measure(iterate)
+            if measured.meets(self.goal.tol):
+                self._settle(self._ending(Status.OPTIMAL, iterate, measured))
+                return measured
+        self.failed_checks += 1
+        self._next_check = self.iterations + 1 + self.iterations // 25
+        if estimate.errors.primal > 0:
+            self._primal_ratio = min(1.03 * measured.errors.primal / estimate.errors.primal, 1)
+        return measured
+
+    def _best_point(self, status: Status) -> Outcome:
+        with self.run.timed("check"):
+            iterate = self.secure()
+            return self._ending(status, iterate, self._measure(iterate))
+
+    def _ending(self, status: Status, iterate: T | None, found: Measured | Ray) -> Outcome:
+        return Outcome(status, found, self._solution(iterate, found), self.goal, self._least_size)
+
+    def _settle(self, outcome: Outcome) -> None:
+        self._status, self._outcome = outcome.status, outcome

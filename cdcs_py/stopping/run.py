@@ -1,0 +1,93 @@
+"""What the phases of one solve share, what each aims at, and how it ended."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from cdcs_py.result import Progress, Status
+from cdcs_py.runtime.threads import Workers
+from cdcs_py.settings import Settings
+from cdcs_py.solution.solution import Solution
+from cdcs_py.stopping.residuals import Measured, Ray
+
+
+class Goal(NamedTuple):
+    """What a phase runs, and when it ends."""
+
+    phase: str  # its name in the history
+    method: str  # the result's, if this phase is the last
+    tol: float
+    max_iter: int
+    alternative: float = math.inf  # see `SwitchingRule`
+    enough: float = 0.0  # a looser tolerance to settle for, if `tol` proves hard to reach
+
+    @property
+    def loosest(self) -> float:
+        return max(self.tol, self.enough)
+
+
+class Outcome(NamedTuple):
+    """How a phase ended. `found` is what the checks made of `solution`, a point or a ray."""
+
+    status: Status
+    found: Measured | Ray
+    solution: Solution
+    goal: Goal
+    least_size: float  # of any solution, by the rays that prove no more than that
+
+
+class Run:
+    """One call of `solve`: its settings, its threads, its clock and its history."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        workers: Workers,
+        began: float,
+        on_progress: Callable[[Progress], None],
+        on_checkpoint: Callable[["Run", Outcome], None],
+    ) -> None:
+        """The time since `began` counts as analysis."""
+        self.settings, self.workers, self._began = settings, workers, began
+        self._on_progress, self._on_checkpoint = on_progress, on_checkpoint
+        self.history: list[Progress] = []
+        self.timings = {"analysis": self.seconds, "setup": 0.0, "iterations": 0.0, "check": 0.0}
+        self._step, self._since, self._last_checkpoint = "setup", self.seconds, 0.0
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._began
+
+    @property
+    def seconds_left(self) -> float:
+        return (self.settings.time_limit or math.inf) - self.seconds
+
+    @contextmanager
+    def timed(self, step: str) -> Iterator[None]:
+        """Count the block's time towards `step`, less that of the timed blocks inside it."""
+        outer = self._turn_to(step)
+        try:
+            yield
+        finally:
+            self._turn_to(outer)
+
+    def _turn_to(self, step: str) -> str:
+        last, now = self._step, self.seconds
+        self.timings[last] += now - self._since
+        self._step, self._since = step, now
+        return last
+
+    def record(self, row: Progress) -> bool:
+        """Add to the history; True if the user's callback asks to stop."""
+        self.history.append(row)
+        self._on_progress(row)
+        return self.settings.callback is not None and bool(self.settings.callback(row))
+
+    def checkpoint(self, best: Callable[[], Outcome]) -> None:
+        """Write a checkpoint, if one is due."""
+        path, interval = self.settings.checkpoint, self.settings.checkpoint_interval
+        if path is not None and self.seconds - self._last_checkpoint >= interval:
+            self._on_checkpoint(self, best())
+            self._last_checkpoint = self.seconds

@@ -1,0 +1,46 @@
+"""The checks for a `Solution`, wherever it comes from and however it is stored."""
+
+import numpy as np
+
+from cdcs_py.prepare.layout import Layout
+from cdcs_py.prepare.prepared import Prepared
+from cdcs_py.prepare.transfer import iterate_of
+from cdcs_py.problem import Problem
+from cdcs_py.result import INFEASIBLE, Status
+from cdcs_py.runtime.threads import Workers, available_threads
+from cdcs_py.solution.solution import Solution
+from cdcs_py.stopping.certificates import CertificateCheck
+from cdcs_py.stopping.monitor import Monitor
+from cdcs_py.stopping.optimality import OptimalityCheck
+from cdcs_py.stopping.residuals import Measured, Ray
+from cdcs_py.stopping.run import Goal, Run
+
+
+def examine(
+    problem: Problem, solution: Solution, status: Status, tol: float = np.inf
+) -> Measured | Ray:
+    """Check a solution as a ray if `status` is infeasible, and otherwise as a point for `tol`."""
+    solution = solution.on_cliques()
+    solution.require_fit(problem, "The solution")
+    with Workers(available_threads()) as workers, np.errstate(all="ignore"):
+        prepared = Prepared.of(problem, Layout(problem.blocks, solution.tree), True)
+        iterate = iterate_of(solution, prepared.layout, problem.sign)
+        if status in INFEASIBLE:
+            return CertificateCheck(prepared, workers).confirm(iterate, status)
+        return OptimalityCheck(prepared, workers).measure(iterate, tol)
+
+
+class SolutionMonitor(Monitor[Solution]):
+    """For an engine whose iterates are solutions. `first` is returned if it makes none."""
+
+    def __init__(self, problem: Problem, run: Run, goal: Goal, first: Solution) -> None:
+        super().__init__(problem, run, goal)
+        self._first = first
+
+    def _measure(self, iterate: Solution | None) -> Measured:
+        found = examine(self.problem, iterate or self._first, Status.OPTIMAL, self.goal.tol)
+        assert isinstance(found, Measured)
+        return found
+
+    def _solution(self, iterate: Solution | None, found: Measured | Ray) -> Solution:
+        return iterate or self._first

@@ -1,0 +1,94 @@
+"""Each of ADMM's heuristics on its own, fed with made-up numbers."""
+
+import math
+from unittest.mock import Mock
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from cdcs_py.admm.anderson import Anderson
+from cdcs_py.admm.penalty import Penalty
+from cdcs_py.admm.policies import ProjectionAccuracy, has_stalled
+from cdcs_py.admm.rays import RaySearch
+from cdcs_py.prepare.decomposed import Iterate
+
+
+@given(st.floats(-4, 4))
+def test_the_penalty_settles_near_half_the_ratio_of_the_norms(exponent):
+    penalty, ratio = Penalty(None, adaptive=True), 10**exponent
+    changes = [penalty.update(1.0, ratio**2) for _ in range(500)]
+    assert 1 / 3 < penalty.value / ratio < 1
+    assert not any(changes[100:]) and not penalty.runaway
+
+
+def test_the_penalty_stays_if_it_is_fixed_and_is_bounded_if_it_runs_away():
+    fixed, free = Penalty(2.0, adaptive=False), Penalty(2.0, adaptive=True)
+    for _ in range(1000):
+        assert not fixed.update(1.0, 1e30)
+        free.update(1.0, 1e30)
+    assert (fixed.value, free.value, free.runaway) == (2.0, 1e6, True)
+
+
+def test_anderson_solves_a_linear_map_in_about_as_many_steps_as_it_has_dimensions():
+    rates, anderson = np.array([0.02, 0.3, 0.9]), Anderson(5)
+    vector, residuals, images = np.zeros(3), [], []
+    for _ in range(6):
+        residuals.append(residual := rates * (1 - vector))
+        images.append(vector + residual)
+        changes, moves = np.diff(residuals, axis=0), np.diff(images, axis=0)
+        products = changes @ np.column_stack([*changes[-1:], residual])
+        vector = images[-1] - anderson.weights(products, np.linalg.norm(residual)) @ moves
+    assert vector == pytest.approx(1, abs=1e-6)  # plain steps would be at 0.11
+
+
+def test_anderson_rejects_only_an_extrapolation_that_did_harm():
+    anderson = Anderson(3)
+    anderson.weights(np.zeros((0, 2)), 1.0)
+    assert not anderson.rejects(1e9)
+    anderson.weights(np.array([[1.0, 0.5]]), 1.0)
+    assert [anderson.rejects(size) for size in (1.5, 3.0, math.nan)] == [False, True, True]
+
+
+def test_projections_are_as_accurate_as_the_residual_and_exact_when_it_matters():
+    accuracy, values = ProjectionAccuracy(100, inexact=True), []
+    for update in (2, False, 0), (0.2, False, 0), (2, True, 0), (2, False, 1), (2, False, 1):
+        accuracy.update(*update)
+        values.append(accuracy.value)
+    assert values == pytest.approx([0.01, 0.001, 0, 0, 0.01])
+    (exact := ProjectionAccuracy(100, inexact=False)).update(2, False, 0)
+    assert exact.value == 0
+
+
+def test_a_stall_takes_longer_far_from_a_solution():
+    assert not has_stalled(1e-6, 1e-7, 1000) and has_stalled(1e-6, 1e-7, 10_000)
+    assert not has_stalled(1.0, 0.1, 10_000) and has_stalled(1.0, 0.1, 100_000)
+    assert has_stalled(math.inf, 0.1, 0)
+
+
+def searched(merit, residual, iterations):
+    """The search and its monitor, after a run whose errors are `merit` and still falling."""
+    ray = Iterate(np.array([1.0, 1e-3]), np.zeros(1), np.zeros(1))
+    monitor, iterates = Mock(offer=Mock(return_value=residual)), Mock(drift=lambda try_: try_(ray))
+    search = RaySearch(monitor)
+    for monitor.iterations in range(1, iterations + 1):
+        monitor.best_iteration = monitor.iterations
+        search.update(iterates, merit)
+    return search, [call.args for call in monitor.offer.call_args_list]
+
+
+def test_rays_are_tried_now_and_then_but_not_near_a_solution():
+    search, offers = searched(1.0, 1.0, 100)
+    assert len(offers) == 4 and not search.promising
+    assert searched(1e-3, 1.0, 100)[1] == []
+
+
+def test_a_promising_ray_is_also_tried_without_its_small_entries():
+    search, offers = searched(1.0, 1e-4, 25)
+    assert search.promising and [list(ray.x) for ray, _ in offers] == [[1, 1e-3], [1, 0]]
+
+
+def test_a_ray_that_is_barely_valid_is_taken_only_once_it_has_lasted():
+    accepted = [wanted >= 1e-8 for _, wanted in searched(1.0, 1e-8, 250)[1]]
+    assert accepted == [False] * 8 + [True] * 2

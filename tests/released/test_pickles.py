@@ -1,0 +1,54 @@
+"""What the release cc8a5e7 pickled still loads and works, though its classes have moved."""
+
+import lzma
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import cdcs_py as cdcs
+from cdcs_py.check import check_result
+from tests.released.freeze import INFEASIBLE, SOLVABLE, shown
+
+PICKLE = Path(__file__).parent / "cc8a5e7" / "held.pickle.xz"
+
+
+@pytest.fixture(scope="module")
+def held():
+    return pickle.loads(lzma.decompress(PICKLE.read_bytes()))
+
+
+def test_it_loads_before_the_package_has_been_imported():
+    code = "import lzma, pickle, sys; pickle.load(lzma.open(sys.argv[1]))"
+    subprocess.run([sys.executable, "-c", code, PICKLE], check=True, cwd=Path(__file__).parents[2])
+
+
+@pytest.mark.parametrize("name", [*SOLVABLE, *INFEASIBLE])
+def test_a_result_shows_what_it_showed_then(held, name, tmp_path):
+    result = held["results"][name]
+    cdcs.save_result(result, tmp_path / "r.npz")
+    for again in result, pickle.loads(pickle.dumps(result)), cdcs.load_result(tmp_path / "r.npz"):
+        np.testing.assert_equal(shown(again), held["shown"][name])
+
+
+@pytest.mark.parametrize("name", SOLVABLE)
+def test_a_problem_and_its_result_can_be_worked_with(held, name):
+    problem, result = held["problems"][name], held["results"][name]
+    assert max(check_result(problem, result).errors) < 1e-6
+    warm = cdcs.solve(problem, warm_start=result)
+    assert warm.objective == pytest.approx(SOLVABLE[name][1], rel=1e-5)
+
+
+def test_the_rest(held):
+    assert held["blocks"] == list(SOLVABLE["mixed"][0].blocks)
+    assert held["analysis"].method == "ipm"
+    assert held["cut"].result.objective == pytest.approx(2.5 * (1 + np.cos(np.pi / 5)), rel=1e-6)
+    assert held["theta"].objective == pytest.approx(5**0.5, rel=1e-6)
+    recovered = held["conversion"].recover(cdcs.solve(held["conversion"].problem), 1e-5)
+    assert recovered.objective == pytest.approx(SOLVABLE["real"][1], rel=1e-5)
+    sedumi = held["problems"]["sedumi"]
+    x, _ = cdcs.io.to_sedumi(sedumi, cdcs.solve(sedumi))
+    assert x == pytest.approx([0.5, -0.5, -0.5, 0.5], abs=1e-6)
