@@ -14,11 +14,11 @@ __version__ = "0.1.0"
 _HOMES = {
     "InputError": "errors",
     "InputWarning": "errors",
-    "Free": "cones.table",
-    "Nonnegative": "cones.table",
-    "SecondOrder": "cones.table",
-    "PSD": "cones.table",
-    "HermitianPSD": "cones.table",
+    "Free": "cones.block",
+    "Nonnegative": "cones.block",
+    "SecondOrder": "cones.block",
+    "PSD": "cones.block",
+    "HermitianPSD": "cones.block",
     "Problem": "problem",
     "PartialMatrix": "chordal.partial",
     "Result": "result",
@@ -42,13 +42,12 @@ def __dir__() -> list[str]:
 
 # Pickles name each class by its module. These are the modules of earlier releases that have moved.
 _MOVED = {
-    "blocks": dict.fromkeys(("Free", "Nonnegative", "SecondOrder", "PSD"), "cones.table")
-    | {"HermitianPSD": "cones.table", "Kind": "cones.block", "Blocks": "problem.blocks"},
+    "blocks": _HOMES | {"Kind": "cones.block", "Blocks": "problem.blocks"},
     "entries": {"Entries": "problem.entries"},
     "sedumi": {"Cone": "problem.sedumi"},
     "graph": {"Graph": "problem.graph"},
     "analysis": {"Analysis": "driver.analysis", "Prediction": "engine.costs"},
-    "solve": {"solve": "driver.solver", "Solver": "driver.solver"},
+    "solve": _HOMES,
 }
 for _name, _homes in _MOVED.items():
     _module = sys.modules[f"{__name__}.{_name}"] = ModuleType(f"{__name__}.{_name}")

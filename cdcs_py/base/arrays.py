@@ -38,5 +38,13 @@ def inverse(permutation: Array) -> Array:
     return places
 
 
+def largest_at(count: int, sizes: Array, *places: Array) -> Array:
+    """For each of `count` places, the largest size that one of the lists puts there, or zero."""
+    largest = np.zeros(count)
+    for place in places:
+        np.maximum.at(largest, place, sizes)
+    return largest
+
+
 def norm(vector: Array) -> float:
     return float(np.linalg.norm(vector))

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cdcs_py.base.arrays import Array
+from cdcs_py.base.arrays import Array, largest_at
 from cdcs_py.chordal.tree import CliqueTree
 from cdcs_py.errors import InputError
 
@@ -56,9 +56,7 @@ def lift(tree: CliqueTree, eigenvalues: Array, floor: float = 0.0) -> Array:
     A vertex takes the greatest need of its own cliques, so one bad clique disturbs no other.
     """
     need = floor - eigenvalues[tree.starts[1:] - 1]
-    shift = np.zeros(tree.vertices)
-    np.maximum.at(shift, tree.members, np.repeat(need, tree.sizes))
-    return shift
+    return largest_at(tree.vertices, np.repeat(need, tree.sizes), tree.members)
 
 
 def shifted(tree: CliqueTree, values: Array, shift: Array) -> Array:

@@ -25,13 +25,11 @@ class Elimination:
     @classmethod
     def of(cls, graph: Adjacency, order: Array) -> "Elimination":
         n, position = graph.vertices, inverse(order)
-        parent = np.full(n, -1)
-        _parents(graph.starts, graph.neighbors, order, position, parent.copy(), parent)
+        arrays, parent = (graph.starts, graph.neighbors, order, position), np.full(n, -1)
+        _parents(*arrays, parent.copy(), parent)
         counts = np.zeros(n, dtype=np.int64)
         visits, links, latest = inverse(postorder(parent)), np.arange(n), np.full(n, -1)
-        _counts(
-            graph.starts, graph.neighbors, order, position, parent, visits, links, latest, counts
-        )
+        _counts(*arrays, parent, visits, links, latest, counts)
         return cls(graph, order, parent, counts)
 
     def fill(self) -> Array:
@@ -67,7 +65,7 @@ class Elimination:
 def _parents(
     starts: Array, neighbors: Array, order: Array, position: Array, ancestor: Array, parent: Array
 ) -> None:
-    """Liu's algorithm, with path compression."""
+    """Liu's algorithm (1986), with path compression."""
     for i in range(len(order)):
         for k in range(starts[order[i]], starts[order[i] + 1]):
             j = position[neighbors[k]]
@@ -91,7 +89,7 @@ def _counts(
     latest: Array,
     counts: Array,
 ) -> None:
-    """After Gilbert, Ng and Peyton. Row i of the factor is a subtree with root i.
+    """After Gilbert, Ng and Peyton (1994). Row i of the factor is a subtree with root i.
 
     It puts +1 on each of its nonzeros in the graph, -1 where two successive ones' paths meet, and
     -1 above i. The sum over the descendants of j is then 1 if j is in the row, and otherwise 0.
@@ -116,7 +114,7 @@ def _counts(
 
 @kernel
 def _supernodes(parent: Array, counts: Array, widest: Array, heir: Array, top: Array) -> None:
-    """After Pothen and Sun: a vertex joins a child whose column holds all of its own.
+    """After Pothen and Sun (1990): a vertex joins a child whose column holds all of its own.
 
     Among several it takes the one in the largest clique, which draws that clique to the root.
     """

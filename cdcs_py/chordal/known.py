@@ -65,9 +65,8 @@ def _stored(matrix: Any) -> sparse.coo_array:
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.shape[0] == 0:
         raise InputError(f"matrix: it must be square and not empty, but has shape {matrix.shape}.")
     require_within("matrix: its order", matrix.shape[0], MAX_ORDER)
-    stored = sparse.coo_array(
-        matrix, dtype=complex if np.iscomplexobj(matrix) else float, copy=True
-    )
+    dtype = complex if np.iscomplexobj(matrix) else float
+    stored = sparse.coo_array(matrix, dtype=dtype, copy=True)
     stored.sum_duplicates()
     return stored
 

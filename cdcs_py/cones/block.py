@@ -1,4 +1,4 @@
-"""A block of the variable, as users name it. Each family's file has its own subclasses."""
+"""A block of the variable, as users name it. Naming one loads no compiler."""
 
 import operator
 from dataclasses import dataclass
@@ -6,7 +6,6 @@ from enum import IntEnum
 from typing import ClassVar
 
 from cdcs_py.base.limits import MAX_ORDER, require_within
-from cdcs_py.cones.family import Family
 from cdcs_py.errors import InputError
 
 
@@ -26,9 +25,7 @@ class Block:
 
     order: int
     kind: ClassVar[int]
-    family: ClassVar[type[Family]]
     is_matrix: ClassVar[bool] = False
-    element: ClassVar[int] = -1  # how `kernels.multifrontal` assembles its Hessian, if it can
 
     def __post_init__(self) -> None:
         name = type(self).__name__
@@ -40,3 +37,33 @@ class Block:
             raise InputError(f"{name}({order}): the order must be at least 1.")
         require_within(f"The order of a {name} block", order, MAX_ORDER)
         object.__setattr__(self, "order", order)
+
+
+class Free(Block):
+    """A vector with no constraint."""
+
+    kind = Kind.FREE
+
+
+class Nonnegative(Block):
+    """A vector with x >= 0."""
+
+    kind = Kind.NONNEGATIVE
+
+
+class SecondOrder(Block):
+    """A vector with x[0] >= |x[1:]|."""
+
+    kind = Kind.SECOND_ORDER
+
+
+class PSD(Block):
+    """A real symmetric positive semidefinite matrix."""
+
+    kind, is_matrix = Kind.PSD, True
+
+
+class HermitianPSD(Block):
+    """A complex Hermitian positive semidefinite matrix."""
+
+    kind, is_matrix = Kind.HERMITIAN, True

@@ -54,7 +54,7 @@ class FamilyScaling(ABC):
 
     @abstractmethod
     def metric(self, out: Array) -> None:
-        """Describe the Hessian F' F, in the form that `hessian` and the block's `element` read."""
+        """Describe the Hessian F' F, in the form that `hessian` and the family's `element` read."""
 
     def hessian(self, metric: Array) -> Hessian:
         """F' F of vector cones, for the Schur complement. By default `metric` is its diagonal."""
@@ -78,6 +78,7 @@ class Family(ABC):
 
     self_dual: ClassVar[bool] = False
     scaling: ClassVar[type[FamilyScaling] | None] = None
+    element: ClassVar[int] = -1  # how `kernels.multifrontal` assembles its Hessian, if it can
 
     def __init__(self, starts: Array, kinds: Array, orders: Array) -> None:
         self.starts, self.kinds, self.orders = starts, kinds, orders

@@ -3,7 +3,6 @@
 import numpy as np
 
 from cdcs_py.base.arrays import Array
-from cdcs_py.cones.block import Block, Kind
 from cdcs_py.cones.family import Family, Projection
 from cdcs_py.runtime.threads import Workers
 
@@ -17,9 +16,3 @@ class FreeNumbers(Family):
 
     def projection(self, workers: Workers) -> Projection:
         return lambda stack, out, _: np.copyto(out[self.span], stack[self.span])
-
-
-class Free(Block):
-    """A vector with no constraint."""
-
-    kind, family = Kind.FREE, FreeNumbers

@@ -3,7 +3,6 @@
 import numpy as np
 
 from cdcs_py.base.arrays import Array
-from cdcs_py.cones.block import Block, Kind
 from cdcs_py.cones.family import Family, FamilyScaling, Projection
 from cdcs_py.runtime.threads import Workers
 
@@ -43,9 +42,3 @@ class Orthant(Family):
 
     def projection(self, workers: Workers) -> Projection:
         return lambda stack, out, _: np.maximum(stack[self.span], 0.0, out=out[self.span])
-
-
-class Nonnegative(Block):
-    """A vector with x >= 0."""
-
-    kind, family = Kind.NONNEGATIVE, Orthant

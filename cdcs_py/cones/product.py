@@ -8,9 +8,20 @@ import numpy as np
 from cdcs_py.base.arrays import Array, offsets
 from cdcs_py.cones.block import Kind
 from cdcs_py.cones.family import Family, Projection
+from cdcs_py.cones.free import FreeNumbers
+from cdcs_py.cones.nonnegative import Orthant
+from cdcs_py.cones.second_order import SecondOrderCones
 from cdcs_py.cones.semidefinite import Semidefinite
-from cdcs_py.cones.table import BLOCKS, ConeTable
+from cdcs_py.cones.table import ConeTable
 from cdcs_py.runtime.threads import Workers
+
+FAMILIES: dict[int, type[Family]] = {
+    Kind.FREE: FreeNumbers,
+    Kind.NONNEGATIVE: Orthant,
+    Kind.SECOND_ORDER: SecondOrderCones,
+    Kind.PSD: Semidefinite,
+    Kind.HERMITIAN: Semidefinite,
+}
 
 
 class Cones(ConeTable):
@@ -29,7 +40,7 @@ class Cones(ConeTable):
         count = int(np.count_nonzero(~self.is_matrix))
         self.semidefinite = Semidefinite(self.starts[count:], kinds[count:], orders[count:])
         self.vectors: list[Family] = [
-            BLOCKS[kinds[a]].family(self.starts[a : b + 1], kinds[a:b], orders[a:b])
+            FAMILIES[kinds[a]](self.starts[a : b + 1], kinds[a:b], orders[a:b])
             for a, b in pairwise([*np.flatnonzero(np.diff(kinds[:count], prepend=-1)), count])
         ]
         self.families = self.vectors + [self.semidefinite] * (count < len(kinds))

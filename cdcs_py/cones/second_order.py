@@ -10,7 +10,6 @@ import numpy as np
 from scipy import sparse
 
 from cdcs_py.base.arrays import Array, owners
-from cdcs_py.cones.block import Block, Kind
 from cdcs_py.cones.family import Family, FamilyScaling, Hessian, Projection
 from cdcs_py.kernels.multifrontal import SECOND_ORDER
 from cdcs_py.runtime.compiler import fast_kernel, inner
@@ -55,7 +54,7 @@ class SecondOrderScaling(FamilyScaling):
 class SecondOrderCones(Family):
     """Each block is one cone."""
 
-    self_dual, scaling = True, SecondOrderScaling
+    self_dual, scaling, element = True, SecondOrderScaling, SECOND_ORDER
 
     def projection(self, workers: Workers) -> Projection:
         return lambda stack, out, _: _project(self.starts, stack, out)
@@ -79,12 +78,6 @@ class SecondOrderCones(Family):
         wide = self.by_cone(np.add, 1 * (tails > 0)) > 1
         largest = self.by_cone(np.maximum, tails) / np.where(heads > 0, heads, 1.0)
         return max(1 - largest[wide].max(initial=0.0) ** 2, np.finfo(float).tiny)
-
-
-class SecondOrder(Block):
-    """A vector with x[0] >= |x[1:]|."""
-
-    kind, family, element = Kind.SECOND_ORDER, SecondOrderCones, SECOND_ORDER
 
 
 @fast_kernel

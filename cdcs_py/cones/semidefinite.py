@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from cdcs_py.base.arrays import Array, offsets, owners, ranges
-from cdcs_py.cones.block import Block, Kind
+from cdcs_py.cones.block import Kind
 from cdcs_py.cones.family import Family, FamilyScaling, Projection
 from cdcs_py.kernels import multifrontal, scaling
 from cdcs_py.kernels.projection import CliqueProjection
@@ -51,7 +51,7 @@ class SemidefiniteScaling(FamilyScaling):
 class Semidefinite(Family):
     """Each clique of two or more vertices is one cone."""
 
-    self_dual, scaling = True, SemidefiniteScaling
+    self_dual, scaling, element = True, SemidefiniteScaling, multifrontal.REAL
 
     @cached_property
     def cliques(self) -> Cliques:
@@ -66,15 +66,3 @@ class Semidefinite(Family):
 
     def projection(self, workers: Workers) -> Projection:
         return CliqueProjection(self.cliques, workers)
-
-
-class PSD(Block):
-    """A real symmetric positive semidefinite matrix."""
-
-    kind, family, element, is_matrix = Kind.PSD, Semidefinite, multifrontal.REAL, True
-
-
-class HermitianPSD(Block):
-    """A complex Hermitian positive semidefinite matrix."""
-
-    kind, family, element, is_matrix = Kind.HERMITIAN, Semidefinite, multifrontal.HERMITIAN, True

@@ -6,11 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from cdcs_py.base.arrays import Array
-from cdcs_py.cones.block import Block
-from cdcs_py.cones.free import Free
-from cdcs_py.cones.nonnegative import Nonnegative
-from cdcs_py.cones.second_order import SecondOrder
-from cdcs_py.cones.semidefinite import PSD, HermitianPSD
+from cdcs_py.cones.block import PSD, Block, Free, HermitianPSD, Nonnegative, SecondOrder
 from cdcs_py.kernels.packing import packed_sizes
 
 BLOCKS: dict[int, type[Block]] = {
@@ -56,10 +52,6 @@ class ConeTable:
     def sizes(self) -> Array:
         """How many real numbers each holds."""
         return np.where(self.is_matrix, packed_sizes(self.orders, self.is_hermitian), self.orders)
-
-    def elements(self) -> Array:
-        """Each one's `Block.element`."""
-        return np.select(list(map(self.are, BLOCKS.values())), [b.element for b in BLOCKS.values()])
 
     def types(self) -> list[type[Block]]:
         """The classes of block that occur."""

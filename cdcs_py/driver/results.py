@@ -3,6 +3,7 @@
 import math
 import warnings
 
+from cdcs_py import io
 from cdcs_py.check import Checked
 from cdcs_py.driver.analysis import Analysis
 from cdcs_py.errors import InputError, InputWarning
@@ -31,7 +32,7 @@ LARGE_OR_NONE = (
 USELESS = 1e-5
 
 
-def result_of(analysis: Analysis, run: Run, outcome: Outcome) -> Result:
+def _result_of(analysis: Analysis, run: Run, outcome: Outcome) -> Result:
     status, found, solution, goal, least_size = outcome
     checked, tol = Checked.of(analysis.problem, status, found), analysis.tol
     message, rounded = MESSAGES[status], False
@@ -62,13 +63,12 @@ def result_of(analysis: Analysis, run: Run, outcome: Outcome) -> Result:
     )
 
 
-def write_checkpoint(analysis: Analysis, run: Run, outcome: Outcome) -> None:
-    """If the settings ask for one."""
-    if run.settings.checkpoint is None:
-        return
-    from cdcs_py.io import save_result
-
+def conclude(analysis: Analysis, run: Run, outcome: Outcome) -> Result:
+    """The result, which is also written as a checkpoint if the settings ask for one."""
+    result = _result_of(analysis, run, outcome)
     try:
-        save_result(result_of(analysis, run, outcome), run.settings.checkpoint)
+        if run.settings.checkpoint is not None:
+            io.save_result(result, run.settings.checkpoint)
     except (OSError, InputError) as error:  # the run is worth more than its checkpoint
         warnings.warn(f"The checkpoint was not written: {error}", InputWarning, stacklevel=2)
+    return result

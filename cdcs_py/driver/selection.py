@@ -126,7 +126,9 @@ class Selection:
 
     def _admm_before(self, ipm: Engine) -> AdmmEngine:
         """Before the tree form it runs on the same cliques, so that its multipliers pass on."""
-        return self._engines.get(AdmmEngine, *[ipm.tree] * isinstance(ipm, TreeEngine))
+        if isinstance(ipm, TreeEngine):
+            return self._engines.get(AdmmEngine, ipm.tree)
+        return self._engines.get(AdmmEngine)
 
     def _require_memory(self, engine: Engine, tol: float) -> None:
         known, problem = self._predictions, self._engines.problem

@@ -14,7 +14,7 @@ from cdcs_py.driver.analysis import Analysis
 from cdcs_py.driver.engines import Engines
 from cdcs_py.driver.phases import Plan, run_phases
 from cdcs_py.driver.report import reporting
-from cdcs_py.driver.results import result_of, write_checkpoint
+from cdcs_py.driver.results import conclude
 from cdcs_py.driver.selection import Selection
 from cdcs_py.engine.interface import Start
 from cdcs_py.errors import InputError
@@ -80,11 +80,9 @@ class Solver:
         with reporting(settings.verbose) as reporter, workers, np.errstate(all="ignore"):
             plan = self._select(settings, warm=given is not None)
             reporter.started(plan.analysis)
-            checkpoint = partial(write_checkpoint, plan.analysis)
-            run = Run(settings, workers, began, reporter.progress, checkpoint)
+            run = Run(settings, workers, began, reporter.progress, partial(conclude, plan.analysis))
             outcome = run_phases(plan, run, given or resumed, reporter.note)
-            checkpoint(run, outcome)
-            result = result_of(plan.analysis, run, outcome)
+            result = conclude(plan.analysis, run, outcome)
             reporter.finished(result)
         last = Start(outcome.solution, outcome.found.iterate)
         self._last = None if result.status in INFEASIBLE else last

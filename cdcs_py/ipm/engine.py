@@ -4,8 +4,8 @@ import math
 from abc import abstractmethod
 
 from cdcs_py.chordal.tree import CliqueTree
-from cdcs_py.cones.product import Scaling
-from cdcs_py.cones.table import Free, Nonnegative
+from cdcs_py.cones.block import Free, Nonnegative
+from cdcs_py.cones.product import FAMILIES, Scaling
 from cdcs_py.engine.cliques import CliqueEngine
 from cdcs_py.engine.costs import Prediction
 from cdcs_py.ipm import loop
@@ -33,7 +33,7 @@ class InteriorEngine(CliqueEngine):
 
     @staticmethod
     def applies(problem: Problem) -> bool:
-        return all(block is Free or block.family.scaling for block in problem.blocks.types())
+        return all(FAMILIES[block.kind].scaling for block in set(problem.blocks.types()) - {Free})
 
     @abstractmethod
     def _newton(self, data: Decomposed, workers: Workers, scaling: Scaling) -> Newton: ...
@@ -80,7 +80,7 @@ class TreeEngine(InteriorEngine):
     @staticmethod
     def applies(problem: Problem) -> bool:
         cones = set(problem.blocks.types()) - {Free, Nonnegative}
-        return all(block.family.scaling and block.element >= 0 for block in cones)
+        return InteriorEngine.applies(problem) and all(FAMILIES[b.kind].element >= 0 for b in cones)
 
     def _choose_tree(self, settings: Settings) -> CliqueTree:
         costs, tol = self._costs, self.default_tol

@@ -180,7 +180,9 @@ class Symbolic:
             [multifrontal.SHUFFLED, multifrontal.ASCENDING],
             multifrontal.CONSECUTIVE,
         )
-        kinds, orders = (part[cones.scalars.stop :] for part in (cones.elements(), cones.orders))
+        kinds = np.concatenate([np.full(len(f.orders), f.element) for f in cones.families])
+        kinds[cones.is_hermitian] = multifrontal.HERMITIAN
+        kinds, orders = kinds[cones.scalars.stop :], cones.orders[cones.scalars.stop :]
         return np.stack([kinds, orders, self._starts[:-1], lie], axis=1)
 
 

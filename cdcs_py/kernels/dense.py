@@ -107,10 +107,8 @@ def _multiply_batch(out: Tile, n: int, a: Tile, op_a: int, b: Tile, op_b: int, l
 def _multiply_single(out: Tile, n: int, a: Tile, op_a: int, b: Tile, op_b: int, lower: int) -> None:
     width = PANEL if lower else n
     for j in range(0, n, width):
-        rows, columns = (
-            shift(a, j * n if op_a == ADJOINT else j),
-            shift(b, j if op_b == ADJOINT else j * n),
-        )
+        rows = shift(a, j * n if op_a == ADJOINT else j)
+        columns = shift(b, j if op_b == ADJOINT else j * n)
         corner = shift(out, j + j * n)
         gemm((op_a, op_b, n - j, min(width, n - j), n, 1.0, rows, n, columns, n, 0.0, corner, n))
 

@@ -29,16 +29,7 @@ from cdcs_py.kernels.schedule import (
 from cdcs_py.kernels.subspace import AGE, MEMORY, project_large
 from cdcs_py.runtime.compiler import fast_kernel
 from cdcs_py.runtime.lapack import ADJOINT, PLAIN
-from cdcs_py.runtime.simd import (
-    WIDTH,
-    address,
-    maximum,
-    real,
-    reals_at,
-    shift,
-    sqrt,
-    tile_at,
-)
+from cdcs_py.runtime.simd import WIDTH, address, maximum, real, reals_at, shift, sqrt, tile_at
 from cdcs_py.runtime.threads import Workers
 
 

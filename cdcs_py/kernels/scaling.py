@@ -8,30 +8,12 @@ stays well conditioned, and the factor is then updated by a product; nothing is 
 import numpy as np
 
 from cdcs_py.base.arrays import Array
-from cdcs_py.kernels.dense import (
-    Tile,
-    by_type,
-    cholesky,
-    congruence,
-    eigen,
-    multiply,
-    pack,
-    unpack,
-)
+from cdcs_py.kernels.dense import Tile, by_type, cholesky, congruence, eigen, multiply, pack, unpack
 from cdcs_py.kernels.lanczos import least_eigenvalue
 from cdcs_py.kernels.schedule import COUNT, FACTOR, ORDER, START, VALUES
 from cdcs_py.runtime.compiler import fast_kernel, inner
 from cdcs_py.runtime.lapack import ADJOINT, PLAIN
-from cdcs_py.runtime.simd import (
-    address,
-    all_positive,
-    conj,
-    reals_at,
-    shift,
-    sqrt,
-    tile_at,
-    zero,
-)
+from cdcs_py.runtime.simd import address, all_positive, conj, reals_at, shift, sqrt, tile_at, zero
 
 BISECTIONS = 8  # a step length is found to 0.2%
 SMALLEST_LANCZOS_ORDER = 80  # below it, a few more Cholesky tests are cheaper

@@ -1,6 +1,7 @@
 """The cliques of a stack, cut into jobs for threads."""
 
 from collections.abc import Callable
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -92,15 +93,14 @@ class Schedule:
 
     def _tasks(self, chosen: Array) -> list[Task]:
         tasks = []
-        for batched in (False, True):
-            for hermitian in (False, True):
-                jobs = self.jobs[chosen & (self.batched == batched) & (self.hermitian == hermitian)]
-                if len(jobs):
-                    n = int(jobs[:, ORDER].max())
-                    entries = SCRATCH_TILES * n * n + 12 * n + 4
-                    scratch = aligned_zeros(entries * (WIDTH if batched else 1) * (1 + hermitian))
-                    scratch = scratch.view(complex if hermitian else float)
-                    tasks.append(Task(jobs, scratch.reshape(-1, WIDTH) if batched else scratch))
+        for batched, hermitian in product((False, True), repeat=2):
+            jobs = self.jobs[chosen & (self.batched == batched) & (self.hermitian == hermitian)]
+            if len(jobs):
+                n = int(jobs[:, ORDER].max())
+                entries = SCRATCH_TILES * n * n + 12 * n + 4
+                scratch = aligned_zeros(entries * (WIDTH if batched else 1) * (1 + hermitian))
+                scratch = scratch.view(complex if hermitian else float)
+                tasks.append(Task(jobs, scratch.reshape(-1, WIDTH) if batched else scratch))
         return tasks
 
 

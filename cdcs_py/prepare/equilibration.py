@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from cdcs_py.base.arrays import Array, owners
+from cdcs_py.base.arrays import Array, largest_at, norm, owners
 from cdcs_py.prepare.decomposed import Decomposed, Iterate
 from cdcs_py.prepare.layout import Layout
 from cdcs_py.prepare.rescaling import fitted_units
@@ -30,15 +30,13 @@ class Units:
 
     def scale(self, iterate: Iterate, index: Array) -> Iterate:
         x, y, z = iterate
-        return Iterate(
-            x / self.x, y * self.rows / self.objective, z * (self.x / self.objective)[index]
-        )
+        z = z * (self.x / self.objective)[index]
+        return Iterate(x / self.x, y * self.rows / self.objective, z)
 
     def unscale(self, iterate: Iterate, index: Array) -> Iterate:
         x, y, z = iterate
-        return Iterate(
-            x * self.x, y * self.objective / self.rows, z * (self.objective / self.x)[index]
-        )
+        z = z * (self.objective / self.x)[index]
+        return Iterate(x * self.x, y * self.objective / self.rows, z)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +91,7 @@ def _typical(values: Array) -> float:
     largest = float(abs(values).max(initial=0.0))
     if largest == 0:
         return 1.0
-    return largest * float(np.linalg.norm(values / largest) / np.sqrt(np.count_nonzero(values)))
+    return largest * float(norm(values / largest) / np.sqrt(np.count_nonzero(values)))
 
 
 def _row_maxima(values: Array, A: sparse.csr_array) -> Array:
@@ -119,7 +117,7 @@ def _visibility(data: Decomposed, layout: Layout) -> Array:
 
     Ruiz's iteration sees neither: it ignores costs, and one large entry settles a vertex.
     """
-    columns = _largest_at(len(data.c), abs(data.A.data), data.A.indices)
+    columns = largest_at(len(data.c), abs(data.A.data), data.A.indices)
     diagonal = _least(columns[layout.places[layout.heads]])
     return np.array([_faintest(_shares(data.c), layout), diagonal])
 
@@ -135,31 +133,22 @@ def _shares(values: Array) -> Array:
 def _faintest(sizes: Array, layout: Layout) -> float:
     """Over the vertices that have any, the least of their largest sizes."""
     ends = (layout.heads[end] for end in layout.ends())
-    return _least(_largest_at(layout.blocks.vertices, sizes, *ends))
-
-
-def _largest_at(count: int, sizes: Array, *places: Array) -> Array:
-    """For each of `count` places, the largest size that one of the lists puts there."""
-    largest = np.zeros(count)
-    for place in places:
-        np.maximum.at(largest, place, sizes)
-    return largest
+    return _least(largest_at(layout.blocks.vertices, sizes, *ends))
 
 
 def _column_scales(data: Decomposed, layout: Layout) -> Array:
-    """Ruiz's iteration on the largest entries, with one factor per vertex, which keeps the cones.
+    """Ruiz's iteration (2001) on the largest entries. One factor per vertex keeps the cones.
 
     A vector cone has one factor for all its vertices.
     """
-    A = data.A
-    blocks, row = layout.blocks, owners(A.indptr)
+    A, blocks, row = data.A, layout.blocks, owners(data.A.indptr)
     u, v = (layout.heads[end] for end in layout.ends())
     first, second = u[A.indices], v[A.indices]
     sizes = abs(A.data)
     factors = np.ones(blocks.vertices)
     for _ in range(MAX_PASSES):
         sizes /= _row_maxima(sizes, A)[row]
-        largest = _largest_at(blocks.vertices, sizes, first, second)
+        largest = largest_at(blocks.vertices, sizes, first, second)
         largest[largest == 0] = 1.0
         if largest.min() > 0.7:
             break

@@ -91,10 +91,7 @@ class Layout:
         """The stacked vector of clique blocks that are given as in `tree.clique_entries()`."""
         entries, (u, v) = self._in_stack_order(self.tree.clique_entries()), self.tree.entries()
         packing = Packing((u == v)[entries], self._packing.paired[entries])
-        stack = packing.pack(self._in_stack_order(blocks))
-        d = self.cones.semidefinite.diagonals
-        stack[d] = stack[d] * 2**0.5 / 2**0.5  # QUIRK
-        return stack
+        return packing.pack(self._in_stack_order(blocks))
 
     def solution(self, iterate: Iterate, sign: float) -> CliqueSolution:
         """An unscaled iterate in the user's terms."""

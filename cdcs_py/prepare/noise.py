@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from cdcs_py.base.arrays import Array, owners
+from cdcs_py.base.arrays import Array, largest_at, owners
 
 # A number below this share of the data beside it is a rounding error of those data.
 NOISE = 1e-14
@@ -42,9 +42,7 @@ def noise_rows(
     if not noise.any():
         return noise
 
-    columns = np.zeros(A.shape[1])
-    np.maximum.at(columns, A.indices, sizes)
-    beside = widened(columns)[A.indices]
+    beside = widened(largest_at(A.shape[1], sizes, A.indices))[A.indices]
     noise[row[sizes > noise_level(beside)]] = False
     scale = np.full(len(noise), needed[~empty & ~noise].max(initial=0.0))
     np.maximum.at(scale, row, beside)

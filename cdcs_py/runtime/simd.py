@@ -64,11 +64,8 @@ class _Emitter:
 
     def split(self, value: Any, kind: Any) -> list[Any]:
         if not isinstance(kind, Simd):
-            return [
-                self.fill(
-                    [self.context.cast(self.builder, value, kind, types.float64)] * self.width
-                )
-            ]
+            number = self.context.cast(self.builder, value, kind, types.float64)
+            return [self.fill([number] * self.width)]
         if kind.is_complex:
             return [self.builder.extract_value(value, k) for k in (0, 1)]
         return [value]
@@ -87,10 +84,8 @@ class _Emitter:
 
     def call(self, name: str, *vectors: Any) -> Any:
         kind = ir.FunctionType(self.vector, [self.vector] * len(vectors))
-        name = f"llvm.{name}.v{self.width}f64"
-        return self.builder.call(
-            cgutils.get_or_insert_function(self.builder.module, kind, name), vectors
-        )
+        module, name = self.builder.module, f"llvm.{name}.v{self.width}f64"
+        return self.builder.call(cgutils.get_or_insert_function(module, kind, name), vectors)
 
     def add(self, a: list[Any], b: list[Any]) -> list[Any]:
         return [self.do("fadd", p, q) for p, q in zip(a, b)] + a[len(b) :] + b[len(a) :]
@@ -220,7 +215,7 @@ def address(_: Any, array: Any) -> Any:
 
 
 def _places(builder: Any, width: int, run: Any, part: int) -> list[Any]:
-    """Each lane's address. Simd past `count` repeat the last clique, so they need no mask."""
+    """Each lane's address. Lanes past `count` repeat the last clique, so they need no mask."""
     first, stride, count = run
     last = builder.sub(count, _INDEX(1))
     places = []
@@ -262,10 +257,7 @@ def _as_vector(builder: Any, first: Any) -> Any:
 
 @intrinsic
 def zero_run(_: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return ir.Constant(ir.VectorType(_DOUBLE, RUN), None)
-
-    return Simd(RUN, False)(), emit
+    return Simd(RUN, False)(), lambda *_: ir.Constant(ir.VectorType(_DOUBLE, RUN), None)
 
 
 @intrinsic

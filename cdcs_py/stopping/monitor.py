@@ -80,7 +80,7 @@ class Monitor(ABC, Generic[T]):
             self.stop(Status.INTERRUPTED)
         elif self.iterations >= goal.max_iter:
             self.stop(Status.ITERATION_LIMIT)
-        elif run.seconds_left <= 0:
+        elif row.seconds >= run.time_limit:
             self.stop(Status.TIME_LIMIT)
         elif self._switching.is_due(self.iterations, hope) or self.iterations >= self._settles_at:
             self.stop(Status.INACCURATE)

@@ -47,11 +47,12 @@ class Run:
         workers: Workers,
         began: float,
         on_progress: Callable[[Progress], None],
-        on_checkpoint: Callable[["Run", Outcome], None],
+        on_checkpoint: Callable[["Run", Outcome], object],
     ) -> None:
         """The time since `began` counts as analysis."""
         self.settings, self.workers, self._began = settings, workers, began
         self._on_progress, self._on_checkpoint = on_progress, on_checkpoint
+        self.time_limit = settings.time_limit or math.inf
         self.history: list[Progress] = []
         self.timings = {"analysis": self.seconds, "setup": 0.0, "iterations": 0.0, "check": 0.0}
         self._step, self._since, self._last_checkpoint = "setup", self.seconds, 0.0
@@ -62,7 +63,7 @@ class Run:
 
     @property
     def seconds_left(self) -> float:
-        return (self.settings.time_limit or math.inf) - self.seconds
+        return self.time_limit - self.seconds
 
     @contextmanager
     def timed(self, step: str) -> Iterator[None]:

@@ -10,6 +10,7 @@ import cdcs_py as cdcs
 from cdcs_py.check import check_result
 from cdcs_py.cones.block import Block
 from cdcs_py.cones.family import Family, FamilyScaling, Hessian
+from cdcs_py.cones.product import FAMILIES
 from cdcs_py.cones.table import BLOCKS
 
 
@@ -28,7 +29,7 @@ class MaxNormCones(Family):
 
 
 class MaxNorm(Block):
-    kind, family = 5, MaxNormCones
+    kind = 5
 
 
 class WedgeScaling(FamilyScaling):
@@ -75,12 +76,13 @@ class Wedges(MaxNormCones):
 
 
 class Wedge(Block):
-    kind, family = 6, Wedges
+    kind = 6
 
 
 @pytest.fixture(autouse=True)
 def known(monkeypatch):
-    for block in MaxNorm, Wedge:
+    for block, family in (MaxNorm, MaxNormCones), (Wedge, Wedges):
+        monkeypatch.setitem(FAMILIES, block.kind, family)
         monkeypatch.setitem(BLOCKS, block.kind, block)
 
 

@@ -57,13 +57,13 @@ def python(request, tmp_path):
 
 def test_a_failed_eigensolve_does_not_put_an_indefinite_matrix_in_the_cone(python):
     code = """
-from cdcs_py.kernels.projection import Projector
+from cdcs_py.cones.product import Projector
 from cdcs_py.runtime.threads import Workers
 from tests.packed import cones_of, pack
 
 for hermitian in (False, True):
     stack = pack(np.diag([-3.0] + [1.0] * 49), hermitian)
-    found = Projector(cones_of([50], hermitian), Workers(1)).nearly_inside(stack)
+    found = Projector(cones_of([50], hermitian), Workers(1)).onto_cones(stack)
     print(np.linalg.norm(found - stack))
 """
     run = python(FAILING + code)
