@@ -8,7 +8,10 @@ from typing import Any
 def loader(
     package: str, homes: Mapping[str, str], modules: Sequence[str] = ()
 ) -> Callable[[str], Any]:
-    """A package's `__getattr__`: for each name in `homes` its module, and whole `modules`."""
+    """A `__getattr__` for `package`, which imports on first use.
+
+    `homes` maps each name to the module that defines it. The names in `modules` are submodules.
+    """
 
     def load(name: str) -> Any:
         if name in homes:

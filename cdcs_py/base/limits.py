@@ -17,7 +17,7 @@ MAX_ENTRIES = 1_000_000_000
 MAX_FILE_BYTES = 16 * 2**30  # after decompression
 MAX_DENSE_SOLUTION_ORDER = 5_000  # a .sol file of this order has 12 million lines, about 400 MB
 
-# The least that analysing a problem takes, however few entries it has.
+# The least memory that analysing a problem takes, however few entries it has.
 BYTES_PER_VERTEX = 300
 
 # Real problems compress by a factor of 3 to 50. A file that passes this size while it expands by
@@ -27,7 +27,8 @@ MAX_EXPANSION = 200
 
 _MEMBERSHIP = Path("/proc/self/cgroup")
 _CGROUPS = Path("/sys/fs/cgroup")
-# By controller ("" is version 2): the files of the limit and the use, and the reclaimable part.
+# By cgroup controller ("" for cgroups version 2): the files that hold the limit and the memory in
+# use, and the key in memory.stat of the part that can be reclaimed.
 _MEMORY_FILES = {
     "": ("memory.max", "memory.current", "inactive_file"),
     "memory": ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
@@ -44,7 +45,7 @@ def require_within(what: str, size: float, limit: int) -> None:
 
 
 def require_order(name: str, order: int) -> None:
-    """Refuse blocks of a total order, or a graph of that many vertices, past any use."""
+    """Refuse too large an `order`: the total of the blocks, or the vertices of a graph."""
     require_within(f"{name}: the number of vertices", order, MAX_ORDER)
     require_memory(f"{name}: any work on {order:,} vertices", BYTES_PER_VERTEX * order)
 

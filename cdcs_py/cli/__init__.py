@@ -1,7 +1,7 @@
 """The `cdcs` command. Each subcommand is the `command` of the module with its name.
 
-Those modules import numerical libraries inside their functions only, so that `--help` and usage
-errors are instant.
+Those modules load numerical libraries only when a command runs, so that `--help` and usage errors
+are instant. The packages `io` and `models` may be imported at the top: their names load on use.
 """
 
 import gc
@@ -39,7 +39,7 @@ class _LazyGroup(click.Group):
         """Run as the process's whole job, sparing it most of the garbage collector's work.
 
         Importing Numba makes a few hundred thousand objects that live to the end. Searching them
-        for cycles, as they appear and again on leaving, is a quarter of a small solve's time.
+        for cycles, as they appear and again at exit, would slow a small solve and free nothing.
         """
         gc.disable()
         timer = threading.Timer(START_UP_SECONDS, gc.enable)

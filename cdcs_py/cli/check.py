@@ -4,6 +4,7 @@ import sys
 
 import click
 
+from cdcs_py import io
 from cdcs_py.cli import outcome
 from cdcs_py.cli.faults import Exit
 from cdcs_py.cli.options import json_option
@@ -35,7 +36,6 @@ def command(problem_file: str, solution_file: str, tol: float | None, as_json: b
     Exits with 0 if the solver would call it optimal at the tolerance, 3 if the file holds a valid
     proof of infeasibility, and 4 otherwise.
     """
-    from cdcs_py import io
     from cdcs_py.check import Checked
     from cdcs_py.result import Result, Status, solution_of
     from cdcs_py.solution.given import given_solution

@@ -2,8 +2,10 @@
 
 import click
 
+from cdcs_py import io
 from cdcs_py.base.text import printable
 from cdcs_py.driver.report import compile_notice, describe
+from cdcs_py.io.atomic import require_writable
 
 
 @click.command(short_help="Change a file's format, or convert its cliques for another solver.")
@@ -16,9 +18,6 @@ from cdcs_py.driver.report import compile_notice, describe
 )
 def command(source: str, target: str, form: str | None) -> None:
     """Read the problem in IN and write it to OUT: .dat-s for SDPA, or .mat for SeDuMi."""
-    from cdcs_py import io
-    from cdcs_py.io.atomic import require_writable
-
     require_writable(target)
     with compile_notice():
         problem = io.read(source)

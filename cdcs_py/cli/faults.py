@@ -16,8 +16,8 @@ from cdcs_py.base.text import printable
 from cdcs_py.errors import InputError
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
-# `timeout` and job schedulers signal a process and then its group. Within this time, that is one
-# request, and the second signal must not abandon the result that the first one asked for.
+# `timeout` and job schedulers signal a process and then its group. Two signals within this time
+# count as one, so that the second does not abandon the result that is saved after the first.
 ECHO_SECONDS = 1.0
 
 _EXTRAS = {

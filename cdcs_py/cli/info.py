@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from cdcs_py import io
 from cdcs_py.base.text import Fact, duration, memory
 from cdcs_py.cli import outcome
 from cdcs_py.cli.options import json_option, plot_option, setting_options
@@ -27,11 +28,10 @@ def command(file: str, settings: dict[str, Any], as_json: bool, plot: str | None
     The solver's flags count as they would in `cdcs solve`. --plot draws the pattern and cliques.
     """
     from cdcs_py.driver.solver import Solver
-    from cdcs_py.io import read
     from cdcs_py.plot.sparsity import UNMERGED, pattern
 
     with compile_notice():
-        analysis = Solver(read(file), **settings).analyze()
+        analysis = Solver(io.read(file), **settings).analyze()
         if analysis.normal_equations == "schur":  # it keeps blocks whole; show what they split into
             split = Solver(analysis.problem, **settings | UNMERGED).analyze()
             reason = f"{analysis.reason} The Schur form does not use the cliques."

@@ -6,7 +6,9 @@ import os
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from cdcs_py import io
 from cdcs_py.cli.faults import on_stop_signal, tell
+from cdcs_py.io.atomic import require_writable
 
 if TYPE_CHECKING:
     from cdcs_py.result import Result
@@ -28,13 +30,10 @@ class Job:
         return [path for path in (self.output, self.checkpoint) if path is not None]
 
     def require_writable(self) -> None:
-        from cdcs_py.io.atomic import require_writable
-
         for path in self.targets:
             require_writable(path)
 
     def solve(self, settings: dict[str, Any]) -> Result:
-        from cdcs_py import io
         from cdcs_py.driver.solver import solve
 
         self.require_writable()  # before reading, which can take a while too
@@ -49,8 +48,6 @@ class Job:
         return solve(problem, **settings, warm_start=earlier, checkpoint=self.checkpoint)
 
     def save(self, result: Result) -> None:
-        from cdcs_py.io import save_result
-
         if self.output is not None:
             with on_stop_signal(lambda: tell(f"Writing {self.output}; Ctrl-C again abandons it.")):
-                save_result(result, self.output)
+                io.save_result(result, self.output)

@@ -2,8 +2,10 @@
 
 import click
 
+from cdcs_py import models
 from cdcs_py.cli import outcome
 from cdcs_py.cli.options import SolveOptions, require_outputs, solve_options
+from cdcs_py.io.tables import write_csv
 
 
 @click.command()
@@ -28,11 +30,8 @@ def command(
     GRAPH is an edge list (Gset or plain), a DIMACS or Matrix Market file, a MATPOWER case or its
     name, or - for standard input.
     """
-    from cdcs_py.io.tables import write_csv
-    from cdcs_py.models import max_cut
-
     require_outputs(graph, output, options.plot)
-    cut = max_cut(graph, k, seed=seed, rounds=rounds, **options.settings)
+    cut = models.max_cut(graph, k, seed=seed, rounds=rounds, **options.settings)
     if output is not None:
         write_csv(output, ["vertex", "part"], zip(cut.labels.tolist(), cut.partition.tolist()))
     fields = {"k": k, "seed": seed, "bound": cut.bound, "cut": cut.value, "ratio": cut.ratio}

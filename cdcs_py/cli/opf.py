@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from cdcs_py import models
 from cdcs_py.base.text import Fact
 from cdcs_py.cli import outcome
 from cdcs_py.cli.options import SolveOptions, require_outputs, solve_options
@@ -42,11 +43,13 @@ def command(
     CASE is a MATPOWER file (.m or .mat), the name of a packaged case such as case118, or - for
     standard input. --plot draws the voltage profile and the eigenvalue ratios.
     """
-    from cdcs_py.models import opf
-
     require_outputs(case, output, dispatch, options.plot)
-    flow = opf(case, objective, not no_line_limits, polish=not no_polish, **options.settings)
-    outcome.show(flow.result, options, _fields(flow), [*_facts(flow, objective), *_notices(flow)])
+    flow = models.opf(case, objective, not no_line_limits, polish=not no_polish, **options.settings)
+    facts = _facts(flow, objective)
+    if flow.dc_lines:
+        words = "in service and modelled; MATPOWER leaves them off without toggle_dcline"
+        facts.append(("DC lines", f"{flow.dc_lines:,} {words}"))
+    outcome.show(flow.result, options, _fields(flow), facts)
     for target, write in (
         (output, flow.write_buses),
         (dispatch, flow.write_generators),
@@ -96,18 +99,11 @@ def _facts(flow: PowerFlow, objective: str) -> list[Fact]:
         ("generation", f"{flow.generation.real.sum():,.6g} MW"),
         ("voltages", f"{np.nanmin(magnitudes):.4f} to {np.nanmax(magnitudes):.4f} per unit"),
         ("prices", f"{np.nanmin(prices):.5g} to {np.nanmax(prices):.5g} {price_unit}"),
-        ("certified", _verdict(flow)),
+        ("certified", _certification(flow)),
     ]
 
 
-def _notices(flow: PowerFlow) -> list[Fact]:
-    if not flow.dc_lines:
-        return []
-    words = "in service and modelled; MATPOWER leaves them off without toggle_dcline"
-    return [("DC lines", f"{flow.dc_lines:,} {words}")]
-
-
-def _verdict(flow: PowerFlow) -> str:
+def _certification(flow: PowerFlow) -> str:
     if flow.certified:
         return "yes: the point is feasible and meets the bound, so it is globally optimal"
     if not flow.feasible:

@@ -20,6 +20,7 @@ import click
 
 from cdcs_py.driver.report import without_summary
 from cdcs_py.errors import InputError
+from cdcs_py.io.atomic import require_writable
 from cdcs_py.settings import METHODS, NORMAL_EQUATIONS, ORDERINGS, Settings
 
 Command = Callable[..., None]
@@ -69,19 +70,16 @@ _set_option = click.option(
 json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON object in place of the summary."
 )
-
-
-def plot_option(function: Command) -> Command:
-    """Add `--plot`, refused at once if the picture could not be written."""
-    return click.option(
-        "--plot",
-        metavar="PICTURE",
-        callback=lambda _, __, path: None if path is None else require_picture(path),
-        help="Draw a picture: .png, .svg or .pdf.",
-    )(function)
+plot_option = click.option(
+    "--plot",
+    metavar="PICTURE",
+    callback=lambda _, __, path: None if path is None else require_picture(path),
+    help="Draw a picture: .png, .svg or .pdf.",
+)
 
 
 def require_picture(path: str) -> str:
+    """The path, refused before any work is done if the picture could not be written."""
     from cdcs_py.plot.canvas import require_picture_path
 
     require_picture_path(path)
@@ -90,8 +88,6 @@ def require_picture(path: str) -> str:
 
 def require_outputs(source: str, *outputs: str | None) -> None:
     """Refuse an output that cannot be written, or would replace the input or another output."""
-    from cdcs_py.io.atomic import require_writable
-
     targets = [path for path in outputs if path is not None]
     for path in targets:
         require_writable(path)
@@ -126,8 +122,7 @@ def solve_options(function: Command) -> Command:
         **arguments: Any,
     ) -> None:
         settings["verbose"] = not quiet
-        with ExitStack() as stack:
-            stack.enter_context(without_summary())
+        with without_summary(), ExitStack() as stack:
             if scheduler is not None:
                 from cdcs_py.cluster.connection import connect
 

@@ -12,10 +12,10 @@ import click
 
 from cdcs_py.base.text import Fact, aligned
 from cdcs_py.cli.faults import Exit
+from cdcs_py.cli.options import SolveOptions
 from cdcs_py.driver.report import summary
 
 if TYPE_CHECKING:
-    from cdcs_py.cli.options import SolveOptions
     from cdcs_py.result import Result
 
 
@@ -40,7 +40,7 @@ def show(
     fields: Mapping[str, Any] | None = None,
     facts: Iterable[Fact] = (),
 ) -> None:
-    """Print the JSON object, with `fields` laid over it, or the summary, with `facts` after it."""
+    """Print the JSON object, updated with `fields`, or else the summary, followed by `facts`."""
     if options.as_json:
         print_json({**record(result), **(fields or {})})
     else:

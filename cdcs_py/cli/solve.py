@@ -8,6 +8,7 @@ from cdcs_py.cli import outcome
 from cdcs_py.cli.job import Job
 from cdcs_py.cli.options import SolveOptions, solve_options
 from cdcs_py.errors import InputError
+from cdcs_py.io.source import uncompressed_name
 from cdcs_py.settings import Settings
 
 PLACEHOLDER = "{name}"
@@ -66,15 +67,13 @@ def command(
     result = job.solve(options.settings)
     try:
         job.save(result)
-    except BaseException:  # the solve is still worth its summary
+    except BaseException:  # show the summary even though saving failed
         outcome.show(result, options, {"file": job.file})
         raise
     outcome.finish(result, options, {"file": job.file})
 
 
 def _filled(path: str | None, file: str) -> str | None:
-    from cdcs_py.io.source import uncompressed_name
-
     return None if path is None else path.replace(PLACEHOLDER, uncompressed_name(file).stem)
 
 

@@ -2,6 +2,7 @@
 
 import click
 
+from cdcs_py import models
 from cdcs_py.cli import outcome
 from cdcs_py.cli.options import SolveOptions, solve_options
 
@@ -15,8 +16,6 @@ def command(graph: str, options: SolveOptions) -> None:
     GRAPH is an edge list (Gset or plain), a DIMACS or Matrix Market file, a MATPOWER case or its
     name, or - for standard input. Weights play no part.
     """
-    from cdcs_py.models import theta
-
-    result = theta(graph, **options.settings)
+    result = models.theta(graph, **options.settings)
     facts = [("theta", f"{result.objective:.9g}")] if result.status == "optimal" else []
     outcome.finish(result, options, facts=facts)

@@ -61,7 +61,7 @@ def write_archive(result: Result, file: IO[bytes]) -> None:
 
 
 def parse_archive(data: bytes, name: str) -> Result:
-    """The result in an archive, checked so far that compiled loops can rely on it."""
+    """The result in an archive, checked so that compiled loops can trust its indices."""
     stored = _Stored(data, name)
     try:
         if "format" not in stored.arrays or stored.scalar("format", "U") != FORMAT:
@@ -152,5 +152,5 @@ def _respects(tree: CliqueTree, blocks: Blocks) -> bool:
     """Whether each clique lies in one block, and is a single vertex in a vector block."""
     block = owners(blocks.starts)
     first, last = block[tree.members[tree.starts[:-1]]], block[tree.members[tree.starts[1:] - 1]]
-    fits = (first == last) & ((blocks.is_matrix[first]) | (tree.sizes == 1))
+    fits = (first == last) & (blocks.is_matrix[first] | (tree.sizes == 1))
     return np.array_equal(block[tree.order], block) and bool(fits.all())

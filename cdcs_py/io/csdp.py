@@ -20,7 +20,7 @@ from cdcs_py.problem.entries import OBJECTIVE, Entries
 from cdcs_py.problem.validation import first_true
 from cdcs_py.solution.solution import ByBlock, CliqueSolution
 
-_Z, _X = 0, 1  # as rows of entries
+_Z, _X = 0, 1  # the values of `Entries.row` that stand for the two matrices
 
 
 def require_writable_blocks(blocks: Blocks, name: str) -> None:

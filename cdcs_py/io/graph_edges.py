@@ -1,13 +1,11 @@
 """From the rows of a graph file to a `Graph`: numbering, loops and repeated edges."""
 
-import warnings
-
 import numpy as np
 
 from cdcs_py.base.arrays import Array
 from cdcs_py.base.limits import MAX_ORDER, require_order
 from cdcs_py.base.text import counted
-from cdcs_py.errors import InputError, InputWarning
+from cdcs_py.errors import InputError
 from cdcs_py.io.graph_table import Table
 from cdcs_py.problem.graph import Graph
 
@@ -16,7 +14,7 @@ def graph_of(table: Table, vertices: int | None, expected: tuple[str, ...] = ())
     """The graph of a table with the columns `u, v` or `u, v, weight`.
 
     `vertices` is the count that the file states, if it does. `expected` names what is normal in
-    this format and needs no warning: "loops", "mirrors".
+    this format and needs no warning: "loops", and "mirrors" for edges listed in both directions.
     """
     values = table.values
     if values.shape[1] not in (2, 3):
@@ -28,7 +26,7 @@ def graph_of(table: Table, vertices: int | None, expected: tuple[str, ...] = ())
 
     loops = np.flatnonzero(first == second)
     if len(loops) and "loops" not in expected:
-        warn(table, loops[0], f"ignored {counted(len(loops), 'loop')}, starting with this one.")
+        table.warn(loops[0], f"ignored {counted(len(loops), 'loop')}, starting with this one.")
     u, v = np.minimum(first, second), np.maximum(first, second)
     rows = np.flatnonzero(first != second)
     rows = rows[np.argsort((u * vertices + v)[rows], kind="stable")]
@@ -36,10 +34,6 @@ def graph_of(table: Table, vertices: int | None, expected: tuple[str, ...] = ())
     _check_repeats(table, rows[again - 1], rows[again], weight, "mirrors" in expected)
     rows = np.delete(rows, again)
     return Graph(np.arange(base, base + vertices), u[rows], v[rows], weight[rows])
-
-
-def warn(table: Table, row: int, words: str) -> None:
-    warnings.warn(f"{table.name}, line {table.line(row)}: {words}", InputWarning, stacklevel=2)
 
 
 def _numbering(table: Table, stated: int | None) -> tuple[int, int]:
@@ -68,8 +62,7 @@ def _numbering(table: Table, stated: int | None) -> tuple[int, int]:
         seen = np.zeros(base + vertices, dtype=bool)
         seen[ends.astype(np.int64)] = True
         if missing := vertices - np.count_nonzero(seen):
-            warn(
-                table,
+            table.warn(
                 int(ends.max(axis=1).argmax()),
                 f"the vertices run from {base} to {base + vertices - 1}, with {missing:,} of them "
                 "on no edge. Those count as isolated vertices.",
@@ -95,4 +88,4 @@ def _check_repeats(
         later = later[table.values[earlier, 0] == table.values[later, 0]]
     if len(later):
         repeats = counted(len(later), "repeated edge")
-        warn(table, later.min(), f"ignored {repeats}, starting with this one. Each counts once.")
+        table.warn(later.min(), f"ignored {repeats}, starting with this one. Each counts once.")

@@ -10,6 +10,7 @@ import numpy as np
 
 from cdcs_py.base.arrays import Array
 from cdcs_py.errors import InputError
+from cdcs_py.io.source import warn
 
 NUMBER = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
@@ -48,6 +49,9 @@ class Table:
     def refuse(self, row: int, cause: str) -> NoReturn:
         raise InputError(f"{self.name}, line {self.line(row)}: {cause}")
 
+    def warn(self, row: int, words: str) -> None:
+        warn(f"{self.name}, line {self.line(row)}", words)
+
 
 def unquoted(text: str) -> str:
     """The text without double quotes, in which `read_table` keeps a quoted cell whole."""
@@ -73,7 +77,7 @@ def read_table(text: str, name: str, first_line: int) -> Table:
 
 
 def _spaced(text: str) -> str:
-    """The same lines, with blanks between the numbers and points in them."""
+    """The same lines, with blanks as the only separator and points as the decimal mark."""
     if "{" in text:  # as NetworkX writes an edge's attributes
         text = re.sub(r"\{(?:'weight': *([^,}\n]*))?\}", r"\1", text)
     if _COMMA_SEPARATED.match(text):
@@ -108,7 +112,10 @@ def _explain(text: str, name: str, first_line: int) -> NoReturn:
 
 
 def _refuse_thousands(text: str, name: str, first_line: int) -> None:
-    """A thousands mark is named first, since it also puts the marks on other lines in doubt."""
+    """Refuse a number that is written with a mark between its thousands, as in 1,200.5.
+
+    This comes before other faults, since it makes the commas and points of every line ambiguous.
+    """
     if found := _THOUSANDS.search(text):
         cause = (
             f"{found[0][:30]!r} is not a finite number. If {found[1]!r} is a thousands mark, "

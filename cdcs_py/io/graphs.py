@@ -1,19 +1,20 @@
 """Graph files: Gset and plain edge lists, DIMACS and Matrix Market, told apart by content."""
 
 import re
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from cdcs_py.errors import InputError, InputWarning
-from cdcs_py.io.graph_edges import graph_of, warn
+from cdcs_py.base.arrays import triangle
+from cdcs_py.errors import InputError
+from cdcs_py.io.graph_edges import graph_of
 from cdcs_py.io.graph_table import NUMBER, Table, read_table, unquoted
+from cdcs_py.io.source import warn
 from cdcs_py.problem.graph import Graph
 
-# 50% is no number with a comment, and a spreadsheet's #N/A or #DIV/0! must not hide an edge.
+# The % of 50% starts no comment, nor does a spreadsheet's #N/A or #DIV/0!, which may hide an edge.
 _COMMENT = re.compile(r"(?:#(?!N/A\b|[A-Z/0]{3,8}[!?])|%(?<![0-9]%)|//).*")
 _BANNER = re.compile(r"\s*%%?MatrixMarket\b(.*)", re.IGNORECASE)
 _DIMACS_START = re.compile(r"\s*(?:[cC].*\n\s*)*+[pP][ \t,;]+\w+[ \t,;]+[0-9]")
@@ -70,7 +71,7 @@ def _counts(line: _Line | None, words: slice, size: int, name: str, form: str) -
 
 
 def _require_edges(line: _Line, stated: int, table: Table, graph: Graph) -> Graph:
-    """Headers count either the lines or the distinct edges."""
+    """The graph, provided that the header counts either its lines or its distinct edges."""
     if stated not in (len(table.values), graph.edges):
         raise InputError(
             f"{table.name}, line {line.number}: the header gives {stated:,} edges, but "
@@ -95,7 +96,7 @@ def _matrix_market(text: str, name: str, kind: list[str]) -> Graph:
     if n != columns:
         raise InputError(f"{name}, line {line.number}: the matrix is {n} x {columns}, not square.")
     table = read_table(text[line.end :], name, line.number)
-    stated = (n * (n + 1) // 2 if symmetric else n * n) if dense else rest[0]
+    stated = (triangle(n) if symmetric else n * n) if dense else rest[0]
     width = 1 if dense else 2 if kind[2] == "pattern" else 3
     if len(table.values) != stated:
         raise InputError(
@@ -123,18 +124,15 @@ def _dimacs(text: str, name: str) -> Graph:
     vertices, edges = _counts(line, slice(2, None), 2, name, "p edge VERTICES EDGES")
     body, weighted = re.subn(r"\n[ \t]*[nN][ \t,;].*", "\n", text[line.end :])
     if weighted:
-        warnings.warn(
-            f"{name}: ignored the vertex weights ('n' lines).", InputWarning, stacklevel=2
-        )
+        warn(name, "ignored the vertex weights ('n' lines).")
     body = _DIMACS_DESCRIPTOR.sub("\n", body)
     table = read_table(re.sub(r"\n[ \t]*[eaEA][ \t,;]", "\n", body), name, line.number)
     graph = graph_of(table, vertices, expected=("mirrors",))
     if edges == 2 * len(table.values) == 2 * graph.edges > 0:
-        warnings.warn(
-            f"{name}, line {line.number}: the header gives {edges:,} edges, twice as many as "
-            "follow. It is taken to count both directions; check that the file is whole.",
-            InputWarning,
-            stacklevel=2,
+        warn(
+            f"{name}, line {line.number}",
+            f"the header gives {edges:,} edges, twice as many as follow. It is taken to count "
+            "both directions; check that the file is whole.",
         )
         return graph
     return _require_edges(line, edges, table, graph)
@@ -168,10 +166,10 @@ def _edge_list(text: str, name: str) -> Graph:
         largest = rest.max(initial=0)
         if edges == len(rest) and vertices >= largest:
             if edges <= vertices:
-                warn(table, 0, "read as 'VERTICES EDGES'. If it is an edge, swap its two ends.")
+                table.warn(0, "read as 'VERTICES EDGES'. If it is an edge, swap its two ends.")
             return _counted_list(text, name, first)
         if largest <= vertices < edges:
-            warn(table, 0, f"read as an edge. If it is 'VERTICES EDGES', only {len(rest)} follow.")
+            table.warn(0, f"read as an edge. If it is 'VERTICES EDGES', only {len(rest)} follow.")
     return graph_of(table, None)
 
 
@@ -187,9 +185,9 @@ def _column_names(header: _Line) -> list[str]:
 
 
 def _edge_columns(body: str, names: list[str]) -> tuple[str, list[str]]:
-    """Cut a wide table down to its ends and weights, if there is no doubt about those.
+    """Keep only the columns that hold the two ends and the weight, if their names are clear.
 
-    Where no column is named as the weight, any other that holds a digit could be it.
+    If no column is named as the weight, any that holds a digit could be it, so none is dropped.
     """
     sources, targets, weights = (
         [k for k, name in enumerate(names) if name in kind]

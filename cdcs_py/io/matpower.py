@@ -76,7 +76,7 @@ def find_case(source: Source) -> str:
     cases = packaged_cases()
     if path in cases:
         return str(cases[path])
-    # With an extension it names a file: a packaged namesake would hide a wrong working directory.
+    # case9.m is not taken for the packaged case9, as that would hide a wrong working directory.
     close = difflib.get_close_matches(Path(path).stem, cases, n=1)
     hints = [f" Did you mean the packaged case {name}?" for name in close]
     if not all(map(find_spec, _PACKAGES)):

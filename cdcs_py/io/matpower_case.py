@@ -1,6 +1,5 @@
 """A MATPOWER case: its tables, checked, in the file's own units and order."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import IntEnum
@@ -10,7 +9,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from cdcs_py.base.arrays import Array
-from cdcs_py.errors import InputError, InputWarning
+from cdcs_py.errors import InputError
+from cdcs_py.io.source import warn
 
 
 class Bus(IntEnum):
@@ -93,7 +93,7 @@ class Case:
     def of(
         cls, fields: Mapping[str, Any], name: str, label: str, places: Mapping[str, str]
     ) -> "Case":
-        """Check the fields of a case, and copy them. A field with no place is at `label`."""
+        """Check the fields of a case, and copy them. Messages cite `places`, or else `label`."""
         places = {key: places.get(key, label) for key in (*fields, *_TABLES, *_COSTS)}
         _require_known(fields, label, places)
         base = _numbers(fields["baseMVA"], f"{places['baseMVA']}: baseMVA")
@@ -145,9 +145,8 @@ class Case:
             for column in columns:
                 if column.name not in _UNUSED_COLUMNS.split():
                     values = getattr(self, table)[:, column]
-                    bad = np.isnan(values) | (
-                        np.isinf(values) & (column.name not in limits.split())
-                    )
+                    is_limit = column.name in limits.split()
+                    bad = np.isnan(values) if is_limit else ~np.isfinite(values)
                     for row in np.flatnonzero(bad)[:1]:
                         self.refuse(table, row, f"has {values[row]} as {column.name}.")
 
@@ -185,21 +184,20 @@ def _require_known(fields: Mapping[str, Any], name: str, places: Mapping[str, st
     meanings = {key: what for what, keys in _LEFT_OUT.items() for key in keys.split()}
     unknown = [key for key in fields if key not in (*_TABLES, *_COSTS, *_DESCRIPTIVE.split())]
     for key in unknown:
-        value = fields[key]
-        empty = value is None or 0 in getattr(value, "shape", ()) or _is_empty_container(value)
-        if key in meanings and not empty:
+        if key in meanings and not _is_empty(fields[key]):
             raise InputError(
                 f"{places[key]}: the field {key} describes {meanings[key]}, which the model does "
                 "not have. Remove the field to solve the case without."
             )
     for key in unknown:
         if key not in meanings:
-            message = f"{places[key]}: the field {key!r} is not part of the format, and is ignored."
-            warnings.warn(message, InputWarning, stacklevel=2)
+            warn(places[key], f"the field {key!r} is not part of the format, and is ignored.")
 
 
-def _is_empty_container(value: Any) -> bool:
-    return isinstance(value, list | tuple | dict) and not value
+def _is_empty(value: Any) -> bool:
+    if isinstance(value, list | tuple | dict):
+        return not value
+    return value is None or 0 in getattr(value, "shape", ())
 
 
 def _is_first_version(
@@ -209,9 +207,8 @@ def _is_first_version(
         return tables["gen"].shape[1] < 21 and tables["branch"].shape[1] != len(Branch)
     version = fields["version"]
     if not isinstance(version, str):
-        version = " ".join(
-            f"{v:g}" for v in _numbers(version, f"{places['version']}: version").flat
-        )
+        numbers = _numbers(version, f"{places['version']}: version")
+        version = " ".join(f"{v:g}" for v in numbers.flat)
     if version not in ("1", "2"):
         raise InputError(f"{places['version']}: the version is {version[:20]!r}, not '1' or '2'.")
     return version == "1"
@@ -219,10 +216,9 @@ def _is_first_version(
 
 def _numbers(value: Any, what: str) -> Array:
     """A copy as a 2-D array of doubles, within the range of `LARGEST_NUMBER`."""
+    value = () if value is None else value
     try:
-        table = np.asarray(
-            value.toarray() if sp.issparse(value) else () if value is None else value
-        )
+        table = np.asarray(value.toarray() if sp.issparse(value) else value)
         if table.dtype.kind in "biufO" and table.ndim <= 2:
             table = np.array(table, dtype=float, ndmin=2) if table.size else np.zeros((0, 0))
             table[abs(table) > LARGEST_NUMBER] *= np.inf

@@ -9,7 +9,7 @@ from cdcs_py.base.arrays import Array
 from cdcs_py.io.matpower_tokens import Token, Tokens
 
 WAY_OUT = "Run the file in MATLAB or Octave, and write the result with savecase."
-CELLS = ("cell array",)  # stands for any: they hold names, which the model does not need
+CELLS = ("cell array",)  # stands for every cell array; the model needs none of their content
 
 # Numbers that one file's statements may compute in all: 30 times the size of the largest grids.
 MAX_COMPUTED = 100_000_000

@@ -75,11 +75,9 @@ class _Script(Evaluator):
         self.outputs = self._names() if tokens.current.text == "[" else [self._name().text]
         tokens.expect("=")
         while tokens.current.text not in _SEPARATORS and tokens.current.kind != "end":
-            if tokens.accept("("):
+            if tokens.take().text == "(":
                 while tokens.current.kind != "end" and not tokens.accept(")"):
                     tokens.take()
-            else:
-                tokens.take()
 
     def _statements(self) -> None:
         tokens = self.tokens
@@ -133,8 +131,7 @@ class _Script(Evaluator):
         elif tokens.accept("="):
             if target.text in self.outputs and len(self.outputs) == 1:
                 tokens.refuse(
-                    f"{target.text} is not set field by field. If this is a case: {WAY_OUT}",
-                    target,
+                    f"{target.text} is not set field by field. If this is a case: {WAY_OUT}", target
                 )
             self.places[target.text] = tokens.place(target)
             self.variables[target.text] = self.value()

@@ -17,7 +17,7 @@ from cdcs_py.problem.validation import first_true
 
 _CHUNK = 2**21  # bytes parsed at a time
 _PUNCTUATION = bytes.maketrans(b",;(){}\t\v\f", b" " * 9)
-_EXPONENTS = bytes.maketrans(b"dD_", b"ee?")  # Fortran's; and Python alone reads 1_0 as ten
+_EXPONENTS = bytes.maketrans(b"dD_", b"ee?")  # Fortran writes 1d0; float() would accept 1_0
 _LOOKALIKES = {"\xa0".encode(): b" ", b"\xa0": b" ", "\u2212".encode(): b"-"}
 _COMMENT = re.compile(rb'["*#%](?<!\S.).*')  # only at the start of a word: 2*3 is not 2
 _OTHER_IMAGINARY_UNIT = re.compile(rb"[iJ](?<=[0-9.].)\b")  # MATLAB's 2i for Python's 2j
@@ -46,7 +46,7 @@ def floats(words: list[bytes]) -> Array | None:
 def is_complex(word: bytes) -> bool:
     """Whether the word is a number with an imaginary part, such as 1-2j, 2j or 1-2i."""
     word = _OTHER_IMAGINARY_UNIT.sub(b"j", word.translate(_EXPONENTS))
-    if not word.endswith(b"j") or word[-2:-1] in b"+-":  # Python alone reads j as 1j
+    if not word.endswith(b"j") or word[-2:-1] in b"+-":  # complex() would accept a bare j
         return False
     try:
         complex(word.decode("ascii"))
@@ -85,13 +85,11 @@ class Text:
         return InputError(f"{self.where(place)}: {cause}.")
 
     def comma_hint(self, start: int, place: int) -> str:
-        """Advice for a miscount between `start` and the end of the line at `place`."""
-        if re.search(rb"[\s;][-+]?\d+,\d+([eE][-+]?\d+)?(\s|;|$)", b" " + self._span(start, place)):
+        """Advice for a wrong count of numbers, if a line from `start` to `place` has, say, 0,5."""
+        span = b" " + self.data[start : self.line_end(place)]
+        if re.search(rb"[\s;][-+]?\d+,\d+([eE][-+]?\d+)?(\s|;|$)", span):
             return ". A comma separates numbers here; write decimals with a point"
         return ""
-
-    def _span(self, start: int, place: int) -> bytes:
-        return self.data[start : self.line_end(place)]
 
     def chunks(self, start: int, size: int = _CHUNK) -> Iterator[tuple[int, bytes]]:
         """Runs of whole lines, each with its place."""
@@ -164,9 +162,9 @@ class Text:
         return len(self.data)
 
     def table(self, start: int) -> Entries:
-        """The lines from `start` on, of four integers and a value each, as raw entries from 0.
+        """The lines from `start` on, of four integers and a value each, as raw entries.
 
-        The values are complex if any is written with an imaginary part.
+        Each index is lowered by one. The values are complex if any has an imaginary part.
         """
         most = min(self.data.count(b"\n", start), (len(self.data) - start) // 10) + 1
         require_within(f"{self.name}: the number of entries", most - 1, MAX_ENTRIES)
@@ -203,7 +201,7 @@ class Text:
         raise self._table_error(start)
 
     def _table_error(self, start: int) -> InputError:
-        """Why the first faulty line from `start` on is no entry."""
+        """The error for the first line from `start` on that is not an entry."""
         for place, line in self.lines(start):
             words = line.split(maxsplit=100)[:100]
             values = entry_numbers(words)

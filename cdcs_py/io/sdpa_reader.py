@@ -6,7 +6,6 @@ A sparse file with complex values, as QICS writes under the name .dat-c, has Her
 """
 
 import re
-import warnings
 from itertools import islice
 
 import numpy as np
@@ -14,8 +13,9 @@ import numpy as np
 from cdcs_py.base.arrays import Array, offsets
 from cdcs_py.base.limits import MAX_ORDER, MAX_ROWS, require_memory, require_within
 from cdcs_py.cones.block import Kind
-from cdcs_py.errors import InputError, InputWarning
+from cdcs_py.errors import InputError
 from cdcs_py.io.numerals import Text, cleaned, entry_numbers, floats
+from cdcs_py.io.source import warn
 from cdcs_py.problem import Problem
 from cdcs_py.problem.blocks import Blocks
 from cdcs_py.problem.entries import (
@@ -45,16 +45,13 @@ def parse_sdpa(text: Text, name: str) -> Problem:
     else:
         entries = text.table(start)
         if entries.value.dtype.kind == "c":
-            kinds = np.where(blocks.kinds == Kind.PSD, Kind.HERMITIAN, blocks.kinds)
+            kinds = np.where(blocks.is_matrix, Kind.HERMITIAN, blocks.kinds)
             blocks = Blocks(kinds, blocks.orders)
         entries = sparse_entries(text, start, entries, blocks, len(b))
     if found := _EXTENSION.search(text.data, max(start - 1, 0)):
-        _warn(text, found.start(1), f"the {found[1].decode()} section is ignored, as a comment")
+        section = found[1].decode()
+        warn(text.where(found.start(1)), f"the {section} section is ignored, as a comment.")
     return Problem(blocks, finish(blocks, entries), b, b, maximize=True, name=name)
-
-
-def _warn(text: Text, place: int, cause: str) -> None:
-    warnings.warn(f"{text.where(place)}: {cause}.", InputWarning, stacklevel=2)
 
 
 def _count(text: Text, start: int, what: str, least: int, limit: int) -> tuple[int, int]:
@@ -82,17 +79,16 @@ def _header(text: Text) -> tuple[Blocks, Array, int]:
         b, place = text.vector(text.line_end(place), rows, "the right-hand side")
         if _ENTRY_LINE.fullmatch(text.data, place, text.line_end(place)):
             cause = "this line was read into the right-hand side, but looks like an entry"
-            _warn(text, place, f"{cause}; check that the right-hand side has {rows} numbers")
+            warn(text.where(place), f"{cause}; check that the right-hand side has {rows} numbers.")
     return blocks, b, text.line_end(place)
 
 
-def _cells(blocks: Blocks) -> Array:
-    """Where each block starts among the numbers of one matrix in the dense format."""
-    return offsets(np.where(blocks.kinds == Kind.PSD, blocks.orders**2, blocks.orders))
-
-
 def _is_dense(text: Text, start: int, blocks: Blocks, rows: int) -> bool:
-    """Nested braces mean dense; so does the right count of numbers, unless they look sparse."""
+    """Whether the matrices are written out in full.
+
+    They are if they open with nested braces, or if the count of numbers is that of full matrices
+    and most of the first lines do not look like sparse entries.
+    """
 
     def is_entry(line: bytes) -> bool:
         values = entry_numbers(line.split(maxsplit=6)[:6])
@@ -106,7 +102,7 @@ def _is_dense(text: Text, start: int, blocks: Blocks, rows: int) -> bool:
     if 2 * sum(sample) >= len(sample):
         return False
     count = sum(len(_numbers(text, place, chunk)) for place, chunk in text.chunks(start))
-    return count == (rows + 1) * int(_cells(blocks)[-1])
+    return count == (rows + 1) * int(blocks.dense_sizes.sum())
 
 
 def _numbers(text: Text, place: int, chunk: bytes) -> Array:
@@ -153,13 +149,13 @@ def sparse_entries(text: Text, start: int, raw: Entries, blocks: Blocks, rows: i
         cause = f"{entry} is {here}, but its mirror image on {there} is {mirror}"
         raise text.error(place, f"{cause}; give one triangle only")
     more = f", as do {len(again) - 1:,} more such pairs" if len(again) > 1 else ""
-    _warn(text, place, f"{entry} mirrors the one on {there}; the pair counts once{more}")
+    warn(text.where(place), f"{entry} mirrors the one on {there}; the pair counts once{more}.")
     return raw.take(starts)
 
 
 def _dense_entries(text: Text, start: int, blocks: Blocks, rows: int) -> Entries:
     """Sorted entries of the upper triangle, from matrices written out in full."""
-    cells = _cells(blocks)
+    cells = offsets(blocks.dense_sizes)
     size, seen = int(cells[-1]), 0
     parts, places = [], []
     for place, chunk in text.chunks(start):
@@ -168,7 +164,7 @@ def _dense_entries(text: Text, start: int, blocks: Blocks, rows: int) -> Entries
         matrix, cell = np.divmod(where + seen, size)
         block = np.searchsorted(cells, cell, side="right") - 1
         i, j = np.divmod(cell - cells[block], blocks.orders[block])
-        i = np.where(blocks.kinds[block] == Kind.PSD, i, j)
+        i = np.where(blocks.is_matrix[block], i, j)
         parts.append(Entries(matrix - 1, block, i, j, values[where]))
         places.append(where + seen)
         seen += len(values)

@@ -1,11 +1,10 @@
-"""Writing SDPA sparse files. Every number reads back to the same bits."""
+"""Writing SDPA sparse files. Every number is written so that it reads back exactly."""
 
 from typing import IO
 
 import numpy as np
 
 from cdcs_py.base.arrays import Array
-from cdcs_py.cones.block import Kind
 from cdcs_py.io.standard import Slacks, with_real_cones, with_sense
 from cdcs_py.problem import Problem
 from cdcs_py.problem.entries import Entries
@@ -28,7 +27,7 @@ def write_sdpa(problem: Problem, file: IO[bytes]) -> None:
         str(len(blocks)),
     ]
     file.write("\n".join([*header, ""]).encode())
-    write_vector(file, np.where(blocks.kinds == Kind.PSD, blocks.orders, -blocks.orders))
+    write_vector(file, np.where(blocks.is_matrix, blocks.orders, -blocks.orders))
     write_vector(file, stated.lower)
     write_table(file, stated.entries)
 

@@ -6,9 +6,10 @@ import numpy as np
 import scipy.io
 from scipy import sparse
 
-from cdcs_py.base.arrays import Array, offsets, ranges
+from cdcs_py.base.arrays import Array, inverse, offsets, ranges
 from cdcs_py.base.limits import require_memory
 from cdcs_py.cones.block import Kind
+from cdcs_py.cones.table import SecondOrder
 from cdcs_py.errors import InputError
 from cdcs_py.io.matlab import load_mat
 from cdcs_py.io.standard import Slacks, with_sense
@@ -38,10 +39,9 @@ def parse_sedumi(data: bytes, label: str, name: str) -> Problem:
     A = known.get("A", known.get("At"))
     if "A" not in known and hasattr(A, "T"):
         A = known["At"].T.conj()
+    c = known.get("c", known.get("C"))
     try:
-        return Problem.from_sedumi(
-            A, known["b"], known.get("c", known.get("C")), known["K"], name=name
-        )
+        return Problem.from_sedumi(A, known["b"], c, known["K"], name=name)
     except InputError as error:
         raise InputError(f"{label}: {error}") from None
 
@@ -50,7 +50,7 @@ def write_sedumi(problem: Problem, file: IO[bytes]) -> None:
     """Write any problem as a minimization with equalities: `At`, `b`, `c` and `K`."""
     stated = with_sense(Slacks(problem).equalities(), maximize=False)
     blocks, orders = stated.blocks, stated.blocks.orders
-    starts, size = _layout(stated.blocks)
+    starts, size = _layout(blocks)
     if size > _LONGEST:
         raise InputError(
             f"SeDuMi's x would have {size:,} elements, above the limit of {_LONGEST:,} in a MATLAB "
@@ -66,7 +66,7 @@ def write_sedumi(problem: Problem, file: IO[bytes]) -> None:
     K = {
         "f": orders[blocks.is_free].sum(),
         "l": orders[blocks.is_nonnegative].sum(),
-        "q": orders[blocks.kinds == Kind.SECOND_ORDER],
+        "q": orders[blocks.are(SecondOrder)],
         "s": orders[blocks.is_matrix],
         "scomplex": np.flatnonzero(blocks.is_hermitian[blocks.is_matrix]) + 1,
     }
@@ -87,12 +87,13 @@ def to_sedumi(problem: Problem, result: "Result") -> tuple[Array, Array]:
     The layout is that of the data given to `from_sedumi` or read from a MATLAB file. For any other
     problem it is that of the file which `write` makes.
     """
+    # These load Numba, which reading and writing a problem do without.
     from cdcs_py.io.points import completed
     from cdcs_py.result import solution_of
 
     solution_of(result).require_fit(problem, "The result")
     blocks, cone, y = problem.blocks, sedumi_cone(problem), problem.sign * result.y
-    require_memory("SeDuMi's x, in which matrices are dense,", 96 * _layout(blocks)[1])
+    require_memory("SeDuMi's x, in which matrices are dense,", 96 * int(blocks.dense_sizes.sum()))
     _, block, i, j, value = completed(solution_of(result).on_cliques())
     slacks = Slacks(problem)
     stated = slacks.equalities()
@@ -120,7 +121,5 @@ def to_sedumi(problem: Problem, result: "Result") -> tuple[Array, Array]:
 def _layout(blocks: Blocks) -> tuple[Array, int]:
     """Where each block starts in an `x` ordered by kind, and the length of `x`."""
     order = np.argsort(np.minimum(blocks.kinds, Kind.PSD), kind="stable")
-    packed = offsets(np.where(blocks.is_matrix, blocks.orders**2, blocks.orders)[order])
-    starts = np.empty_like(blocks.orders)
-    starts[order] = packed[:-1]
-    return starts, int(packed[-1])
+    packed = offsets(blocks.dense_sizes[order])
+    return packed[inverse(order)], int(packed[-1])

@@ -1,4 +1,4 @@
-"""Where every reader gets its input: a file or standard input, decompressed and decoded."""
+"""What every reader shares: a file or standard input, decompressed and decoded, and warnings."""
 
 import bz2
 import codecs
@@ -6,13 +6,14 @@ import gzip
 import lzma
 import os
 import sys
+import warnings
 import zlib
 from io import BytesIO
 from pathlib import Path
 from typing import IO, Any
 
 from cdcs_py.base import limits
-from cdcs_py.errors import InputError
+from cdcs_py.errors import InputError, InputWarning
 
 Source = str | os.PathLike[str]
 
@@ -28,7 +29,7 @@ _MARKS = (  # UTF-32 first: its little-endian mark starts with that of UTF-16
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _PIECE = 2**24
-# A download may compress a compressed file again; more layers than this are no accident.
+# A download may compress a compressed file again, so up to this many layers are unpacked.
 _MOST_LAYERS = 3
 
 
@@ -45,6 +46,11 @@ def path_text(path: Source) -> str:
 def source_name(path: Source) -> str:
     """How messages name a source."""
     return "standard input" if path == "-" else path_text(path)
+
+
+def warn(place: str, words: str) -> None:
+    """Warn of doubtful input at `place`, which names the file and perhaps a line."""
+    warnings.warn(f"{place}: {words}", InputWarning, stacklevel=2)
 
 
 def uncompressed_name(path: Source) -> Path:
@@ -74,17 +80,6 @@ def read_bytes(path: Source) -> bytes:
         return _decompress(data, name)
 
 
-def read_text(path: Source) -> str:
-    """The text of a file, with "\\n" line ends. What is not Unicode is taken as Windows-1252."""
-    name = source_name(path)
-    with limits.refusing_exhaustion(name):
-        data = plain_bytes(read_bytes(path), name)
-        try:
-            return data.decode()
-        except UnicodeDecodeError:
-            return data.decode("cp1252", errors="replace")
-
-
 def plain_bytes(data: bytes, name: str) -> bytes:
     """Text in an encoding that extends ASCII, with no byte-order mark and with "\\n" line ends."""
     if encoding := _wide_encoding(data):
@@ -103,7 +98,10 @@ def plain_bytes(data: bytes, name: str) -> bytes:
 
 
 def _wide_encoding(data: bytes) -> str | None:
-    """UTF-16 or UTF-32 by its mark, or UTF-16 by the zero halves of two ASCII characters."""
+    """The name of the encoding, if it is UTF-16 or UTF-32.
+
+    With no byte-order mark, UTF-16 shows in the zero bytes of its first two ASCII characters.
+    """
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
@@ -120,7 +118,7 @@ def _read_standard_input(name: str) -> bytes:
 
 
 def _require_room(name: str, size: int, held: int) -> None:
-    """Any reader needs at least as much again as the bytes themselves."""
+    """Refuse `size` bytes unless twice as many fit in memory; `held` of them are there already."""
     limits.require_within(f"{name}: the size in bytes", size, limits.MAX_FILE_BYTES)
     limits.require_memory(f"{name}: reading {size:,} bytes", 2 * size - held)
 

@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cdcs_py.base.arrays import Array, ranges
-from cdcs_py.cones.block import Kind
-from cdcs_py.cones.table import Nonnegative
+from cdcs_py.cones.table import PSD, Nonnegative, SecondOrder
 from cdcs_py.errors import InputError
 from cdcs_py.problem import Problem
 from cdcs_py.problem.blocks import Blocks
@@ -28,7 +27,8 @@ class Slacks:
 
     A row with a lower bound becomes `a - s = lower`, and one with only an upper bound
     `a + s = upper`. One with both also gets a new last row, `s + t = upper - lower`. A row with no
-    bound is dropped.
+    bound is dropped. The other rows keep their order, whereas `problem.sides.Sides` groups them by
+    the kind of bound.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -42,7 +42,7 @@ class Slacks:
         problem, kept, ranged, boxed = self._problem, self._kept, self._ranged, self._boxed
         if kept.all() and len(ranged) == 0:
             return problem
-        number = np.append(np.cumsum(kept) - 1, OBJECTIVE)  # the last serves row -1
+        number = np.append(np.cumsum(kept) - 1, OBJECTIVE)  # so that OBJECTIVE, -1, maps to itself
         entries = problem.entries.take(np.append(kept, True)[problem.entries.row])
         entries = entries._replace(row=number[entries.row])
         with np.errstate(over="ignore"):
@@ -74,16 +74,13 @@ class Slacks:
 
 
 def with_real_cones(problem: Problem) -> Problem:
-    """The problem on the cones of an SDPA file. After `Slacks`, it has rows and none is empty."""
-    return _with_slack_in_empty_rows(_on_real_blocks(problem))
+    """The problem on the cones of an SDPA file. After `Slacks`, it has rows and none is empty.
 
-
-def _with_slack_in_empty_rows(problem: Problem) -> Problem:
-    """CSDP refuses a row with no entries, and both it and SDPA a file with no rows.
-
-    So `0 = b` becomes an inequality that is just as true or false, and keeps its place: `0 <= 1`
-    for a zero `b`, otherwise `0 >= b` or `0 <= b`. A problem with no bounded row gains `0 <= 1`.
+    CSDP refuses a row with no entries, and both it and SDPA refuse a file with no rows. So `0 = b`
+    becomes an inequality that is just as true or false, and keeps its place: `0 <= 1` for a zero
+    `b`, otherwise `0 >= b` or `0 <= b`. A problem with no bounded row gains `0 <= 1`.
     """
+    problem = _on_real_blocks(problem)
     lower, upper = problem.lower, problem.upper
     if not (np.isfinite(lower) | np.isfinite(upper)).any():
         return replace(problem, lower=np.append(lower, -np.inf), upper=np.append(upper, 1.0))
@@ -106,29 +103,28 @@ def _on_real_blocks(problem: Problem) -> Problem:
       first, by a new last row.
     - A Hermitian matrix is `(Y11 + Y22 + i (Y21 - Y12)) / 2` for a real Y of twice the order.
     """
-    kinds, orders = problem.blocks.kinds, problem.blocks.orders
-    if np.isin(kinds, (Kind.NONNEGATIVE, Kind.PSD)).all():
+    given, orders, entries = problem.blocks, problem.blocks.orders, problem.entries
+    unchanged = given.is_nonnegative | given.are(PSD)
+    if unchanged.all():
         return problem
-    is_arrow = (kinds == Kind.SECOND_ORDER) & (orders > 1)
+    is_arrow = given.are(SecondOrder) & (orders > 1)
     blocks = Blocks(
-        np.where(is_arrow | problem.blocks.is_matrix, Kind.PSD, Kind.NONNEGATIVE),
-        np.where(np.isin(kinds, (Kind.FREE, Kind.HERMITIAN)), 2 * orders, orders),
+        np.where(is_arrow | given.is_matrix, PSD.kind, Nonnegative.kind),
+        np.where(given.is_free | given.is_hermitian, 2 * orders, orders),
     )
-    entries = problem.entries
-    kind = kinds[entries.block]
-    parts = [entries.take(np.isin(kind, (Kind.NONNEGATIVE, Kind.PSD)))]
+    parts = [entries.take(unchanged[entries.block])]
 
-    row, block, i, _, value = free = entries.take(kind == Kind.FREE)
+    row, block, i, _, value = free = entries.take(given.is_free[entries.block])
     parts += [free, Entries(row, block, i + orders[block], i + orders[block], -value)]
 
-    row, block, _, j, value = entries.take(kind == Kind.SECOND_ORDER)
+    row, block, _, j, value = entries.take(given.are(SecondOrder)[entries.block])
     parts.append(Entries(row, block, np.zeros_like(j), j, np.where(j == 0, value, value / 2)))
     arrows = np.flatnonzero(is_arrow)
     arrow = np.repeat(np.arange(len(arrows)), orders[arrows])
     i = ranges(np.zeros_like(arrows), orders[arrows])
     parts.append(Entries(problem.rows + arrow, arrows[arrow], i, i, np.where(i == 0, 1.0, -1.0)))
 
-    row, block, i, j, value = entries.take(kind == Kind.HERMITIAN)
+    row, block, i, j, value = entries.take(given.is_hermitian[entries.block])
     n, real, imaginary = orders[block], value.real / 2, value.imag / 2
     quarters = (i, j, real), (n + i, n + j, real), (i, n + j, -imaginary), (j, n + i, imaginary)
     parts += [Entries(row, block, *quarter) for quarter in quarters]

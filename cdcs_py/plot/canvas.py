@@ -1,19 +1,17 @@
-"""What all pictures share: a figure, text that stays text, and the way to a file."""
+"""What all pictures share: a new figure, labels from a user's text, and saving to a file."""
 
 from __future__ import annotations
 
-import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cdcs_py.base.text import printable
 from cdcs_py.errors import InputError
 from cdcs_py.io.atomic import replacing, require_writable
+from cdcs_py.io.source import Source
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-Target = str | os.PathLike[str]
 
 FORMATS = (".png", ".svg", ".pdf")
 LONGEST_LABEL = 80  # characters; more would squeeze the axes out of the figure
@@ -33,14 +31,14 @@ def literal(text: object) -> str:
     return line.replace("$", r"\$")
 
 
-def require_picture_path(path: Target) -> None:
+def require_picture_path(path: Source) -> None:
     """Refuse a path that `save` could not write."""
     if Path(path).suffix.lower() not in FORMATS:
         raise InputError(f"{path}: the name of a picture must end in {' or '.join(FORMATS)}.")
     require_writable(path)
 
 
-def save(figure: Figure, path: Target) -> None:
+def save(figure: Figure, path: Source) -> None:
     """Write a figure in the format of the path's extension. A failure leaves the old file whole."""
     require_picture_path(path)
     with replacing(path, "wb") as file:

@@ -10,7 +10,8 @@ import numpy as np
 from cdcs_py.base.arrays import Array
 from cdcs_py.base.text import counted, duration
 from cdcs_py.errors import InputError
-from cdcs_py.plot.canvas import Target, literal, new_figure, save
+from cdcs_py.io.source import Source
+from cdcs_py.plot.canvas import literal, new_figure, save
 from cdcs_py.result import Errors, History, Result
 
 if TYPE_CHECKING:
@@ -24,7 +25,7 @@ MOST_MARKERS = 60  # a phase with more iterations is drawn as a bare line
 
 def convergence(
     results: Result | Iterable[Result] | Mapping[str, Result],
-    path: Target | None = None,
+    path: Source | None = None,
     *,
     against: str = "iterations",
 ) -> Figure:
@@ -69,7 +70,7 @@ def _draw_one(figure: Figure, result: Result, field: str) -> None:
         below.set_xlabel(field)
     grid[0, 0].set(yscale="log", ylabel="relative error")
     grid[1, 0].set_ylabel("objective")
-    _frame(grid[1, 0], [history.objective, history.dual_objective])
+    _fit_view(grid[1, 0], [history.objective, history.dual_objective])
     for axes in grid[:, -1]:
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     name = f"{literal(result.name)}: " if result.name else ""
@@ -93,8 +94,9 @@ def _draw_several(figure: Figure, results: list[tuple[str, Result]], field: str)
         lines.append(line)
     above.set(yscale="log", ylabel="largest relative error")
     below.set(xlabel=field, ylabel="objective")
-    bounded = [result for _, result in results if result.certificate is None]  # rays run off
-    _frame(below, [result.history.objective for result in bounded or dict(results).values()])
+    # An infeasible run's objective diverges, so it sets the view only if all runs are such.
+    bounded = [result for _, result in results if result.certificate is None]
+    _fit_view(below, [result.history.objective for result in bounded or dict(results).values()])
     labels = [literal(label) + _phase_names(result.history) for label, result in results]
     # Before 3.10, Matplotlib leaves out a line that is given a label with a leading underscore.
     blanks = [""] * len(lines)
@@ -136,7 +138,7 @@ def _positive(errors: Array) -> Array:
     return np.where(np.isfinite(errors), np.maximum(errors, np.finfo(float).eps), np.nan)
 
 
-def _frame(axes: Any, series: list[Array]) -> None:
+def _fit_view(axes: Any, series: list[Array]) -> None:
     """Fit the view to where the objectives settle, since the first iterates can be far off."""
     settled = np.concatenate([values[len(values) // 2 :] for values in series])
     settled = settled[np.abs(settled) < 1e300]

@@ -6,18 +6,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cdcs_py.base.arrays import Array, offsets, owners, ranges
+from cdcs_py.base.arrays import Array, inverse, offsets, owners, ranges
 from cdcs_py.base.text import counted
 from cdcs_py.chordal.tree import CliqueTree
+from cdcs_py.driver.analysis import Analysis
 from cdcs_py.driver.report import matrix_clique_sizes
+from cdcs_py.driver.solver import Solver
 from cdcs_py.errors import InputError
-from cdcs_py.plot.canvas import Target, literal, new_figure, save
-from cdcs_py.problem import Problem
+from cdcs_py.io.source import Source
+from cdcs_py.plot.canvas import literal, new_figure, save
+from cdcs_py.problem import Problem, vertex_pairs
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from cdcs_py.driver.analysis import Analysis
 
 # Cells along each side. A larger pattern is binned, so that a lone entry stays visible.
 CELLS = 240
@@ -25,14 +26,11 @@ CELLS = 240
 UNMERGED = {"method": "admm-primal", "merge": False}
 
 
-def pattern(problem: Problem | Analysis, path: Target | None = None) -> Figure:
+def pattern(problem: Problem | Analysis, path: Source | None = None) -> Figure:
     """Draw the pattern as given, its chordal extension by clique, and the cliques' orders.
 
     The cliques are unmerged. For those of a solve, pass `Solver(problem, **settings).analyze()`.
     """
-    from cdcs_py.driver.analysis import Analysis
-    from cdcs_py.driver.solver import Solver
-
     analysis = Solver(problem, **UNMERGED).analyze() if isinstance(problem, Problem) else problem
     if not isinstance(analysis, Analysis):
         raise InputError(f"problem is a {type(problem).__name__}; it must be a Problem.")
@@ -54,14 +52,14 @@ def pattern(problem: Problem | Analysis, path: Target | None = None) -> Figure:
 def _draw_patterns(given: Any, extended: Any, problem: Problem, tree: CliqueTree) -> None:
     from matplotlib import colormaps
 
-    blocks, entries = problem.blocks, problem.entries
+    blocks = problem.blocks
     # A block has the same range of positions as of vertices, so `cell` serves for both.
-    is_drawn = np.repeat(blocks.is_matrix, blocks.orders)
+    is_drawn = blocks.by_vertex(blocks.is_matrix)
     order = int(is_drawn.sum())
     side = min(order, CELLS)
     cell = np.where(is_drawn, (np.cumsum(is_drawn) - 1) * side // order, -1)
-    kept = blocks.is_matrix[entries.block]
-    u, v = (blocks.starts[entries.block[kept]] + index[kept] for index in (entries.i, entries.j))
+    kept = blocks.is_matrix[problem.entries.block]
+    u, v = (vertices[kept] for vertices in vertex_pairs(problem))
 
     before = np.ones((side, side, 3))
     before[_marks(cell[u], cell[v], side)] = 0.15
@@ -97,11 +95,9 @@ def _cliques_by_cell(tree: CliqueTree, cell: Array, side: int) -> Array:
     first, last = cell[tree.first[clique]], cell[tree.first[clique + 1] - 1]
     widths = np.minimum(last, row) - first + 1
     by_size = np.argsort(tree.sizes, kind="stable")
-    standing = np.empty_like(by_size)
-    standing[by_size] = np.arange(tree.cliques)
     image = np.full((side, side), -1)
     pair = owners(offsets(widths))
-    np.maximum.at(image, (row[pair], ranges(first, widths)), standing[clique[pair]])
+    np.maximum.at(image, (row[pair], ranges(first, widths)), inverse(by_size)[clique[pair]])
     image = np.maximum(image, image.T)
     return np.where(image < 0, -1, by_size[image])
 

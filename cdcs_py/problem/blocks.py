@@ -53,6 +53,11 @@ class Blocks(ConeTable, Sequence[Block]):
     def vertices(self) -> int:
         return int(self.starts[-1])
 
+    @property
+    def dense_sizes(self) -> Array:
+        """How many numbers each block has when it is written out in full, as files do."""
+        return np.where(self.is_matrix, self.orders**2, self.orders)
+
     def extended(self, block: type[Block], order: int) -> "Blocks":
         """These blocks followed by one more, unless that would be empty."""
         if order == 0:
@@ -75,9 +80,8 @@ class Blocks(ConeTable, Sequence[Block]):
 
     def __eq__(self, other: object) -> bool:
         if isinstance(other, Blocks):
-            return np.array_equal(self.kinds, other.kinds) and np.array_equal(
-                self.orders, other.orders
-            )
+            same_kinds = np.array_equal(self.kinds, other.kinds)
+            return same_kinds and np.array_equal(self.orders, other.orders)
         return isinstance(other, Sequence) and list(self) == list(other)
 
     def __repr__(self) -> str:

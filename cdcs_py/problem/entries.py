@@ -12,7 +12,7 @@ from cdcs_py.problem.validation import first_true, integers, numbers
 
 OBJECTIVE = -1  # the row number of C's entries
 
-# The peak while sorting: the stored form twice, the keys and the permutation.
+# The most memory is in use while sorting: the stored form twice, the keys and the permutation.
 BYTES_PER_ENTRY = 72
 # An imaginary part this small beside the real part is rounding, as in the diagonal of U @ U^H.
 _ROUNDING = 1e-10
@@ -74,10 +74,8 @@ def first_fault(blocks: Blocks, rows: int, raw: Entries, base: int) -> tuple[int
     order = blocks.orders.astype(np.int32)[block]
     if (k := first_true((i < 0) | (j < 0) | (i >= order) | (j >= order))) is not None:
         hint = f"; indices count from {base}" if min(i[k], j[k]) < 0 else ""
-        return (
-            k,
-            f"{entry(k)} lies outside block {shown(block, k)}, which has order {order[k]}{hint}",
-        )
+        where = f"block {shown(block, k)}, which has order {order[k]}"
+        return k, f"{entry(k)} lies outside {where}{hint}"
     if (k := first_true(~blocks.is_matrix[block] & (i != j))) is not None:
         return k, f"{entry(k)} is off the diagonal of block {shown(block, k)}, which is a vector"
     if (k := first_true(~np.isfinite(value))) is not None:
@@ -98,7 +96,10 @@ def upper_triangle(raw: Entries) -> Entries:
 
 
 def arrange(blocks: Blocks, upper: Entries) -> tuple[Array | slice, Array]:
-    """The stable order that sorts upper-triangle entries, and which of them then start a place."""
+    """The stable order that sorts upper-triangle entries, and a mask over the sorted ones.
+
+    The mask marks the first of each run of entries with the same row, block, i and j.
+    """
     cells = offsets(blocks.orders**2)
     key = blocks.orders[upper.block]
     key *= upper.i
@@ -148,7 +149,6 @@ def finish(blocks: Blocks, summed: Entries) -> Entries:
     value = summed.value
     if (k := first_true(~np.isfinite(value))) is not None:
         raise InputError(f"{place(k)} overflows double precision; scale the problem.")
-    hermitian = blocks.is_hermitian
     if value.dtype.kind == "c":
         if (k := first_not_real(blocks, summed)) is not None:
             raise InputError(
@@ -156,7 +156,7 @@ def finish(blocks: Blocks, summed: Entries) -> Entries:
                 "may be complex."
             )
         value = np.where(_must_be_real(blocks, summed), value.real, value)
-    value = value.astype(complex, copy=False) if hermitian.any() else value.real
+    value = value.astype(complex, copy=False) if blocks.is_hermitian.any() else value.real
     stored = summed._replace(value=np.ascontiguousarray(value))
     return stored if value.all() else stored.take(value != 0)
 

@@ -22,8 +22,8 @@ from cdcs_py.problem.entries import (
 )
 from cdcs_py.problem.validation import first_true, numbers
 
-# The two triangles may differ by this many roundings of the matrix's largest entry, as they do in
-# a computed Q @ D @ Q.T, and by the square root of one rounding of the entry, as in an inverse.
+# The two triangles may differ by this many times eps * (the largest entry), as in a computed
+# Q @ D @ Q.T, plus sqrt(eps) * (the entry itself), as in a computed inverse.
 _ROUNDINGS = 256
 
 

@@ -135,9 +135,8 @@ class Problem:
         not be symmetric. `cdcs_py.io.to_sedumi` turns a result into `x` and `y`.
         """
         cone, entries, right = read_sedumi(A, b, c, K)
-        return cls(
-            cone.blocks, entries, *row_bounds(len(right), right, None, None), name=name, _cone=cone
-        )
+        bounds = row_bounds(len(right), right, None, None)
+        return cls(cone.blocks, entries, *bounds, name=name, _cone=cone)
 
     def updated(
         self,

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from cdcs_py.base.arrays import Array, offsets
+from cdcs_py.base.arrays import Array, inverse, offsets, owners
 from cdcs_py.base.limits import MAX_ORDER, MAX_ROWS, require_memory, require_within
 from cdcs_py.cones.block import Kind
 from cdcs_py.errors import InputError, InputWarning
@@ -28,7 +28,7 @@ _COMPLEX = ("xcomplex", "scomplex", "ycomplex")
 
 @dataclass(frozen=True, eq=False)
 class Cone:
-    """The fields of `K`. Its three lists of complex things count from 0 here.
+    """The fields of `K`. Here `xcomplex`, `scomplex` and `ycomplex` count from 0.
 
     The Hermitian matrices of `K.z` come last in `s`, and are listed in `scomplex`.
     """
@@ -54,12 +54,13 @@ class Cone:
 
     @cached_property
     def _parts(self) -> Array:
-        """The part that holds each vector variable, then each imaginary part of one.
+        """For each vector variable, and then each imaginary part of one, the part that holds it.
 
+        The parts are numbered as in `vector_starts`: 0 is free, 1 nonnegative, and the rest cones.
         An imaginary part joins the norm in a second-order cone; anywhere else it is free.
         """
         starts = self.vector_starts
-        real = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+        real = owners(starts)
         home = real[self.xcomplex]
         heads = np.where(home < 2 + len(self.q), 1, 2)
         in_norm = (home >= 2) & (self.xcomplex - starts[home] >= heads)
@@ -80,8 +81,7 @@ class Cone:
         A rotated cone, `2 x0 x1 >= |rest|^2`, is a second-order cone in `(x0 +- x1) / sqrt 2`.
         """
         count = int(self.vector_starts[-1])
-        vertex = np.empty(len(self._parts), dtype=np.int64)
-        vertex[np.argsort(self._parts, kind="stable")] = np.arange(len(vertex))
+        vertex = inverse(np.argsort(self._parts, kind="stable"))
         heads = self.vector_starts[2 + len(self.q) : -1]
         half = np.full(len(heads), np.sqrt(0.5))
         diagonal = np.ones(count)
@@ -110,12 +110,13 @@ def read_sedumi(A: Any, b: Any, c: Any, K: Any) -> tuple[Cone, Entries, Array]:
     if (k := first_true(unlisted)) is not None:
         raise InputError(f"b[{k}] is complex; make it real, or list row {k + 1} in K.ycomplex.")
 
-    twin = np.isin(body.i, cone.ycomplex)  # Im(a x) is Re(-i a x)
-    twin_rows = rows + np.searchsorted(cone.ycomplex, body.i[twin])
-    row = np.concatenate([np.full(len(cost.value), OBJECTIVE), body.i, twin_rows])
+    # A complex row is repeated for its imaginary part, since Im(a x) is Re(-i a x).
+    repeated = np.isin(body.i, cone.ycomplex)
+    new_rows = rows + np.searchsorted(cone.ycomplex, body.i[repeated])
+    row = np.concatenate([np.full(len(cost.value), OBJECTIVE), body.i, new_rows])
     place = _places(cost, size, "c", f"K describes {size:,} variables")
-    place = np.concatenate([place, body.j, body.j[twin]])
-    turned = [1j * body.value[twin].conj()] if twin.any() else []
+    place = np.concatenate([place, body.j, body.j[repeated]])
+    turned = [1j * body.value[repeated].conj()] if repeated.any() else []
     value = np.concatenate([cost.value, body.value.conj(), *turned])
     if value.imag.any() and not any(len(getattr(cone, name)) for name in _COMPLEX):
         cone = _made_hermitian(cone, place[value.imag != 0])
@@ -149,7 +150,7 @@ def _cone(K: Any) -> Cone:
     _require_listed(scomplex, len(lists["s"]), "scomplex", "matrices")
     orders = np.concatenate([lists["s"], lists["z"]])
     scomplex = np.concatenate([scomplex, np.arange(len(lists["s"]), len(orders))])
-    if lists["z"].tolist() == [1]:  # any other count of a zero cone fails on the shape of A
+    if lists["z"].tolist() == [1]:  # a larger zero cone of SCS would not fit the shape of A
         warnings.warn(
             "K.z = 1 is read as in SeDuMi, as a last Hermitian matrix of order 1. For the zero "
             "cone of SCS, use K.f.",
@@ -174,9 +175,8 @@ def _finite(given: Any, label: str) -> Nonzeros:
         index = data.i[k] if len(data.shape) == 1 else f"{data.i[k]}, {data.j[k]}"
         found = "NaN" if np.isnan(data.value[k]) else data.value[k]
         raise InputError(f"{label}[{index}], counting from 0, is {found}; it must be finite.")
-    if any(
-        ((k < 0) | (k >= n)).any() for k, n in ((data.i, data.shape[0]), (data.j, data.shape[-1]))
-    ):
+    sides = (data.i, data.shape[0]), (data.j, data.shape[-1])
+    if any(((index < 0) | (index >= size)).any() for index, size in sides):
         raise InputError(f"{label} is a damaged sparse matrix: it has an entry outside its shape.")
     value = data.value.astype(complex if data.value.dtype.kind == "c" else float, copy=False)
     return Nonzeros(data.shape, data.i.astype(np.int64), data.j.astype(np.int64), value)
@@ -236,6 +236,6 @@ def _entries(cone: Cone, rows: int, row: Array, place: Array, value: Array) -> E
     matrix = np.searchsorted(starts, place, side="right") - 1
     j, i = np.divmod(place - starts[matrix], cone.s[matrix])
     block = matrix + len(blocks) - len(cone.s)
-    value = np.where((blocks.is_hermitian[block]) & (i != j), value, value.real)
+    value = np.where(blocks.is_hermitian[block] & (i != j), value, value.real)
     matrices = Entries(row, block, i, j, np.where(i == j, value, value / 2))
     return canonical(blocks, concatenate([vectors, matrices]))

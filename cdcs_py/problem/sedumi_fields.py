@@ -60,7 +60,11 @@ def _is_blank(value: Any) -> bool:
 
 
 def _allows_full_rank(ranks: Array, orders: Array) -> bool:
-    """YALMIP lists each matrix's order. Other tools then add matrices of order 1 to `K.s` alone."""
+    """Whether these limits on the ranks restrict no matrix.
+
+    For no limit, YALMIP lists each matrix's order. Other tools may later add matrices of order 1 to
+    `K.s`, and not to that list.
+    """
     for listed in orders, orders[orders > 1]:
         if len(listed) == len(ranks):
             return bool((ranks >= listed).all())

@@ -8,7 +8,7 @@ import pytest
 
 from cdcs_py import InputError
 from cdcs_py.io.atomic import replacing, require_writable
-from cdcs_py.io.source import read_text
+from cdcs_py.io.source import plain_bytes
 from cdcs_py.io.tables import write_csv
 
 
@@ -66,10 +66,9 @@ def test_text_in_a_table_stays_text(tmp_path):
     ]
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
-def test_text_is_decoded(tmp_path, encoding):
-    (tmp_path / "t").write_bytes("Lovász\r\n€\r".encode(encoding))
-    assert read_text(tmp_path / "t") == "Lovász\n€\n"
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le"])
+def test_text_is_decoded(encoding):
+    assert plain_bytes("Lovász\r\n€\r".encode(encoding), "t").decode() == "Lovász\n€\n"
 
 
 def test_tables_and_problems_load_no_compiler(request):

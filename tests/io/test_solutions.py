@@ -18,7 +18,7 @@ FITTING = cdcs.Problem.from_matrices([np.eye(3), np.ones(2)], [None, None], 0)
 def assert_made_up(found, status):
     result, X, Z = made_up_result(status=status)
     for field in fields(result):
-        if field.name not in ("history", "_point"):
+        if field.name not in ("history", "_solution"):
             assert getattr(found, field.name) == getattr(result, field.name)
     assert found.status is status
     np.testing.assert_equal(vars(found.history), vars(result.history))

@@ -3,7 +3,6 @@
 import struct
 from typing import Any
 
-from cdcs_py.base.limits import refusing_exhaustion
 from cdcs_py.errors import InputError
 from cdcs_py.io.matlab.hdf5 import load_hdf5
 from cdcs_py.io.matlab.tagged import load_tagged
@@ -29,8 +28,7 @@ def load_mat(data: bytes, name: str) -> dict[str, Any]:
             f"{name}: this is a MATLAB file of version 4, which cannot hold a struct such as K or "
             "mpc, and is not read. Save the data with -v7."
         )
-    with refusing_exhaustion(name):
-        return (load_hdf5 if _is_hdf5(data) else load_tagged)(data, name)
+    return (load_hdf5 if _is_hdf5(data) else load_tagged)(data, name)
 
 
 def _is_hdf5(data: bytes) -> bool:

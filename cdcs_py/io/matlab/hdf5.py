@@ -31,7 +31,7 @@ def load_hdf5(data: bytes, name: str) -> dict[str, Any]:
 
 
 class _Hdf5Reader:
-    """Follows no link and no storage that leads out of the file."""
+    """Reads the variables of one file. It follows no link, and reads no data from other files."""
 
     def __init__(self, h5py: Any, budget: Budget) -> None:
         self._h5py, self._budget = h5py, budget

@@ -18,20 +18,11 @@ from cdcs_py.io.matlab.values import DEEPEST, Budget, joined, sparse_matrix
 
 _HEADER = 128
 # Types of element.
-_NUMBERS = {
-    1: "i1",
-    2: "u1",
-    3: "i2",
-    4: "u2",
-    5: "i4",
-    6: "u4",
-    7: "f4",
-    9: "f8",
-    12: "i8",
-    13: "u8",
-}
+_SIGNED = {1: "i1", 3: "i2", 5: "i4", 12: "i8"}
+_UNSIGNED = {2: "u1", 4: "u2", 6: "u4", 13: "u8"}
+_FLOATING = {7: "f4", 9: "f8"}
 _UTF8 = 16
-_STORED = {**_NUMBERS, _UTF8: "u1", 17: "u2", 18: "u4"}
+_STORED = {**_SIGNED, **_UNSIGNED, **_FLOATING, _UTF8: "u1", 17: "u2", 18: "u4"}
 _MATRIX, _COMPRESSED = 14, 15
 # Classes of matrix, and their flags.
 _STRUCT, _TEXT, _SPARSE, _DOUBLE, _DENSE, _OPAQUE = 2, 4, 5, 6, range(6, 16), 17
@@ -54,7 +45,7 @@ def load_tagged(data: bytes, name: str) -> dict[str, Any]:
 
 
 class _Reader:
-    """Its methods raise ValueError at an inconsistency."""
+    """Parses the elements of one file. Its methods raise ValueError if the data is inconsistent."""
 
     def __init__(self, byte_order: str, budget: Budget) -> None:
         self._order, self._budget = byte_order, budget
@@ -97,9 +88,8 @@ class _Reader:
         if kind in _DENSE:
             values = self._values(parts, flags).reshape(shape, order="F")
             # MATLAB stores whole doubles in the smallest integer type that holds them.
-            return name, values.astype(
-                np.result_type(values, float) if kind == _DOUBLE else values.dtype
-            )
+            dtype = np.result_type(values, float) if kind == _DOUBLE else values.dtype
+            return name, values.astype(dtype)
         if kind == _SPARSE:
             rows, columns = shape
             indices, starts = self._numbers(_next(parts)), self._numbers(_next(parts))
