@@ -21,9 +21,8 @@ def test_only_the_cones_and_the_formats_compare_kinds():
         for side in (node.left, *node.comparators)
         if "Kind." in ast.unparse(side) or ".kinds[" in ast.unparse(side)
     }
-    # `exported` undoes what the SDPA writer restates.
     others = {path for path in comparing if not path.startswith(("cones/", "io/"))}
-    assert others == {"conversion/exported.py"}
+    assert others == set()
 
 
 def test_no_two_classes_have_one_name():

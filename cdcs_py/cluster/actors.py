@@ -24,7 +24,7 @@ class WorkerLost(ConnectionError):
 
 
 class Host:
-    """The actor. Between calls it holds its part, and no thread or setting of the worker's."""
+    """The actor. It keeps its part between calls, but leaves the worker's threads as they were."""
 
     def __init__(self, threads: int) -> None:
         self._workers = Workers(threads)
@@ -33,8 +33,11 @@ class Host:
         return cdcs_py.__version__
 
     def answer(self, message: bytes) -> bytes:
-        """Messages are pickled whole. Dask would deliver arrays as views of its buffers, which may
-        be read-only or unaligned, and kernels would be compiled again for them."""
+        """Call the method of the part that `message` names, and return its result.
+
+        Messages are pickled whole. Dask would deliver arrays as views of its buffers, which may be
+        read-only or unaligned, and kernels would be compiled again for them.
+        """
         name, arguments = pickle.loads(message)
         with self._workers, reusing_memory(), np.errstate(all="ignore"):
             if name == "load":
@@ -69,7 +72,8 @@ class Actors:
         self._futures: list[Any] = []
         self._actors: list[Any] = []
 
-    def hire(self, threads: dict[str, int]) -> None:
+    def start(self, threads: dict[str, int]) -> None:
+        """Start an actor at each address, with that many threads, and check its version."""
         client = self._client
         for address, count in threads.items():
             self._futures.append(client.submit(Host, count, actor=True, workers=[address]))
@@ -88,9 +92,8 @@ class Actors:
                 if not threads.keys() <= available_workers(client).keys():
                     raise WorkerLost from error
                 cause = error.__cause__ or error
-                raise InputError(
-                    f"The cluster cannot run the solver ({cause}). {advice}"
-                ) from error
+                message = f"The cluster cannot run the solver ({cause}). {advice}"
+                raise InputError(message) from error
         with client.as_current():  # the handle in a future binds to whichever client is the default
             self._actors = [Actor(Host, at, f.key) for at, f in zip(threads, self._futures)]
         for address, version in zip(threads, self._call("version", [()] * len(threads))):

@@ -19,7 +19,11 @@ from cdcs_py.prepare.equilibration import Units
 
 
 class Piece(NamedTuple):
-    """A worker's entries are its own, and then those of the boundary that its cones hold."""
+    """The data of one worker, or of the boundary.
+
+    A worker's own entries come first, and then the *foreign* ones: those of the boundary that its
+    cones hold.
+    """
 
     data: Decomposed
     border: Border
@@ -37,14 +41,12 @@ class Places(NamedTuple):
     shared_entries: Array
     shared_rows: Array
 
-    @property
-    def shared_values(self) -> Array:
-        """`shared_rows` where the objective counts as row 0."""
-        return np.append(0, self.shared_rows + 1)
-
 
 class Cut:
-    """`places` has one item for each part that has a cone, and then one for the boundary."""
+    """The pieces that a partition of the cones makes of a problem.
+
+    `places` has one item for each part that has a cone, and then one for the boundary.
+    """
 
     def __init__(self, data: Decomposed, part_of_cone: Array) -> None:
         self.data = data
@@ -63,10 +65,8 @@ class Cut:
             stack = ranges(starts[cones], starts[cones + 1] - starts[cones])
             held = data.index[stack]
             shared = np.searchsorted(entries[-1], np.unique(held[entry_home[held] == boundary]))
-            touched = np.unique(
-                self._shared_rows[:, entries[part]].indices if len(cones) else cones
-            )
-            self.places.append(Places(entries[part], rows[part], stack, shared, touched))
+            touched = self._shared_rows[:, entries[part]].indices if len(cones) else cones
+            self.places.append(Places(entries[part], rows[part], stack, shared, np.unique(touched)))
 
     def pieces(self, units: Units, ray_units: Units) -> Iterator[Piece]:
         data, boundary = self.data, self.places[-1]
@@ -83,9 +83,8 @@ class Cut:
                 border = Border(None, data.counts[entries], np.append(cost @ cost, squares))
             else:
                 A = data.A[places.rows]
-                A = sparse.csr_array(
-                    (A.data, local[A.indices], A.indptr), (A.shape[0], len(entries))
-                )
+                shape = A.shape[0], len(entries)
+                A = sparse.csr_array((A.data, local[A.indices], A.indptr), shape)
                 shared.resize(shared.shape[0], len(entries))
                 border = Border(shared[places.shared_rows])
             own = Decomposed(
@@ -113,7 +112,7 @@ class Cut:
         ]
 
     def join(self, iterates: Sequence[Iterate]) -> Iterate:
-        """The whole of the pieces' iterates."""
+        """The iterate of the whole problem, from those of the pieces."""
         data = self.data
         x, y, z = np.empty_like(data.c), np.empty_like(data.lower), np.empty(data.cones.size)
         for places, own in zip(self.places, iterates):

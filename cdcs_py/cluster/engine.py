@@ -33,62 +33,59 @@ class ClusterEngine(AdmmEngine):
     def _loop(
         self, monitor: CliqueMonitor, start: Iterate | None, penalty: float | None
     ) -> float | None:
-        return _run(monitor, start, penalty)
-
-
-def _run(monitor: CliqueMonitor, start: Iterate | None, penalty: float | None) -> float | None:
-    """`admm.run`, again after each loss. The monitor is left with the best iterate."""
-    settings, losses = monitor.run.settings, 0
-    threads = available_workers(settings.client, JOIN_SECONDS)
-    if not threads:
-        raise InputError(
-            "The Dask client is not connected to a scheduler."
-            if settings.client.status != "running"
-            else "The Dask cluster has no workers. Start one with `dask worker "
-            f"{settings.client.scheduler.address}`."
-        )
-    while True:
-        actors, iterates = Actors(settings.client), None
-        try:
-            try:
-                iterates = _hand_out(actors, threads, monitor)
-                penalty = admm.run(iterates, monitor, start, penalty)
-            except KeyboardInterrupt:
-                monitor.stop(Status.INTERRUPTED)
-            if not monitor.settled:
-                monitor.secure()
-            return penalty
-        except WorkerLost:
-            start = monitor.fall_back() or start
-        except KeyboardInterrupt:  # a second one, which will not wait for the best iterate
-            monitor.fall_back()
-            raise
-        finally:
-            actors.release()
-
-        if iterates is not None:
-            penalty, losses = iterates.penalty or penalty, 0 if iterates.checkpoints else losses
-        losses, threads = losses + 1, {}
-        if not monitor.stopped and losses < MAX_LOSSES:
-            patience = min(REJOIN_SECONDS, monitor.run.seconds_left)
-            threads = available_workers(settings.client, patience)
-        if monitor.run.seconds_left <= 0:
-            monitor.stop(Status.TIME_LIMIT)
-            threads = {}
-        _warn(len(threads), losses)
+        """`admm.run`, again whenever a worker is lost. The monitor keeps the best iterate."""
+        settings, losses = monitor.run.settings, 0
+        threads = available_workers(settings.client, JOIN_SECONDS)
         if not threads:
-            monitor.stop(Status.INTERRUPTED)
-            return penalty
+            raise InputError(
+                "The Dask client is not connected to a scheduler."
+                if settings.client.status != "running"
+                else "The Dask cluster has no workers. Start one with `dask worker "
+                f"{settings.client.scheduler.address}`."
+            )
+        while True:
+            actors, iterates = Actors(settings.client), None
+            try:
+                try:
+                    iterates = _hand_out(actors, threads, monitor)
+                    penalty = admm.run(iterates, monitor, start, penalty)
+                except KeyboardInterrupt:
+                    monitor.stop(Status.INTERRUPTED)
+                if not monitor.settled:
+                    monitor.secure()
+                return penalty
+            except WorkerLost:
+                start = monitor.fall_back() or start
+            except KeyboardInterrupt:  # a second one, which will not wait for the best iterate
+                monitor.fall_back()
+                raise
+            finally:
+                actors.release()
+
+            if iterates is not None:
+                penalty, losses = iterates.penalty or penalty, 0 if iterates.checkpoints else losses
+            losses, threads = losses + 1, {}
+            if not monitor.stopped and losses < MAX_LOSSES:
+                patience = min(REJOIN_SECONDS, monitor.run.seconds_left)
+                threads = available_workers(settings.client, patience)
+            if monitor.run.seconds_left <= 0:
+                monitor.stop(Status.TIME_LIMIT)
+                threads = {}
+            _warn(len(threads), losses)
+            if not threads:
+                monitor.stop(Status.INTERRUPTED)
+                return penalty
 
 
 def _hand_out(
     actors: Actors, threads: dict[str, int], monitor: CliqueMonitor
 ) -> DistributedIterates:
+    """Cut the problem in proportion to the workers' threads, and send each its piece."""
     prepared, settings, addresses = monitor.prepared, monitor.run.settings, list(threads)
     threads = {at: min(count, settings.threads or count) for at, count in threads.items()}
     shares = np.array(list(threads.values()), dtype=float)
     cut = Cut(prepared.scaled, partition(prepared.scaled, prepared.layout.tree.parent, shares))
-    actors.hire({addresses[part]: threads[addresses[part]] for part in cut.parts})
+    actors.start({addresses[part]: threads[addresses[part]] for part in cut.parts})
     *pieces, shared = cut.pieces(prepared.units, _ray_units(prepared))
     method = settings.acceleration, settings.relaxation
     actors.ask("load", [(piece, *method) for piece in pieces])

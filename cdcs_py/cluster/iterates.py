@@ -1,4 +1,4 @@
-"""The `Iterates` of a problem that is spread over workers.
+"""The `Iterates` of a problem that is distributed over workers.
 
 An iteration is two round trips. In the first, the workers move their vectors, project them, and
 return their sums on the boundary. The client decides the boundary's entries and multipliers. In
@@ -6,7 +6,7 @@ the second, the workers get those, finish the step, and return a few scalars.
 """
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -25,9 +25,10 @@ from cdcs_py.stopping.residuals import CERTIFICATE_TOL
 
 
 class DistributedIterates:
-    """The workers of `actors` hold the pieces of `cut`. Steps have the monitor's numbers.
+    """`Iterates` whose vectors lie on the workers, one piece of `cut` each, and on the boundary.
 
-    The best iterate is fetched at the checkpoints' interval, in case a worker dies.
+    Steps are numbered as the monitor counts them. The best iterate is fetched once in each
+    checkpoint interval, in case a worker dies.
     """
 
     def __init__(self, actors: Actors, cut: Cut, shared: Boundary, monitor: CliqueMonitor) -> None:
@@ -37,7 +38,8 @@ class DistributedIterates:
         *parts, edge = cut.places
         self._entries = _Sharing([part.shared_entries for part in parts], len(edge.entries))
         self._rows = _Sharing([part.shared_rows for part in parts], len(edge.rows))
-        self._values = _Sharing([part.shared_values for part in parts], 1 + len(edge.rows))
+        values = [np.append(0, part.shared_rows + 1) for part in parts]  # the objective is first
+        self._values = _Sharing(values, 1 + len(edge.rows))
         self._count = len(parts)
         self._move: Move = ()  # travels with the next step
         self.penalty: float | None = None
@@ -63,14 +65,14 @@ class DistributedIterates:
         given = map(Decided, entries.split(x), rows.split(y), values.split(misses))
         answers = self._actors.ask("conclude", [(number, penalty, slot, own) for own in given])
         readings, terms = zip(*answers)
-        shared = self._boundary.conclude(number, penalty, slot, rows.total(terms))
+        shared = self._boundary.finish(number, penalty, slot, rows.total(terms))
         return _total([shared, *readings])
 
     def iterate(self) -> Callable[[], Iterate]:
         return partial(self._fetch, "iterate", self._monitor.iterations + 1)
 
     def drift(self, offer: Callable[[Iterate], float]) -> float | None:
-        """The drift is fetched only if it is a certificate but for its cones."""
+        """The ray is fetched only if it passes the tests of a certificate that need no cones."""
         ray = self._boundary.mark()
         if ray is None:
             self._actors.ask("mark", [()] * self._count)
@@ -111,8 +113,8 @@ class _Sharing:
     def __init__(self, used: list[Array], size: int) -> None:
         self._used, self._all, self._size = used, np.concatenate(used), size
 
-    def total(self, terms: Iterable[Array]) -> Array:
-        return np.bincount(self._all, np.concatenate(list(terms)), minlength=self._size)
+    def total(self, terms: Sequence[Array]) -> Array:
+        return np.bincount(self._all, np.concatenate(terms), minlength=self._size)
 
     def split(self, numbers: Array) -> list[Array]:
         return [numbers[used] for used in self._used]

@@ -26,7 +26,7 @@ class Shared(NamedTuple):
 
 
 class Screened(NamedTuple):
-    """A piece's terms of a ray's residuals without its cones, as in `CliqueMonitor.offer`."""
+    """A piece's terms of the residuals of a ray, leaving aside its distance from the cones."""
 
     bound: float
     dual_squares: float
@@ -44,7 +44,7 @@ class _Part:
         self._kept: dict[int, Callable[[], Iterate]] = {}
 
     def iterate(self, number: int) -> Iterate:
-        """That of the last step or of the best."""
+        """The iterate of step `number`, which must be the last step or the best one."""
         return self._kept[number]()
 
     def _gather(self, move: Move, accuracy: float, best: int) -> None:
@@ -58,9 +58,8 @@ class _Part:
         self._decided = self._consensus.decide(vector, self._gathered, penalty, given)
         return self._decided
 
-    def _conclude(
-        self, number: int, penalty: float, slot: Slot, elsewhere: Array | float
-    ) -> Reading:
+    def finish(self, number: int, penalty: float, slot: Slot, elsewhere: Array | float) -> Reading:
+        """Conclude step `number`. `elsewhere` is what other pieces add to A x on these rows."""
         iterates, foreign = self._iterates, self._piece.foreign_entries
         step = self._consensus.conclude(
             iterates.vector, self._gathered, self._decided, penalty, foreign, elsewhere
@@ -78,7 +77,7 @@ class _Part:
         return self._ray
 
     def _screened(self, ray: Iterate, sums: Array, values: Array) -> Screened:
-        """`sums` are A' y + H' z, and `values` A x, complete on this piece's own."""
+        """`sums` is A' y + H' z and `values` is A x, complete on this piece's entries and rows."""
         data, units = self._piece.data, self._piece.ray_units
         dual = (sums * units.x)[: self._own]
         rows = data.admissible(-values) / units.rows  # those that move towards a finite bound
@@ -95,7 +94,7 @@ class Interior(_Part):
         self._shared_rows = piece.border.rows
 
     def start(self, iterate: Iterate | None, penalty: float) -> tuple[int, Array]:
-        """Its vector's length, and its terms of the values of the objective and shared rows."""
+        """Return the vector's length, and this part's terms of c.x and of the shared rows."""
         x = np.zeros_like(self._piece.data.c) if iterate is None else iterate.x
         values = np.append(self._piece.data.c @ x, self._shared_rows @ x)
         return self._iterates.start(iterate, penalty), values
@@ -109,12 +108,12 @@ class Interior(_Part):
     def conclude(
         self, number: int, penalty: float, slot: Slot, given: Decided
     ) -> tuple[Reading, Array]:
-        """Its reading, and its terms of A x on the shared rows."""
+        """Return this part's reading, and its terms of A x on the shared rows."""
         x = self._decide(penalty, given).x
-        return self._conclude(number, penalty, slot, 0.0), self._shared_rows @ x
+        return self.finish(number, penalty, slot, 0.0), self._shared_rows @ x
 
     def screen(self, shared_y: Array) -> tuple[Screened, Array, Array]:
-        """Its terms of the drift's residuals, and of A' y + H' z and A x on the boundary."""
+        """Return its terms of the ray's residuals, and of A' y + H' z and A x on the boundary."""
         ray, data = self.mark(), self._piece.data
         assert ray is not None
         sums = data.transpose @ ray.y + self._shared_rows.T @ shared_y + data.summed(ray.z)
@@ -135,9 +134,6 @@ class Boundary(_Part):
         for own, others in zip(self._gathered[1:], shared):
             own += others
         return self._decide(penalty, NOTHING)
-
-    def conclude(self, number: int, penalty: float, slot: Slot, values: Array) -> Reading:
-        return self._conclude(number, penalty, slot, values)
 
     def screen(self, ray: Iterate, sums: Array, values: Array) -> Screened:
         data = self._piece.data

@@ -12,7 +12,7 @@ from cdcs_py.prepare.decomposed import Decomposed
 from cdcs_py.runtime.threads import balance
 
 COPY_SECONDS = 2e-8  # what a nonzero of a row, or of the objective, adds to an iteration
-# A longer row spans parts wherever the cuts fall, and then costs one number, so it has no say.
+# A longer row spans several parts wherever the cuts fall, so the partition ignores it.
 LONGEST_TYING_ROW = 200
 WEIGHT_SUM = 2**28  # METIS takes integer weights, whose sums must fit in 32 bits
 

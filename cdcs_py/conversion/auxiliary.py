@@ -1,4 +1,4 @@
-"""Auxiliary variables for rows that span several cliques: Algorithm 3 of Zhang and Lavaei.
+"""Auxiliary variables for rows that span several cliques: Algorithm 3 of Zhang and Lavaei (2021).
 
 Such a row becomes one equation per clique of the least subtree that joins its cliques. Each hands
 its partial sum to its parent in a free variable, and the topmost keeps the row's number and bounds.
@@ -16,7 +16,10 @@ from cdcs_py.runtime.compiler import kernel
 
 
 def decouple_rows(plain: Problem, rows: int, tree: CliqueTree) -> Problem:
-    """Split the first `rows` rows of a plain conversion. Vector elements stay at the top."""
+    """Split the first `rows` rows of a plain conversion.
+
+    A term in a vector block belongs to no clique, and stays in the row's topmost equation.
+    """
     terms = Terms.of(plain)
     in_matrix = plain.blocks.is_matrix[plain.entries.block]
     movable = np.flatnonzero(in_matrix & (terms.row >= 0) & (terms.row < rows))
@@ -34,9 +37,7 @@ def decouple_rows(plain: Problem, rows: int, tree: CliqueTree) -> Problem:
 
     blocks = plain.blocks.extended(Free, len(senders))
     lower, upper = (np.pad(side, (0, len(senders))) for side in (plain.lower, plain.upper))
-    return assemble(
-        blocks, Terms.joined(terms, sent, received), lower, upper, plain.maximize, plain
-    )
+    return assemble(blocks, Terms.joined(terms, sent, received), lower, upper, plain)
 
 
 def _subtrees(tree: CliqueTree, covers: Array) -> tuple[Array, Array]:

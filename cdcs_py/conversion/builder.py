@@ -1,5 +1,6 @@
 """A problem under construction, with its entries addressed by vertex."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from cdcs_py.problem.blocks import Blocks
 
 
 class Terms(NamedTuple):
-    """Row `row[k]` has `value[k]` at the vertices `(u[k], v[k])`, and its conjugate opposite."""
+    """Row `row[k]` has `value[k]` at `(u[k], v[k])`, and its conjugate at `(v[k], u[k])`."""
 
     row: Array
     u: Array
@@ -43,22 +44,10 @@ def coordinates(blocks: Blocks, u: Array, v: Array) -> Terms:
     return Terms(row, u[entry], v[entry], value)
 
 
-def assemble(
-    blocks: Blocks, terms: Terms, lower: Array, upper: Array, maximize: bool, like: Problem
-) -> Problem:
-    """The problem with these parts, and the offset and name of `like`."""
-    block = blocks.block_of(terms.u)
-    i, j = terms.u - blocks.starts[block], terms.v - blocks.starts[block]
-    return Problem.from_entries(
-        blocks,
-        terms.row,
-        block,
-        i,
-        j,
-        terms.value,
-        lower=lower,
-        upper=upper,
-        maximize=maximize,
-        offset=like.offset,
-        name=like.name,
-    )
+def assemble(blocks: Blocks, terms: Terms, lower: Array, upper: Array, like: Problem) -> Problem:
+    """The problem with these parts, and the sense, offset and name of `like`."""
+    row, u, v, value = terms
+    block = blocks.block_of(u)
+    i, j = u - blocks.starts[block], v - blocks.starts[block]
+    problem = Problem.from_entries(blocks, row, block, i, j, value, lower=lower, upper=upper)
+    return replace(problem, maximize=like.maximize, offset=like.offset, name=like.name)

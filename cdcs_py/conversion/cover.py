@@ -1,4 +1,4 @@
-"""Splitting each row over the fewest cliques: Algorithm 2 of Zhang and Lavaei."""
+"""Splitting each row over the fewest cliques: Algorithm 2 of Zhang and Lavaei (2021)."""
 
 import numpy as np
 
@@ -20,9 +20,9 @@ def cover(tree: CliqueTree, row: Array, entry: Array) -> Array:
     owner = np.searchsorted(owned, entry, side="right") - 1
     last_owner = owner[np.searchsorted(row, row, side="right") - 1]
     taken_by, taken_at = np.full((2, tree.columns[-1]), OBJECTIVE - 1)
-    layout = owned, tree.triangles, tree.clique_entries()
+    cliques = owned, tree.triangles, tree.clique_entries()
     copies = np.empty_like(entry)
-    _prune(row, entry, owner, last_owner, *layout, taken_by, taken_at, copies)
+    _prune(row, entry, owner, last_owner, *cliques, taken_by, taken_at, copies)
     copies[visits] = copies.copy()
     return copies
 

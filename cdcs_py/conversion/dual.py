@@ -1,8 +1,10 @@
-"""Dualization: step 2 of Algorithm 1 in Zhang and Lavaei.
+"""Dualization: step 2 of Algorithm 1 in Zhang and Lavaei (2021).
 
 The dual's variables are Z and y, and it has a row for each real number of X. The normal matrix of
 an interior-point method then has the block pattern of the clique tree.
 """
+
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -21,6 +23,7 @@ class Dualization:
 
     The blocks are those of Z, then a free one with the multipliers of the equalities, then a
     nonnegative one with a multiplier for each other finite bound. Empty blocks are left out.
+    Pickles hold the attributes by name, so those cannot be renamed.
     """
 
     def __init__(self, primal: Problem) -> None:
@@ -49,7 +52,7 @@ class Dualization:
         )
         b = data[:, :1].toarray().ravel()
         table = _blocks(blocks, equalities, len(bounds) - equalities)
-        self.problem = assemble(table, terms, b, b, not primal.maximize, primal)
+        self.problem = replace(assemble(table, terms, b, b, primal), maximize=not primal.maximize)
 
     def recover(self, solution: Lookups) -> Lookups:
         """The primal's solution. Its lookups serve the lower triangle only."""
@@ -76,10 +79,8 @@ class Dualization:
         column, v, u, upper = Terms.of(primal)
         entry, value = self._entry(u, v), upper.conj() * np.where(u == v, 1, 2)
         paired = value.imag != 0
-        places = (
-            np.append(entry, self._imaginary[entry[paired]]),
-            np.append(column, column[paired]) + 1,
-        )
+        row = np.append(entry, self._imaginary[entry[paired]])
+        places = row, np.append(column, column[paired]) + 1
         values = np.append(value.real, value.imag[paired])
         return sparse.csc_array((values, places), shape=(rows, primal.rows + 1))
 
@@ -92,8 +93,8 @@ def _multipliers(primal: Problem) -> tuple[sparse.csc_array, Array, int]:
     sides = Sides.of(primal.lower, primal.upper)
     signs = np.where(sides.signs == 0, 1.0, primal.sign * sides.signs)
     places = sides.rows, np.arange(len(signs))
-    spread = sparse.csc_array((signs, places), shape=(primal.rows, len(signs)))
-    return spread, signs * sides.bounds, sides.equalities
+    to_y = sparse.csc_array((signs, places), shape=(primal.rows, len(signs)))
+    return to_y, signs * sides.bounds, sides.equalities
 
 
 def _blocks(primal: Blocks, free: int, nonnegative: int) -> Blocks:

@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 
 from cdcs_py.base.arrays import Array
-from cdcs_py.cones.block import Kind
-from cdcs_py.conversion.lookups import Lookup, Lookups
+from cdcs_py.cones.table import SecondOrder
+from cdcs_py.conversion.lookups import Lookup, Lookups, dense_lookup
 from cdcs_py.io.solutions import read_solution
 from cdcs_py.io.source import Source
 from cdcs_py.io.standard import Slacks, with_real_cones
@@ -22,7 +22,8 @@ def read_exported(problem: Problem, path: Source) -> Lookups:
     if isinstance(found, Result):
         solution = Lookups.of(found)
     else:
-        solution = Lookups.of_blocks(stated.blocks, *found)
+        X, y, Z = found
+        solution = Lookups(dense_lookup(stated.blocks, X), y, dense_lookup(stated.blocks, Z))
     bounded = np.isfinite(problem.lower) | np.isfinite(problem.upper)
     y = np.zeros(problem.rows)
     y[bounded] = -problem.sign * solution.y[: np.count_nonzero(bounded)]
@@ -31,39 +32,42 @@ def read_exported(problem: Problem, path: Source) -> Lookups:
 
 
 def _x(x: Lookup, blocks: Blocks, stated: Blocks, u: Array, v: Array) -> Array:
-    kind, order, start, u, v = _restated(blocks, stated, u, v)
-    values = x(np.where(kind == Kind.SECOND_ORDER, start, u), v)
-    free = kind == Kind.FREE
-    negative = (u + order)[free]
+    """Entries of X, given the lookup `x` on the `stated` blocks (see `io.standard`)."""
+    block, start, u, v = _restated(blocks, stated, u, v)
+    values = x(np.where(blocks.are(SecondOrder)[block], start, u), v)
+    free = blocks.is_free[block]
+    negative = u[free] + blocks.orders[block[free]]
     values[free] -= x(negative, negative)
-    return _folded(x, values, kind == Kind.HERMITIAN, order, u, v, 0.5)
+    return _with_hermitian(x, values, blocks, block, u, v, 0.5)
 
 
 def _z(z: Lookup, blocks: Blocks, stated: Blocks, u: Array, v: Array) -> Array:
-    kind, order, start, u, v = _restated(blocks, stated, u, v)
+    """The same for Z."""
+    block, start, u, v = _restated(blocks, stated, u, v)
     values = z(u, v)
-    head = (kind == Kind.SECOND_ORDER) & (u == start) & (order > 1)
-    tail = (kind == Kind.SECOND_ORDER) & (u > start)
+    arrow = (blocks.are(SecondOrder) & (blocks.orders > 1))[block]
+    head, tail = arrow & (u == start), arrow & (u > start)
     values[head] += z(u[head] + 1, u[head] + 1)
     values[tail] = 2 * z(start[tail], u[tail])
-    return _folded(z, values, kind == Kind.HERMITIAN, order, u, v, 1.0)
+    return _with_hermitian(z, values, blocks, block, u, v, 1.0)
 
 
 def _restated(blocks: Blocks, stated: Blocks, u: Array, v: Array) -> tuple[Array, ...]:
-    """Each pair's kind and order, then its block's start and its vertices in the file."""
+    """Each pair's block, then that block's start and the pair's vertices in the file."""
     block = blocks.block_of(u)
     start = stated.starts[block]
     moved = start - blocks.starts[block]
-    return blocks.kinds[block], blocks.orders[block], start, u + moved, v + moved
+    return block, start, u + moved, v + moved
 
 
-def _folded(
-    lookup: Lookup, values: Array, hermitian: Array, order: Array, u: Array, v: Array, weight: float
+def _with_hermitian(
+    lookup: Lookup, values: Array, blocks: Blocks, block: Array, u: Array, v: Array, weight: float
 ) -> Array:
     """Hermitian entries from the four quarters of a real block, given the first in `values`."""
+    hermitian = blocks.is_hermitian[block]
     if not hermitian.any():
         return values
-    n, u, v = order[hermitian], u[hermitian], v[hermitian]
+    n, u, v = blocks.orders[block[hermitian]], u[hermitian], v[hermitian]
     values = values.astype(complex)
     values[hermitian] += lookup(u + n, v + n) + 1j * (lookup(u + n, v) - lookup(u, v + n))
     values[hermitian] *= weight

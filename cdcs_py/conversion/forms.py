@@ -5,7 +5,6 @@ from dataclasses import replace
 from cdcs_py.base.limits import MAX_ROWS, refusing_exhaustion, require_within
 from cdcs_py.chordal.build import clique_tree
 from cdcs_py.conversion.auxiliary import decouple_rows
-from cdcs_py.conversion.builder import Terms
 from cdcs_py.conversion.copies import Copies
 from cdcs_py.conversion.dual import Dualization
 from cdcs_py.conversion.exported import read_exported
@@ -14,7 +13,7 @@ from cdcs_py.conversion.plain import split_blocks
 from cdcs_py.conversion.recovery import Recovered
 from cdcs_py.errors import InputError
 from cdcs_py.io.source import Source
-from cdcs_py.problem import Problem
+from cdcs_py.problem import Problem, vertex_pairs
 from cdcs_py.result import Result, Status, solution_of
 from cdcs_py.settings import Settings
 
@@ -37,7 +36,7 @@ class Conversion:
         self.problem = self._dual.problem if self._dual else converted
 
     def recover(self, result: Result, tol: float | None = None) -> Result:
-        """A result of `problem` as one of the original, judged afresh on the original's data.
+        """A result of `problem` as one of the original, checked afresh on the original's data.
 
         `tol` is by default the result's own. The history stays that of the converted problem.
         """
@@ -90,8 +89,7 @@ def convert(problem: Problem, form: str = "dualized") -> Conversion:
         raise InputError(f"problem: expected a Problem, not {type(problem).__name__} data.")
     if not isinstance(form, str) or form not in FORMS:
         raise InputError(f"form: {form!r} is unknown; use {', '.join(map(repr, FORMS))}.")
-    _, u, v, _ = Terms.of(problem)
-    tree = clique_tree(problem.blocks.vertices, u, v)
+    tree = clique_tree(problem.blocks.vertices, *vertex_pairs(problem))
     require_within("The number of entries in the cliques", tree.triangles[-1], MAX_ROWS)
     copies = Copies(problem.blocks, tree)
     with refusing_exhaustion("The conversion"):

@@ -27,12 +27,9 @@ class Lookups(NamedTuple):
         solution = solution_of(result).on_cliques()
         return cls(partial(solution.primal, tol=0.0), solution.y, solution.dual)
 
-    @classmethod
-    def of_blocks(cls, blocks: Blocks, X: Sequence[Any], y: Array, Z: Sequence[Any]) -> "Lookups":
-        return cls(_dense(blocks, X), y, _dense(blocks, Z))
 
-
-def _dense(blocks: Blocks, parts: Sequence[Any]) -> Lookup:
+def dense_lookup(blocks: Blocks, parts: Sequence[Any]) -> Lookup:
+    """The lookup of X or Z given block by block, as vectors and whole matrices."""
     flat = np.concatenate([(p.toarray() if sparse.issparse(p) else p).ravel() for p in parts])
     widths = np.where(blocks.is_matrix, blocks.orders, 0)
     starts = offsets(blocks.orders * np.maximum(widths, 1))

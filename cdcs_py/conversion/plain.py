@@ -20,5 +20,4 @@ def split_blocks(problem: Problem, copies: Copies) -> Problem:
     parent = Terms(child.row, copies.in_parent(child.u), copies.in_parent(child.v), -child.value)
 
     lower, upper = (np.pad(side, (0, len(child.row))) for side in (problem.lower, problem.upper))
-    terms = Terms.joined(data, child, parent)
-    return assemble(copies.blocks, terms, lower, upper, problem.maximize, problem)
+    return assemble(copies.blocks, Terms.joined(data, child, parent), lower, upper, problem)

@@ -18,15 +18,18 @@ from cdcs_py.stopping.certificates import CertificateCheck
 from cdcs_py.stopping.optimality import OptimalityCheck
 from cdcs_py.stopping.residuals import CERTIFICATE_TOL, Measured, Ray, Residuals
 
-# The cliques' dual residuals add up where they overlap, to about twice the converted problem's.
-# A few steps take that back.
+# The cliques' dual residuals add up where they overlap, so the original problem's dual error can
+# exceed the converted problem's. At most this many steps of `_balanced` reduce it again.
 _BALANCING_STEPS = 30
 
-_UNEARNED = "The recovered point misses the tolerance on the original problem."
+_UNCONFIRMED = "The recovered point misses the tolerance on the original problem."
 
 
 class Recovered:
-    """An entry of X is the mean of its copies, and Z is the sum of the cliques' blocks."""
+    """The original problem's solution, put together from that of the converted problem.
+
+    An entry of X is the mean of its copies, and Z is the sum of the cliques' blocks.
+    """
 
     def __init__(self, problem: Problem, copies: Copies, solution: Lookups, tol: float) -> None:
         self._problem, self._tol = problem, tol
@@ -36,7 +39,7 @@ class Recovered:
         self._iterate = Iterate(mean, problem.sign * solution.y[: problem.rows], z)
 
     def result(self, claim: Status) -> Result:
-        """A result with the claimed status if that is earned, and otherwise `inaccurate`."""
+        """A result with the claimed status if the check confirms it, and otherwise `inaccurate`."""
         problem = self._problem
         with np.errstate(all="ignore"):
             status, found = self._check(claim)
@@ -52,7 +55,7 @@ class Recovered:
             seconds=0.0,
             timings={},
             history=History.of([]),
-            message=_UNEARNED if status == Status.INACCURATE else MESSAGES[status],
+            message=_UNCONFIRMED if status == Status.INACCURATE else MESSAGES[status],
             name=problem.name,
             _solution=self._layout.solution(found.iterate, problem.sign),
             _ray_residual=found.residual if isinstance(found, Ray) else math.nan,
@@ -72,7 +75,7 @@ class Recovered:
         return Status.INACCURATE if claim == Status.OPTIMAL else claim, measured
 
     def _balanced(self, residuals: Residuals) -> Iterate:
-        """Spread what Z lacks over the cliques' blocks, by projected gradient steps at fixed y."""
+        """Reduce the dual residual by projected gradient steps on the cliques of Z, at fixed y."""
         data, measured = residuals.data, residuals.measure(self._iterate)
         for _ in range(_BALANCING_STEPS):
             if measured.errors.dual + measured.rounding.dual <= self._tol:

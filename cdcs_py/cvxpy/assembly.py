@@ -1,4 +1,4 @@
-"""A standard form without fixed zeros as a `Problem`, and its `Result` as an answer to the form."""
+"""The last step: a standard form becomes a `Problem`, whose `Result` is read as a `FormAnswer`."""
 
 from collections.abc import Callable
 
@@ -7,18 +7,16 @@ import numpy as np
 from cdcs_py.base.arrays import Array, ranges
 from cdcs_py.cones.table import Nonnegative
 from cdcs_py.cvxpy.completion import completed
-from cdcs_py.cvxpy.forms import FormAnswer, StandardForm, spread
+from cdcs_py.cvxpy.forms import FormAnswer, StandardForm, embed
 from cdcs_py.cvxpy.layout import PackedBlocks
 from cdcs_py.kernels.packing import packing_weights
 from cdcs_py.problem import OBJECTIVE, Problem
 from cdcs_py.problem.blocks import Blocks
 from cdcs_py.result import INFEASIBLE, Result, solution_of
 
-Reader = Callable[[Result], FormAnswer]
 
-
-def assemble(form: StandardForm, negate: bool) -> tuple[Problem, Reader]:
-    """With `negate`, the problem maximizes the negated objective."""
+def assemble(form: StandardForm, negate: bool) -> tuple[Problem, Callable[[Result], FormAnswer]]:
+    """The form must have nothing `zeroed`. With `negate`, the negated objective is maximized."""
     layout, sign, entries = form.layout, -1.0 if negate else 1.0, form.A.tocoo()
     slack = _find_slacks(form, entries.row, entries.col)
     slack_row, slack_column, slack_value = (a[slack] for a in (*entries.coords, entries.data))
@@ -61,7 +59,7 @@ def assemble(form: StandardForm, negate: bool) -> tuple[Problem, Reader]:
     def read(result: Result) -> FormAnswer:
         weight = float(result.status not in INFEASIBLE)
         v, w = _coordinates(result, layout, owner, index)
-        y = spread(sign * result.y, rows, len(form.b))
+        y = embed(sign * result.y, rows, len(form.b))
         v[slack_column] = np.maximum((weight * form.b - form.A @ v)[slack_row] / slack_value, 0)
         w[slack_column] = -slack_value * y[slack_row]
         return FormAnswer(v, y, w, weight)
@@ -70,9 +68,12 @@ def assemble(form: StandardForm, negate: bool) -> tuple[Problem, Reader]:
 
 
 def _find_slacks(form: StandardForm, row: Array, column: Array) -> Array:
-    """Among the entries of A, at most one a row that only turns it into an inequality."""
+    """The entries of A that are slacks, at most one for each row.
+
+    A slack is a nonnegative coordinate that has no cost and occurs in one row only.
+    """
     bounds = form.layout.nonnegative
-    lone = (form.column_counts()[column] == 1) & (form.c[column] == 0)
+    lone = (np.bincount(column)[column] == 1) & (form.c[column] == 0)
     at = np.flatnonzero(lone & (column >= bounds.start) & (column < bounds.stop))
     return at[np.unique(row[at], return_index=True)[1]]
 
@@ -80,18 +81,18 @@ def _find_slacks(form: StandardForm, row: Array, column: Array) -> Array:
 def _coordinates(
     result: Result, layout: PackedBlocks, owner: Array, index: Array
 ) -> tuple[Array, Array]:
-    """X, completed and moved into its cones, and Z.
+    """The coordinates of X, completed and moved into its cones, and those of Z.
 
     Vertex k of the problem is element `index[k]` of block `owner[k]`.
     """
     if len(owner) == 0:
         return np.zeros(layout.size), np.zeros(layout.size)
-    point = solution_of(result).on_cliques()
-    row, column = point.tree.entries()
-    v = layout.scatter(owner[row], index[row], index[column], point.x)
-    w = layout.scatter(owner[row], index[row], index[column], point.z)
-    homes, partial = owner[point.blocks.starts[:-1]], point.is_partial()
+    solution = solution_of(result).on_cliques()
+    row, column = solution.tree.entries()
+    v = layout.scatter(owner[row], index[row], index[column], solution.x)
+    w = layout.scatter(owner[row], index[row], index[column], solution.z)
+    homes, partial = owner[solution.blocks.starts[:-1]], solution.is_partial()
     for k in np.flatnonzero(partial):
         layout.store(v, homes[[k]], completed(result.X[int(k)])[None])
-    layout.make_feasible(v, homes[point.blocks.is_matrix & ~partial])
+    layout.make_feasible(v, homes[solution.blocks.is_matrix & ~partial])
     return v, w

@@ -68,7 +68,7 @@ class Attempts:
         return ModelOutcome(status, undo(answer), result)
 
     def _with_far_constraints_last(self, program: ConeProgram, main: bool) -> ModelOutcome:
-        """Solve without them; then with those that turn out to matter; then with all."""
+        """Solve without the far constraints, then with those that were violated, then with all."""
         far = far_rows(program)
         for _ in range(2):
             if not far.any():
@@ -87,7 +87,7 @@ class Attempts:
         return self._with_balanced_squares(program, main)
 
     def _with_balanced_squares(self, program: ConeProgram, main: bool) -> ModelOutcome:
-        """Solve, and again if the answer shows that squares had a poor unit."""
+        """Solve, and again if the answer shows badly scaled squares (see `squares`)."""
         outcome = self._translated(program, main)
         if outcome.status in (keys.INFEASIBLE, keys.USER_LIMIT, RAY):
             return outcome
@@ -101,7 +101,7 @@ class Attempts:
         return outcome
 
     def _translated(self, program: ConeProgram, main: bool) -> ModelOutcome:
-        """Solve; and without substitutions, if their rounding errors have made a false ray."""
+        """Solve, and again without substitutions if their rounding errors made a false ray."""
         outcome = self._solved(program, main, ELIMINATION_ROUNDS)
         if outcome.status == keys.SOLVER_ERROR and outcome.result.certificate is not None:
             return self._solved(program, main, 0)
@@ -112,25 +112,26 @@ class Attempts:
         started = time.perf_counter()
         translation = translate(program, rounds)
         self.translation_seconds += time.perf_counter() - started
+        problem, settings = translation.problem, self._settings
         if not main:
-            solver = Solver(translation.problem, **{**self._settings, "checkpoint": None})
-            return self._settle(translation, solver, solver.solve(**self._time_left()))
-        if self.kept is None:
-            self.kept = Kept(AimingSolver(translation.problem, **self._settings), self._settings)
+            solver = Solver(problem, **{**settings, "checkpoint": None})
+        elif self.kept is None:
+            solver = AimingSolver(problem, **settings)
+            self.kept = Kept(solver, settings)
         else:
-            self.kept.solver.update(problem=translation.problem)
-        solver = self.kept.solver
-        return self._settle(translation, solver, solver.solve(**self._time_left()))
+            solver = self.kept.solver
+            solver.update(problem=problem)
+        return self._settle(translation, solver)
 
-    def _settle(self, translation: Translation, solver: Solver, result: Result) -> ModelOutcome:
-        """The outcome, after one more solve to a tighter tolerance if the model needs it."""
+    def _settle(self, translation: Translation, solver: Solver) -> ModelOutcome:
+        """Solve, and again to a tighter tolerance if the errors on the model are too large."""
+        result = solver.solve(**self._time_left())
         allowed, solved = TRANSLATION_SLACK * result.tol, result.status == Status.OPTIMAL
         answer, error = translation.recover(result, allowed)
         if result.certificate is not None:
             status = keys.INFEASIBLE if result.status == translation.infeasible else RAY
-            return ModelOutcome(
-                status if error <= CERTIFICATE_TOL else keys.SOLVER_ERROR, answer, result
-            )
+            status = status if error <= CERTIFICATE_TOL else keys.SOLVER_ERROR
+            return ModelOutcome(status, answer, result)
         if not solved and result.status != Status.INACCURATE:
             return ModelOutcome(keys.USER_LIMIT, answer, result)
 

@@ -16,8 +16,9 @@ FAITHFUL = 1e-6
 def completed(partial: PartialMatrix) -> Array:
     """A minimum-rank completion.
 
-    Noise is usually measured against the largest entry. But if the cliques are semidefinite even
-    on the scale of their small diagonal entries, those are data.
+    A completion usually takes for noise whatever is small beside the largest entry. But if the
+    cliques are still semidefinite after scaling to a unit diagonal, the small entries are data, and
+    the scaled matrix is completed instead.
     """
     diagonal = partial.diagonal()
     if 0 < GRADED * diagonal.min() < diagonal.max():

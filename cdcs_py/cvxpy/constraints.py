@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from cdcs_py.base.arrays import Array, offsets, ranges, triangle
 from cdcs_py.cones.block import Kind
-from cdcs_py.cvxpy.forms import Answer, ConeProgram, UndoProgram, spread
+from cdcs_py.cvxpy.forms import Answer, ConeProgram, UndoProgram, embed
 from cdcs_py.cvxpy.layout import PackedBlocks
 from cdcs_py.errors import InputError
 from cdcs_py.prepare.noise import LARGEST_NOISE, noise_rows
@@ -29,7 +29,7 @@ def drop_infinite_bounds(program: ConeProgram) -> tuple[ConeProgram, UndoProgram
 
 
 def set_aside(program: ConeProgram, dropped: Array) -> tuple[ConeProgram, UndoProgram]:
-    """Drop rows that do not bind, but remember their coefficients."""
+    """Drop rows that do not bind, but keep their coefficients for `drop_noise` to compare with."""
     rest, undo = without(program, dropped)
     if not dropped.any():
         return rest, undo
@@ -39,7 +39,7 @@ def set_aside(program: ConeProgram, dropped: Array) -> tuple[ConeProgram, UndoPr
 
 
 def drop_noise(program: ConeProgram) -> tuple[ConeProgram, UndoProgram]:
-    """Drop linear rows of rounding errors, before a substitution makes them look like others."""
+    """Drop linear rows that are mere rounding errors, before a substitution hides that."""
     layout, G, h = program.layout, program.G, program.h
     linear = layout.starts[2]
     suspect = np.zeros(layout.size, dtype=bool)
@@ -58,11 +58,12 @@ def drop_noise(program: ConeProgram) -> tuple[ConeProgram, UndoProgram]:
     return without(program, noise[: layout.size] & suspect)
 
 
-def fold_hermitian(program: ConeProgram) -> tuple[ConeProgram, UndoProgram]:
+def restore_hermitian(program: ConeProgram) -> tuple[ConeProgram, UndoProgram]:
     """Replace each real block `[[R, -I], [I, R]]` by the Hermitian block `R + iI`.
 
-    Every entry of such a block occurs twice, so none would look unused. CVXPY also needs the
-    block's multiplier to have the same form, which no solution of the real block is bound to have.
+    CVXPY states complex constraints that way. Every entry then occurs twice, so none would look
+    unused. CVXPY also needs the block's multiplier to have the same form, which a solution of the
+    real block need not have.
     """
     layout = program.layout
     data = np.stack([_probe(program), program.h])
@@ -72,7 +73,7 @@ def fold_hermitian(program: ConeProgram) -> tuple[ConeProgram, UndoProgram]:
     corner, middle = layout.starts[even], layout.coordinates(even, half, half)
     even = even[(data[:, corner] == data[:, middle]).all(axis=0)]
 
-    folds: list[tuple[Array, ...]] = []
+    parts: list[tuple[Array, ...]] = []
     for order in np.unique(orders[even]):
         blocks = even[layout.orders[even] == order]
         first, second, sign, diagonal = _quadrants(order // 2)
@@ -83,26 +84,26 @@ def fold_hermitian(program: ConeProgram) -> tuple[ConeProgram, UndoProgram]:
         imaginary = values[:, :, sign < 0].any(axis=(0, 2))
         orders[blocks[mirrored]] //= 2
         kinds[blocks[mirrored & imaginary]] = Kind.HERMITIAN
-        folds.append((blocks[mirrored & imaginary], first, second, sign))
-        folds.append((blocks[mirrored & ~imaginary], *(a[sign > 0] for a in (first, second, sign))))
+        parts.append((blocks[mirrored & imaginary], first, second, sign))
+        parts.append((blocks[mirrored & ~imaginary], *(a[sign > 0] for a in (first, second, sign))))
     if np.array_equal(orders, layout.orders):
         return program, lambda answer: answer
 
-    folded = PackedBlocks(kinds, orders)
-    source = ranges(layout.starts[:-1], folded.sizes)
-    mirror, signs = source.copy(), np.ones(folded.size)
-    for blocks, first, second, sign in folds:
-        target = folded.starts[blocks, None] + np.arange(len(first))
+    halved = PackedBlocks(kinds, orders)
+    source = ranges(layout.starts[:-1], halved.sizes)
+    mirror, signs = source.copy(), np.ones(halved.size)
+    for blocks, first, second, sign in parts:
+        target = halved.starts[blocks, None] + np.arange(len(first))
         start = layout.starts[blocks, None]
         source[target], mirror[target], signs[target] = start + first, start + second, sign
 
     def undo(answer: Answer) -> Answer:
-        s, z = spread(answer.s, source, layout.size), spread(answer.z / 2, source, layout.size)
+        s, z = embed(answer.s, source, layout.size), embed(answer.z / 2, source, layout.size)
         s[mirror] = signs * answer.s
         z[mirror] += signs * answer.z / 2
         return Answer(answer.x, s, z)
 
-    return replace(program, layout=folded, G=program.G[source], h=program.h[source]), undo
+    return replace(program, layout=halved, G=program.G[source], h=program.h[source]), undo
 
 
 def drop_implied_blocks(program: ConeProgram) -> tuple[ConeProgram, UndoProgram]:
@@ -115,8 +116,8 @@ def drop_implied_blocks(program: ConeProgram) -> tuple[ConeProgram, UndoProgram]
     orders = layout.orders[blocks]
     if len(np.unique(orders)) == len(orders):
         return program, lambda answer: answer
-    probe, starts = _probe(program), layout.starts[blocks]
-    real = probe[ranges(starts, triangle(orders))]
+    probe = _probe(program)
+    real = probe[ranges(layout.starts[blocks], triangle(orders))]
     fingerprint = np.add.reduceat(real, offsets(triangle(orders))[:-1])
     index = ranges(np.zeros_like(orders), orders)
     diagonal = layout.coordinates(np.repeat(blocks, orders), index, index)
@@ -167,6 +168,6 @@ def without(program: ConeProgram, dropped: Array) -> tuple[ConeProgram, UndoProg
     def undo(answer: Answer) -> Answer:
         s = program.h + program.G @ answer.x
         s[rows] = answer.s
-        return Answer(answer.x, s, spread(answer.z, rows, program.layout.size))
+        return Answer(answer.x, s, embed(answer.z, rows, old.size))
 
     return replace(program, layout=layout, G=program.G[rows], h=program.h[rows]), undo

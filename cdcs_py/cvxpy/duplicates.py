@@ -1,8 +1,8 @@
 """Steps that merge variables, or equalities, which are the same up to sign.
 
-The entries (i, j) and (j, i) of a plain square variable are such duplicates, and so are the two
-halves of an equality between symmetric matrices. Duplicates share their value equally, so that both
-the variable and the multiplier come back symmetric.
+The entries (i, j) and (j, i) of a plain square variable can be such a pair, and so can the two
+halves of an equality between symmetric matrices. The members of a group share its value equally, so
+that both the variable and the multiplier come back symmetric.
 """
 
 from dataclasses import replace
@@ -16,8 +16,8 @@ from cdcs_py.base.duplicates import duplicate_rows
 from cdcs_py.cvxpy.forms import Answer, ConeProgram, UndoProgram
 
 
-class _Duplicates(NamedTuple):
-    """Columns in groups. The first of each group is its leader."""
+class _Groups(NamedTuple):
+    """Groups of columns that are equal up to sign. The first of each group is its leader."""
 
     leaders: Array  # the columns that stay, ascending
     group: Array  # by column, its leader's place among those
@@ -28,34 +28,33 @@ class _Duplicates(NamedTuple):
 
 
 def merge_variables(program: ConeProgram) -> tuple[ConeProgram, UndoProgram]:
-    duplicates = _find_duplicates(program.G, program.c)
-    merged = replace(program, G=program.G[:, duplicates.leaders], c=program.c[duplicates.leaders])
-    return merged, lambda answer: answer._replace(x=duplicates.expand(answer.x))
+    groups = _find_duplicates(program.G, program.c)
+    merged = replace(program, G=program.G[:, groups.leaders], c=program.c[groups.leaders])
+    return merged, lambda answer: answer._replace(x=groups.expand(answer.x))
 
 
 def merge_equalities(program: ConeProgram) -> tuple[ConeProgram, UndoProgram]:
     layout, equalities = program.layout, program.layout.free
-    duplicates = _find_duplicates(sp.csc_array(program.G[:equalities].T), program.h[:equalities])
-    kept = len(duplicates.leaders)
+    groups = _find_duplicates(sp.csc_array(program.G[:equalities].T), program.h[:equalities])
+    kept = len(groups.leaders)
     if kept == equalities:
         return program, lambda answer: answer
-    rows = np.concatenate([duplicates.leaders, np.arange(equalities, layout.size)])
+    rows = np.concatenate([groups.leaders, np.arange(equalities, layout.size)])
 
     def undo(answer: Answer) -> Answer:
         s = np.concatenate([np.zeros(equalities), answer.s[kept:]])
-        return Answer(answer.x, s, np.concatenate([duplicates.expand(answer.z), answer.z[kept:]]))
+        return Answer(answer.x, s, np.concatenate([groups.expand(answer.z), answer.z[kept:]]))
 
-    return replace(
-        program, layout=layout.resized(0, kept), G=program.G[rows], h=program.h[rows]
-    ), undo
+    merged = replace(program, layout=layout.with_free(kept), G=program.G[rows], h=program.h[rows])
+    return merged, undo
 
 
-def _find_duplicates(matrix: sp.csc_array, last_row: Array) -> _Duplicates:
-    """Among the columns of `matrix` with one more row."""
+def _find_duplicates(matrix: sp.csc_array, last_row: Array) -> _Groups:
+    """Group the columns of `matrix`, with `last_row` appended below it."""
     columns = sp.hstack([matrix.T, sp.csr_array(last_row[:, None])], format="csr").sorted_indices()
     firsts = np.append(columns.data, 1.0)[columns.indptr[:-1]]
     signs = np.where((firsts < 0) & (np.diff(columns.indptr) > 0), -1.0, 1.0)
     leader, sign = duplicate_rows(columns, signs, 0.0)
     leads = leader == np.arange(len(leader))
     share = sign / np.bincount(leader)[leader]
-    return _Duplicates(np.flatnonzero(leads), (np.cumsum(leads) - 1)[leader], share)
+    return _Groups(np.flatnonzero(leads), (np.cumsum(leads) - 1)[leader], share)

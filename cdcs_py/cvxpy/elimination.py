@@ -6,20 +6,20 @@ import numpy as np
 import scipy.sparse as sp
 
 from cdcs_py.base.arrays import Array, owners
-from cdcs_py.cvxpy.forms import FormAnswer, StandardForm, UndoForm, first_places, spread
+from cdcs_py.cvxpy.forms import FormAnswer, StandardForm, UndoForm, embed
 
 # A pivot is at least this fraction of everything in its row, the right-hand side included. A
 # larger right-hand side would move into the objective's constant and loosen the relative gap.
 PIVOT_THRESHOLD = 0.1
 # A difference this small beside its terms is the rounding error of an exact cancellation.
 CANCELLATION = 1e-14
-# By the kind of a row's last coordinate, how willingly it is a pivot row; lower is better. An entry
-# of a matrix is best, and an inequality is worst, since it can stay as a ranged row.
-_PREFERENCE = np.array([2, 3, 1, 0, 0])
 
 
 def find_pivots(form: StandardForm) -> tuple[Array, Array]:
-    """Rows, and a free column in each, that cause next to no fill and meet in a diagonal matrix."""
+    """Rows, and a free column in each, whose elimination causes next to no fill.
+
+    The chosen rows and columns form a diagonal submatrix, so all can be eliminated at once.
+    """
     A, layout = form.A, form.layout
     at = np.flatnonzero(A.indices < layout.free)
     row, column, size = owners(A.indptr)[at], A.indices[at], np.abs(A.data[at])
@@ -28,19 +28,21 @@ def find_pivots(form: StandardForm) -> tuple[Array, Array]:
     lengths = np.diff(A.indptr)
     filled = np.flatnonzero(lengths)
     largest, last = np.abs(form.b), np.zeros(len(lengths), dtype=np.int64)
-    largest[filled] = np.maximum(
-        largest[filled], np.maximum.reduceat(np.abs(A.data), A.indptr[filled])
-    )
-    last[filled] = np.maximum.reduceat(A.indices, A.indptr[filled])
+    starts = A.indptr[filled]
+    largest[filled] = np.maximum(largest[filled], np.maximum.reduceat(np.abs(A.data), starts))
+    last[filled] = np.maximum.reduceat(A.indices, starts)
 
     length, block, shifts = lengths[row], layout.block_of(last)[row], form.b[row] != 0
     safe = (size >= PIVOT_THRESHOLD * largest[row]) | ((length <= 2) & ~shifts)
     short = (length <= 3) | (np.bincount(column)[column] <= 2)
     allowed = np.flatnonzero(safe & np.where(layout.is_nonnegative[block], length == 2, short))
-    cost = (2 * _PREFERENCE[layout.kinds[block]] + shifts) * layout.size + length
+    # The best pivot row ends in an entry of a matrix. The worst is an inequality, which can stay as
+    # a ranged row.
+    preference = np.select([layout.is_matrix, layout.is_vector_cone, layout.is_free], [0, 1, 2], 3)
+    cost = (2 * preference[block] + shifts) * layout.size + length
     ranked = allowed[np.argsort(cost[allowed], kind="stable")]
     for key in (column, row):  # the best row of each column, then the best column of each row
-        ranked = ranked[first_places(key[ranked])[key[ranked]] == np.arange(len(ranked))]
+        ranked = ranked[_is_first(key[ranked])]
     row, column = row[ranked], column[ranked]
 
     # Where one pivot's row holds another's column, the worse of the two waits for the next round.
@@ -52,9 +54,7 @@ def find_pivots(form: StandardForm) -> tuple[Array, Array]:
 
 def eliminate(form: StandardForm, rows: Array, columns: Array) -> tuple[StandardForm, UndoForm]:
     """Solve `rows` for `columns`, which stay in the layout but are used no more."""
-    stays = np.ones(len(form.b), dtype=bool)
-    stays[rows] = False
-    others = np.flatnonzero(stays)
+    others = np.delete(np.arange(len(form.b)), rows)
     defining, rest = form.A[rows], form.A[others]
     pivots, holds = defining[:, columns].diagonal(), rest[:, columns]
     factors = sp.csr_array(
@@ -66,19 +66,27 @@ def eliminate(form: StandardForm, rows: Array, columns: Array) -> tuple[Standard
     A.eliminate_zeros()
     prices = form.c[columns] / pivots
 
-    def undo(solution: FormAnswer) -> FormAnswer:
-        v, weight = solution.v, solution.weight
+    def undo(answer: FormAnswer) -> FormAnswer:
+        v, weight = answer.v, answer.weight
         v[columns] = (weight * form.b[rows] - defining @ v) / pivots
-        y = spread(solution.y, others, len(form.b))
-        y[rows] = weight * prices - factors.T @ solution.y
-        return solution._replace(y=y)
+        y = embed(answer.y, others, len(form.b))
+        y[rows] = weight * prices - factors.T @ answer.y
+        return answer._replace(y=y)
 
     b = _subtract(form.b[others], factors, form.b[rows])
     c = _subtract(form.c, defining.T, prices)
     return replace(form, A=A, b=b, c=c, offset=form.offset + prices @ form.b[rows]), undo
 
 
+def _is_first(keys: Array) -> Array:
+    """Which small nonnegative integers occur for the first time. Unlike `np.unique`, no sorting."""
+    places, first = np.arange(len(keys)), np.full(keys.max(initial=0) + 1, len(keys))
+    np.minimum.at(first, keys, places)
+    return first[keys] == places
+
+
 def _subtract(vector: Array, matrix: sp.sparray, factors: Array) -> Array:
+    """`vector - matrix @ factors`, with exact zeros where only rounding errors are left."""
     difference = vector - matrix @ factors
     at = np.flatnonzero(difference)
     noise = CANCELLATION * (abs(matrix) @ np.abs(factors))[at]

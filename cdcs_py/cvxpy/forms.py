@@ -1,7 +1,7 @@
-"""The two forms that a model passes through, and their solutions.
+"""The two forms that a model passes through, and their answers.
 
-Each step of the translation returns a new form and an *undo*, which maps a solution of the new form
-to one of the old.
+Each step of the translation returns a new form and an *undo*, which maps an answer to the new form
+to an answer to the old one.
 """
 
 from collections.abc import Callable
@@ -28,7 +28,7 @@ class Answer(NamedTuple):
 class ConeProgram:
     """Minimize `c.x + offset` over free x, subject to `h + G x` lying in the cones.
 
-    The layout's free block holds the equalities, whose multipliers are free.
+    The free block of `layout` holds the equalities, whose multipliers are free.
     """
 
     layout: PackedBlocks
@@ -36,13 +36,13 @@ class ConeProgram:
     h: Array
     c: Array
     offset: float
-    set_aside: sp.csc_array | None = None  # rows left out of G, which still show what is noise
+    set_aside: sp.csc_array | None = None  # rows left out of G, but not out of the test for noise
 
     def error(self, answer: Answer, allowed: float) -> float:
         """The largest of the three relative errors, given that `s` and `z` lie in their cones.
 
         The distance of `h + G x` from the cones is bounded by that from `s`. Only if that is more
-        than `allowed` are eigenvalues spent on a better bound.
+        than `allowed` are eigenvalues computed, for a better bound.
         """
         product, layout = self.G @ answer.x, self.layout
         residual, bound = self.h + product - answer.s, self.h.copy()
@@ -87,9 +87,6 @@ class StandardForm:
     offset: float
     zeroed: Array  # true only in matrix blocks
 
-    def column_counts(self) -> Array:
-        return np.bincount(self.A.indices, minlength=self.layout.size)
-
     def used_columns(self) -> Array:
         used = self.c != 0
         used[self.A.indices] = True
@@ -103,19 +100,8 @@ UndoProgram = Callable[[Answer], Answer]
 UndoForm = Callable[[FormAnswer], FormAnswer]
 
 
-def unchanged(solution: FormAnswer) -> FormAnswer:
-    return solution
-
-
-def spread(values: Array, places: Array, size: int) -> Array:
+def embed(values: Array, places: Array, size: int) -> Array:
     """A vector with `values` at `places`, and zeros elsewhere."""
     vector = np.zeros(size)
     vector[places] = values
     return vector
-
-
-def first_places(keys: Array) -> Array:
-    """For each small nonnegative integer, where it first occurs among `keys`. Nothing is sorted."""
-    first = np.full(keys.max(initial=0) + 1, len(keys))
-    np.minimum.at(first, keys, np.arange(len(keys)))
-    return first

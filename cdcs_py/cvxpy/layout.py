@@ -23,9 +23,9 @@ class Location(NamedTuple):
 class PackedBlocks(ConeTable):
     """A free block, a nonnegative one (either may be empty), second-order ones, then matrices.
 
-    The order is CVXPY's, and the weights are those of `kernels.packing`.
-    A matrix is its upper triangle, column by column, with off-diagonal entries times sqrt 2. A
-    Hermitian one continues with the imaginary parts of its strict upper triangle.
+    The order is CVXPY's, and the weights are those of `kernels.packing`. A matrix is its upper
+    triangle, column by column, with off-diagonal entries times sqrt 2. A Hermitian one continues
+    with the imaginary parts of its strict upper triangle.
     """
 
     @cached_property
@@ -54,10 +54,9 @@ class PackedBlocks(ConeTable):
         """The first coordinate that belongs to a matrix."""
         return int(self.starts[len(self.kinds) - len(self.matrices)])
 
-    def resized(self, block: int, order: int) -> "PackedBlocks":
-        orders = self.orders.copy()
-        orders[block] = order
-        return PackedBlocks(self.kinds, orders)
+    def with_free(self, order: int) -> "PackedBlocks":
+        """The same blocks, but for the order of the free one."""
+        return PackedBlocks(self.kinds, np.append(order, self.orders[1:]))
 
     def block_of(self, coordinates: Array) -> Array:
         return np.searchsorted(self.starts, coordinates, side="right") - 1
@@ -83,7 +82,7 @@ class PackedBlocks(ConeTable):
         i, j = np.minimum(i, j), np.maximum(i, j)
         vector = np.zeros(self.size)
         vector[self.coordinates(block, i, j)] = values.real
-        both = (i != j) & (self.is_hermitian[block])
+        both = (i != j) & self.is_hermitian[block]
         vector[self.coordinates(block[both], i[both], j[both], True)] = values.imag[both]
         return vector
 
@@ -118,7 +117,7 @@ class PackedBlocks(ConeTable):
             self.store(vector, blocks, stack - U * values[:, None] @ U.conj().mT)
 
     def lowest_eigenvalues(self, vector: Array) -> Array:
-        """Of each second-order or matrix block; the first two blocks get infinity."""
+        """The lowest eigenvalue of each block, or infinity for the free and nonnegative ones."""
         lowest = np.full(len(self.kinds), np.inf)
         heads, tails = self._second_order(vector)
         lowest[self.is_vector_cone] = vector[heads] - tails

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from cdcs_py.base.arrays import Array
-from cdcs_py.cvxpy.forms import Answer, ConeProgram, FormAnswer, StandardForm, UndoProgram, spread
+from cdcs_py.cvxpy.forms import Answer, ConeProgram, FormAnswer, StandardForm, UndoProgram, embed
 
 UndoSide = Callable[[FormAnswer], Answer]
 
@@ -25,15 +25,13 @@ def release_entries(program: ConeProgram) -> tuple[ConeProgram, Array, UndoProgr
     row, value = G.indices[G.indptr[lone]], G.data[G.indptr[lone]]
     unconstrained = np.zeros(program.layout.size, dtype=bool)
     unconstrained[row] = True
-    stays = np.ones(len(program.c), dtype=bool)
-    stays[lone] = False
-    others = np.flatnonzero(stays)
+    others = np.delete(np.arange(len(program.c)), lone)
     rest = G[:, others]
     rest.data[unconstrained[rest.indices]] = 0
     rest.eliminate_zeros()
 
     def undo(answer: Answer) -> Answer:
-        x = spread(answer.x, others, len(program.c))
+        x = embed(answer.x, others, len(program.c))
         missing = answer.s - program.h - G @ x
         x[lone] = value * missing[row] / np.bincount(row, value**2)[row]
         return answer._replace(x=x)
@@ -50,15 +48,10 @@ def primal_side(program: ConeProgram, unconstrained: Array) -> tuple[StandardFor
     stated[: layout.first_matrix] = True
     rows = np.flatnonzero(stated)
     cones = layout.size - equalities
-    slacks = sp.csr_array(
-        (
-            np.ones(len(rows) - equalities),
-            (np.arange(equalities, len(rows)), rows[equalities:] - equalities),
-        ),
-        shape=(len(rows), cones),
-    )
+    places = np.arange(equalities, len(rows)), rows[equalities:] - equalities
+    slacks = sp.csr_array((np.ones(len(rows) - equalities), places), shape=(len(rows), cones))
     form = StandardForm(
-        layout.resized(0, variables),
+        layout.with_free(variables),
         sp.hstack([-program.G[rows].tocsr(), slacks], format="csr"),
         program.h[rows],
         np.concatenate([program.c, np.zeros(cones)]),
@@ -66,17 +59,16 @@ def primal_side(program: ConeProgram, unconstrained: Array) -> tuple[StandardFor
         np.concatenate([np.zeros(variables, dtype=bool), ~(stated | unconstrained)[equalities:]]),
     )
 
-    def undo(solution: FormAnswer) -> Answer:
-        s = np.concatenate([np.zeros(equalities), solution.v[variables:]])
-        z = np.concatenate([-solution.y[:equalities], solution.w[variables:]])
-        return Answer(solution.v[:variables], s, z)
+    def undo(answer: FormAnswer) -> Answer:
+        s = np.concatenate([np.zeros(equalities), answer.v[variables:]])
+        z = np.concatenate([-answer.y[:equalities], answer.w[variables:]])
+        return Answer(answer.v[:variables], s, z)
 
     return form, undo
 
 
 def dual_side(program: ConeProgram, unconstrained: Array) -> tuple[StandardForm, UndoSide]:
     """Minimize `h.z` over the multipliers, subject to `G'z = c`. The value changes sign."""
-    form = StandardForm(
-        program.layout, program.G.T, program.c, program.h, -program.offset, unconstrained
-    )
-    return form, lambda solution: Answer(-solution.y, solution.w, solution.v)
+    G, h, c = program.G, program.h, program.c
+    form = StandardForm(program.layout, G.T, c, h, -program.offset, unconstrained)
+    return form, lambda answer: Answer(-answer.y, answer.w, answer.v)

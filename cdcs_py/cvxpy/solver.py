@@ -86,13 +86,13 @@ class CDCS(TriangleSolver):
         settings.pop("use_quad_obj", None)  # meant for CVXPY's own compilation
         settings["verbose"] = bool(verbose or settings.get("verbose"))
         cache = {} if solver_cache is None else solver_cache
-        driver = Attempts(settings, cache.get(NAME) if warm_start else None)
+        attempts = Attempts(settings, cache.get(NAME) if warm_start else None)
         program = cone_program(data)
-        status, answer, result = driver.solve(program)
-        cache[NAME] = driver.kept
+        status, answer, result = attempts.solve(program)
+        cache[NAME] = attempts.kept
         if status == keys.SOLVER_ERROR:
             raise SolverError(f"CDCS found no usable solution. {result.message}")
-        setup = driver.translation_seconds
+        setup = attempts.translation_seconds
         statistics = {
             keys.SETUP_TIME: setup,
             keys.SOLVE_TIME: time.perf_counter() - started - setup,
@@ -117,11 +117,7 @@ class CDCS(TriangleSolver):
 def register() -> None:
     """Let CVXPY find the solver by its name. It comes last, so CVXPY's own choice stays."""
     defines.SOLVER_MAP_CONIC[NAME] = CDCS()
-    for names in (
-        defines.CONIC_SOLVERS,
-        defines.INSTALLED_SOLVERS,
-        defines.INSTALLED_CONIC_SOLVERS,
-    ):
+    for names in defines.CONIC_SOLVERS, defines.INSTALLED_SOLVERS, defines.INSTALLED_CONIC_SOLVERS:
         if NAME not in names:
             names.append(NAME)
 

@@ -1,4 +1,4 @@
-"""Better units for squares.
+"""Rescaling the second-order cones that stand for squares.
 
 CVXPY writes `|w|^2 <= t` as `(1 + t, 1 - t, 2 w)` in a second-order cone. Where `t` is far from 1,
 one of the two is lost in their sum. `(k + t / k, k - t / k, 2 w)` says the same for any `k > 0`,
@@ -20,11 +20,11 @@ BALANCED = 100.0
 def imbalance(program: ConeProgram, x: Array, solved: bool) -> tuple[Array, Array]:
     """The first rows of the squares that are out of balance at `x`, and their factors `k`.
 
-    A program that is `solved` has none, unless its objective is too small for the gap to see, and
-    the constants in `w` are as small.
+    If the program is `solved`, a square is out of balance only where the objective is too small to
+    show in the relative gap, and the constants in `w` are as small.
     """
     layout, h = program.layout, program.h
-    blocks = np.flatnonzero((layout.is_vector_cone) & (layout.orders > 2))
+    blocks = np.flatnonzero(layout.is_vector_cone & (layout.orders > 2))
     if len(blocks) == 0 or (solved and abs(program.c @ x) > BALANCED**-2):
         return blocks[:0], np.ones(0)
     heads, ends = layout.starts[blocks], layout.starts[blocks + 1]
@@ -49,11 +49,10 @@ def balance(program: ConeProgram, heads: Array, factors: Array) -> tuple[ConePro
     """Multiply the sum of each head and the row after it by its factor; divide their difference."""
     size = program.layout.size
     pairs = np.concatenate([heads, heads + 1])
-    diagonal, scales = np.ones(size), np.ones(size)
+    diagonal, scales, halves = np.ones((3, size))
     diagonal[heads + 1], scales[pairs] = -1.0, np.concatenate([factors, 1 / factors])
     swap = sp.csr_array((np.ones(len(pairs)), (pairs, np.roll(pairs, len(heads)))), (size, size))
     mix = sp.diags_array(diagonal) + swap  # to sums and differences; twice over, it doubles them
-    halves = np.ones(size)
     halves[pairs] = 0.5
     forth, back = sp.diags_array(halves * scales), sp.diags_array(halves / scales)
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cdcs_py.cvxpy.assembly import assemble
-from cdcs_py.cvxpy.constraints import drop_implied_blocks, drop_noise, fold_hermitian
+from cdcs_py.cvxpy.constraints import drop_implied_blocks, drop_noise, restore_hermitian
 from cdcs_py.cvxpy.duplicates import merge_equalities, merge_variables
 from cdcs_py.cvxpy.elimination import eliminate, find_pivots
 from cdcs_py.cvxpy.forms import Answer, ConeProgram, StandardForm
@@ -39,8 +39,8 @@ class Translation:
     def recover(self, result: Result, allowed: float) -> tuple[Answer, float]:
         """The model's solution, or its ray, and its error in the model's own terms.
 
-        An error within `allowed` may be overstated. That of a ray is the share of its gain that
-        could be rounding.
+        An error within `allowed` may be overstated. The error of a ray is the share of its gain in
+        the objective that could be due to rounding.
         """
         answer, stated = _apply(self._to_stated, result), self._stated
         if result.certificate is None:
@@ -56,7 +56,7 @@ def translate(program: ConeProgram, rounds: int = ELIMINATION_ROUNDS) -> Transla
     """With no `rounds` of elimination, the problem holds the program's own numbers."""
     to_model: list[Undo] = []
     to_stated: list[Undo] = []
-    stated = _run(to_model, program, fold_hermitian, drop_implied_blocks)
+    stated = _run(to_model, program, restore_hermitian, drop_implied_blocks)
     program, unconstrained, undo = release_entries(_run(to_stated, stated, drop_noise))
     to_stated.append(undo)
     program = _run(to_stated, program, merge_variables, merge_equalities)
@@ -86,7 +86,10 @@ def _simplify(form: StandardForm, undo: Undo, rounds: int) -> tuple[StandardForm
 
 
 def _beats_its_dual(form: StandardForm) -> bool:
-    """With no free variable or pin, the rows of both sides add up to the used coordinates."""
+    """Whether the form is sure to have no more rows than its dual, which then need not be built.
+
+    With no free variable or fixed zero, the rows of the two add up to the coordinates in use.
+    """
     used = form.used_columns()
     plain = not used[: form.layout.free].any() and not form.zeroed.any()
     return plain and bool(2 * form.used_rows().sum() <= used.sum())
@@ -111,7 +114,7 @@ def _run(undos: list[Undo], form: Any, *steps: Callable[[Any], tuple[Any, Undo]]
     return form
 
 
-def _apply(undos: list[Undo], solution: Any) -> Any:
+def _apply(undos: list[Undo], answer: Any) -> Any:
     for undo in reversed(undos):
-        solution = undo(solution)
-    return solution
+        answer = undo(answer)
+    return answer

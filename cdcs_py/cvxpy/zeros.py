@@ -9,12 +9,12 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from cdcs_py.base.arrays import Array, offsets, ranges, triangle
+from cdcs_py.base.arrays import Array, offsets, owners, ranges, triangle
 from cdcs_py.chordal.build import clique_tree
 from cdcs_py.chordal.partial import PartialMatrix
 from cdcs_py.chordal.tree import CliqueTree
 from cdcs_py.cvxpy.completion import completed
-from cdcs_py.cvxpy.forms import FormAnswer, StandardForm, UndoForm, spread, unchanged
+from cdcs_py.cvxpy.forms import FormAnswer, StandardForm, UndoForm, embed
 from cdcs_py.cvxpy.layout import PackedBlocks
 
 # Below this order a matrix is cheaper whole than as overlapping cliques.
@@ -24,27 +24,27 @@ DENSEST_SPLIT = 0.5
 
 
 def collect_zeros(form: StandardForm) -> tuple[StandardForm, UndoForm]:
-    """Replace the rows that set one coordinate of a matrix to zero by fixed zeros."""
+    """Drop the rows that only set one coordinate of a matrix to zero, and mark it `zeroed`."""
     A = form.A
     rows = np.flatnonzero((np.diff(A.indptr) == 1) & (form.b == 0))
     rows = rows[A.indices[A.indptr[rows]] >= form.layout.first_matrix]
     if len(rows) == 0:
-        return form, unchanged
+        return form, lambda answer: answer
     column, value = A.indices[A.indptr[rows]], A.data[A.indptr[rows]]
     zeroed, others = form.zeroed.copy(), np.delete(np.arange(len(form.b)), rows)
     zeroed[column] = True
 
-    def undo(solution: FormAnswer) -> FormAnswer:
-        y = spread(solution.y, others, len(form.b))
-        missing = solution.weight * form.c - A.T @ y - solution.w
+    def undo(answer: FormAnswer) -> FormAnswer:
+        y = embed(answer.y, others, len(form.b))
+        missing = answer.weight * form.c - A.T @ y - answer.w
         y[rows] = value * missing[column] / np.bincount(column, value**2)[column]
-        return solution._replace(y=y)
+        return answer._replace(y=y)
 
     return replace(form, A=A[others], b=form.b[others], zeroed=zeroed), undo
 
 
 def count_zeros(form: StandardForm) -> Array:
-    """The number of fixed zeros in each matrix block."""
+    """The number of `zeroed` coordinates in each matrix block."""
     return np.add.reduceat(form.zeroed, form.layout.starts[form.layout.matrices], dtype=np.int64)
 
 
@@ -58,11 +58,11 @@ def split_sparse_blocks(form: StandardForm) -> tuple[StandardForm, UndoForm]:
     blocks, tree = _sparse_blocks(form)
     if tree is None:
         return _state_zeros(form, form.zeroed)
-    first = offsets(layout.orders[blocks])
-    owner = np.repeat(blocks, layout.orders[blocks])
-    index = np.arange(tree.vertices) - np.repeat(first[:-1], layout.orders[blocks])
+    orders = layout.orders[blocks]
+    first, owner = offsets(orders), np.repeat(blocks, orders)
+    index = ranges(np.zeros_like(orders), orders)
     members = tree.order[tree.members]
-    members = members[np.lexsort((members, np.repeat(np.arange(tree.cliques), tree.sizes)))]
+    members = members[np.lexsort((members, owners(tree.starts)))]
 
     whole = np.delete(np.arange(len(layout.kinds)), blocks)
     split = PackedBlocks(
@@ -72,25 +72,20 @@ def split_sparse_blocks(form: StandardForm) -> tuple[StandardForm, UndoForm]:
     place = split.locate(np.arange(split.starts[len(whole)], split.size))
     start = tree.starts[place.block - len(whole)]
     i, j = members[start + place.i], members[start + place.j]
-    target = np.concatenate(
-        [
-            ranges(layout.starts[whole], layout.sizes[whole]),
-            layout.coordinates(owner[i], index[i], index[j], place.imaginary),
-        ]
-    )
+    in_cliques = layout.coordinates(owner[i], index[i], index[j], place.imaginary)
+    target = np.concatenate([ranges(layout.starts[whole], layout.sizes[whole]), in_cliques])
     copies = np.bincount(target, minlength=layout.size)
     stated, undo_rows = _state_zeros(form, form.zeroed & (copies > 0))
-    total = sp.csr_array(
-        (np.ones(split.size), (target, np.arange(split.size))), shape=(layout.size, split.size)
-    )
+    places = target, np.arange(split.size)
+    total = sp.csr_array((np.ones(split.size), places), shape=(layout.size, split.size))
 
-    def undo(solution: FormAnswer) -> FormAnswer:
-        w = total @ solution.w / np.maximum(copies, 1)
+    def undo(answer: FormAnswer) -> FormAnswer:
+        w = total @ answer.w / np.maximum(copies, 1)
         for block, low, high in zip(blocks[:, None], first, first[1:]):
             part = tree.part(low, high)
             known = PartialMatrix(part, layout.gather(w, block, *part.entries())[0])
             layout.store(w, block, completed(known)[None])
-        return undo_rows(solution._replace(v=total @ solution.v, w=w))
+        return undo_rows(answer._replace(v=total @ answer.v, w=w))
 
     none = np.zeros(split.size, dtype=bool)
     return replace(stated, layout=split, A=stated.A @ total, c=form.c[target], zeroed=none), undo
@@ -117,15 +112,10 @@ def _sparse_blocks(form: StandardForm) -> tuple[Array, CliqueTree | None]:
 
 
 def _state_zeros(form: StandardForm, chosen: Array) -> tuple[StandardForm, UndoForm]:
+    """State the `chosen` zeroed coordinates as rows instead."""
     columns, rows = np.flatnonzero(chosen), len(form.b)
-    fixing = sp.csr_array(
-        (np.ones(len(columns)), columns, np.arange(len(columns) + 1)),
-        shape=(len(columns), form.layout.size),
-    )
-    stated = replace(
-        form,
-        A=sp.vstack([form.A, fixing], format="csr"),
-        b=np.concatenate([form.b, np.zeros(len(columns))]),
-        zeroed=form.zeroed & ~chosen,
-    )
-    return stated, lambda solution: solution._replace(y=solution.y[:rows])
+    shape = len(columns), form.layout.size
+    fixing = sp.csr_array((np.ones(len(columns)), columns, np.arange(len(columns) + 1)), shape)
+    A, b = sp.vstack([form.A, fixing], format="csr"), np.pad(form.b, (0, len(columns)))
+    stated = replace(form, A=A, b=b, zeroed=form.zeroed & ~chosen)
+    return stated, lambda answer: answer._replace(y=answer.y[:rows])

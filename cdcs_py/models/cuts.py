@@ -76,7 +76,7 @@ def max_cut_problem(graph: Any, k: int = 2) -> Problem:
 
 
 def _proved_bound(problem: Problem, result: Result) -> float:
-    """The dual objective, raised by all that the dual residual R can be worth.
+    """The dual objective, plus the most that the dual residual R can add to `<C, X>`.
 
     For feasible X, `<C, X> = y . A(X) - <Z, X> - <R, X>`, where Z is PSD and `|X[i, j]| <= 1`.
     """

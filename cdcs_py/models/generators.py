@@ -15,7 +15,7 @@ def block_arrow(blocks: int, size: int, head: int, rows: int, seed: int = 0) -> 
     """A problem with `blocks` dense diagonal blocks of order `size`, and `head` dense last columns.
 
     This is the pattern of section V-A in Zheng et al., "Fast ADMM for Semidefinite Programs with
-    Chordal Sparsity". Every row fills the pattern, and both sides are strictly feasible.
+    Chordal Sparsity" (2017). Every row fills the pattern, and both sides are strictly feasible.
     """
     blocks, size = require_count("blocks", blocks, 1), require_count("size", size, 1)
     head, rows = require_count("head", head, 0), require_count("rows", rows, 1)

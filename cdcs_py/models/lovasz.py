@@ -20,8 +20,8 @@ def theta_problem(graph: Any) -> Problem:
     """Maximize `-<[[I, 1], [1', 0]], X>` with `X[n, n] = 1` and `X[u, v] = 0` on every edge.
 
     The value is theta. This is Example 2 in Zhang and Lavaei, "Sparse Semidefinite Programs with
-    Guaranteed Near-Linear Time Complexity via Dualized Clique Tree Conversion", negated. Weights
-    play no part.
+    Guaranteed Near-Linear Time Complexity via Dualized Clique Tree Conversion" (2021), negated.
+    Weights play no part.
     """
     graph = as_graph(graph)
     n, vertex = graph.vertices, np.arange(graph.vertices)

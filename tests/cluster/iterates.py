@@ -1,4 +1,4 @@
-"""Comparing a spread run with one machine's."""
+"""Comparing a distributed run with one machine's."""
 
 import numpy as np
 
@@ -12,9 +12,9 @@ def _numbers(result):
     return np.concatenate([part.ravel() for part in (*parts, result.y)])
 
 
-def assert_same_run(spread, local):
-    assert (spread.status, spread.iterations) == (local.status, local.iterations)
+def assert_same_run(distributed, local):
+    assert (distributed.status, distributed.iterations) == (local.status, local.iterations)
     for name in ("objective", "dual_objective", "primal", "dual", "gap", "energy"):
-        ours, expected = getattr(spread.history, name), getattr(local.history, name)
+        ours, expected = getattr(distributed.history, name), getattr(local.history, name)
         np.testing.assert_allclose(ours, expected, rtol=1e-8, atol=1e-10, err_msg=name)
-    np.testing.assert_allclose(_numbers(spread), _numbers(local), rtol=1e-8, atol=1e-9)
+    np.testing.assert_allclose(_numbers(distributed), _numbers(local), rtol=1e-8, atol=1e-9)

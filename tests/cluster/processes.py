@@ -24,11 +24,11 @@ class Cluster:
     """One worker for each of `threads`. None has a nanny, so a killed one stays dead."""
 
     def __init__(self, folder, threads):
-        self._condenser, self._threads, self._processes = folder, threads, []
+        self._folder, self._threads, self._processes = folder, threads, []
 
     def __enter__(self):
         try:
-            card = self._condenser / "scheduler.json"
+            card = self._folder / "scheduler.json"
             self.scheduler = self._start("scheduler", "--port", 0, "--scheduler-file", card)
             wait_until(lambda: card.exists() and card.read_text().rstrip().endswith("}"))
             self.address = json.loads(card.read_text())["address"]
@@ -46,7 +46,7 @@ class Cluster:
     def add_workers(self, threads):
         with connect(self.address) as client:
             wanted = len(client.nthreads()) + len(threads)
-            flags = self.address, "--no-nanny", "--local-directory", self._condenser, "--nthreads"
+            flags = self.address, "--no-nanny", "--local-directory", self._folder, "--nthreads"
             workers = [self._start("worker", *flags, count) for count in threads]
             client.wait_for_workers(wanted, timeout=PATIENCE)
         return workers
@@ -54,6 +54,6 @@ class Cluster:
     def _start(self, *arguments):
         line = [sys.executable, "-m", "dask", *map(str, arguments), *LOOPBACK]
         environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])}
-        with (self._condenser / f"{len(self._processes)}.log").open("w") as log:
+        with (self._folder / f"{len(self._processes)}.log").open("w") as log:
             self._processes.append(subprocess.Popen(line, env=environment, stdout=log, stderr=log))
         return self._processes[-1]

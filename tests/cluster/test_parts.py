@@ -17,9 +17,9 @@ actors = pytest.importorskip("cdcs_py.cluster.actors", exc_type=ImportError)
 
 
 class Nearby(actors.Actors):
-    """A actors without Dask. Its "client" is a list, which gets every message that is sent."""
+    """Actors without Dask. Their "client" is a list, which gets every message that is sent."""
 
-    def hire(self, threads):
+    def start(self, threads):
         self._actors = [actors.Host(count) for count in threads.values()]
 
     def _call(self, method, arguments):
@@ -28,7 +28,7 @@ class Nearby(actors.Actors):
 
 
 @pytest.fixture
-def spread(monkeypatch):
+def in_parts(monkeypatch):
     def solve(problem, counts, messages=None, **settings):
         monkeypatch.setattr(engine, "Actors", Nearby)
         monkeypatch.setattr(engine, "available_workers", lambda *_: dict(enumerate(counts)))
@@ -55,21 +55,21 @@ PROBLEMS = {
 
 @pytest.mark.parametrize("threads", [[1], [1, 1], [1, 3, 2], [1] * 9], ids=len)
 @pytest.mark.parametrize("name", PROBLEMS)
-def test_any_cut_has_the_iterates_of_one_machine(spread, name, threads):
+def test_any_cut_has_the_iterates_of_one_machine(in_parts, name, threads):
     problem = PROBLEMS[name]()
-    assert_same_run(spread(problem, threads, **EXACT), cdcs.solve(problem, **EXACT))
+    assert_same_run(in_parts(problem, threads, **EXACT), cdcs.solve(problem, **EXACT))
 
 
 @pytest.mark.parametrize("settings", [{}, {"scale": False, "merge": False}], ids=str)
-def test_a_warm_start_is_cut_too(spread, settings):
+def test_a_warm_start_is_cut_too(in_parts, settings):
     problem = planted(4, fill=0.2)[0]
     settings = EXACT | settings | {"warm_start": cdcs.solve(problem, "admm-primal", max_iter=20)}
-    assert_same_run(spread(problem, [1] * 3, **settings), cdcs.solve(problem, **settings))
+    assert_same_run(in_parts(problem, [1] * 3, **settings), cdcs.solve(problem, **settings))
 
 
-def test_acceleration_reaches_the_planted_optimum(spread):
+def test_acceleration_reaches_the_planted_optimum(in_parts):
     problem, value = planted(2)
-    result = spread(problem, [1] * 3, tol=1e-5)
+    result = in_parts(problem, [1] * 3, tol=1e-5)
     assert_optimal(problem, result)
     assert result.objective == pytest.approx(value, rel=1e-3, abs=1e-3)
 
@@ -85,32 +85,32 @@ def torn():
 @pytest.mark.parametrize(
     ("plant", "status"), [(torn, "primal_infeasible"), (partial(unbounded, 0), "dual_infeasible")]
 )
-def test_certificates_are_found(spread, plant, status, scale):
+def test_certificates_are_found(in_parts, plant, status, scale):
     problem = plant()
-    result = spread(problem, [1] * 3, scale=scale)
+    result = in_parts(problem, [1] * 3, scale=scale)
     assert result.status == status
     assert_honest(problem, result)
 
 
-def test_an_iteration_is_two_round_trips_and_one_fetch_ends_the_run(spread):
+def test_an_iteration_is_two_round_trips_and_one_fetch_ends_the_run(in_parts):
     messages = []
-    spread(graph_problem(200), [1, 1], messages, max_iter=10, tol=1e-12)
+    in_parts(graph_problem(200), [1, 1], messages, max_iter=10, tol=1e-12)
     names = [pickle.loads(trip[0])[0] for trip in messages]
     assert names == ["load", "start", *["gather", "conclude"] * 10, "iterate"]
 
 
 @pytest.mark.parametrize(("threads", "ratio"), [(None, 3), (2, 2)])
-def test_parts_follow_the_workers_threads(spread, threads, ratio):
+def test_parts_follow_the_workers_threads(in_parts, threads, ratio):
     messages = []
-    spread(graph_problem(3000), [1, 3], messages, max_iter=1, threads=threads)
+    in_parts(graph_problem(3000), [1, 3], messages, max_iter=1, threads=threads)
     small, large = (pickle.loads(message)[1][0] for message in messages[0])
     assert large.data.cones.size / small.data.cones.size == pytest.approx(ratio, rel=0.1)
     assert small.foreign_entries < 0.02 * len(small.data.c)
 
 
-def test_a_cut_without_metis_follows_the_threads_and_keeps_the_iterates(spread, without_metis):
+def test_a_cut_without_metis_follows_the_threads_and_keeps_the_iterates(in_parts, without_metis):
     problem, messages = graph_problem(3000), []
-    assert_same_run(spread(problem, [1, 3], messages, **EXACT), cdcs.solve(problem, **EXACT))
+    assert_same_run(in_parts(problem, [1, 3], messages, **EXACT), cdcs.solve(problem, **EXACT))
     small, large = (pickle.loads(message)[1][0] for message in messages[0])
     assert large.data.cones.size / small.data.cones.size == pytest.approx(3, rel=0.1)
     assert small.foreign_entries < 0.02 * len(small.data.c)
@@ -120,13 +120,13 @@ def test_a_cut_without_metis_follows_the_threads_and_keeps_the_iterates(spread, 
     ("settings", "status", "warnings"),
     [({}, "interrupted", engine.MAX_LOSSES), ({"time_limit": 1e-9}, "time_limit", 1)],
 )
-def test_workers_that_always_die_end_the_run(spread, monkeypatch, settings, status, warnings):
+def test_workers_that_always_die_end_the_run(in_parts, monkeypatch, settings, status, warnings):
     def die(*_):
         raise actors.WorkerLost
 
     monkeypatch.setattr(Nearby, "_call", die)
     problem = graph_problem(20)
     with pytest.warns(RuntimeWarning) as caught:
-        result = spread(problem, [1, 1], **settings)
+        result = in_parts(problem, [1, 1], **settings)
     assert (result.status, result.iterations, len(caught)) == (status, 0, warnings)
     assert_honest(problem, result)

@@ -26,11 +26,20 @@ class Segments(NamedTuple):
     intercept: Array
 
     def grouped(self) -> tuple[Array, Array]:
-        """Number the units that have lines: each line's number, and each one's steepest slope."""
+        """Among the units that have lines: the unit of each line, and each unit's top slope."""
         units, which = np.unique(self.unit, return_inverse=True)
         steepest = np.zeros(len(units))
         np.maximum.at(steepest, which, self.slope)
         return which, steepest
+
+    def highest(self, u: Array) -> Array:
+        """What each unit's cost gains at the dispatch `u`."""
+        extra = np.zeros(len(u))
+        np.maximum.at(extra, self.unit, self.slope * u[self.unit] + self.intercept)
+        return extra
+
+
+NO_PIECES = Segments(np.zeros(0, dtype=np.int64), np.zeros(0), np.zeros(0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,11 +53,8 @@ class Costs:
     grid: Array
 
     def value(self, w: Array, u: Array) -> float:
-        extra = np.zeros(len(u))
-        unit, slope, intercept = self.pieces
-        np.maximum.at(extra, unit, slope * u[unit] + intercept)
         smooth = self.constant + self.linear @ u + self.quadratic @ u**2 + self.grid @ w
-        return float(smooth + extra.sum())
+        return float(smooth + self.pieces.highest(u).sum())
 
 
 def losses(network: Network, dispatch: Dispatch) -> Costs:
@@ -59,12 +65,11 @@ def losses(network: Network, dispatch: Dispatch) -> Costs:
     grid = base * network.injections[: network.buses].sum(axis=0)
     # A lossless branch leaves only rounding here.
     grid[abs(grid) <= 1e-14 * base * abs(network.injections[: network.buses]).sum(axis=0)] = 0
-    no_pieces = Segments(np.zeros(0, dtype=np.int64), np.zeros(0), np.zeros(0))
-    return Costs(dc[:, DcLine.LOSS0].sum(), linear, np.zeros(dispatch.width), no_pieces, grid)
+    return Costs(dc[:, DcLine.LOSS0].sum(), linear, np.zeros(dispatch.width), NO_PIECES, grid)
 
 
 def generation_costs(network: Network, dispatch: Dispatch) -> Costs:
-    case, count = network.case, len(network.case.gen)
+    case, count, base = network.case, len(network.case.gen), network.case.base_mva
     if len(case.gencost) == 0 and count:
         raise InputError(
             f"{case.places['gencost']}: the case has no gencost. Add it, or choose the "
@@ -76,8 +81,7 @@ def generation_costs(network: Network, dispatch: Dispatch) -> Costs:
                 f"{case.places[table]}: {table} has {rows} rows, not {allowed[0]} or {allowed[1]}."
             )
     active, reactive, flow = dispatch.split(np.arange(dispatch.width))[:3]
-    coefficients = np.zeros((3, dispatch.width))
-    pieces = [(np.zeros(0, dtype=np.int64), np.zeros(0), np.zeros(0))]
+    coefficients, pieces = np.zeros((3, dispatch.width)), [NO_PIECES]
     for table, rows_used, units in (
         ("gencost", dispatch.generators, active),
         ("gencost", count + dispatch.generators, reactive),
@@ -85,14 +89,10 @@ def generation_costs(network: Network, dispatch: Dispatch) -> Costs:
     ):
         if len(units) and rows_used[0] < len(getattr(case, table)):
             coefficients[:, units], (row, slope, intercept) = _read(case, table, rows_used)
-            pieces.append((units[row], slope * case.base_mva, intercept))
-    return Costs(
-        coefficients[0].sum(),
-        coefficients[1] * case.base_mva,
-        coefficients[2] * case.base_mva**2,
-        Segments(*map(np.concatenate, zip(*pieces))),
-        np.zeros(network.width),
-    )
+            pieces.append(Segments(units[row], slope * base, intercept))
+    constant, linear, quadratic = coefficients
+    segments, grid = Segments(*map(np.concatenate, zip(*pieces))), np.zeros(network.width)
+    return Costs(constant.sum(), linear * base, quadratic * base**2, segments, grid)
 
 
 def _read(case: Case, table: str, rows: Array) -> tuple[Array, Segments]:
@@ -118,7 +118,7 @@ def _read(case: Case, table: str, rows: Array) -> tuple[Array, Segments]:
     coefficients[degree, row] = numbers[row, column]
     case.refuse_any(table, rows[coefficients[2] < 0], "is concave; costs must be convex.")
     if not piecewise.any():
-        return coefficients, Segments(row[:0], np.zeros(0), np.zeros(0))
+        return coefficients, NO_PIECES
 
     chosen = np.flatnonzero(piecewise)
     slope, intercept = _segments(case, table, rows[chosen], numbers[chosen], used[chosen] // 2)

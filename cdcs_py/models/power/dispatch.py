@@ -37,15 +37,14 @@ class Dispatch:
         flow = _limits(case, "dcline", dc_lines, DcLine.PMIN, DcLine.PMAX)
         flow = np.where(flow < 0, (flow + loss) / kept, flow)  # a negative limit is at the to end
         case.require_ordered("dcline", dc_lines, flow[0], flow[1], "PMIN with losses", "PMAX")
-        lower, upper = np.hstack(
-            [
-                _limits(case, "gen", generators, Gen.PMIN, Gen.PMAX),
-                _limits(case, "gen", generators, Gen.QMIN, Gen.QMAX),
-                flow,
-                _limits(case, "dcline", dc_lines, DcLine.QMINF, DcLine.QMAXF),
-                _limits(case, "dcline", dc_lines, DcLine.QMINT, DcLine.QMAXT),
-            ]
-        )
+        limits = [
+            _limits(case, "gen", generators, Gen.PMIN, Gen.PMAX),
+            _limits(case, "gen", generators, Gen.QMIN, Gen.QMAX),
+            flow,
+            _limits(case, "dcline", dc_lines, DcLine.QMINF, DcLine.QMAXF),
+            _limits(case, "dcline", dc_lines, DcLine.QMINT, DcLine.QMAXT),
+        ]
+        lower, upper = np.hstack(limits) / case.base_mva
         at = network.locate(gen[:, Gen.BUS])
         start, end = network.locate(dc[:, [DcLine.FROM, DcLine.TO]]).T
         row = np.concatenate([at, n + at, start, n + start, n + end, end])
@@ -54,19 +53,8 @@ class Dispatch:
         supply = sp.csr_array((np.append(share, kept), (row, column)), (2 * n, len(lower)))
         demand = case.bus[network.rows][:, [Bus.PD, Bus.QD]].T.flatten()
         np.add.at(demand, end, loss)
-        rows, row_lower, row_upper = _couplings(case, generators, len(lower))
-        base = case.base_mva
-        return cls(
-            generators,
-            dc_lines,
-            lower / base,
-            upper / base,
-            supply,
-            demand / base,
-            rows,
-            row_lower / base,
-            row_upper / base,
-        )
+        couplings = _couplings(case, generators, len(lower))
+        return cls(generators, dc_lines, lower, upper, supply, demand / case.base_mva, *couplings)
 
     @property
     def width(self) -> int:
@@ -84,7 +72,7 @@ def _limits(case: Case, table: str, rows: Array, low: Gen | DcLine, high: Gen | 
 
 
 def _couplings(case: Case, generators: Array, width: int) -> tuple[sp.csr_array, Array, Array]:
-    """Rows `lower <= Q - slope * P <= upper`, in MVAr."""
+    """Rows `lower <= Q - slope * P <= upper`, per unit."""
     gen = case.gen[generators].T
     curved = np.flatnonzero((gen[Gen.PC1] != 0) | (gen[Gen.PC2] != 0))
     span = (gen[Gen.PC2] - gen[Gen.PC1])[curved]
@@ -105,4 +93,5 @@ def _couplings(case: Case, generators: Array, width: int) -> tuple[sp.csr_array,
     places = np.tile(np.arange(len(unit)), 2), np.append(unit, len(generators) + unit)
     rows = sp.csr_array((np.append(-slope, np.ones(len(unit))), places), (len(unit), width))
     free, zero = np.full(len(curved), np.inf), np.zeros(len(loads))
-    return rows, np.concatenate([floor, -free, zero]), np.concatenate([free, ceiling, zero])
+    lower, upper = np.concatenate([floor, -free, zero]), np.concatenate([free, ceiling, zero])
+    return rows, lower / case.base_mva, upper / case.base_mva

@@ -1,4 +1,4 @@
-"""A power flow as CSV tables and as a picture. `flow` is the `PowerFlow` that calls these."""
+"""A power flow as CSV tables and as a picture. The arrays are those of `PowerFlow`."""
 
 from typing import Any
 
@@ -12,27 +12,29 @@ from cdcs_py.io.tables import write_csv
 SMALLEST_RATIO_SHOWN = 1e-12
 
 
-def write_buses(flow: Any, case: Case, path: Source) -> None:
-    generation = np.zeros(len(case.bus), dtype=complex)
-    np.add.at(generation, case.positions(case.gen[:, Gen.BUS]), flow.generation)
+def write_buses(
+    path: Source, case: Case, voltage: Array, generation: Array, price_p: Array, price_q: Array
+) -> None:
+    generated = np.zeros(len(case.bus), dtype=complex)
+    np.add.at(generated, case.positions(case.gen[:, Gen.BUS]), generation)
     _write(
         path,
-        bus=flow.buses,
-        vm_pu=abs(flow.voltage),
-        va_deg=np.angle(flow.voltage, deg=True),
-        pg_mw=generation.real,
-        qg_mvar=generation.imag,
+        bus=case.bus[:, Bus.NUMBER].astype(np.int64),
+        vm_pu=abs(voltage),
+        va_deg=np.angle(voltage, deg=True),
+        pg_mw=generated.real,
+        qg_mvar=generated.imag,
         pd_mw=case.bus[:, Bus.PD],
         qd_mvar=case.bus[:, Bus.QD],
-        price_p=flow.prices,
-        price_q=flow.reactive_prices,
+        price_p=price_p,
+        price_q=price_q,
     )
 
 
-def write_generators(flow: Any, case: Case, path: Source) -> None:
+def write_generators(path: Source, case: Case, generation: Array, dc_injections: Array) -> None:
     units, lines = np.arange(len(case.gen)), np.arange(len(case.dcline)).repeat(2)
     ends = case.dcline[:, [DcLine.FROM, DcLine.TO]].ravel()
-    power = np.append(flow.generation, flow.dc_injections)
+    power = np.append(generation, dc_injections)
     on = np.isin(units, case.in_service("gen")), np.isin(lines, case.in_service("dcline"))
     _write(
         path,
@@ -51,26 +53,25 @@ def _write(path: Source, **columns: Array) -> None:
     write_csv(path, columns, zip(*cells))
 
 
-def draw(flow: Any, case: Case, path: Source) -> None:
+def draw(path: Source, case: Case, voltage: Array, ratios: Array, rank: int, summary: str) -> None:
     from cdcs_py.plot.canvas import literal, new_figure, save
 
     figure = new_figure(9, 7)
-    magnitudes, angles, ratios = figure.subplots(3, 1)
-    claim = "certified globally optimal" if flow.certified else "not certified"
-    figure.suptitle(f"{literal(case.name)}: {flow.status}, bound {flow.objective:,.7g}, {claim}")
-    _draw_voltages(flow, case, magnitudes, angles)
-    shown = np.sort(np.maximum(flow.eigenvalue_ratios, SMALLEST_RATIO_SHOWN))[::-1]
-    ratios.plot(np.arange(1, len(shown) + 1), shown, ".", markersize=_dot(len(shown)), color="C3")
-    ratios.set(ylim=(SMALLEST_RATIO_SHOWN / 3, 1), yscale="log")
-    ratios.set(xlabel=f"cliques, sorted; the relaxation has rank {flow.rank}")
-    ratios.set(ylabel=r"eigenvalue ratio $\lambda_2 / \lambda_1$")
-    for axes in (magnitudes, angles, ratios):
+    magnitudes, angles, cliques = figure.subplots(3, 1)
+    figure.suptitle(f"{literal(case.name)}: {summary}")
+    _draw_voltages(case, voltage, magnitudes, angles)
+    shown = np.sort(np.maximum(ratios, SMALLEST_RATIO_SHOWN))[::-1]
+    cliques.plot(np.arange(1, len(shown) + 1), shown, ".", markersize=_dot(len(shown)), color="C3")
+    cliques.set(ylim=(SMALLEST_RATIO_SHOWN / 3, 1), yscale="log")
+    cliques.set(xlabel=f"cliques, sorted; the relaxation has rank {rank}")
+    cliques.set(ylabel=r"eigenvalue ratio $\lambda_2 / \lambda_1$")
+    for axes in (magnitudes, angles, cliques):
         axes.grid(alpha=0.3)
         axes.xaxis.get_major_locator().set_params(integer=True)
     save(figure, path)
 
 
-def _draw_voltages(flow: Any, case: Case, magnitudes: Any, angles: Any) -> None:
+def _draw_voltages(case: Case, voltage: Array, magnitudes: Any, angles: Any) -> None:
     place, dot = np.arange(1, len(case.bus) + 1), _dot(len(case.bus))
     # Limits that stand for "none" would flatten the profile.
     limits = case.bus[:, [Bus.VMIN, Bus.VMAX]].T
@@ -78,11 +79,11 @@ def _draw_voltages(flow: Any, case: Case, magnitudes: Any, angles: Any) -> None:
     edges = np.append(place, len(place) + 1) - 0.5
     for limit, label in ((lowest, "limits"), (highest, None)):
         magnitudes.step(edges, np.append(limit, limit[-1]), "0.6", where="post", lw=1, label=label)
-    magnitudes.plot(place, abs(flow.voltage), ".", markersize=dot, label="recovered")
+    magnitudes.plot(place, abs(voltage), ".", markersize=dot, label="recovered")
     magnitudes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False)
     magnitudes.set(ylabel="voltage (per unit)")
     angles.sharex(magnitudes)
-    angles.plot(place, np.angle(flow.voltage, deg=True), ".", markersize=dot)
+    angles.plot(place, np.angle(voltage, deg=True), ".", markersize=dot)
     angles.set(xlabel="buses, in the order of the case", ylabel="angle (degrees)")
 
 

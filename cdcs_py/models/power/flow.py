@@ -38,7 +38,7 @@ class PowerFlow:
     generation: Array  # by generator: MW + j MVAr
     dc_injections: Array  # by DC line: MW + j MVAr into its from bus, and into its to bus
     value: float  # the point's cost or loss
-    violation: float  # the point's largest, of any AC equation or limit, per unit
+    violation: float  # the point's largest violation of any AC equation or limit, per unit
     _case: Case
 
     @property
@@ -82,15 +82,18 @@ class PowerFlow:
 
     def write_buses(self, path: Source) -> None:
         """Write the voltages, generation, demand and prices of the buses as CSV."""
-        export.write_buses(self, self._case, path)
+        prices = self.prices, self.reactive_prices
+        export.write_buses(path, self._case, self.voltage, self.generation, *prices)
 
     def write_generators(self, path: Source) -> None:
         """Write the dispatch as CSV: the generators, then both ends of the DC lines."""
-        export.write_generators(self, self._case, path)
+        export.write_generators(path, self._case, self.generation, self.dc_injections)
 
     def plot(self, path: Source) -> None:
         """Draw the voltage profile and the eigenvalue ratios, as .png, .svg or .pdf."""
-        export.draw(self, self._case, path)
+        claim = "certified globally optimal" if self.certified else "not certified"
+        summary = f"{self.status}, bound {self.objective:,.7g}, {claim}"
+        export.draw(path, self._case, self.voltage, self.eigenvalue_ratios, self.rank, summary)
 
     def __repr__(self) -> str:
         return (
@@ -112,7 +115,7 @@ def opf(
     `case` is a MATPOWER file, the bare name of a packaged case, or a PYPOWER dictionary. Without
     `polish` the point is read off the relaxation as it stands. `settings` go to `solve`.
     """
-    from cdcs_py.driver.solver import solve
+    from cdcs_py.driver.solver import solve  # slow to load, and `opf_problem` does not need it
 
     time_limit = Settings.of(**settings).time_limit
     relaxation = relax(Model.of(case, objective, line_limits))
@@ -132,9 +135,9 @@ def _recover(relaxation: Relaxation, result: Result, polish: bool, deadline: flo
         voltage, u = recovery.polished(model, voltage, u, prices, deadline)
 
     def by_bus(values: Array) -> Array:
-        spread = np.full(len(case.bus), np.nan, dtype=values.dtype)
-        spread[network.rows] = values
-        return spread
+        every_bus = np.full(len(case.bus), np.nan, dtype=values.dtype)
+        every_bus[network.rows] = values
+        return every_bus
 
     active, reactive, flow, at_start, at_end = dispatch.split(u * case.base_mva)
     generation = np.zeros(len(case.gen), dtype=complex)

@@ -91,11 +91,10 @@ class LineLimits:
             sine = self.rating / (abs(own) * network.lowest[at] ** 2)
         seen = np.flatnonzero((sine < 1) & (at != far))
         centre = np.sign(far - at)[seen] * -np.angle(-own[seen] * across[seen].conj())
-        spread, pair = np.arcsin(sine[seen]), network.pair(at[seen], far[seen])
-        inside = abs(centre) + spread < np.pi
-        return _tightest(
-            network, pair[inside], (centre - spread)[inside], (centre + spread)[inside]
-        )
+        half_width, pair = np.arcsin(sine[seen]), network.pair(at[seen], far[seen])
+        inside = abs(centre) + half_width < np.pi
+        least, most = (centre - half_width)[inside], (centre + half_width)[inside]
+        return _tightest(network, pair[inside], least, most)
 
 
 def _is_wide(width: Array) -> Array:

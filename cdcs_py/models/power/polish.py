@@ -2,7 +2,8 @@
 
 Newton's method on the perturbed optimality conditions of the unrelaxed problem, in rectangular
 coordinates: a primal-dual barrier method that starts at the relaxation's voltages, dispatch and
-prices. It is local and proves nothing. `Model.violation` judges its point, and the bound its cost.
+prices. It is local and proves nothing: `Model.violation` checks its point, and the relaxation's
+bound shows how far from optimal that can be.
 """
 
 from collections.abc import Iterator
@@ -14,7 +15,7 @@ from scipy.sparse.linalg import splu
 from cdcs_py.base.arrays import Array
 from cdcs_py.models.power.model import Model
 
-MOST_STEPS = 120  # an exact relaxation needs about 10, one with a gap of percents up to 100
+MOST_STEPS = 120  # far more than an exact relaxation needs, since one with a gap starts far away
 # With prices scaled to 1, the first barrier is the start's violation, within this range. A small
 # one stays by a good start; a large one lets a poor start change which limits bind.
 FIRST_BARRIER = 1e-4, 1.0
@@ -55,9 +56,8 @@ def newton_points(
         primal, dual = _step_length(slack, slack_step), _step_length(weights, weight_step)
         z, slack = z + primal * step[: len(z)], slack + primal * slack_step
         multipliers, weights = multipliers + dual * step[len(z) :], weights + dual * weight_step
-        barrier = max(CENTERING * slack @ weights, CENTERING * CONVERGED * size) / max(
-            len(slack), 1
-        )
+        target = max(CENTERING * slack @ weights, CENTERING * CONVERGED * size)
+        barrier = target / max(len(slack), 1)
         yield program.point(z)
 
 
@@ -85,14 +85,10 @@ class _Program:
         network, dispatch, costs = model.network, model.dispatch, model.costs
         self.network, self.units = network, dispatch.width
         self.pieces = unit, slope, intercept = costs.pieces
-        self.which, self.steepest = which, steepest = costs.pieces.grouped()
+        which, steepest = costs.pieces.grouped()
         identity = sp.eye_array(network.width + self.units + len(steepest), format="csr")
-        w, u, t = (
-            identity[part]
-            for part in np.split(
-                np.arange(identity.shape[0]), np.cumsum([network.width, self.units])
-            )
-        )
+        first_u, first_t = network.width, network.width + self.units
+        w, u, t = identity[:first_u], identity[first_u:first_t], identity[first_t:]
         angles, angle_upper = model.limits.angle_rows()
         half_turns = model.limits.half_turn_rows(start)
         lines = t[which] - sp.diags_array(slope / steepest[which]) @ u[unit]
@@ -119,15 +115,12 @@ class _Program:
         self.linear = np.concatenate([costs.grid, costs.linear, steepest]) / scale
         self.quadratic = 2 * (u.T @ costs.quadratic) / scale
         size = 2 * network.buses + self.units + len(steepest)
-        self.reference = sp.eye_array(size, format="csr")[
-            network.buses + np.unique(network.references)
-        ]
+        references = network.buses + np.unique(network.references)
+        self.reference = sp.eye_array(size, format="csr")[references]
 
     def start(self, voltage: Array, u: Array) -> Array:
-        unit, slope, intercept = self.pieces
-        t = np.zeros(len(self.steepest))
-        np.maximum.at(t, self.which, slope * u[unit] + intercept)
-        return np.concatenate([voltage.real, voltage.imag, u, t / self.steepest])
+        t = self.pieces.highest(u)[np.unique(self.pieces.unit)] / self.pieces.grouped()[1]
+        return np.concatenate([voltage.real, voltage.imag, u, t])
 
     def point(self, z: Array) -> tuple[Array, Array]:
         n = self.network.buses
@@ -147,7 +140,7 @@ class _Program:
         )
 
     def hessian(self, z: Array, multipliers: Array, weights: Array) -> sp.csr_array:
-        """Of the Lagrangian: its curvature in `x`, and that of `w` itself."""
+        """The Lagrangian's Hessian: its curvature in `x`, plus that of `w` as a function of V."""
         x, of_x = self._lift(z)
         on_rows, on_flows = np.split(weights, [len(self.limit)])
         in_x = (self.loading.conj().T @ sp.diags_array(on_flows) @ self.loading).real

@@ -86,22 +86,23 @@ def relax(model: Model) -> Relaxation:
     one = assembly.vector(Kind.NONNEGATIVE, int(remainder != 0))
     assembly.require(1, assembly.pick(one), 1)
 
-    objective = assembly.widen(own.units).T @ costs.linear + assembly.widen(balance).T @ tariff
+    units = assembly.widen(own.units)
+    objective = units.T @ costs.linear + assembly.widen(balance).T @ tariff
     objective[: network.width] += costs.grid
     objective[own.cones[:2]] += own.cone_costs
     objective[excess] += weights
     objective[one] = remainder
     problem = assembly.problem(objective, float(costs.constant))
-    units = assembly.widen(own.units)
     return Relaxation(model, problem, units, own.shift, pooled, pool, tariff, balances)
 
 
 def _pools(model: Model) -> tuple[Array, Array, Array]:
     """The pooled units, the balance of each, and the tariff of each balance.
 
-    A pool is the widest unit with a linear cost, and all others of that cost, which is the tariff.
-    A balance with no pool is an equality, so any tariff on it leaves the value as it is. That of
-    its widest unit moves cost onto W, which gives the objective the scale of the dual slack.
+    At each balance, the unit with the widest range among those with a linear cost sets the tariff,
+    and the pool is all units of that cost. A balance with no pool is an equality, so a tariff on it
+    does not change the optimal value. It gets the linear cost of its widest unit, which moves cost
+    onto W and so gives the objective the scale of the dual slack.
     """
     dispatch, costs = model.dispatch, model.costs
     movable = dispatch.lower < dispatch.upper
@@ -155,13 +156,12 @@ class _OwnVariables:
         assembly.require(lower[ranged], self.units[np.flatnonzero(ranged)], upper[ranged])
         assembly.require(1, assembly.pick(self.cones[0]) - assembly.pick(self.cones[1]), 1)
         at_shift = dispatch.rows @ self.shift
-        assembly.require(
-            dispatch.row_lower - at_shift, dispatch.rows @ self.units, dispatch.row_upper - at_shift
-        )
+        least, most = dispatch.row_lower - at_shift, dispatch.row_upper - at_shift
+        assembly.require(least, dispatch.rows @ self.units, most)
 
 
 def _require_line_limits(assembly: Assembly, model: Model) -> None:
-    """Each flow over its rating lies in the unit disc."""
+    """The angle limits as rows, and each flow, divided by its rating, in the unit disc."""
     angles, upper = model.limits.angle_rows()
     assembly.require(0, angles, upper)
     flows, rating = model.limits.flow_cones()
@@ -172,13 +172,12 @@ def _require_line_limits(assembly: Assembly, model: Model) -> None:
 
 
 def _piecewise_costs(assembly: Assembly, model: Model, own: _OwnVariables) -> tuple[Array, Array]:
-    """One variable above each unit's pieces. Gives the columns, and their costs."""
+    """Add a variable above each unit's cost pieces. Return those columns, and their costs."""
     unit, slope, intercept = model.costs.pieces
     which, steepest = model.costs.pieces.grouped()
     excess = assembly.vector(Kind.NONNEGATIVE, len(steepest))
     slope, intercept = slope / steepest[which], intercept / steepest[which]
     lines = assembly.pick(own.column[unit], slope * own.factor[unit])
-    assembly.require(
-        intercept + slope * own.shift[unit], assembly.pick(excess[which]) - lines, np.inf
-    )
+    at_shift = intercept + slope * own.shift[unit]
+    assembly.require(at_shift, assembly.pick(excess[which]) - lines, np.inf)
     return excess, steepest
