@@ -85,13 +85,9 @@ class Consensus(Splitting):
         x, y, z = iterate
         prices = np.append(-1.0, y) / penalty
         copies = x[self._entry]
-        return np.concatenate(
-            [
-                x[self.data.index] - z / penalty,
-                copies - prices[self._row] * self._weight,
-                (self._inner @ copies + prices)[self._first :],
-            ]
-        )
+        in_cones = x[self.data.index] - z / penalty
+        in_rows = copies - prices[self._row] * self._weight
+        return np.concatenate([in_cones, in_rows, (self._inner @ copies + prices)[self._first :]])
 
     def step(self, vector: Array, penalty: float, accuracy: float) -> Step:
         gathered = self.gather(vector, accuracy)

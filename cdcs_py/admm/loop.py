@@ -5,8 +5,7 @@ import math
 from cdcs_py.admm.anderson import PLAIN, Anderson
 from cdcs_py.admm.iterates import Iterates
 from cdcs_py.admm.penalty import Penalty
-from cdcs_py.admm.policies import ProjectionAccuracy, has_stalled
-from cdcs_py.admm.rays import RaySearch
+from cdcs_py.admm.policies import ProjectionAccuracy, RaySearch, has_stalled
 from cdcs_py.prepare.decomposed import Iterate
 from cdcs_py.result import Status
 from cdcs_py.stopping.cliques import CliqueMonitor

@@ -1,7 +1,18 @@
-"""Two small policies of the loop: how exactly to project, and when to give up."""
+"""Policies of the loop: how exactly to project, when to look for a ray, and when to give up."""
 
 import math
+from functools import partial
 
+from cdcs_py.admm.iterates import Iterates
+from cdcs_py.prepare.decomposed import Iterate
+from cdcs_py.stopping.cliques import CliqueMonitor
+from cdcs_py.stopping.residuals import CERTIFICATE_TOL
+
+RAY_INTERVAL = 25  # iterations between tries of the iterates' drift as a certificate
+CONVERGING = 3e-2  # errors below this are small
+RAY_WANTED = 1e-10  # a ray this good is taken at once
+PROMISING, SMALL_ENTRY = 1e-2, 2e-2  # a residual; a share of the largest entry
+RAY_PATIENCE = 8  # tries in a row after which any valid ray is taken
 ACCURACY = 0.05  # of a projection, as a share of the last residual
 # Iterations without a better iterate that make a stall: near the end, and while the errors are
 # still large, when the iterates may be crossing a long plateau.
@@ -22,6 +33,45 @@ class ProjectionAccuracy:
         exact = not self._inexact or following_ray or failed_checks > self._failed_checks
         self.value = 0.0 if exact else ACCURACY * residual / self._root
         self._failed_checks = failed_checks
+
+
+class RaySearch:
+    """The iterates of an infeasible problem drift off along a certificate.
+
+    This offers their drift to the monitor, and is `promising` while that nearly takes it.
+    """
+
+    def __init__(self, monitor: CliqueMonitor) -> None:
+        self._monitor, self._when, self._valid, self.promising = monitor, 0, 0, False
+
+    def update(self, iterates: Iterates, merit: float) -> None:
+        """A try costs eigenvalues, so none is made while the errors are small and falling."""
+        monitor = self._monitor
+        if merit < CONVERGING and monitor.iterations < monitor.best_iteration + 4 * RAY_INTERVAL:
+            self.promising, self._valid = False, 0
+            monitor.withdraw()
+        elif monitor.iterations >= self._when + RAY_INTERVAL:
+            self._offer(iterates)
+
+    def _offer(self, iterates: Iterates) -> None:
+        self._when = self._monitor.iterations
+        wanted = CERTIFICATE_TOL if self._valid >= RAY_PATIENCE else RAY_WANTED
+        residual = iterates.drift(partial(self._try, wanted))
+        if residual is None:
+            return
+        self._valid = self._valid + 1 if residual <= CERTIFICATE_TOL else 0
+        self.promising = residual < PROMISING
+        if not self.promising:
+            self._monitor.withdraw()
+
+    def _try(self, wanted: float, ray: Iterate) -> float:
+        """Where one diagonal entry runs off, its neighbours follow as its root, and fade from the
+        drift far too slowly. So a promising drift is also tried without its small entries."""
+        residual = self._monitor.offer(ray, wanted)
+        if CERTIFICATE_TOL < residual < PROMISING:
+            large = (v * (abs(v) > SMALL_ENTRY * abs(v).max(initial=0.0)) for v in ray)
+            residual = min(residual, self._monitor.offer(Iterate(*large), wanted))
+        return residual
 
 
 def has_stalled(merit: float, best_merit: float, idle: int) -> bool:

@@ -12,6 +12,8 @@ from cdcs_py.chordal.adjacency import Adjacency
 from cdcs_py.chordal.tree import CliqueTree, postorder
 from cdcs_py.runtime.compiler import kernel
 
+Ordered = tuple[Array, Array, Array, Array]  # starts and neighbors; an order and its inverse
+
 
 @dataclass(frozen=True, eq=False)
 class Elimination:
@@ -25,11 +27,11 @@ class Elimination:
     @classmethod
     def of(cls, graph: Adjacency, order: Array) -> "Elimination":
         n, position = graph.vertices, inverse(order)
-        arrays, parent = (graph.starts, graph.neighbors, order, position), np.full(n, -1)
-        _parents(*arrays, parent.copy(), parent)
+        ordered, parent = (graph.starts, graph.neighbors, order, position), np.full(n, -1)
+        _parents(ordered, parent.copy(), parent)
         counts = np.zeros(n, dtype=np.int64)
         visits, links, latest = inverse(postorder(parent)), np.arange(n), np.full(n, -1)
-        _counts(*arrays, parent, visits, links, latest, counts)
+        _counts(ordered, parent, visits, links, latest, counts)
         return cls(graph, order, parent, counts)
 
     def fill(self) -> Array:
@@ -54,18 +56,15 @@ class Elimination:
         order = self.order[np.argsort(clique, kind="stable")]
 
         members, ends = np.empty(starts[-1], dtype=np.int64), starts[:-1].copy()
-        position, owner, latest = inverse(order), owners(first), np.full_like(parent, -1)
-        _members(
-            graph.starts, graph.neighbors, order, position, owner, parent, latest, ends, members
-        )
+        ordered = graph.starts, graph.neighbors, order, inverse(order)
+        _members(ordered, owners(first), parent, np.full_like(parent, -1), ends, members)
         return CliqueTree(order, first, starts, members, parent)
 
 
 @kernel
-def _parents(
-    starts: Array, neighbors: Array, order: Array, position: Array, ancestor: Array, parent: Array
-) -> None:
+def _parents(graph: Ordered, ancestor: Array, parent: Array) -> None:
     """Liu's algorithm (1986), with path compression."""
+    starts, neighbors, order, position = graph
     for i in range(len(order)):
         for k in range(starts[order[i]], starts[order[i] + 1]):
             j = position[neighbors[k]]
@@ -79,21 +78,14 @@ def _parents(
 
 @kernel
 def _counts(
-    starts: Array,
-    neighbors: Array,
-    order: Array,
-    position: Array,
-    parent: Array,
-    visits: Array,
-    links: Array,
-    latest: Array,
-    counts: Array,
+    graph: Ordered, parent: Array, visits: Array, links: Array, latest: Array, counts: Array
 ) -> None:
     """After Gilbert, Ng and Peyton (1994). Row i of the factor is a subtree with root i.
 
     It puts +1 on each of its nonzeros in the graph, -1 where two successive ones' paths meet, and
     -1 above i. The sum over the descendants of j is then 1 if j is in the row, and otherwise 0.
     """
+    starts, neighbors, order, position = graph
     for j in visits:
         stop = starts[order[j] + 1]
         for k in range(starts[order[j]], stop + 1):
@@ -129,17 +121,10 @@ def _supernodes(parent: Array, counts: Array, widest: Array, heir: Array, top: A
 
 @kernel
 def _members(
-    starts: Array,
-    neighbors: Array,
-    order: Array,
-    position: Array,
-    owner: Array,
-    parent: Array,
-    latest: Array,
-    ends: Array,
-    members: Array,
+    graph: Ordered, owner: Array, parent: Array, latest: Array, ends: Array, members: Array
 ) -> None:
     """A vertex lies in every clique on the way up from an earlier neighbor's to its own."""
+    starts, neighbors, order, position = graph
     for i in range(len(order)):
         home = owner[i]
         members[ends[home]] = i

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.linalg import spsolve_triangular
 
-from cdcs_py.base.arrays import Array, ranges
+from cdcs_py.base.arrays import Array, inverse, ranges
 from cdcs_py.chordal.cliques import dense_cliques, lift, shifted, spectra
 from cdcs_py.chordal.tree import CliqueTree
 from cdcs_py.errors import InputError
@@ -60,10 +60,8 @@ class MaxDetCompletion:
 
     def _color(self, white: Array) -> Array:
         """`inv(L^H) @ white`, with its rows by vertex."""
-        by_rank = spsolve_triangular(self.inverse_factor.conj().T, white, lower=False)
-        colored = np.empty_like(by_rank)
-        colored[self.order] = by_rank
-        return colored
+        by_position = spsolve_triangular(self.inverse_factor.conj().T, white, lower=False)
+        return by_position[inverse(self.order)]
 
     def __repr__(self) -> str:
         return f"MaxDetCompletion(order {len(self.order):,}, largest shift {self.shift.max():.1e})"

@@ -35,7 +35,7 @@ def _merge_siblings(tree: CliqueTree, cost: Array) -> CliqueTree:
     likeness = np.add.reduceat(tree.members * shared, tree.starts[:-1])
     visits = np.lexsort((likeness, tree.parent))
     leader, latest = np.arange(tree.cliques), np.full(tree.vertices, -1)
-    _merge_runs(visits, tree.parent, tree.starts, tree.members, cost, latest, leader)
+    _merge_runs(visits, (tree.parent, tree.starts, tree.members), cost, latest, leader)
     last = np.zeros_like(leader)
     np.maximum.at(last, leader, np.arange(tree.cliques))
     return _regrouped(tree, last[leader])
@@ -85,15 +85,10 @@ def _merge_into_parents(parent: Array, sizes: Array, own: Array, cost: Array, gr
 
 @kernel
 def _merge_runs(
-    visits: Array,
-    parent: Array,
-    starts: Array,
-    members: Array,
-    cost: Array,
-    latest: Array,
-    leader: Array,
+    visits: Array, tree: tuple[Array, ...], cost: Array, latest: Array, leader: Array
 ) -> None:
     """A run of siblings grows while its cost falls as a share of their separate costs."""
+    parent, starts, members = tree
     head, size, apart = 0, 0, 0.0
     for clique in visits:
         if parent[clique] < 0:

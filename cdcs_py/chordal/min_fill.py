@@ -1,8 +1,8 @@
 """The greedy order that eliminates next a vertex whose neighbors lack the fewest edges.
 
-On power grids and narrow meshes its largest cliques are a fifth to a third smaller than those of
-minimum degree, and the tree factorization costs the fifth or sixth power of their order. It works
-on the filled graph itself, and keeps each vertex's count of triangles up to date.
+It often finds smaller cliques than minimum degree does, which matters since the tree factorization
+costs the sixth power of their order. It works on the filled graph itself, and keeps each vertex's
+count of triangles up to date.
 """
 
 import heapq
@@ -47,7 +47,7 @@ def _missing(filled: _Filled, v: int) -> int:
 
 @inner
 def _score(filled: _Filled, v: int) -> float:
-    """A wide vertex's fill is discounted, since its twins will follow at no cost."""
+    """A wide vertex's fill is discounted, as those with the same neighbors then follow for free."""
     missing, degree = _missing(filled, v), filled.degree[v]
     return (missing / (degree + 1.0) ** 0.5 if missing else -1.0) + TIE_BREAK * degree
 

@@ -1,5 +1,5 @@
 """The minimum-rank completion: Algorithm 1 of Jiang, "Minimum rank positive semidefinite matrix
-completion with chordal sparsity pattern".
+completion with chordal sparsity pattern" (2017).
 
 Each clique is factored alone. From the root down, its factor is then turned so that the rows of
 its separator lie on those already placed. Turning amplifies nothing, unlike solving with a
@@ -103,7 +103,7 @@ class _Roots:
         work = np.empty((5, room), factor.dtype)
         reals = np.empty((2, 5 * factor.shape[1]))
         layout = tree.first, tree.starts, tree.members, self.squares
-        if not _align(*layout, self.roots, ranks, work, reals, factor):
+        if not _align(layout, self.roots, ranks, work, reals, factor):
             raise np.linalg.LinAlgError("The singular values of a separator did not converge.")
         return factor[tree.position]
 
@@ -120,20 +120,13 @@ def _mismatch(tree: CliqueTree, values: Array, factor: Array) -> float:
 
 @kernel
 def _align(
-    first: Array,
-    starts: Array,
-    members: Array,
-    squares: Array,
-    roots: Array,
-    ranks: Array,
-    work: Array,
-    reals: Array,
-    factor: Array,
+    layout: tuple[Array, ...], roots: Array, ranks: Array, work: Array, reals: Array, factor: Array
 ) -> bool:
     """With V a clique's root and S its separator, the Q with orthonormal rows that brings `V[S] Q`
     nearest to `factor[S]` is the polar factor of `V[S]^H factor[S]`. LAPACK sees all transposed.
     False if it fails.
     """
+    first, starts, members, squares = layout
     r, room = factor.shape[1], work.shape[1]
     placed = tile_at(roots, work, 0)
     product, left = shift(placed, room), shift(placed, 2 * room)

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cdcs_py.base.arrays import Array
-from cdcs_py.problem import Problem, vertex_pairs
-from cdcs_py.problem.blocks import Blocks
+from cdcs_py.problem import Blocks, Problem, vertex_pairs
 
 
 class Terms(NamedTuple):

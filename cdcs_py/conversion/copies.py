@@ -7,7 +7,7 @@ import numpy as np
 
 from cdcs_py.base.arrays import Array, owners, ranges
 from cdcs_py.chordal.tree import CliqueTree
-from cdcs_py.problem.blocks import Blocks
+from cdcs_py.problem import Blocks
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,9 +13,7 @@ from cdcs_py.base.arrays import Array, offsets, owners, ranges
 from cdcs_py.cones.block import Kind
 from cdcs_py.conversion.builder import Terms, assemble, coordinates
 from cdcs_py.conversion.lookups import Lookups
-from cdcs_py.problem import OBJECTIVE, Problem
-from cdcs_py.problem.blocks import Blocks
-from cdcs_py.problem.sides import Sides
+from cdcs_py.problem import OBJECTIVE, Blocks, Problem, Sides
 
 
 class Dualization:

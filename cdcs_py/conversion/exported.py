@@ -10,8 +10,7 @@ from cdcs_py.conversion.lookups import Lookup, Lookups, dense_lookup
 from cdcs_py.io.solutions import read_solution
 from cdcs_py.io.source import Source
 from cdcs_py.io.standard import Slacks, with_real_cones
-from cdcs_py.problem import Problem
-from cdcs_py.problem.blocks import Blocks
+from cdcs_py.problem import Blocks, Problem
 from cdcs_py.result import Result
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from cdcs_py.base.arrays import Array, offsets
-from cdcs_py.problem.blocks import Blocks
+from cdcs_py.problem import Blocks
 from cdcs_py.result import Result, solution_of
 
 Lookup = Callable[[Array, Array], Array]

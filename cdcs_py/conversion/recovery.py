@@ -1,18 +1,17 @@
 """Putting the cliques of a converted solution together, and checking the whole."""
 
-import math
+from dataclasses import replace
 
 import numpy as np
 
-from cdcs_py.check import Checked
 from cdcs_py.conversion.copies import Copies
 from cdcs_py.conversion.lookups import Lookups
-from cdcs_py.driver.results import MESSAGES
+from cdcs_py.driver.results import bare_result
 from cdcs_py.prepare.decomposed import Iterate
 from cdcs_py.prepare.layout import Layout
 from cdcs_py.prepare.prepared import Prepared
 from cdcs_py.problem import Problem
-from cdcs_py.result import INFEASIBLE, History, Result, Status
+from cdcs_py.result import INFEASIBLE, Result, Status
 from cdcs_py.runtime.threads import Workers
 from cdcs_py.stopping.certificates import CertificateCheck
 from cdcs_py.stopping.optimality import OptimalityCheck
@@ -43,23 +42,10 @@ class Recovered:
         problem = self._problem
         with np.errstate(all="ignore"):
             status, found = self._check(claim)
-        checked = Checked.of(problem, status, found)
-        return Result(
-            status=status,
-            method="recovered",
-            tol=self._tol,
-            objective=checked.objective,
-            dual_objective=checked.dual_objective,
-            errors=checked.errors,
-            iterations=0,
-            seconds=0.0,
-            timings={},
-            history=History.of([]),
-            message=_UNCONFIRMED if status == Status.INACCURATE else MESSAGES[status],
-            name=problem.name,
-            _solution=self._layout.solution(found.iterate, problem.sign),
-            _ray_residual=found.residual if isinstance(found, Ray) else math.nan,
-        )
+        solution = self._layout.solution(found.iterate, problem.sign)
+        result = bare_result(problem, status, found, solution, self._tol)
+        message = _UNEARNED if status == Status.INACCURATE else result.message
+        return replace(result, method="recovered", message=message)
 
     def _check(self, claim: Status) -> tuple[Status, Measured | Ray]:
         prepared, workers = Prepared.of(self._problem, self._layout, True), Workers(1)

@@ -10,8 +10,7 @@ from cdcs_py.cvxpy.completion import completed
 from cdcs_py.cvxpy.forms import FormAnswer, StandardForm, embed
 from cdcs_py.cvxpy.layout import PackedBlocks
 from cdcs_py.kernels.packing import packing_weights
-from cdcs_py.problem import OBJECTIVE, Problem
-from cdcs_py.problem.blocks import Blocks
+from cdcs_py.problem import OBJECTIVE, Blocks, Problem
 from cdcs_py.result import INFEASIBLE, Result, solution_of
 
 

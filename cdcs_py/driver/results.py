@@ -2,13 +2,16 @@
 
 import math
 import warnings
+from dataclasses import replace
 
 from cdcs_py import io
 from cdcs_py.check import Checked
 from cdcs_py.driver.analysis import Analysis
 from cdcs_py.errors import InputError, InputWarning
+from cdcs_py.problem import Problem
 from cdcs_py.result import History, Result, Status
-from cdcs_py.stopping.residuals import Measured
+from cdcs_py.solution.solution import Solution
+from cdcs_py.stopping.residuals import Measured, Ray
 from cdcs_py.stopping.run import Outcome, Run
 
 MESSAGES = {
@@ -32,10 +35,21 @@ LARGE_OR_NONE = (
 USELESS = 1e-5
 
 
+def bare_result(
+    problem: Problem, status: Status, found: Measured | Ray, solution: Solution, tol: float
+) -> Result:
+    """A checked solution as a result, with no record of a run."""
+    p, d, errors, _ = Checked.of(problem, status, found)
+    residual = found.residual if isinstance(found, Ray) else math.nan
+    history, message, name = History.of([]), MESSAGES[status], problem.name
+    return Result(
+        status, "", tol, p, d, errors, 0, 0.0, {}, history, message, name, solution, residual
+    )
+
+
 def _result_of(analysis: Analysis, run: Run, outcome: Outcome) -> Result:
     status, found, solution, goal, least_size = outcome
-    checked, tol = Checked.of(analysis.problem, status, found), analysis.tol
-    message, rounded = MESSAGES[status], False
+    tol, message, rounded = analysis.tol, MESSAGES[status], False
     if isinstance(found, Measured) and status == Status.OPTIMAL:
         tol = tol if found.meets(tol) else goal.loosest
     elif isinstance(found, Measured):
@@ -44,23 +58,10 @@ def _result_of(analysis: Analysis, run: Run, outcome: Outcome) -> Result:
             message += ROUNDED
         elif least_size and found.merit > USELESS:
             message += LARGE_OR_NONE.format(least_size)
-    return Result(
-        status,
-        goal.method,
-        tol,
-        checked.objective,
-        checked.dual_objective,
-        checked.errors,
-        len(run.history),
-        run.seconds,
-        dict(run.timings),
-        History.of(run.history),
-        message,
-        analysis.problem.name,
-        solution,
-        math.nan if checked.ray_residual is None else checked.ray_residual,
-        rounded,
-    )
+    result = bare_result(analysis.problem, status, found, solution, tol)
+    result = replace(result, method=goal.method, message=message, _rounded=rounded)
+    result = replace(result, iterations=len(run.history), history=History.of(run.history))
+    return replace(result, seconds=run.seconds, timings=dict(run.timings))
 
 
 def conclude(analysis: Analysis, run: Run, outcome: Outcome) -> Result:

@@ -114,10 +114,8 @@ class Selection:
 
     def _best_form(self, form: str, tol: float) -> Engine:
         """Of the interior-point method. A form whose lower bound loses is not analysed further."""
-        known, forms = (
-            self._predictions,
-            list(map(self._engines.get, self._applicable("ipm", form))),
-        )
+        known = self._predictions
+        forms = [self._engines.get(engine) for engine in self._applicable("ipm", form)]
         for k, engine in enumerate(forms):
             known[engine.name] = least = engine.predict_at_least(tol)
             if _fits(least) and not any(_merit(known[e.name]) < _merit(least) for e in forms[:k]):

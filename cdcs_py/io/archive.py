@@ -12,7 +12,7 @@ from cdcs_py.base.limits import require_expansion_within, require_memory
 from cdcs_py.chordal.tree import CliqueTree
 from cdcs_py.cones.block import Kind
 from cdcs_py.errors import InputError
-from cdcs_py.problem.blocks import Blocks
+from cdcs_py.problem import Blocks
 from cdcs_py.result import Errors, History, Result, Status, solution_of
 from cdcs_py.solution.solution import CliqueSolution
 

@@ -14,9 +14,7 @@ from cdcs_py.io.numerals import Text
 from cdcs_py.io.points import completed, on_pattern
 from cdcs_py.io.sdpa_reader import sparse_entries
 from cdcs_py.io.sdpa_writer import write_table, write_vector
-from cdcs_py.problem import Problem
-from cdcs_py.problem.blocks import Blocks
-from cdcs_py.problem.entries import OBJECTIVE, Entries
+from cdcs_py.problem import OBJECTIVE, Blocks, Entries, Problem
 from cdcs_py.problem.validation import first_true
 from cdcs_py.solution.solution import ByBlock, CliqueSolution
 

@@ -16,8 +16,7 @@ from cdcs_py.cones.block import Kind
 from cdcs_py.errors import InputError
 from cdcs_py.io.numerals import Text, cleaned, entry_numbers, floats
 from cdcs_py.io.source import warn
-from cdcs_py.problem import Problem
-from cdcs_py.problem.blocks import Blocks
+from cdcs_py.problem import Blocks, Problem
 from cdcs_py.problem.entries import (
     BYTES_PER_ENTRY,
     Entries,

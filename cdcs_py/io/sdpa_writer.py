@@ -6,8 +6,7 @@ import numpy as np
 
 from cdcs_py.base.arrays import Array
 from cdcs_py.io.standard import Slacks, with_real_cones, with_sense
-from cdcs_py.problem import Problem
-from cdcs_py.problem.entries import Entries
+from cdcs_py.problem import Entries, Problem
 
 _LINES = 2**16  # formatted at a time
 _LONGEST_NAME = 200  # in bytes, once escaped: SDPA takes the rest of a long comment for data

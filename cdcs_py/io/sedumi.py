@@ -13,9 +13,7 @@ from cdcs_py.cones.table import SecondOrder
 from cdcs_py.errors import InputError
 from cdcs_py.io.matlab import load_mat
 from cdcs_py.io.standard import Slacks, with_sense
-from cdcs_py.problem import Problem, sedumi_cone
-from cdcs_py.problem.blocks import Blocks
-from cdcs_py.problem.entries import OBJECTIVE
+from cdcs_py.problem import OBJECTIVE, Blocks, Problem, sedumi_cone
 
 if TYPE_CHECKING:
     from cdcs_py.result import Result

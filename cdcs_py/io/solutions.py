@@ -11,8 +11,7 @@ from cdcs_py.io.atomic import replacing_compressed, require_writable
 from cdcs_py.io.csdp import parse_csdp, require_writable_blocks, write_csdp
 from cdcs_py.io.numerals import Text
 from cdcs_py.io.source import Source, extension, plain_bytes, read_bytes, source_name
-from cdcs_py.problem import Problem
-from cdcs_py.problem.blocks import Blocks
+from cdcs_py.problem import Blocks, Problem
 from cdcs_py.result import Result, solution_of
 
 

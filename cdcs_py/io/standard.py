@@ -7,8 +7,7 @@ import numpy as np
 from cdcs_py.base.arrays import Array, ranges
 from cdcs_py.cones.table import PSD, Nonnegative, SecondOrder
 from cdcs_py.errors import InputError
-from cdcs_py.problem import Problem
-from cdcs_py.problem.blocks import Blocks
+from cdcs_py.problem import Blocks, Problem
 from cdcs_py.problem.entries import OBJECTIVE, Entries, canonical, concatenate
 
 

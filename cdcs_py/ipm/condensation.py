@@ -61,12 +61,10 @@ class Condenser:
         m, n = condensation.on_slacks.shape
         short = condensation.on_short
         rows = np.append(condensation.rows, condensation.short[owners(short.indptr)])
-        places = (
-            np.append(unknown, unknown[short.indices]),
-            np.append(condensation.columns, n + rows),
-        )
+        targets = np.append(unknown, unknown[short.indices])
+        sources = np.append(condensation.columns, n + rows)
         values = np.append(np.ones(len(unknown)), short.data)
-        into = sparse.csr_array((values, places), (len(unknown), n + m))
+        into = sparse.csr_array((values, (targets, sources)), (len(unknown), n + m))
         self._into, self._back = Rows.of(into), Rows.of(into.T)
         self._slacks, self._squares = Rows.of(condensation.on_slacks), Rows.of(short.T.power(2))
         starts, _, terms = self._slacks

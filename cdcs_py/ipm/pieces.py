@@ -49,15 +49,9 @@ def pieces_of(A: sparse.csr_array, cones: Semidefinite, hermitian: bool) -> Piec
     order = np.argsort(piece * orders.max() + j, kind="stable")
     first_entry = np.flatnonzero(np.diff(piece[order], prepend=-1))
     heads = order[first_entry]
-    return Pieces(
-        orders,
-        starts,
-        offsets(np.bincount(clique[heads], minlength=len(cliques))),
-        row[heads],
-        np.append(first_entry, len(order)),
-        i[order].astype(np.int32),
-        j[order].astype(np.int32),
-        lower[order].astype(np.int32),
-        value[order],
-        lower_values[order],
+    first_piece = offsets(np.bincount(clique[heads], minlength=len(cliques)))
+    by_piece = row[heads], np.append(first_entry, len(order))
+    places = (part[order].astype(np.int32) for part in (i, j, lower))
+    return Pieces._make(
+        (orders, starts, first_piece, *by_piece, *places, value[order], lower_values[order])
     )

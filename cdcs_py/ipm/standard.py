@@ -5,7 +5,7 @@ from scipy import sparse
 
 from cdcs_py.base.arrays import Array
 from cdcs_py.prepare.decomposed import Decomposed, Iterate
-from cdcs_py.problem.sides import Sides
+from cdcs_py.problem import Sides
 
 
 class Standard:
@@ -27,15 +27,11 @@ class Standard:
         columns = sparse.csr_array((-self._sides, places), shape=(len(b), slacks))
         rows = sparse.diags_array(self._weights) @ source.A[self._rows]
         b *= self._weights
-        self.data = Decomposed(
-            np.append(source.c, np.zeros(slacks)),
-            sparse.hstack([rows, columns], format="csr").sorted_indices(),
-            b,
-            b,
-            np.insert(source.index, self._slacks.start, n + np.arange(slacks)),
-            cones.with_slacks(slacks),
-            np.append(source.groups, n + 1 + np.arange(slacks)),
-        )
+        A = sparse.hstack([rows, columns], format="csr").sorted_indices()
+        c, added = np.append(source.c, np.zeros(slacks)), n + np.arange(slacks)
+        index = np.insert(source.index, self._slacks.start, added)
+        groups = np.append(source.groups, added + 1)
+        self.data = Decomposed(c, A, b, b, index, cones.with_slacks(slacks), groups)
 
     def extend(self, iterate: Iterate) -> Iterate:
         """A point of `source` as a point of `data`."""

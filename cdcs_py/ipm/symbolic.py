@@ -84,15 +84,9 @@ class Symbolic:
         self.parent, last = np.full((2, len(self.pivots)), -1)
         self.counts = np.zeros_like(self.parent)
         nothing = np.zeros(0, dtype=np.int32)
-        finished = elimination.climb(
-            self.first,
-            self._seeds,
-            self.parent,
-            self.counts,
-            last,
-            out or Structure(self.counts, nothing, nothing),
-            BUDGET + BUDGET_SHARE * len(fronts),
-        )
+        out = out or Structure(self.counts, nothing, nothing)
+        forest, budget = (self.parent, self.counts, last), BUDGET + BUDGET_SHARE * len(fronts)
+        finished = elimination.climb(self.first, self._seeds, *forest, out, budget)
         self.orders = self.pivots + self.counts
         return bool(finished)
 
@@ -156,30 +150,19 @@ class Symbolic:
             (multifrontal.ENTRIES, self._entry_fronts),
         ):
             fronts[:, field] = offsets(np.bincount(front, minlength=count))
-        assembly = AssemblyTree(
-            fronts,
-            structure,
-            children[np.argsort(self.parent[children], kind="stable")],
-            self._elements(in_cones)[np.argsort(self._element_fronts, kind="stable")],
-            np.append(np.zeros(base, dtype=np.int32), in_cones),
-            entry_place,
-            signs,
-        )
+        children = children[np.argsort(self.parent[children], kind="stable")]
+        elements = self._elements(in_cones)[np.argsort(self._element_fronts, kind="stable")]
+        places = np.append(np.zeros(base, dtype=np.int32), in_cones), entry_place
         del self._seeds
-        return assembly, entries
+        return AssemblyTree(fronts, structure, children, elements, *places, signs), entries
 
     def _elements(self, places: Array) -> Array:
         cones, starts = self.data.cones, self._starts - self._starts[0]
         steps = np.diff(places, prepend=places[:1])
         steps[starts[:-1]] = 1
-        lie = np.select(
-            [
-                _by_segment(np.minimum, steps, starts) < 1,
-                _by_segment(np.maximum, steps, starts) > 1,
-            ],
-            [multifrontal.SHUFFLED, multifrontal.ASCENDING],
-            multifrontal.CONSECUTIVE,
-        )
+        lie = np.full(len(starts) - 1, multifrontal.CONSECUTIVE)
+        lie[_by_segment(np.maximum, steps, starts) > 1] = multifrontal.ASCENDING
+        lie[_by_segment(np.minimum, steps, starts) < 1] = multifrontal.SHUFFLED
         kinds = np.concatenate([np.full(len(f.orders), f.element) for f in cones.families])
         kinds[cones.is_hermitian] = multifrontal.HERMITIAN
         kinds, orders = kinds[cones.scalars.stop :], cones.orders[cones.scalars.stop :]

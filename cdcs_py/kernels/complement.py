@@ -38,10 +38,8 @@ def add_cliques(
 ) -> None:
     """Add to the columns of the flat `matrix` whose number is `part` modulo `parts`."""
     i_of, j_of, lower = address(pieces.i), address(pieces.j), address(pieces.lower)
-    values, lower_values = (
-        tile_at(scratch, pieces.values, 0),
-        tile_at(scratch, pieces.lower_values, 0),
-    )
+    values = tile_at(scratch, pieces.values, 0)
+    lower_values = tile_at(scratch, pieces.lower_values, 0)
     row, first_entry = address(pieces.row), address(pieces.first_entry)
     w = tile_at(scratch, scratch, 0)
     for clique in range(len(pieces.orders)):

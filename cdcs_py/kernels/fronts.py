@@ -24,37 +24,13 @@ REPAIRED = 1e-13
 
 @inner
 def _subtract(
-    c: Doubles,
-    c_stride: int,
-    rows: int,
-    columns: int,
-    a: Doubles,
-    stride: int,
-    depth: int,
-    sign: float,
+    c: Doubles, ldc: int, rows: int, columns: int, a: Doubles, lda: int, depth: int, sign: float
 ) -> None:
     """c -= sign * a a' on the lower trapezoid of c, and on a few entries just above it."""
     if rows >= SMALLEST_BLAS_ORDER and depth >= 16 and columns >= 16:
-        herk((LOWER, PLAIN, columns, depth, -sign, a, stride, 1.0, c, c_stride))
-        below, under = shift(a, columns), shift(c, columns)
-        rest = rows - columns
-        gemm(
-            (
-                PLAIN,
-                ADJOINT,
-                rest,
-                columns,
-                depth,
-                -sign,
-                below,
-                stride,
-                a,
-                stride,
-                1.0,
-                under,
-                c_stride,
-            )
-        )
+        herk((LOWER, PLAIN, columns, depth, -sign, a, lda, 1.0, c, ldc))
+        below, under, rest = shift(a, columns), shift(c, columns), rows - columns
+        gemm((PLAIN, ADJOINT, rest, columns, depth, -sign, below, lda, a, lda, 1.0, under, ldc))
         return
     for i in range(0, rows, 2 * RUN):
         for j in range(0, min(columns, i + 2 * RUN), 4):
@@ -63,20 +39,20 @@ def _subtract(
             t0, t1, t2, t3 = top * right[0], top * right[1], top * right[2], top * right[3]
             l0, l1, l2, l3 = low * right[0], low * right[1], low * right[2], low * right[3]
             for _ in range(depth - 1):
-                left, right = shift(left, stride), shift(right, stride)
+                left, right = shift(left, lda), shift(right, lda)
                 top, low = load_run(left), load_run(shift(left, RUN))
                 t0, l0 = t0 + top * right[0], l0 + low * right[0]
                 t1, l1 = t1 + top * right[1], l1 + low * right[1]
                 t2, l2 = t2 + top * right[2], l2 + low * right[2]
                 t3, l3 = t3 + top * right[3], l3 + low * right[3]
-            target = shift(c, i + j * c_stride)
+            target = shift(c, i + j * ldc)
             _take(target, t0 * sign, l0 * sign, rows - i)
             if j + 1 < columns:
-                _take(shift(target, c_stride), t1 * sign, l1 * sign, rows - i)
+                _take(shift(target, ldc), t1 * sign, l1 * sign, rows - i)
             if j + 2 < columns:
-                _take(shift(target, 2 * c_stride), t2 * sign, l2 * sign, rows - i)
+                _take(shift(target, 2 * ldc), t2 * sign, l2 * sign, rows - i)
             if j + 3 < columns:
-                _take(shift(target, 3 * c_stride), t3 * sign, l3 * sign, rows - i)
+                _take(shift(target, 3 * ldc), t3 * sign, l3 * sign, rows - i)
 
 
 @inner
@@ -129,11 +105,8 @@ def factor_front(
             stop += 1
         for j in range(start, p):
             sizes[j] = max(sizes[j], abs(panel[j + j * f]))
-        width, corner, columns = (
-            stop - start,
-            shift(panel, start + start * f),
-            shift(panel, start * f),
-        )
+        width, columns = stop - start, shift(panel, start * f)
+        corner = shift(columns, start)
         rows = width if f - stop >= SMALLEST_BLAS_ORDER else f - start
         violation = max(violation, _factor_block(corner, f, rows, width, sign, shift(sizes, start)))
         if rows < f - start:

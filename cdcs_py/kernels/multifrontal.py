@@ -131,12 +131,8 @@ def _add_hermitian(
     for h in range(n):
         corner = column
         for k in range(h, n):
-            k_re, k_im, h_re, h_im = (
-                shift(re, k * n),
-                shift(im, k * n),
-                shift(re, h * n),
-                shift(im, h * n),
-            )
+            k_re, k_im = shift(re, k * n), shift(im, k * n)
+            h_re, h_im = shift(re, h * n), shift(im, h * n)
             scale, e = 1 / SQRT2 if k == h else 1.0, corner
             for j in range(h, n):
                 a = complex(h_re[j], -h_im[j]) * scale
@@ -175,8 +171,8 @@ def _add_second_order(
 @fast_kernel
 def factor(sequence: Array, tree: AssemblyTree, numbers: Numbers, scratch: Array) -> float:
     """Factor the fronts of `sequence`, children first; return the violation of `factor_front`."""
-    fronts, structure, work = tree.fronts, tree.structure, address(scratch)
-    violation = 0.0
+    fronts, elements, structure = tree.fronts, tree.elements, tree.structure
+    work, violation = address(scratch), 0.0
     for at in range(len(sequence)):
         k = sequence[at]
         first, p, f = fronts[k, FIRST], fronts[k, PIVOTS], fronts[k, ORDER]
@@ -194,13 +190,10 @@ def factor(sequence: Array, tree: AssemblyTree, numbers: Numbers, scratch: Array
             panel[tree.entry_place[e]] = numbers.entries[e]
 
         for e in range(fronts[k, ELEMENTS], fronts[k + 1, ELEMENTS]):
-            kind, n, lie = (
-                tree.elements[e, KIND],
-                tree.elements[e, CONE_ORDER],
-                tree.elements[e, LIE],
-            )
-            metric = shift(address(numbers.metric), tree.elements[e, START])
-            place = shift(address(tree.element_place), tree.elements[e, START])
+            kind, n = elements[e, KIND], elements[e, CONE_ORDER]
+            start, lie = elements[e, START], elements[e, LIE]
+            metric = shift(address(numbers.metric), start)
+            place = shift(address(tree.element_place), start)
             if kind == REAL:
                 _add_real(front, n, metric, place, lie, work)
             elif kind == HERMITIAN:
@@ -255,9 +248,8 @@ def solve_down(
         later = shift(address(tree.structure.unknowns), tree.structure.starts[k] - p)
         for i in range(f):
             work[i] = own[i] if i < p else address(x)[later[i]]
-        backward(
-            shift(address(panels), fronts[k, PANEL]), f, p, shift(address(tree.signs), first), work
-        )
+        panel = shift(address(panels), fronts[k, PANEL])
+        backward(panel, f, p, shift(address(tree.signs), first), work)
         for i in range(p):
             own[i] = work[i]
 

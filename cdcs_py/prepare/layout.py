@@ -12,8 +12,7 @@ from cdcs_py.errors import InputError
 from cdcs_py.kernels.packing import Packing, packing_weights
 from cdcs_py.kernels.stacking import scatter
 from cdcs_py.prepare.decomposed import Decomposed, Iterate
-from cdcs_py.problem import Problem, vertex_pairs
-from cdcs_py.problem.blocks import Blocks
+from cdcs_py.problem import Blocks, Problem, vertex_pairs
 from cdcs_py.solution.solution import CliqueSolution
 
 _TOO_SMALL = "The solution lacks entries of X that the problem uses; is it another's?"

@@ -33,6 +33,7 @@ class Patterns:
         self._graph = self.blocks.vertices, *np.divmod(self._keys, self.blocks.vertices)
         self._free = isinstance(ordering, str) and ordering == "auto"
         self._trees: dict[tuple[str, int], CliqueTree] = {}
+        self._whole: CliqueTree | None = None
         self._layouts: dict[CliqueTree, Layout] = {}
 
     @property
@@ -43,19 +44,17 @@ class Patterns:
     def covers(self, problem: Problem) -> bool:
         return bool(np.isin(_edge_keys(problem), self._keys, assume_unique=True).all())
 
-    def whole(self) -> CliqueTree:
-        """Each connected component as one clique."""
-        return self._tree("whole")
-
     def _tree(self, name: str, seed: int = 0) -> CliqueTree:
         """By an ordering's name; "given" is the user's."""
         if (name, seed) not in self._trees:
-            self._trees[name, seed] = (
-                whole_components(*self._graph)
-                if name == "whole"
-                else clique_tree(*self._graph, self._ordering if name == "given" else name, seed)
-            )
+            ordering = self._ordering if name == "given" else name
+            self._trees[name, seed] = clique_tree(*self._graph, ordering, seed)
         return self._trees[name, seed]
+
+    def whole(self) -> CliqueTree:
+        """Each connected component as one clique."""
+        self._whole = self._whole or whole_components(*self._graph)
+        return self._whole
 
     def cheapest(
         self,

@@ -25,18 +25,11 @@ def fitted_units(data: Decomposed, layout: Layout) -> Array:
     rows, costs = np.flatnonzero(b), np.flatnonzero(data.c)
     bounds = np.full(len(rows), m + layout.blocks.vertices)  # like a vertex of their own
     objective = np.full(len(costs), m + layout.blocks.vertices + 1)  # like a row
-    unknowns = np.hstack(
-        [
-            [owners(A.indptr), u[A.indices], v[A.indices]],
-            [rows, bounds, bounds],
-            [objective, u[costs], v[costs]],
-        ]
-    )
+    of_A = [owners(A.indptr), u[A.indices], v[A.indices]]
+    unknowns = np.hstack([of_A, [rows, bounds, bounds], [objective, u[costs], v[costs]]])
     logs = np.log(abs(np.concatenate([A.data, b[rows], data.c[costs]])))
-    sums = sparse.csr_array(
-        (np.ones(unknowns.size), unknowns.T.ravel(), 3 * np.arange(len(logs) + 1)),
-        shape=(len(logs), m + layout.blocks.vertices + 2),
-    )
+    terms = np.ones(unknowns.size), unknowns.T.ravel(), 3 * np.arange(len(logs) + 1)
+    sums = sparse.csr_array(terms, shape=(len(logs), m + layout.blocks.vertices + 2))
     sums.sum_duplicates()
     weights = given = np.repeat([1.0, SIDE_WEIGHT], [A.nnz, len(rows) + len(costs)])
     for _ in range(FITS):

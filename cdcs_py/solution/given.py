@@ -12,7 +12,7 @@ from cdcs_py.chordal.build import clique_tree
 from cdcs_py.chordal.partial import PartialMatrix
 from cdcs_py.cones.table import Block, HermitianPSD
 from cdcs_py.errors import InputError
-from cdcs_py.problem.blocks import Blocks
+from cdcs_py.problem import Blocks
 from cdcs_py.problem.validation import numbers, reals
 from cdcs_py.solution.solution import CliqueSolution
 
@@ -25,14 +25,7 @@ def given_solution(
     """The arguments of `check_solution`, validated."""
     if len(X) != len(blocks) or len(Z) != len(blocks):
         raise InputError(f"X and Z must each have the problem's {len(blocks):,} blocks.")
-    x_parts, z_parts = (
-        [
-            _entries(part, block, start, f"{name}[{k}]")
-            for k, (part, block, start) in enumerate(zip(parts, blocks, blocks.starts))
-        ]
-        for name, parts in (("X", X), ("Z", Z))
-    )
-    x_entries, z_entries = (list(map(np.concatenate, zip(*parts))) for parts in (x_parts, z_parts))
+    x_entries, z_entries = _all_entries(blocks, X, "X"), _all_entries(blocks, Z, "Z")
     tree = clique_tree(blocks.vertices, x_entries[0], x_entries[1])
 
     def on_pattern(u: Array, v: Array, values: Array) -> Array:
@@ -46,6 +39,13 @@ def given_solution(
     return CliqueSolution(
         blocks, tree, on_pattern(*x_entries), reals(y, "y"), on_pattern(*z_entries)
     )
+
+
+def _all_entries(blocks: Blocks, parts: Sequence[Any], name: str) -> list[Array]:
+    by_block = (
+        _entries(parts[k], b, blocks.starts[k], f"{name}[{k}]") for k, b in enumerate(blocks)
+    )
+    return list(map(np.concatenate, zip(*by_block)))
 
 
 def _entries(part: Any, block: Block, start: int, name: str) -> tuple[Array, Array, Array]:

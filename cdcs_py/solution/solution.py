@@ -13,8 +13,7 @@ from cdcs_py.chordal.build import clique_tree
 from cdcs_py.chordal.partial import PartialMatrix
 from cdcs_py.chordal.tree import CliqueTree
 from cdcs_py.errors import InputError
-from cdcs_py.problem import Problem
-from cdcs_py.problem.blocks import Blocks
+from cdcs_py.problem import Blocks, Problem
 
 CHUNK = 2**22  # numbers gathered at once from a factor
 

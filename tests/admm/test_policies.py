@@ -10,8 +10,7 @@ from hypothesis import strategies as st
 
 from cdcs_py.admm.anderson import Anderson
 from cdcs_py.admm.penalty import Penalty
-from cdcs_py.admm.policies import ProjectionAccuracy, has_stalled
-from cdcs_py.admm.rays import RaySearch
+from cdcs_py.admm.policies import ProjectionAccuracy, RaySearch, has_stalled
 from cdcs_py.prepare.decomposed import Iterate
 
 

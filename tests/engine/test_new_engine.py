@@ -91,7 +91,8 @@ def known(monkeypatch):
 
 
 def test_it_solves_with_no_tree_of_its_own(monkeypatch, capsys):
-    monkeypatch.delattr(Patterns, "_tree")
+    for builder in "whole", "cheapest":
+        monkeypatch.delattr(Patterns, builder)
     solver = cdcs.Solver(PROBLEM, method="mixing", verbose=True)
     assert solver.analyze().tree is None
     result = solver.solve()

@@ -8,8 +8,7 @@ import scipy.sparse as sp
 from cdcs_py.base.arrays import Array, owners
 from cdcs_py.cones.block import Kind
 from cdcs_py.models.power.network import Network
-from cdcs_py.problem import OBJECTIVE, Problem
-from cdcs_py.problem.blocks import Blocks
+from cdcs_py.problem import OBJECTIVE, Blocks, Problem
 
 
 class Assembly:
