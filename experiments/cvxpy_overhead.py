@@ -12,7 +12,7 @@ import scipy.sparse as sp
 
 sys.path.append(str(Path(__file__).resolve().parents[1]))  # lets this file run as a script
 
-from cdcs_py.cones.table import PSD
+from cdcs_py.cones.block import PSD
 from cdcs_py.cvxpy import CDCS
 from cdcs_py.errors import InputError
 from cdcs_py.problem import OBJECTIVE, Problem

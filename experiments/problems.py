@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 import cdcs_py as cdcs
 from cdcs_py import models
-from cdcs_py.cones.table import PSD, HermitianPSD
+from cdcs_py.cones.block import PSD, HermitianPSD
 from cdcs_py.errors import InputError
 from cdcs_py.io.matpower import read_case
 from cdcs_py.io.matpower_case import Bus, Case, Gen

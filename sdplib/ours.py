@@ -8,7 +8,7 @@ import numpy as np
 from numba.core import event
 
 import cdcs_py as cdcs
-from cdcs_py.cones.table import PSD, Nonnegative
+from cdcs_py.cones.block import PSD, Nonnegative
 from cdcs_py.errors import InputError
 from cdcs_py.problem import OBJECTIVE, Problem
 from cdcs_py.result import Result

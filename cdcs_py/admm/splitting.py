@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from cdcs_py.base.arrays import Array
 from cdcs_py.cones.product import Projector
-from cdcs_py.kernels.stacking import gather_difference, scatter
+from cdcs_py.kernels.passes import gather_difference, scatter
 from cdcs_py.prepare.decomposed import Iterate
 from cdcs_py.runtime.threads import Workers
 from cdcs_py.stopping.estimates import Estimator, Sums

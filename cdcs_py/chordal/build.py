@@ -9,12 +9,7 @@ from numpy.typing import ArrayLike
 from cdcs_py.base.arrays import Array, offsets
 from cdcs_py.chordal.adjacency import Adjacency
 from cdcs_py.chordal.elimination import Elimination
-from cdcs_py.chordal.ordering import (
-    ORDERINGS,
-    checked_permutation,
-    is_available,
-    maximum_cardinality,
-)
+from cdcs_py.chordal.ordering import ORDERINGS, checked_order, is_available, maximum_cardinality
 from cdcs_py.chordal.tree import CliqueTree
 from cdcs_py.errors import InputError
 
@@ -34,7 +29,7 @@ def clique_tree(
     """
     graph = Adjacency.of(vertices, u, v)
     if not isinstance(ordering, str):
-        return _eliminate(graph, checked_permutation(vertices, ordering)).clique_tree()
+        return _eliminate(graph, checked_order(vertices, ordering)).clique_tree()
     if ordering not in ORDERINGS:
         raise InputError(
             f"ordering: {ordering!r} is unknown; use {', '.join(map(repr, ORDERINGS))} "

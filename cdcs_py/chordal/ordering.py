@@ -60,7 +60,7 @@ ORDERINGS: dict[str, Callable[[Adjacency], Array]] = {
 }
 
 
-def checked_permutation(vertices: int, ordering: ArrayLike) -> Array:
+def checked_order(vertices: int, ordering: ArrayLike) -> Array:
     """A caller's own order."""
     wanted = f"ordering: expected each of the integers 0 to {vertices - 1} once"
     try:
@@ -86,21 +86,16 @@ def maximum_cardinality(graph: Adjacency) -> Array:
     seeds = np.argsort(-graph.degrees, kind="stable")
     order, weight = np.empty(n, dtype=np.int64), np.zeros(n, dtype=np.int64)
     # Doubly linked rings, one per weight w, each through its own head n + w.
-    after = np.arange(n + graph.degrees.max(initial=0) + 2)
-    _search(graph.starts, graph.neighbors, seeds, weight, after, after.copy(), order)
+    rings = np.tile(np.arange(n + graph.degrees.max(initial=0) + 2), (2, 1))
+    _search((graph.starts, graph.neighbors), seeds, weight, rings, order)
     return order
 
 
 @kernel
 def _search(
-    starts: Array,
-    neighbors: Array,
-    seeds: Array,
-    weight: Array,
-    after: Array,
-    before: Array,
-    order: Array,
+    graph: tuple[Array, Array], seeds: Array, weight: Array, rings: Array, order: Array
 ) -> None:
+    (starts, neighbors), after, before = graph, rings[0], rings[1]
     n = len(order)
     top, seed = 0, 0
     for position in range(n - 1, -1, -1):

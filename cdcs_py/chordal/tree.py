@@ -160,14 +160,10 @@ class CliqueTree:
     def part(self, start: int, stop: int) -> "CliqueTree":
         """The forest on a range of vertices that no edge leaves, renumbered from 0."""
         low, high = np.searchsorted(self.first, [start, stop])
-        parent = self.parent[low:high]
-        return CliqueTree(
-            self.order[start:stop] - start,
-            self.first[low : high + 1] - start,
-            self.starts[low : high + 1] - self.starts[low],
-            self.members[self.starts[low] : self.starts[high]] - start,
-            np.where(parent < 0, -1, parent - low),
-        )
+        first, starts = self.first[low : high + 1], self.starts[low : high + 1]
+        order, members = self.order[start:stop], self.members[starts[0] : starts[-1]]
+        parent = np.where(self.parent[low:high] < 0, -1, self.parent[low:high] - low)
+        return CliqueTree(order - start, first - start, starts - starts[0], members - start, parent)
 
 
 def postorder(parent: Array) -> Array:

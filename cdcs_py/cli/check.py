@@ -65,16 +65,9 @@ def command(problem_file: str, solution_file: str, tol: float | None, as_json: b
         facts = [("certificate", f"{claim}, residual {found.residual:.1e}")]
         status = Exit.INFEASIBLE
     if as_json:
-        outcome.print_json(
-            {
-                "passed": passed,
-                "tol": tol,
-                "objective": checked.objective,
-                "dual_objective": checked.dual_objective,
-                "errors": checked.errors._asdict(),
-                "certificate_residual": checked.ray_residual,
-            }
-        )
+        values = {"objective": checked.objective, "dual_objective": checked.dual_objective}
+        errors = {"errors": checked.errors._asdict(), "certificate_residual": checked.ray_residual}
+        outcome.print_json({"passed": passed, "tol": tol, **values, **errors})
     else:
         outcome.print_facts([*facts, ("check", f"{'passed' if passed else 'failed'} at {tol:g}")])
     sys.exit(status if passed else Exit.OTHER)

@@ -18,12 +18,11 @@ from cdcs_py.driver.report import summary
 if TYPE_CHECKING:
     from cdcs_py.result import Result
 
+Fields = Mapping[str, Any]  # of the JSON object
+
 
 def finish(
-    result: Result,
-    options: SolveOptions,
-    fields: Mapping[str, Any] | None = None,
-    facts: Iterable[Fact] = (),
+    result: Result, options: SolveOptions, fields: Fields | None = None, facts: Iterable[Fact] = ()
 ) -> NoReturn:
     """Show the result, draw its convergence if `--plot` asks for that, and exit."""
     show(result, options, fields, facts)
@@ -35,10 +34,7 @@ def finish(
 
 
 def show(
-    result: Result,
-    options: SolveOptions,
-    fields: Mapping[str, Any] | None = None,
-    facts: Iterable[Fact] = (),
+    result: Result, options: SolveOptions, fields: Fields | None = None, facts: Iterable[Fact] = ()
 ) -> None:
     """Print the JSON object, updated with `fields`, or else the summary, followed by `facts`."""
     if options.as_json:
@@ -76,7 +72,7 @@ def print_facts(facts: Iterable[Fact]) -> None:
     click.echo("\n".join(aligned(facts)))
 
 
-def print_json(fields: Mapping[str, Any]) -> None:
+def print_json(fields: Fields) -> None:
     """One object on one line. JSON has no infinity and no NaN, so those become null."""
     click.echo(json.dumps(_plain(fields), allow_nan=False))
 

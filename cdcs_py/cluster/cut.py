@@ -87,15 +87,9 @@ class Cut:
                 A = sparse.csr_array((A.data, local[A.indices], A.indptr), shape)
                 shared.resize(shared.shape[0], len(entries))
                 border = Border(shared[places.shared_rows])
-            own = Decomposed(
-                np.append(data.c[places.entries], np.zeros(foreign)),
-                A,
-                data.lower[places.rows],
-                data.upper[places.rows],
-                local[data.index[places.stack]],
-                data.cones.take(cones),
-                np.array([0, len(entries)]),
-            )
+            c, index = np.pad(data.c[places.entries], (0, foreign)), local[data.index[places.stack]]
+            bounds = data.lower[places.rows], data.upper[places.rows]
+            own = Decomposed(c, A, *bounds, index, data.cones.take(cones), np.array([0, len(c)]))
             scales = (
                 replace(u, x=u.x[entries], rows=u.rows[places.rows]) for u in (units, ray_units)
             )

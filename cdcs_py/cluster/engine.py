@@ -66,9 +66,9 @@ class ClusterEngine(AdmmEngine):
                 penalty, losses = iterates.penalty or penalty, 0 if iterates.checkpoints else losses
             losses, threads = losses + 1, {}
             if not monitor.stopped and losses < MAX_LOSSES:
-                patience = min(REJOIN_SECONDS, monitor.run.seconds_left)
+                patience = min(REJOIN_SECONDS, monitor.run.time_limit - monitor.run.seconds)
                 threads = available_workers(settings.client, patience)
-            if monitor.run.seconds_left <= 0:
+            if monitor.run.seconds >= monitor.run.time_limit:
                 monitor.stop(Status.TIME_LIMIT)
                 threads = {}
             _warn(len(threads), losses)
@@ -94,12 +94,8 @@ def _hand_out(
 
 def _ray_units(prepared: Prepared) -> Units:
     """What 1 in the equilibrated problem is worth in the one that is being solved."""
-    equilibrated, solved = prepared.equilibrated[1], prepared.units
-    return Units(
-        equilibrated.x / solved.x,
-        equilibrated.rows / solved.rows,
-        equilibrated.objective / solved.objective,
-    )
+    own, solved = prepared.equilibrated[1], prepared.units
+    return Units(own.x / solved.x, own.rows / solved.rows, own.objective / solved.objective)
 
 
 def _warn(left: int, losses: int) -> None:

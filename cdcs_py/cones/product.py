@@ -6,13 +6,12 @@ from itertools import pairwise
 import numpy as np
 
 from cdcs_py.base.arrays import Array, offsets
-from cdcs_py.cones.block import Kind
+from cdcs_py.cones.block import ConeTable, Kind
 from cdcs_py.cones.family import Family, Projection
 from cdcs_py.cones.free import FreeNumbers
 from cdcs_py.cones.nonnegative import Orthant
 from cdcs_py.cones.second_order import SecondOrderCones
 from cdcs_py.cones.semidefinite import Semidefinite
-from cdcs_py.cones.table import ConeTable
 from cdcs_py.runtime.threads import Workers
 
 FAMILIES: dict[int, type[Family]] = {

@@ -9,7 +9,7 @@ import numpy as np
 from cdcs_py.base.arrays import Array, offsets, owners
 from cdcs_py.base.limits import MAX_ORDER, require_within
 from cdcs_py.chordal.tree import CliqueTree
-from cdcs_py.cones.table import Free
+from cdcs_py.cones.block import Free
 from cdcs_py.conversion.builder import Terms, assemble
 from cdcs_py.problem import Problem
 from cdcs_py.runtime.compiler import kernel

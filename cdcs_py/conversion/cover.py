@@ -22,24 +22,17 @@ def cover(tree: CliqueTree, row: Array, entry: Array) -> Array:
     taken_by, taken_at = np.full((2, tree.columns[-1]), OBJECTIVE - 1)
     cliques = owned, tree.triangles, tree.clique_entries()
     copies = np.empty_like(entry)
-    _prune(row, entry, owner, last_owner, *cliques, taken_by, taken_at, copies)
+    _prune((row, entry, owner, last_owner), cliques, (taken_by, taken_at), copies)
     copies[visits] = copies.copy()
     return copies
 
 
 @kernel
 def _prune(
-    row: Array,
-    entry: Array,
-    owner: Array,
-    last_owner: Array,
-    owned: Array,
-    triangles: Array,
-    entries: Array,
-    taken_by: Array,
-    taken_at: Array,
-    copies: Array,
+    terms: tuple[Array, ...], cliques: tuple[Array, ...], taken: tuple[Array, Array], copies: Array
 ) -> None:
+    row, entry, owner, last_owner = terms
+    (owned, triangles, entries), (taken_by, taken_at) = cliques, taken
     chosen = -1
     for k in range(len(row)):
         if k > 0 and row[k] != row[k - 1]:

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from cdcs_py.base.arrays import Array
-from cdcs_py.cones.table import SecondOrder
+from cdcs_py.cones.block import SecondOrder
 from cdcs_py.conversion.lookups import Lookup, Lookups, dense_lookup
 from cdcs_py.io.solutions import read_solution
 from cdcs_py.io.source import Source

@@ -44,7 +44,7 @@ class Recovered:
             status, found = self._check(claim)
         solution = self._layout.solution(found.iterate, problem.sign)
         result = bare_result(problem, status, found, solution, self._tol)
-        message = _UNEARNED if status == Status.INACCURATE else result.message
+        message = _UNCONFIRMED if status == Status.INACCURATE else result.message
         return replace(result, method="recovered", message=message)
 
     def _check(self, claim: Status) -> tuple[Status, Measured | Ray]:

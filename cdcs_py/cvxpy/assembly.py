@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from cdcs_py.base.arrays import Array, ranges
-from cdcs_py.cones.table import Nonnegative
+from cdcs_py.cones.block import Nonnegative
 from cdcs_py.cvxpy.completion import completed
 from cdcs_py.cvxpy.forms import FormAnswer, StandardForm, embed
 from cdcs_py.cvxpy.layout import PackedBlocks

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cdcs_py.base.arrays import Array, offsets, triangle
-from cdcs_py.cones.table import ConeTable
+from cdcs_py.cones.block import ConeTable
 from cdcs_py.kernels.packing import SQRT2, packing_weights
 
 

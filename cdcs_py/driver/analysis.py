@@ -12,9 +12,7 @@ class Analysis:
     """The method that will run, and why."""
 
     problem: Problem
-    tree: (
-        CliqueTree | None
-    )  # if the engine has one; a vector block's element is a clique of its own
+    tree: CliqueTree | None  # the engine's, if any; each element of a vector block is a clique
     pattern_entries: int  # in the lower triangles of the matrix blocks, before fill
     method: str
     normal_equations: str | None

@@ -28,10 +28,8 @@ class Engines:
 
     def update(self, new: Problem) -> bool:
         """Turn to another problem; False, with nothing changed, if it needs other engines."""
-        old = self.problem
-        if new.blocks != old.blocks or not (
-            new.entries is old.entries or self.patterns.covers(new)
-        ):
+        same = new.entries is self.problem.entries
+        if new.blocks != self.problem.blocks or not (same or self.patterns.covers(new)):
             return False
         self.problem = new
         for engine in self._built.values():

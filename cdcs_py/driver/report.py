@@ -92,12 +92,8 @@ def summary(result: Result) -> list[Fact]:
         facts.append(("certificate", f"residual {result.certificate.residual:.1e}"))
     phases = ", ".join(f"{name} {duration(spent)}" for name, spent in result.timings.items())
     iterations = counted(result.iterations, "iteration")
-    return [
-        *facts,
-        ("method", f"{result.method}, {iterations}, tol {result.tol:g}"),
-        ("time", duration(result.seconds)),
-        ("", phases),
-    ]
+    facts.append(("method", f"{result.method}, {iterations}, tol {result.tol:g}"))
+    return [*facts, ("time", duration(result.seconds)), ("", phases)]
 
 
 def value_facts(objective: float, dual_objective: float, errors: Errors) -> list[Fact]:

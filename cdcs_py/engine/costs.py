@@ -1,4 +1,4 @@
-"""Models of time and memory, from sizes alone. The rates are those of a core with AVX-512."""
+"""Models of time and memory, from sizes alone. The rates assume a core with AVX-512."""
 
 import math
 from typing import NamedTuple
@@ -88,8 +88,7 @@ class CostModel:
     def tree_without_rows(self, tree: CliqueTree, tol: float) -> Prediction:
         """A lower bound on `tree` that needs no symbolic factorization."""
         blocks = self._problem.blocks
-        cones = blocks.orders[blocks.is_vector_cone].astype(float)
-        orders = self._stack(tree)
+        orders, cones = self._stack(tree), blocks.orders[blocks.is_vector_cone].astype(float)
         rest = packed_sizes(tree.sizes - np.diff(tree.first), self._hermitian(tree))
         orders, pivots = np.append(orders, cones), np.append(orders - rest, cones)
         seconds = float(front_seconds(orders, pivots)[orders > 1].sum())

@@ -13,14 +13,7 @@ from cdcs_py.io.matlab import is_mat, load_mat
 from cdcs_py.io.matpower_case import Case
 from cdcs_py.io.matpower_expression import CELLS
 from cdcs_py.io.matpower_script import run_script
-from cdcs_py.io.source import (
-    Source,
-    path_text,
-    plain_bytes,
-    read_bytes,
-    source_name,
-    uncompressed_name,
-)
+from cdcs_py.io.source import Source, names, path_text, plain_bytes, read_bytes
 
 CaseLike = Case | Mapping[str, Any] | Source
 
@@ -40,9 +33,8 @@ def read_case(source: CaseLike) -> Case:
             "case, or a dictionary with baseMVA, bus, gen and branch."
         )
     path = find_case(source)
-    label = source_name(path)
+    label, name = names(path)
     with refusing_exhaustion(label):
-        name = label if path == "-" else uncompressed_name(path).stem
         return parse_case(read_bytes(path), label, name)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cdcs_py.base.arrays import Array
-from cdcs_py.problem.entries import Entries, concatenate, upper_triangle
+from cdcs_py.problem import Entries
 from cdcs_py.solution.solution import CliqueSolution
 
 
@@ -12,7 +12,7 @@ def on_pattern(point: CliqueSolution, values: Array) -> Entries:
     u, v = point.tree.entries()
     block = point.blocks.block_of(u)
     start = point.blocks.starts[block]
-    return upper_triangle(Entries(np.zeros_like(u), block, u - start, v - start, values))
+    return Entries(np.zeros_like(u), block, u - start, v - start, values).upper_triangle()
 
 
 def completed(point: CliqueSolution) -> Entries:
@@ -27,4 +27,4 @@ def completed(point: CliqueSolution) -> Entries:
         parts.append(
             Entries(np.zeros_like(i), np.full_like(i, k), i, j, matrix.complete()[missing])
         )
-    return concatenate(parts)
+    return Entries.joined(*parts)

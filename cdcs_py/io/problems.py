@@ -1,7 +1,7 @@
 """Reading and writing a problem in whichever format."""
 
 from cdcs_py.base.limits import refusing_exhaustion, require_order
-from cdcs_py.cones.table import PSD, Free, HermitianPSD, Nonnegative, SecondOrder
+from cdcs_py.cones.block import PSD, Free, HermitianPSD, Nonnegative, SecondOrder
 from cdcs_py.errors import InputError
 from cdcs_py.io.atomic import replacing_compressed
 from cdcs_py.io.matlab import is_mat
@@ -9,14 +9,7 @@ from cdcs_py.io.numerals import Text
 from cdcs_py.io.sdpa_reader import parse_sdpa
 from cdcs_py.io.sdpa_writer import write_sdpa
 from cdcs_py.io.sedumi import parse_sedumi, write_sedumi
-from cdcs_py.io.source import (
-    Source,
-    extension,
-    plain_bytes,
-    read_bytes,
-    source_name,
-    uncompressed_name,
-)
+from cdcs_py.io.source import Source, extension, names, plain_bytes, read_bytes, source_name
 from cdcs_py.problem import Problem
 
 
@@ -26,8 +19,7 @@ def read(path: Source) -> Problem:
     The content tells the format: sparse, complex or dense SDPA, or SeDuMi data in a MATLAB file,
     each perhaps compressed with gzip, xz or bzip2.
     """
-    label = source_name(path)
-    name = label if path == "-" else uncompressed_name(path).stem
+    label, name = names(path)
     with refusing_exhaustion(label):
         problem = parse_problem(read_bytes(path), label, name)
     require_order(label, problem.blocks.vertices)

@@ -16,17 +16,8 @@ from cdcs_py.cones.block import Kind
 from cdcs_py.errors import InputError
 from cdcs_py.io.numerals import Text, cleaned, entry_numbers, floats
 from cdcs_py.io.source import warn
-from cdcs_py.problem import Blocks, Problem
-from cdcs_py.problem.entries import (
-    BYTES_PER_ENTRY,
-    Entries,
-    arrange,
-    concatenate,
-    finish,
-    first_fault,
-    first_not_real,
-    upper_triangle,
-)
+from cdcs_py.problem import Blocks, Entries, Problem
+from cdcs_py.problem.entries import BYTES_PER_ENTRY, arrange, finish, first_fault, first_not_real
 from cdcs_py.problem.validation import first_true
 
 _OPENING_BRACES = re.compile(rb"\s*\{\s*\{")
@@ -172,7 +163,7 @@ def _dense_entries(text: Text, start: int, blocks: Blocks, rows: int) -> Entries
         cause = f"the {rows + 1:,} dense matrices need {(rows + 1) * size:,} numbers, not {seen:,}"
         place = text.place_of_word(start, min(max(seen - 1, 0), (rows + 1) * size))
         raise text.error(place, cause + text.comma_hint(start, place))
-    raw, words = concatenate(parts), np.concatenate(places)
+    raw, words = Entries.joined(*parts), np.concatenate(places)
     if fault := first_fault(blocks, rows, raw, base=1):
         raise text.error(text.place_of_word(start, words[fault[0]]), fault[1])
 
@@ -189,4 +180,4 @@ def _dense_entries(text: Text, start: int, blocks: Blocks, rows: int) -> Entries
             f"({raw.i[k] + 1}, {raw.j[k] + 1}) is {raw.value[k]}, but its mirror image on line "
             f"{there} is {mirrored[k]}",
         )
-    return upper_triangle(raw.take(raw.i <= raw.j))
+    return raw.take(raw.i <= raw.j).upper_triangle()

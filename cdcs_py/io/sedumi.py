@@ -8,8 +8,7 @@ from scipy import sparse
 
 from cdcs_py.base.arrays import Array, inverse, offsets, ranges
 from cdcs_py.base.limits import require_memory
-from cdcs_py.cones.block import Kind
-from cdcs_py.cones.table import SecondOrder
+from cdcs_py.cones.block import Kind, SecondOrder
 from cdcs_py.errors import InputError
 from cdcs_py.io.matlab import load_mat
 from cdcs_py.io.standard import Slacks, with_sense

@@ -53,6 +53,12 @@ def warn(place: str, words: str) -> None:
     warnings.warn(f"{place}: {words}", InputWarning, stacklevel=2)
 
 
+def names(path: Source) -> tuple[str, str]:
+    """What messages call the source, and the name of the problem or the case in it."""
+    label = source_name(path)
+    return label, label if path == "-" else uncompressed_name(path).stem
+
+
 def uncompressed_name(path: Source) -> Path:
     """The file's name, less an extension that stands for compression."""
     name = Path(Path(path_text(path)).name)

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from cdcs_py.base.arrays import Array, ranges
-from cdcs_py.cones.table import PSD, Nonnegative, SecondOrder
+from cdcs_py.cones.block import PSD, Nonnegative, SecondOrder
 from cdcs_py.errors import InputError
 from cdcs_py.problem import Blocks, Problem
-from cdcs_py.problem.entries import OBJECTIVE, Entries, canonical, concatenate
+from cdcs_py.problem.entries import OBJECTIVE, Entries, canonical
 
 
 def with_sense(problem: Problem, maximize: bool) -> Problem:
@@ -57,7 +57,7 @@ class Slacks:
         value = np.concatenate([np.where(self._floored[ranged], -1, 1), np.ones(2 * len(boxed))])
         added = Entries(row, np.full(len(row), len(problem.blocks)), slack, slack, value)
         blocks = problem.blocks.extended(Nonnegative, count)
-        entries = canonical(blocks, concatenate([entries, added]))
+        entries = canonical(blocks, Entries.joined(entries, added))
         return replace(problem, blocks=blocks, entries=entries, lower=b, upper=b)
 
     def values(self, activity: Array, is_ray: bool) -> Array:
@@ -129,5 +129,5 @@ def _on_real_blocks(problem: Problem) -> Problem:
     parts += [Entries(row, block, *quarter) for quarter in quarters]
 
     lower, upper = (np.pad(bound, (0, len(arrows))) for bound in (problem.lower, problem.upper))
-    entries = canonical(blocks, concatenate(parts))
+    entries = canonical(blocks, Entries.joined(*parts))
     return replace(problem, blocks=blocks, entries=entries, lower=lower, upper=upper)

@@ -6,8 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from cdcs_py.base.arrays import Array, owners
-from cdcs_py.kernels.passes import Passes, Rows
-from cdcs_py.kernels.stacking import SCATTERED_SECONDS, gather
+from cdcs_py.kernels.passes import SCATTERED_SECONDS, Passes, Rows, gather
 from cdcs_py.prepare.decomposed import Decomposed
 from cdcs_py.runtime.compiler import kernel
 from cdcs_py.runtime.threads import Workers

@@ -26,8 +26,7 @@ def run(standard: Standard, newton: Newton, monitor: CliqueMonitor, warm: Iterat
     x, y, z, kappa = interior_start(newton, warm and standard.extend(warm))
     state: State | None = State(x, y, z, standard.data.summed(z), 1.0, kappa)
     del x, y, z
-    best_ray = best_merit = math.inf
-    idle = 0
+    best_ray, best_merit, idle = math.inf, math.inf, 0
     while state is not None and (state := advance(newton, state, monitor.goal.tol)):
         ray, n = Iterate(state.x, state.y, state.z), len(standard.source.c)
         parts = state.x[:n], standard.multipliers(state.y, state.z), state.summed[:n]

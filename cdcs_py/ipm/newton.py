@@ -8,8 +8,7 @@ import numpy as np
 
 from cdcs_py.base.arrays import Array
 from cdcs_py.cones.product import Scaling
-from cdcs_py.kernels.passes import Passes, Rows
-from cdcs_py.kernels.stacking import scatter
+from cdcs_py.kernels.passes import Passes, Rows, scatter
 from cdcs_py.prepare.decomposed import Decomposed
 from cdcs_py.runtime.threads import Workers
 

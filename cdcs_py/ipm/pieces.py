@@ -50,8 +50,6 @@ def pieces_of(A: sparse.csr_array, cones: Semidefinite, hermitian: bool) -> Piec
     first_entry = np.flatnonzero(np.diff(piece[order], prepend=-1))
     heads = order[first_entry]
     first_piece = offsets(np.bincount(clique[heads], minlength=len(cliques)))
-    by_piece = row[heads], np.append(first_entry, len(order))
-    places = (part[order].astype(np.int32) for part in (i, j, lower))
-    return Pieces._make(
-        (orders, starts, first_piece, *by_piece, *places, value[order], lower_values[order])
-    )
+    by_piece = first_piece, row[heads], np.append(first_entry, len(order))
+    i, j, lower = (part[order].astype(np.int32) for part in (i, j, lower))
+    return Pieces(orders, starts, *by_piece, i, j, lower, value[order], lower_values[order])

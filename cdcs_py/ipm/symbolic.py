@@ -81,12 +81,12 @@ class Symbolic:
         self._seeds.head[:] = -1
         elimination.link(self._unknowns, self._seeds)
         self.pivots = np.diff(self.first)
-        self.parent, last = np.full((2, len(self.pivots)), -1)
-        self.counts = np.zeros_like(self.parent)
+        forest = np.repeat([[-1], [0], [-1]], len(self.pivots), axis=1)
+        self.parent, self.counts = forest[:2]
         nothing = np.zeros(0, dtype=np.int32)
         out = out or Structure(self.counts, nothing, nothing)
-        forest, budget = (self.parent, self.counts, last), BUDGET + BUDGET_SHARE * len(fronts)
-        finished = elimination.climb(self.first, self._seeds, *forest, out, budget)
+        budget = BUDGET + BUDGET_SHARE * len(fronts)
+        finished = elimination.climb(self.first, self._seeds, forest, out, budget)
         self.orders = self.pivots + self.counts
         return bool(finished)
 

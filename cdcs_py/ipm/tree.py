@@ -15,8 +15,7 @@ from cdcs_py.ipm.symbolic import Symbolic
 from cdcs_py.kernels import multifrontal
 from cdcs_py.kernels.fronts import PADDING, SMALLEST_BLAS_ORDER
 from cdcs_py.kernels.multifrontal import Numbers
-from cdcs_py.kernels.passes import Rows
-from cdcs_py.kernels.stacking import gather
+from cdcs_py.kernels.passes import Rows, gather
 from cdcs_py.prepare.decomposed import Decomposed
 from cdcs_py.runtime.threads import Workers
 
@@ -75,7 +74,7 @@ class TreeNewton(Newton):
         scalars[self._scalars] = metric[data.cones.scalars]
         stiffness, softness = self._condenser.diagonals(scalars)
 
-        # The natural size of each pivot, against which it is judged to have cancelled.
+        # The natural size of each pivot, which shows whether it has cancelled.
         in_cones = np.zeros_like(metric)
         multifrontal.element_diagonals(self._fronts.elements, metric, in_cones)
         in_cones = self.summed(in_cones)

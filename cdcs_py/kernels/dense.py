@@ -6,23 +6,10 @@ from typing import Any
 from numba.extending import overload
 
 from cdcs_py.kernels.packing import SQRT2
+from cdcs_py.runtime import simd
 from cdcs_py.runtime.compiler import inner
 from cdcs_py.runtime.lapack import ADJOINT, LOWER, PLAIN, VECTORS, gemm, heevd, potrf
-from cdcs_py.runtime.simd import (
-    abs2,
-    all_positive,
-    conj,
-    copysign,
-    flip,
-    gather,
-    maximum,
-    parts,
-    real,
-    scatter,
-    shift,
-    sqrt,
-    zero,
-)
+from cdcs_py.runtime.simd import abs2, all_positive, conj, flip, parts, real, shift, sqrt, zero
 
 Tile = Any  # a pointer to lanes
 Doubles = Any  # a pointer to float64
@@ -57,10 +44,10 @@ def unpack(a: Tile, n: int, packed: Doubles, count: int) -> None:
     size = n + parts(a) * (n * (n - 1) // 2)
     nought = zero(a)
     for j in range(n):
-        a[j + j * n] = nought + gather(real(nought), packed, size, count)
+        a[j + j * n] = nought + simd.gather(real(nought), packed, size, count)
         packed = shift(packed, 1)
         for i in range(j + 1, n):
-            value = gather(nought, packed, size, count) * (1 / SQRT2)
+            value = simd.gather(nought, packed, size, count) * (1 / SQRT2)
             a[i + j * n] = value
             a[j + i * n] = conj(value)
             packed = shift(packed, parts(a))
@@ -71,10 +58,10 @@ def pack(a: Tile, n: int, packed: Doubles, count: int) -> None:
     """The inverse of `unpack`; reads the lower triangle."""
     size = n + parts(a) * (n * (n - 1) // 2)
     for j in range(n):
-        scatter(real(a[j + j * n]), packed, size, count)
+        simd.scatter(real(a[j + j * n]), packed, size, count)
         packed = shift(packed, 1)
         for i in range(j + 1, n):
-            scatter(a[i + j * n] * SQRT2, packed, size, count)
+            simd.scatter(a[i + j * n] * SQRT2, packed, size, count)
             packed = shift(packed, parts(a))
 
 
@@ -150,9 +137,9 @@ def _rotate(a: Tile, v: Tile, n: int, p: int, q: int) -> None:
     """Zero a[q, p], for p < q, by a rotation of the lower triangle; `v` gathers the rotations."""
     b, a_pp, a_qq = a[q + p * n], real(a[p + p * n]), real(a[q + q * n])
     half = (a_qq - a_pp) * 0.5
-    radius = copysign(sqrt(half * half + abs2(b) + 1e-300), half)
+    radius = simd.copysign(sqrt(half * half + abs2(b) + 1e-300), half)
     adjacent = half + radius
-    scale = copysign(1.0 / sqrt(adjacent * adjacent + abs2(b)), half)
+    scale = simd.copysign(1.0 / sqrt(adjacent * adjacent + abs2(b)), half)
     c, s = adjacent * scale, b * scale
     a[p + p * n] = zero(a) + (a_pp + (half - radius))
     a[q + q * n] = zero(a) + (a_qq - (half - radius))
@@ -184,7 +171,7 @@ def jacobi(a: Tile, v: Tile, n: int, accuracy: float) -> bool:
             on = on + abs2(a[j + j * n])
             for i in range(j + 1, n):
                 off = off + abs2(a[i + j * n])
-        allowed = maximum(on * ROUNDING**2, 0.5 * (n * accuracy) ** 2 + 1e-290)
+        allowed = simd.maximum(on * ROUNDING**2, 0.5 * (n * accuracy) ** 2 + 1e-290)
         if all_positive(allowed - off):
             return True
         # By antidiagonals: the same as cyclic by rows, but neighbours do not wait for each other.

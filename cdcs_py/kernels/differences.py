@@ -9,6 +9,8 @@ from cdcs_py.base.arrays import Array
 from cdcs_py.runtime.compiler import fast_kernel
 from cdcs_py.runtime.simd import address, shift
 
+Pair = tuple[Array, Array]  # a vector and its residual
+Span = tuple[int, int]
 CHUNK = 1024  # entries that stay in the first-level cache while every row visits them
 
 
@@ -21,16 +23,11 @@ class Differences(NamedTuple):
 
 @fast_kernel
 def record(
-    store: Differences,
-    slot: int,
-    now: tuple[Array, Array],
-    before: tuple[Array, Array],
-    relaxation: float,
-    span: tuple[int, int],
-    products: Array,
+    store: Differences, slot: int, now: Pair, before: Pair, alpha: float, span: Span, out: Array
 ) -> None:
-    """Store the step between two pairs (vector, residual) in row `slot`. Add to `products[k]` the
-    products of row k's change of residual with the new change and with the new residual."""
+    """Store the step between two pairs in row `slot`. Add to `out[k]` the
+    products of row k's change of residual with the new change and with the new residual. `alpha`
+    is the relaxation."""
     size = store.residuals.shape[1]
     for at in range(span[0], span[1], CHUNK):
         count = min(CHUNK, span[1] - at)
@@ -41,26 +38,21 @@ def record(
         for e in range(count):
             difference = residual[e] - old_residual[e]
             change[e] = difference
-            image[e] = (vector[e] - old_vector[e]) + relaxation * difference
-        for k in range(len(products)):
+            image[e] = (vector[e] - old_vector[e]) + alpha * difference
+        for k in range(len(out)):
             row = shift(address(store.residuals), k * size + at)
             with_change = with_residual = 0.0
             for e in range(count):
                 value = row[e] * 1.0
                 with_change += value * change[e]
                 with_residual += value * residual[e]
-            products[k, 0] += with_change
-            products[k, 1] += with_residual
+            out[k, 0] += with_change
+            out[k, 1] += with_residual
 
 
 @fast_kernel
 def extrapolate(
-    store: Differences,
-    weights: Array,
-    now: tuple[Array, Array],
-    relaxation: float,
-    span: tuple[int, int],
-    out: Array,
+    store: Differences, weights: Array, now: Pair, relaxation: float, span: Span, out: Array
 ) -> None:
     """`out = vector + relaxation * residual - weights @ images`."""
     size = store.images.shape[1]

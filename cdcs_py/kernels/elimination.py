@@ -36,20 +36,14 @@ def link(unknown: Array, seeds: Seeds) -> None:
 
 
 @fast_kernel
-def climb(
-    first: Array,
-    seeds: Seeds,
-    parent: Array,
-    count: Array,
-    last: Array,
-    out: Structure,
-    budget: int,
-) -> bool:
+def climb(first: Array, seeds: Seeds, forest: Array, out: Structure, budget: int) -> bool:
     """Carry each unknown from its seeds up to the front that eliminates it.
 
-    Sets `parent` and `count` (from -1 and 0; `last` starts at -1), and fills `out` unless it is
-    empty. Gives up, returning False, once the structure outgrows `budget`.
+    The rows of `forest` start at -1, 0 and -1. The first two get each front's parent and the size
+    of its structure. Fills `out` unless it is empty.
+    Gives up, returning False, once the structure outgrows `budget`.
     """
+    parent, count, last = forest[0], forest[1], forest[2]
     fill = len(out.unknowns) > 0
     for home in range(len(parent)):
         for unknown in range(first[home], first[home + 1]):

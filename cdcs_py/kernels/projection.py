@@ -5,32 +5,16 @@ from typing import Any
 import numpy as np
 
 from cdcs_py.base.arrays import Array
-from cdcs_py.kernels.dense import (
-    Tile,
-    by_type,
-    cholesky,
-    congruence,
-    jacobi,
-    multiply,
-    pack,
-    set_identity,
-    unpack,
-)
-from cdcs_py.kernels.schedule import (
-    COUNT,
-    FACTOR,
-    FIRST,
-    LARGEST_BATCHED_ORDER,
-    ORDER,
-    START,
-    Cliques,
-    Schedule,
-)
+from cdcs_py.kernels import dense, schedule
+from cdcs_py.kernels.dense import Tile, cholesky, congruence, jacobi, multiply, pack, unpack
+from cdcs_py.kernels.schedule import COUNT, FACTOR, FIRST, ORDER, START, Cliques, Schedule
 from cdcs_py.kernels.subspace import AGE, MEMORY, project_large
 from cdcs_py.runtime.compiler import fast_kernel
 from cdcs_py.runtime.lapack import ADJOINT, PLAIN
 from cdcs_py.runtime.simd import WIDTH, address, maximum, real, reals_at, shift, sqrt, tile_at
 from cdcs_py.runtime.threads import Workers
+
+Past = tuple[Array, Array]  # the eigenvectors of the last call, and what each clique remembers
 
 
 def job_seconds(orders: Array, batched: Array) -> Array:
@@ -42,7 +26,7 @@ def job_seconds(orders: Array, batched: Array) -> Array:
 
 def clique_seconds(orders: Array) -> Array:
     """The time to project one clique among many."""
-    batched = orders <= LARGEST_BATCHED_ORDER
+    batched = orders <= schedule.LARGEST_BATCHED_ORDER
     return job_seconds(orders, batched) / np.where(batched, WIDTH, 1)
 
 
@@ -61,7 +45,7 @@ class CliqueProjection:
         """
         if cold := accuracy is None:
             self._memory[:] = 0
-        arguments = stack, out, self._vectors, self._memory, accuracy or 0.0, cold
+        arguments = stack, out, (self._vectors, self._memory), accuracy or 0.0, cold
         self._schedule.run(_project_cliques, *arguments)
 
 
@@ -70,7 +54,7 @@ def _project_batch(
 ) -> None:
     if memory[AGE] == 0:
         memory[AGE] = 1
-        set_identity(vectors, n)
+        dense.set_identity(vectors, n)
     else:
         congruence(a, n, vectors, ADJOINT, work)
     jacobi(a, vectors, n, accuracy)
@@ -81,20 +65,14 @@ def _project_batch(
     multiply(a, n, work, PLAIN, work, ADJOINT, 1)
 
 
-_project_tile = by_type(_project_batch, project_large)
+_project_tile = dense.by_type(_project_batch, project_large)
 
 
 @fast_kernel
 def _project_cliques(
-    jobs: Array,
-    scratch: Array,
-    stack: Array,
-    out: Array,
-    bases: Array,
-    memory: Array,
-    accuracy: float,
-    test_first: bool,
+    jobs: Array, scratch: Array, stack: Array, out: Array, past: Past, accuracy: float, cold: bool
 ) -> None:
+    bases, memory = past
     values = reals_at(scratch, scratch, 0)
     for k in range(len(jobs)):
         n, count = jobs[k, ORDER], jobs[k, COUNT]
@@ -103,7 +81,7 @@ def _project_cliques(
         work = shift(a, n * n)
         unpack(a, n, source, count)
         inside = False
-        if test_first:
+        if cold:
             unpack(work, n, source, count)
             inside = cholesky(work, n)
         if not inside:

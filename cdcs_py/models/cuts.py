@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from cdcs_py.base.arrays import Array
-from cdcs_py.cones.table import PSD
+from cdcs_py.cones.block import PSD
 from cdcs_py.driver.solver import solve
 from cdcs_py.models.arguments import require_count
 from cdcs_py.models.graphs import as_graph
@@ -61,17 +61,12 @@ def max_cut_problem(graph: Any, k: int = 2) -> Problem:
     vertex, bounded = np.arange(n), graph.edges if k > 2 else 0
     weight = (k - 1) / (2 * k) * graph.weight
     degree = np.bincount(u, weight, n) + np.bincount(v, weight, n)
+    row = np.concatenate([np.full(n + graph.edges, OBJECTIVE), np.arange(n + bounded)])
+    i, j = (np.concatenate([vertex, end, vertex, end[:bounded]]) for end in (u, v))
+    value = np.concatenate([degree, -weight, np.ones(n), np.full(bounded, 0.5)])
+    lower, upper = np.repeat([1, -1 / (k - 1)], [n, bounded]), np.repeat([1, np.inf], [n, bounded])
     return Problem.from_entries(
-        PSD(n),
-        np.concatenate([np.full(n + graph.edges, OBJECTIVE), np.arange(n + bounded)]),
-        0,
-        np.concatenate([vertex, u, vertex, u[:bounded]]),
-        np.concatenate([vertex, v, vertex, v[:bounded]]),
-        np.concatenate([degree, -weight, np.ones(n), np.full(bounded, 0.5)]),
-        lower=np.repeat([1, -1 / (k - 1)], [n, bounded]),
-        upper=np.repeat([1, np.inf], [n, bounded]),
-        maximize=True,
-        name=graph.name,
+        PSD(n), row, 0, i, j, value, lower=lower, upper=upper, maximize=True, name=graph.name
     )
 
 

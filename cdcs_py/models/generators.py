@@ -5,7 +5,7 @@ import scipy.sparse as sp
 
 from cdcs_py.base.arrays import Array, ranges
 from cdcs_py.base.limits import MAX_ENTRIES, require_memory, require_order, require_within
-from cdcs_py.cones.table import PSD
+from cdcs_py.cones.block import PSD
 from cdcs_py.models.arguments import require_count
 from cdcs_py.problem import OBJECTIVE, Problem
 from cdcs_py.problem.entries import BYTES_PER_ENTRY
@@ -88,16 +88,10 @@ def _strictly_feasible(i: Array, j: Array, rows: int, seed: int, name: str) -> P
     A = random.standard_normal(out=values[1:])
     X, Z = _positive_definite(i, j, random), _positive_definite(i, j, random)
     values[0] = Z + random.standard_normal(rows) @ A
-    return Problem.from_entries(
-        PSD(int(j[-1]) + 1),
-        np.repeat(np.arange(OBJECTIVE, rows, dtype=np.int32), len(i)),
-        0,
-        np.tile(i.astype(np.int32), rows + 1),
-        np.tile(j.astype(np.int32), rows + 1),
-        values.ravel(),
-        A @ np.where(i == j, X, 2 * X),
-        name=name,
-    )
+    order, b = int(j[-1]) + 1, A @ np.where(i == j, X, 2 * X)
+    row = np.repeat(np.arange(OBJECTIVE, rows, dtype=np.int32), len(i))
+    i, j = (np.tile(index.astype(np.int32), rows + 1) for index in (i, j))
+    return Problem.from_entries(PSD(order), row, 0, i, j, values.ravel(), b, name=name)
 
 
 def _positive_definite(i: Array, j: Array, random: np.random.Generator) -> Array:

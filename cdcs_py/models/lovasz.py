@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from cdcs_py.cones.table import PSD
+from cdcs_py.cones.block import PSD
 from cdcs_py.driver.solver import solve
 from cdcs_py.models.graphs import as_graph
 from cdcs_py.problem import OBJECTIVE, Problem
@@ -25,14 +25,9 @@ def theta_problem(graph: Any) -> Problem:
     """
     graph = as_graph(graph)
     n, vertex = graph.vertices, np.arange(graph.vertices)
-    return Problem.from_entries(
-        PSD(n + 1),
-        np.concatenate([np.full(2 * n, OBJECTIVE), np.arange(1 + graph.edges)]),
-        0,
-        np.concatenate([vertex, vertex, [n], graph.u]),
-        np.concatenate([vertex, np.full(n + 1, n), graph.v]),
-        np.repeat([-1, 1, 0.5], [2 * n, 1, graph.edges]),
-        np.repeat([1.0, 0.0], [1, graph.edges]),
-        maximize=True,
-        name=graph.name,
-    )
+    row = np.concatenate([np.full(2 * n, OBJECTIVE), np.arange(1 + graph.edges)])
+    i = np.concatenate([vertex, vertex, [n], graph.u])
+    j = np.concatenate([vertex, np.full(n + 1, n), graph.v])
+    value = np.repeat([-1, 1, 0.5], [2 * n, 1, graph.edges])
+    b = np.repeat([1.0, 0.0], [1, graph.edges])
+    return Problem.from_entries(PSD(n + 1), row, 0, i, j, value, b, maximize=True, name=graph.name)

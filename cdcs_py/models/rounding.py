@@ -29,7 +29,7 @@ def best_partition(graph: Graph, factor: Array, k: int, rounds: int, seed: int) 
     for _ in range(rounds):
         part = (factor @ random.standard_normal((factor.shape[1], k))).argmax(axis=1)
         queue, queued = np.arange(n), np.ones(n, dtype=bool)
-        _improve(starts, neighbours, matrix.data, part, queue, queued, np.zeros(k))
+        _improve((starts, neighbours, matrix.data), part, queue, queued, np.zeros(k))
         if (value := cut_value(graph, part)) > best_value:
             best, best_value = part, value
     _, first, part = np.unique(best, return_index=True, return_inverse=True)
@@ -42,15 +42,10 @@ def cut_value(graph: Graph, part: Array) -> float:
 
 @kernel
 def _improve(
-    starts: Array,
-    neighbours: Array,
-    weights: Array,
-    part: Array,
-    queue: Array,
-    queued: Array,
-    load: Array,
+    graph: tuple[Array, ...], part: Array, queue: Array, queued: Array, load: Array
 ) -> None:
     """Move each queued vertex to the part that it has least weight to, and queue its neighbours."""
+    starts, neighbours, weights = graph
     n = len(part)
     head, waiting = 0, n
     while waiting > 0:

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from cdcs_py.base.arrays import Array
 from cdcs_py.cones.product import Cones
-from cdcs_py.kernels.stacking import scatter
+from cdcs_py.kernels.passes import scatter
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from cdcs_py.chordal.tree import CliqueTree
 from cdcs_py.cones.product import Cones
 from cdcs_py.errors import InputError
 from cdcs_py.kernels.packing import Packing, packing_weights
-from cdcs_py.kernels.stacking import scatter
+from cdcs_py.kernels.passes import scatter
 from cdcs_py.prepare.decomposed import Decomposed, Iterate
 from cdcs_py.problem import Blocks, Problem, vertex_pairs
 from cdcs_py.solution.solution import CliqueSolution

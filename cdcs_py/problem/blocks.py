@@ -9,8 +9,7 @@ import numpy as np
 
 from cdcs_py.base.arrays import Array, offsets
 from cdcs_py.base.limits import MAX_ORDER, require_within
-from cdcs_py.cones.block import Block
-from cdcs_py.cones.table import BLOCKS, ConeTable
+from cdcs_py.cones.block import BLOCKS, Block, ConeTable
 from cdcs_py.errors import InputError
 
 

@@ -32,27 +32,45 @@ class Entries(NamedTuple):
     j: Array
     value: Array
 
+    @classmethod
+    def raw(cls, row: Any, block: Any, i: Any, j: Any, value: Any) -> "Entries":
+        """A caller's five arguments as vectors of one length; scalars are repeated."""
+        columns = [*map(integers, (row, block, i, j), Entries._fields), numbers(value, "value")]
+        length = next((len(column) for column in columns if column.ndim and len(column) != 1), 1)
+        require_within("The number of entries", length, MAX_ENTRIES)
+        require_memory(f"Storing {length:,} entries", BYTES_PER_ENTRY * length)
+        for label, column in zip(Entries._fields, columns):
+            if column.shape not in ((), (1,), (length,)):
+                raise InputError(
+                    f"{label} has shape {column.shape}; it must be a scalar or, like the other "
+                    f"index arrays, a vector of length {length}."
+                )
+        return cls(*(np.broadcast_to(column, length) for column in columns))
+
     def take(self, chosen: Array | slice) -> "Entries":
         return Entries(*(column[chosen] for column in self))
 
+    @classmethod
+    def joined(cls, *parts: "Entries") -> "Entries":
+        return cls(*map(np.concatenate, zip(*parts)))
 
-def concatenate(parts: list[Entries]) -> Entries:
-    return Entries(*(np.concatenate(columns) for columns in zip(*parts)))
+    def upper_triangle(self) -> "Entries":
+        """A private copy of raw entries that fit, in the stored types, mirrored to `i <= j`."""
+        row, block, i, j = (np.array(index, dtype=np.int32) for index in self[:4])
+        value = np.array(self.value, dtype=complex if self.value.dtype.kind == "c" else float)
+        below = i > j
+        if below.any():
+            i, j = np.minimum(i, j), np.maximum(i, j)
+            np.conjugate(value, out=value, where=below)
+        return Entries(row, block, i, j, value)
 
-
-def raw_entries(row: Any, block: Any, i: Any, j: Any, value: Any) -> Entries:
-    """A caller's five arguments as vectors of one length; scalars are repeated."""
-    columns = [*map(integers, (row, block, i, j), Entries._fields), numbers(value, "value")]
-    length = next((len(column) for column in columns if column.ndim and len(column) != 1), 1)
-    require_within("The number of entries", length, MAX_ENTRIES)
-    require_memory(f"Storing {length:,} entries", BYTES_PER_ENTRY * length)
-    for label, column in zip(Entries._fields, columns):
-        if column.shape not in ((), (1,), (length,)):
-            raise InputError(
-                f"{label} has shape {column.shape}; it must be a scalar or, like the other index "
-                f"arrays, a vector of length {length}."
-            )
-    return Entries(*(np.broadcast_to(column, length) for column in columns))
+    def add_up(self, starts: Array) -> "Entries":
+        """Sorted entries with those at one place summed."""
+        if starts.all():
+            return self
+        first = np.flatnonzero(starts)
+        with np.errstate(over="ignore", invalid="ignore"):  # `finish` refuses such sums
+            return self.take(first)._replace(value=np.add.reduceat(self.value, first))
 
 
 def first_fault(blocks: Blocks, rows: int, raw: Entries, base: int) -> tuple[int, str] | None:
@@ -84,17 +102,6 @@ def first_fault(blocks: Blocks, rows: int, raw: Entries, base: int) -> tuple[int
     return None
 
 
-def upper_triangle(raw: Entries) -> Entries:
-    """A private copy of raw entries that fit, in the stored types, mirrored to `i <= j`."""
-    row, block, i, j = (np.array(index, dtype=np.int32) for index in raw[:4])
-    value = np.array(raw.value, dtype=complex if raw.value.dtype.kind == "c" else float)
-    below = i > j
-    if below.any():
-        i, j = np.minimum(i, j), np.maximum(i, j)
-        np.conjugate(value, out=value, where=below)
-    return Entries(row, block, i, j, value)
-
-
 def arrange(blocks: Blocks, upper: Entries) -> tuple[Array | slice, Array]:
     """The stable order that sorts upper-triangle entries, and a mask over the sorted ones.
 
@@ -116,15 +123,6 @@ def arrange(blocks: Blocks, upper: Entries) -> tuple[Array | slice, Array]:
         order = np.lexsort((key, upper.row))
         starts[1:] = (np.diff(key[order]) != 0) | (np.diff(upper.row[order]) != 0)
     return order, starts
-
-
-def add_up(ordered: Entries, starts: Array) -> Entries:
-    """Sorted entries with those at one place summed."""
-    if starts.all():
-        return ordered
-    first = np.flatnonzero(starts)
-    with np.errstate(over="ignore", invalid="ignore"):  # `finish` refuses such sums
-        return ordered.take(first)._replace(value=np.add.reduceat(ordered.value, first))
 
 
 def first_not_real(blocks: Blocks, raw: Entries) -> int | None:
@@ -163,10 +161,10 @@ def finish(blocks: Blocks, summed: Entries) -> Entries:
 
 def canonical(blocks: Blocks, raw: Entries) -> Entries:
     """The stored form of raw entries that fit. Repeated and mirrored ones add up."""
-    upper = upper_triangle(raw)
+    upper = raw.upper_triangle()
     order, starts = arrange(blocks, upper)
     upper = upper.take(order)
-    return finish(blocks, add_up(upper, starts))
+    return finish(blocks, upper.add_up(starts))
 
 
 def has_both_triangles(blocks: Blocks, raw: Entries) -> bool:
@@ -174,5 +172,5 @@ def has_both_triangles(blocks: Blocks, raw: Entries) -> bool:
     above, below = raw.i < raw.j, raw.i > raw.j
     if not 0 < np.count_nonzero(below) == np.count_nonzero(above):
         return False
-    halves = (upper_triangle(raw.take(side)) for side in (above, below))
+    halves = (raw.take(side).upper_triangle() for side in (above, below))
     return all(map(np.array_equal, *(half.take(arrange(blocks, half)[0]) for half in halves)))

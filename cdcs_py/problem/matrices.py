@@ -7,19 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from cdcs_py.base.arrays import Array
-from cdcs_py.cones.block import Block
-from cdcs_py.cones.table import PSD, HermitianPSD, Nonnegative
+from cdcs_py.cones.block import PSD, Block, HermitianPSD, Nonnegative
 from cdcs_py.errors import InputError
 from cdcs_py.problem.blocks import Blocks
-from cdcs_py.problem.entries import (
-    OBJECTIVE,
-    Entries,
-    add_up,
-    arrange,
-    finish,
-    first_fault,
-    upper_triangle,
-)
+from cdcs_py.problem.entries import OBJECTIVE, Entries, arrange, finish, first_fault
 from cdcs_py.problem.validation import first_true, numbers
 
 # The two triangles may differ by this many times eps * (the largest entry), as in a computed
@@ -158,7 +149,7 @@ def _fitted(part: _BlockData, order: int, is_matrix: bool) -> Nonzeros:
 
 def _entries(blocks: Blocks, rows: int, parts: list[_BlockData]) -> Entries:
     if not parts:
-        return finish(blocks, upper_triangle(Entries(*np.zeros((5, 0)))))
+        return finish(blocks, Entries(*np.zeros((5, 0))).upper_triangle())
     orders, is_matrix = blocks.orders.tolist(), blocks.is_matrix.tolist()
     _, i, j, values = zip(*(_fitted(p, orders[p.block], is_matrix[p.block]) for p in parts))
     source = np.repeat(np.arange(len(parts), dtype=np.int32), [len(value) for value in values])
@@ -168,11 +159,11 @@ def _entries(blocks: Blocks, rows: int, parts: list[_BlockData]) -> Entries:
         cause = fault[1].replace(f" in row {raw.row[fault[0]]}", "")
         raise InputError(f"{parts[source[fault[0]]].label}: {cause}.")
 
-    upper = upper_triangle(raw)
+    upper = raw.upper_triangle()
     order, starts = arrange(blocks, upper)
     upper, source = upper.take(order), source[order][starts]
-    above = add_up(upper._replace(value=upper.value * (raw.i <= raw.j)[order]), starts)
-    below = add_up(upper._replace(value=upper.value * (raw.i >= raw.j)[order]), starts).value
+    above = upper._replace(value=upper.value * (raw.i <= raw.j)[order]).add_up(starts)
+    below = upper._replace(value=upper.value * (raw.i >= raw.j)[order]).add_up(starts).value
     mirror = np.where(above.i == above.j, below.conj(), below)
     with np.errstate(all="ignore"):  # `finish` refuses what overflows
         _require_symmetric(blocks, parts, source, above, mirror)

@@ -12,15 +12,7 @@ from cdcs_py.base.arrays import Array
 from cdcs_py.cones.block import Block
 from cdcs_py.errors import InputError, InputWarning
 from cdcs_py.problem.blocks import Blocks
-from cdcs_py.problem.entries import (
-    OBJECTIVE,
-    Entries,
-    canonical,
-    concatenate,
-    first_fault,
-    has_both_triangles,
-    raw_entries,
-)
+from cdcs_py.problem.entries import OBJECTIVE, Entries, canonical, first_fault, has_both_triangles
 from cdcs_py.problem.matrices import read_matrices
 from cdcs_py.problem.sedumi import Cone, read_sedumi
 from cdcs_py.problem.validation import finite_scalar, flag, row_bounds, stated_rows
@@ -110,7 +102,7 @@ class Problem:
         of rows; if they are scalars, the highest row does.
         """
         table = Blocks.of(blocks)
-        raw = raw_entries(row, block, i, j, value)
+        raw = Entries.raw(row, block, i, j, value)
         rows = stated_rows(b, lower, upper)
         if rows is None:
             rows = max(0, int(raw.row.max()) + 1) if len(raw.row) else 0
@@ -157,9 +149,8 @@ class Problem:
             _, new, count = read_matrices(C, [] if As is None else As, self.blocks)
             objective, body = entries if C is None else new, entries if As is None else new
             rows = rows if As is None else count
-            entries = concatenate(
-                [objective.take(objective.row == OBJECTIVE), body.take(body.row != OBJECTIVE)]
-            )
+            objective = objective.take(objective.row == OBJECTIVE)
+            entries = Entries.joined(objective, body.take(body.row != OBJECTIVE))
         if b is None:
             lower = self.lower if lower is None else lower
             upper = self.upper if upper is None else upper

@@ -17,7 +17,7 @@ from cdcs_py.base.limits import MAX_ORDER, MAX_ROWS, require_memory, require_wit
 from cdcs_py.cones.block import Kind
 from cdcs_py.errors import InputError, InputWarning
 from cdcs_py.problem.blocks import Blocks
-from cdcs_py.problem.entries import BYTES_PER_ENTRY, OBJECTIVE, Entries, canonical, concatenate
+from cdcs_py.problem.entries import BYTES_PER_ENTRY, OBJECTIVE, Entries, canonical
 from cdcs_py.problem.matrices import Nonzeros, nonzeros
 from cdcs_py.problem.sedumi_fields import require_unused, struct_fields
 from cdcs_py.problem.validation import first_true, integers
@@ -238,4 +238,4 @@ def _entries(cone: Cone, rows: int, row: Array, place: Array, value: Array) -> E
     block = matrix + len(blocks) - len(cone.s)
     value = np.where(blocks.is_hermitian[block] & (i != j), value, value.real)
     matrices = Entries(row, block, i, j, np.where(i == j, value, value / 2))
-    return canonical(blocks, concatenate([vectors, matrices]))
+    return canonical(blocks, Entries.joined(vectors, matrices))

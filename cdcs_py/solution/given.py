@@ -10,7 +10,7 @@ from scipy import sparse
 from cdcs_py.base.arrays import Array
 from cdcs_py.chordal.build import clique_tree
 from cdcs_py.chordal.partial import PartialMatrix
-from cdcs_py.cones.table import Block, HermitianPSD
+from cdcs_py.cones.block import Block, HermitianPSD
 from cdcs_py.errors import InputError
 from cdcs_py.problem import Blocks
 from cdcs_py.problem.validation import numbers, reals

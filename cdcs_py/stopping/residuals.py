@@ -67,11 +67,9 @@ class Residuals:
         p, d = float(data.c @ x), data.bound(y)
         rows, slack = math.hypot(norm(values - b), outside), data.dual_residual(y, data.summed(z))
         errors = Errors.of(rows, norm(b), norm(slack), norm(data.c), p, d)
-        terms = (
-            norm(abs(data.A) @ abs(x)) / (1 + norm(b)),
-            norm(y * data.inexact_norms) / (1 + norm(data.c)),
-            float(abs(data.c) @ abs(x) + abs(y) @ abs(b)) / (1 + abs(p) + abs(d)),
-        )
+        row_terms, slack_terms = norm(abs(data.A) @ abs(x)), norm(y * data.inexact_norms)
+        gap = float(abs(data.c) @ abs(x) + abs(y) @ abs(b)) / (1 + abs(p) + abs(d))
+        terms = Errors.of(row_terms, norm(b), slack_terms, norm(data.c), p, d)._replace(gap=gap)
         rounding = Errors(*(np.finfo(float).eps / 2 * size for size in terms))
         return Measured(Iterate(x, y, z), p, d, errors, rounding, outside)
 

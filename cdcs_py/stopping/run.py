@@ -61,10 +61,6 @@ class Run:
     def seconds(self) -> float:
         return time.perf_counter() - self._began
 
-    @property
-    def seconds_left(self) -> float:
-        return self.time_limit - self.seconds
-
     @contextmanager
     def timed(self, step: str) -> Iterator[None]:
         """Count the block's time towards `step`, less that of the timed blocks inside it."""

@@ -8,10 +8,9 @@ from scipy import sparse
 
 import cdcs_py as cdcs
 from cdcs_py.check import check_result
-from cdcs_py.cones.block import Block
+from cdcs_py.cones.block import BLOCKS, Block
 from cdcs_py.cones.family import Family, FamilyScaling, Hessian
 from cdcs_py.cones.product import FAMILIES
-from cdcs_py.cones.table import BLOCKS
 
 
 class MaxNormCones(Family):

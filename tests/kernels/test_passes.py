@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from cdcs_py.kernels.differences import CHUNK, Differences, extrapolate, record
-from cdcs_py.kernels.stacking import gather, gather_difference, scatter
+from cdcs_py.kernels.passes import gather, gather_difference, scatter
 from cdcs_py.runtime import threads
 
 

@@ -164,16 +164,7 @@ def _recover(relaxation: Relaxation, result: Result, polish: bool, deadline: flo
 
 def _without_point(result: Result, case: Case) -> PowerFlow:
     unknown = complex(np.nan, np.nan)
-    return PowerFlow(
-        result,
-        0,
-        np.zeros(0),
-        np.full(len(case.bus), unknown),
-        np.full(len(case.bus), np.nan),
-        np.full(len(case.bus), np.nan),
-        np.full(len(case.gen), unknown),
-        np.full((len(case.dcline), 2), unknown),
-        np.nan,
-        np.nan,
-        case,
-    )
+    voltage, prices = np.full(len(case.bus), unknown), np.full(len(case.bus), np.nan)
+    by_bus = voltage, prices, prices.copy()
+    powers = np.full(len(case.gen), unknown), np.full((len(case.dcline), 2), unknown)
+    return PowerFlow(result, 0, np.zeros(0), *by_bus, *powers, np.nan, np.nan, case)
