@@ -1,4 +1,4 @@
-"""Recompute the errors of a solution from anywhere, with the function that judges our own."""
+"""Recompute the errors of a solution from anywhere, by the checks that our own must pass."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple

@@ -1,7 +1,7 @@
 """The one rule for a proof of infeasibility, for our own rays and for those from anywhere.
 
 A small residual norm proves only that every solution is large, and a change of units makes
-solutions large. So a ray is also judged *entry by entry*: each equation's residual against the sum
+solutions large. So a ray is also tested *entry by entry*: each equation's residual against the sum
 of the magnitudes of its own terms, and each cone after scaling to a unit diagonal. No diagonal
 scaling changes that measure. A ray that passes with a residual r is exact for data that differ from
 the user's by a share of about r in each coefficient.

@@ -2,7 +2,7 @@
 
 import math
 
-# The rate is first judged after this share of the alternative's cost. What has been done by then
+# The rate is first reviewed after this share of the alternative's cost. What has been done by then
 # is not lost: as a start, it saves the alternative about a third of its work.
 FIRST_REVIEW, REMAINING_SHARE = 0.1, 0.7
 FEWEST_ITERATIONS = 40
