@@ -10,7 +10,7 @@ import numpy as np
 from cdcs_py.base.arrays import Array, inverse, offsets, owners
 from cdcs_py.chordal.adjacency import Adjacency
 from cdcs_py.chordal.tree import CliqueTree, postorder
-from cdcs_py.runtime.compiler import kernel
+from cdcs_py.runtime.compiler import fast_kernel
 
 Ordered = tuple[Array, Array, Array, Array]  # starts and neighbors; an order and its inverse
 
@@ -61,7 +61,7 @@ class Elimination:
         return CliqueTree(order, first, starts, members, parent)
 
 
-@kernel
+@fast_kernel
 def _parents(graph: Ordered, ancestor: Array, parent: Array) -> None:
     """Liu's algorithm (1986), with path compression."""
     starts, neighbors, order, position = graph
@@ -76,7 +76,7 @@ def _parents(graph: Ordered, ancestor: Array, parent: Array) -> None:
                 j = higher
 
 
-@kernel
+@fast_kernel
 def _counts(
     graph: Ordered, parent: Array, visits: Array, links: Array, latest: Array, counts: Array
 ) -> None:
@@ -104,7 +104,7 @@ def _counts(
             counts[parent[j]] += counts[j] - 1
 
 
-@kernel
+@fast_kernel
 def _supernodes(parent: Array, counts: Array, widest: Array, heir: Array, top: Array) -> None:
     """After Pothen and Sun (1990): a vertex joins a child whose column holds all of its own.
 
@@ -119,7 +119,7 @@ def _supernodes(parent: Array, counts: Array, widest: Array, heir: Array, top: A
             top[heir[j]] = top[j]
 
 
-@kernel
+@fast_kernel
 def _members(
     graph: Ordered, owner: Array, parent: Array, latest: Array, ends: Array, members: Array
 ) -> None:

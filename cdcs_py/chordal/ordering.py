@@ -13,7 +13,7 @@ from cdcs_py.base.arrays import Array
 from cdcs_py.chordal.adjacency import Adjacency
 from cdcs_py.chordal.min_fill import minimum_fill
 from cdcs_py.errors import InputError
-from cdcs_py.runtime.compiler import kernel
+from cdcs_py.runtime.compiler import fast_kernel
 
 
 def minimum_degree(graph: Adjacency) -> Array:
@@ -91,7 +91,7 @@ def maximum_cardinality(graph: Adjacency) -> Array:
     return order
 
 
-@kernel
+@fast_kernel
 def _search(
     graph: tuple[Array, Array], seeds: Array, weight: Array, rings: Array, order: Array
 ) -> None:

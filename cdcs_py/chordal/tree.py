@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from cdcs_py.base.arrays import Array, inverse, offsets, owners, ranges, triangle
 from cdcs_py.chordal.adjacency import vertex_pairs
 from cdcs_py.errors import InputError
-from cdcs_py.runtime.compiler import kernel
+from cdcs_py.runtime.compiler import fast_kernel
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,7 +176,7 @@ def postorder(parent: Array) -> Array:
     return place
 
 
-@kernel
+@fast_kernel
 def _postorder(parent: Array, room: Array, place: Array) -> None:
     for node in range(len(parent)):
         if parent[node] >= 0:
@@ -193,7 +193,7 @@ def _postorder(parent: Array, room: Array, place: Array) -> None:
         room[node] = place[node] - 1
 
 
-@kernel
+@fast_kernel
 def _locate(
     position: Array, heads: Array, columns: Array, members: Array, u: Array, v: Array, found: Array
 ) -> None:
@@ -211,7 +211,7 @@ def _locate(
         found[k] = columns[column] + low if members[heads[column] + low] == row else -1
 
 
-@kernel
+@fast_kernel
 def _clique_entries(
     starts: Array, parent: Array, in_parent: Array, owned: Array, triangles: Array, entries: Array
 ) -> None:
