@@ -31,11 +31,11 @@ def run(
             anderson.reset()
             continue
         # 3. The other ways to end: a stall, or a certificate.
-        idle = monitor.iterations - monitor.best_iteration
-        if has_stalled(estimate.merit, monitor.best_merit, idle):
+        merit, idle = estimate.merit, monitor.iterations - monitor.best_iteration
+        if has_stalled(merit, monitor.best_merit, idle):
             monitor.stop(Status.INACCURATE)
         else:
-            rays.update(iterates, estimate.merit)
+            rays.update(iterates, merit)
         if monitor.stopped:
             return penalty.value
         # 4. The next vector.

@@ -52,16 +52,13 @@ class Adjacency:
     @cached_property
     def component(self) -> Array:
         """By vertex, its connected component. They are numbered by their lowest vertex."""
-        return connected_components(self.matrix(), directed=False)[1]
+        rows = np.ones(len(self.neighbors)), self.neighbors, self.starts
+        return connected_components(sparse.csr_array(rows, (self.vertices,) * 2), directed=False)[1]
 
     @cached_property
     def hubs(self) -> Array:
         """A mask of the vertices that are best eliminated last, by the rule of minimum degree."""
         return self.degrees > 10 * self.vertices**0.5
-
-    def matrix(self) -> sparse.csr_array:
-        marks = np.ones(len(self.neighbors))
-        return sparse.csr_array((marks, self.neighbors, self.starts), shape=(self.vertices,) * 2)
 
     def relabelled(self, labels: Array) -> "Adjacency":
         """The same graph with vertex v called `labels[v]`."""

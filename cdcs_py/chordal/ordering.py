@@ -9,7 +9,7 @@ import qdldl
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from cdcs_py.base.arrays import Array
+from cdcs_py.base.arrays import Array, owners
 from cdcs_py.chordal.adjacency import Adjacency
 from cdcs_py.chordal.min_fill import minimum_fill
 from cdcs_py.errors import InputError
@@ -20,8 +20,10 @@ def minimum_degree(graph: Adjacency) -> Array:
     """Approximate minimum degree (Amestoy, Davis and Duff, 1996), as compiled into qdldl."""
     # qdldl orders the pattern of A + A', but factors only the upper triangle of A. Given the lower
     # one, it has just a diagonal to factor, which takes no time however large the fill.
-    lower = sparse.tril(graph.matrix()) + sparse.eye_array(graph.vertices)
-    return np.asarray(qdldl.Solver(sparse.csc_matrix(lower), upper=True).factors()[2], np.int64)
+    edges, diagonal = np.stack([graph.neighbors, owners(graph.starts)]), np.arange(graph.vertices)
+    rows, columns = np.hstack([edges[:, edges[0] > edges[1]], [diagonal, diagonal]])
+    lower = sparse.csc_matrix((np.ones(len(rows)), (rows, columns)))
+    return np.asarray(qdldl.Solver(lower, upper=True).factors()[2], np.int64)
 
 
 @cache

@@ -131,6 +131,8 @@ class Workers:
     def drain(self, function: Callable[[Any], Any], lists: Sequence[Sequence[Any]]) -> list[Any]:
         """`map` over a list of tasks for each thread. A thread that is done takes the last tasks
         of the others, so the results are in no fixed order."""
+        if len(lists) == 1:
+            return [function(task) for task in lists[0]]
         queues, results = [deque(tasks) for tasks in lists if tasks], []
 
         def work(own: deque[Any]) -> None:
@@ -147,7 +149,7 @@ class Workers:
 
     def shares(self, seconds: float) -> int:
         """How many threads a piece of work deserves."""
-        return int(max(1, min(self.count, seconds / SMALLEST_SHARE)))
+        return int(min(self.count, seconds / SMALLEST_SHARE)) if seconds > SMALLEST_SHARE else 1
 
     def split(self, work: Callable[..., Any], size: int, seconds: float, *arguments: Any) -> Any:
         """The results of `work(start, stop, *arguments)` on equal parts of `range(size)`."""

@@ -64,12 +64,12 @@ class Monitor(ABC, Generic[T]):
         """Record an iteration; True means stop. `iterate` may be called at any later time."""
         problem, run, goal = self.problem, self.run, self.goal
         self.iterations, self._latest = self.iterations + 1, iterate
-        if estimate.merit < self.best_merit:
+        if (merit := estimate.merit) < self.best_merit:
             self._best, self.best_iteration = (estimate, iterate), self.iterations
         shown: Estimate | Measured = estimate
         primal, dual, gap = estimate.errors
         hope = max(primal * self._primal_ratio, dual, gap, estimate.guard)
-        if hope <= goal.tol and estimate.merit < math.inf and self.iterations >= self._next_check:
+        if hope <= goal.tol and merit < math.inf and self.iterations >= self._next_check:
             shown = self._check(estimate, iterate())
         if goal.tol < hope <= goal.enough:
             self._settles_at = min(self._settles_at, OVERTIME * self.iterations)
