@@ -1,5 +1,6 @@
-"""The benchmark runner, `python -m sdplib`: our methods and installed peers on SDPA files.
+"""The benchmark runner, `python -m sdplib`: our methods and installed peers on problem files.
 
-`ours` and `peers` make one timed run each, `limits` isolates it, `verify` and `reference` judge it,
-`runs` stores it, and `summary` reports on them all.
+`files` finds the problems, `ours` and `peers` make one timed run each, and `limits` isolates it.
+`verify` checks it, `verdict` holds it against its `reference`, `runs` stores it, and `summary`
+reports on them all.
 """

@@ -12,22 +12,24 @@ from cdcs_py.errors import InputError
 from cdcs_py.runtime.threads import available_threads
 from cdcs_py.settings import Settings
 from sdplib.download import SOURCE, download
-from sdplib.options import FOLDER, data_option, list_option
+from sdplib.files import choose_problems
+from sdplib.options import FOLDER, data_option, folders_option, list_option
 from sdplib.ours import method_settings, warm_up
 from sdplib.peers import PEERS, how_to_install
 from sdplib.peers.programs import PROGRAMS, blas_of
-from sdplib.reference import Verdict
-from sdplib.runner import choose_files, execute, jobs_for
+from sdplib.reference import references_for
+from sdplib.runner import execute, jobs_for
 from sdplib.runs import Job, Limits, Run, load_runs, save_runs
-from sdplib.summary import judged, write_report
+from sdplib.summary import write_report
 from sdplib.tables import cell
+from sdplib.verdict import Judged, Verdict
 
 LARGEST_LIMIT = 1e8  # timers overflow on some systems above this many seconds
 
 
 @click.command(context_settings={"show_default": True})
 @click.argument("patterns", nargs=-1)
-@data_option
+@folders_option
 @list_option("--exclude", help="Patterns of problems to leave out.")
 @list_option("--method", default=["auto"], help="Our methods, or none; ipm:tree names a form.")
 @list_option("--tol", help="Tolerances. Without one, every solver keeps its default.")
@@ -43,14 +45,22 @@ LARGEST_LIMIT = 1e8  # timers overflow on some systems above this many seconds
 @click.option("--memory-limit", type=float, default=8192, help="Megabytes for each run.")
 @click.option("--out", type=FOLDER, default="results/sdplib", help="Where the results go.")
 @click.option("--rerun", type=click.Choice(["ours", "peers", "all"]), help="Replace saved runs.")
-def benchmark(patterns: Sequence[str], data: Path, out: Path, **options: Any) -> int:
-    """Run our methods and other solvers on the SDPA files whose names match PATTERNS.
+def benchmark(patterns: Sequence[str], data: Sequence[Path], out: Path, **options: Any) -> int:
+    """Run our methods and other solvers on the problems whose names match PATTERNS.
+
+    They are SDPA, SeDuMi or graph files, perhaps compressed; a graph stands for its MAX-CUT
+    relaxation. A reference.csv beside them gives the right values.
 
     Runs saved in --out are not repeated. `python -m sdplib download` fetches SDPLIB.
     """
-    files = choose_files(data, patterns, options["exclude"])
+    files = choose_problems(data, patterns, options["exclude"])
+    known = references_for(files)
     solvers = _solvers(options)
-    jobs = {job: file for file in files for job in jobs_for(file, solvers, options["threads"])}
+    jobs = {
+        job: file
+        for name, file in files.items()
+        for job in jobs_for(file, solvers, options["threads"], name)
+    }
     limits = Limits(options["time_limit"], options["memory_limit"])
     if not all(0 < limit < LARGEST_LIMIT for limit in limits):
         raise InputError(f"The time and memory limits must be positive, below {LARGEST_LIMIT:g}.")
@@ -61,16 +71,22 @@ def benchmark(patterns: Sequence[str], data: Path, out: Path, **options: Any) ->
             runs.pop(job, None)
     pending = [job for job in jobs if job not in runs or not runs[job].stands_under(limits)]
     _say(f"{len(pending)} runs to make, {len(jobs) - len(pending)} already saved in {out}.")
+    if unknown := [name for name in files if name not in known]:
+        _say(f"No reference for {', '.join(unknown)}.")
     _prepare(pending)
+
+    def judged(job: Job) -> Judged:
+        return Judged(job, runs[job].outcome, known.get(job.problem))
+
     for done, job in enumerate(pending, 1):
         runs[job] = Run(job, limits, execute(jobs[job], job, limits))
         save_runs(runs, out / "runs.json")
-        _say(f"[{done}/{len(pending)}] {_describe(runs[job])}")
-    chosen = [runs[job] for job in jobs]
+        _say(f"[{done}/{len(pending)}] {_describe(judged(job))}")
+    chosen = list(map(judged, jobs))
     click.echo(write_report(chosen, out))
     _say(f"Wrote summary.md, runs.csv and profile.png in {out}.")
     ours = [run for run in chosen if run.job.solver not in PEERS]
-    return any(judged(run) == Verdict.FALSE_CLAIM or run.outcome.status == "failed" for run in ours)
+    return any(run.verdict == Verdict.FALSE_CLAIM or run.outcome.status == "failed" for run in ours)
 
 
 def _solvers(options: dict[str, Any]) -> list[tuple[str, float | None]]:
@@ -103,10 +119,10 @@ def _prepare(pending: Sequence[Job]) -> None:
     warm_up(solvers - set(PEERS))
 
 
-def _describe(run: Run) -> str:
+def _describe(run: Judged) -> str:
     outcome = run.outcome
     return (
-        f"{run.job.problem}, {run.job.label}: {judged(run)} ({outcome.status}), "
+        f"{run.job.problem}, {run.job.label}: {run.verdict} ({outcome.status}), "
         f"{cell(outcome.seconds)} s, {cell(outcome.iterations)} iterations. {outcome.note}"
     )
 

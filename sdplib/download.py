@@ -10,8 +10,8 @@ from urllib.request import urlopen
 import cdcs_py as cdcs
 from cdcs_py.errors import InputError
 from cdcs_py.io.atomic import replacing
+from sdplib.files import SUFFIX
 from sdplib.reference import references
-from sdplib.runner import SUFFIX
 
 SOURCE = "https://raw.githubusercontent.com/vsdp/SDPLIB/master/data"
 LARGEST_FILE = 2**28  # bytes; far above any file of SDPLIB

@@ -15,6 +15,7 @@ from typing import NamedTuple, TypeVar
 
 import psutil
 
+from cdcs_py.errors import InputError
 from sdplib.runs import Limits, Outcome
 
 T = TypeVar("T")
@@ -89,6 +90,8 @@ def _answer(work: Callable[[], object], sender: Connection) -> None:
         sender.send(work())
     except MemoryError:
         sender.send(Outcome("memory_limit"))
+    except InputError as error:
+        sender.send(Outcome("failed", note=str(error)))
     except Exception as error:
         sender.send(Outcome("failed", note=f"{type(error).__name__}: {error}"))
 

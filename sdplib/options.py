@@ -1,22 +1,27 @@
 """Command-line options that the runner and the experiments share."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 
 DEFAULT_FOLDER = "data/sdplib"
-FOLDER = click.Path(file_okay=False, path_type=Path)
 
-data_option = click.option(
-    "--data",
-    type=FOLDER,
-    envvar="SDPLIB_DIR",
-    default=DEFAULT_FOLDER,
-    show_default=True,
-    show_envvar=True,
-    help="The folder of .dat-s files.",
+
+class _Folder(click.Path):
+    envvar_list_splitter = "\0"  # the variable names one folder, even if that has a colon in it
+
+
+FOLDER = _Folder(file_okay=False, path_type=Path)
+
+_data = partial(
+    click.option, "--data", type=FOLDER, envvar="SDPLIB_DIR", show_default=True, show_envvar=True
+)
+data_option = _data(default=DEFAULT_FOLDER, help="The folder of .dat-s files.")
+folders_option = _data(
+    default=[DEFAULT_FOLDER], multiple=True, help="A folder of problems. Repeat it for several."
 )
 
 

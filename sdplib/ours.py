@@ -10,9 +10,10 @@ from numba.core import event
 import cdcs_py as cdcs
 from cdcs_py.cones.block import PSD, Nonnegative
 from cdcs_py.errors import InputError
+from cdcs_py.models import max_cut_problem
 from cdcs_py.problem import OBJECTIVE, Problem
 from cdcs_py.result import Result
-from cdcs_py.settings import Settings
+from cdcs_py.settings import METHODS, Settings
 from sdplib.limits import deadline, peak_megabytes
 from sdplib.runs import Job, Limits, Outcome
 from sdplib.verify import verify
@@ -27,7 +28,7 @@ LOADING_SHARE = 0.02
 def method_settings(name: str) -> dict[str, Any]:
     """The settings for a name such as "admm-dual", or "ipm:tree" with a form after the colon."""
     method, _, form = name.partition(":")
-    if form and method.startswith("admm"):
+    if form and method in METHODS and method not in ("auto", "ipm", "refine"):
         raise InputError(f"Method {name!r}: only auto, ipm and refine take a form.")
     settings = {"method": method, "normal_equations": form or "auto"}
     Settings.of(**settings)
@@ -47,17 +48,24 @@ def loaded_solve(problem: Problem, **settings: Any) -> Result:
 def warm_up(names: Iterable[str]) -> None:
     """Load into this process the modules and kernels that these methods use."""
     needed = set(names)
+    if any(name.startswith("auto") for name in needed):
+        needed |= {"low-rank"}.intersection(METHODS)
     if any(name.startswith(("auto", "refine")) for name in needed):
         needed |= {"admm-primal", "ipm"}
     if "ipm" in needed:
         needed |= {"ipm:tree", "ipm:schur"}
     for name in sorted(needed):
-        cdcs.solve(_sample(), max_iter=30, threads=1, **method_settings(name))
+        cdcs.solve(_sample(name), max_iter=30, threads=1, **method_settings(name))
 
 
-def _sample() -> Problem:
-    """A cut problem with small cliques, one large clique and a vector block."""
+def _sample(method: str) -> Problem:
+    """A cut problem with small cliques, one large clique and a vector block.
+
+    The low-rank method gets a plain one, whose rows fix the diagonal.
+    """
     order = 40
+    if method == "low-rank":
+        return max_cut_problem(sum(np.eye(order, k=k) for k in (-7, -2, -1, 1, 2, 7)))
     vertex = np.arange(order)
     dense = np.triu_indices(order, 1)
     parts: list[tuple[Any, ...]] = [  # row, block, i, j, value
@@ -75,7 +83,9 @@ def _sample() -> Problem:
 def run_ours(problem: Problem, job: Job, limits: Limits, grace: float = GRACE_SECONDS) -> Outcome:
     """To be called in a process forked from a warmed one."""
     settings = method_settings(job.solver) | {"threads": job.threads}
-    cdcs.solve(_sample(), max_iter=2, **settings)  # takes the page faults that follow a fork
+    cdcs.solve(
+        _sample(job.solver), max_iter=2, **settings
+    )  # takes the page faults that follow a fork
     with deadline(limits.seconds + grace):
         result = loaded_solve(problem, tol=job.tol, time_limit=limits.seconds, **settings)
     megabytes = peak_megabytes()

@@ -13,16 +13,15 @@ from cdcs_py.io.atomic import replacing
 from cdcs_py.io.tables import write_csv
 from cdcs_py.plot.canvas import new_figure, save
 from sdplib.peers import PEERS
-from sdplib.reference import Verdict, deviation, verdict
-from sdplib.runs import Run
 from sdplib.tables import cell, markdown
+from sdplib.verdict import Judged, Verdict, deviation
 
 SHIFT = 0.1  # seconds; keeps problems that take no time from deciding a mean
 
-Column = dict[str, Run]  # one solver at one tolerance, by problem
+Column = dict[str, Judged]  # one solver at one tolerance, by problem
 
 
-def write_report(runs: Sequence[Run], folder: Path) -> str:
+def write_report(runs: Sequence[Judged], folder: Path) -> str:
     """Write runs.csv, profile.png and summary.md, and return the text of the last."""
     columns: dict[str, Column] = {}
     for run in runs:
@@ -36,11 +35,7 @@ def write_report(runs: Sequence[Run], folder: Path) -> str:
     return text
 
 
-def judged(run: Run) -> Verdict:
-    return verdict(run.job.problem, run.outcome)
-
-
-def _record(run: Run) -> dict[str, Any]:
+def _record(run: Judged) -> dict[str, Any]:
     job, outcome = run.job, run.outcome
     return {
         "problem": job.problem,
@@ -48,11 +43,11 @@ def _record(run: Run) -> dict[str, Any]:
         "tol": outcome.tol or job.tol,
         "threads": job.threads,
         "status": outcome.status,
-        "verdict": str(judged(run)),
+        "verdict": str(run.verdict),
         "seconds": outcome.seconds,
         "iterations": outcome.iterations,
         "objective": outcome.objective,
-        "deviation": deviation(job.problem, outcome),
+        "deviation": deviation(run.known, outcome),
         "error": outcome.error,
         "megabytes": outcome.megabytes,
         "note": outcome.note,
@@ -60,8 +55,8 @@ def _record(run: Run) -> dict[str, Any]:
 
 
 def _times(columns: dict[str, Column]) -> str:
-    def shown(run: Run) -> str:
-        found = judged(run)
+    def shown(run: Judged) -> str:
+        found = run.verdict
         why = run.outcome.status if found == Verdict.UNSOLVED else found
         return cell(run.outcome.seconds) + ("" if found == Verdict.SOLVED else f" ({why})")
 
@@ -73,7 +68,7 @@ def _times(columns: dict[str, Column]) -> str:
 def _counts(columns: dict[str, Column]) -> str:
     rows = []
     for label, column in columns.items():
-        counts: dict[Verdict, Any] = Counter(map(judged, column.values()))
+        counts: dict[Verdict, Any] = Counter(run.verdict for run in column.values())
         if _first(column).job.solver in PEERS:
             counts[Verdict.FALSE_CLAIM] = "not checked"
         peak = max((run.outcome.megabytes or 0 for run in column.values()), default=0) or None
@@ -81,7 +76,7 @@ def _counts(columns: dict[str, Column]) -> str:
     return markdown(["solver", "problems", *Verdict, "peak MB"], rows)
 
 
-def _first(column: Column) -> Run:
+def _first(column: Column) -> Judged:
     return next(iter(column.values()))
 
 
@@ -89,7 +84,7 @@ def _solved(column: Column) -> dict[str, float]:
     return {
         name: run.outcome.seconds
         for name, run in column.items()
-        if judged(run) == Verdict.SOLVED and run.outcome.seconds
+        if run.verdict == Verdict.SOLVED and run.outcome.seconds
     }
 
 
@@ -98,7 +93,7 @@ def _lower_bounds(column: Column) -> dict[str, float]:
     return {
         name: run.outcome.seconds
         for name, run in column.items()
-        if judged(run) != Verdict.SOLVED and run.outcome.status != "failed" and run.outcome.seconds
+        if run.verdict != Verdict.SOLVED and run.outcome.status != "failed" and run.outcome.seconds
     }
 
 

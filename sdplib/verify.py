@@ -1,7 +1,9 @@
 """A second opinion on a result, in plain NumPy and SciPy.
 
-Nothing here calls the solver's own check or its kernels, and no sparse block is made dense. The
-cliques that come with X are not trusted either: they must form a clique tree that covers the data.
+Nothing here calls the solver's own check or its kernels, and X is never made dense. The cliques
+that come with X are not trusted either: they must form a clique tree that covers the data. An X
+that comes as U U^H is semidefinite as it stands. Its Z has no cliques, so the negative eigenvalues
+of that Z are bounded, and count in the dual error.
 """
 
 from collections.abc import Sequence
@@ -10,13 +12,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 from numpy.linalg import norm
-from scipy.sparse.linalg import splu
 
 from cdcs_py.base.arrays import Array
 from cdcs_py.chordal.tree import CliqueTree
 from cdcs_py.cones.block import Kind
 from cdcs_py.problem import OBJECTIVE, Problem
 from cdcs_py.result import Result, Status
+from sdplib.semidefinite import distance_bound, has_positive_pivots
 
 RAY_TOLERANCE = 1e-7
 
@@ -25,6 +27,9 @@ ROUNDING = 1e-10
 
 # Two correct sums in different orders may fall on either side of the tolerance.
 SUMMATION = 1 + 1e-6
+
+# Rows of a factor are gathered this many numbers at a time, to keep the copies small.
+GATHERED = 2**20
 
 
 class Verified(NamedTuple):
@@ -69,21 +74,43 @@ class _Data:
 
     def apply(self, X: Sequence[Any]) -> tuple[float, Array, float]:
         """<C, X>, A(X), and the distance of X's cliques and vector blocks from their cones."""
-        matrices, covers, squared = zip(*map(_primal_block, self.problem.blocks.kinds, X))
+        blocks = self.problem.blocks
+        used = sp.csr_array((self.copies, (self.i, self.j)), shape=(blocks.vertices,) * 2)
+        matrices, covers, squared = zip(
+            *(
+                _factored_block(block, used[start:end, start:end])
+                if _is_factored(block)
+                else _primal_block(kind, block)
+                for kind, block, start, end in zip(
+                    blocks.kinds, X, blocks.starts, blocks.starts[1:]
+                )
+            )
+        )
         if not sp.block_diag(covers, format="csr")[self.i, self.j].all():
             raise _Fault("an entry of the data lies in no clique of X")
         x = sp.block_diag(matrices, format="csr")[self.i, self.j]
         products = self._by_slot((self.value.conj() * x).real)
         return products[0], products[1:], np.sqrt(sum(squared))
 
-    def slack_error(self, cost: float, result: Result) -> float:
-        """|s (cost C - A*(y)) - Z|, once Z is known to be in the dual cone."""
+    def slack_error(self, cost: float, result: Result, allowed: float) -> float:
+        """|s (cost C - A*(y)) - Z|, plus a bound on the distance of Z from the dual cone.
+
+        That bound is sharpened only until the sum is within `allowed`.
+        """
         weights = self.problem.sign * np.append(cost, -result.y)[self.slot] * self.copies / 2
         half = sp.coo_array(
             (weights * self.value, (self.i, self.j)), shape=(self.problem.blocks.vertices,) * 2
         )
         Z = list(map(_dual_block, self.problem.blocks.kinds, result.Z, result.X))
-        return float(norm((half + half.conj().T - sp.block_diag(Z)).data))
+        residual = float(norm((half + half.conj().T - sp.block_diag(Z)).data))
+        if not np.isfinite(residual):
+            raise _Fault("y or Z is not finite")
+        untested = [z for z, x in zip(Z, result.X) if _is_factored(x)]
+        room = allowed - residual if residual < allowed else residual
+        harmless = room / np.sqrt(sum(z.shape[0] for z in untested) or 1)
+        return residual + float(
+            norm([distance_bound((z + z.conj().T) / 2, harmless) for z in untested])
+        )
 
     def bound(self, y: Array) -> float:
         used = y != 0
@@ -101,7 +128,8 @@ def _largest_error(data: _Data, result: Result) -> float:
         raise _Fault("the reported objective is not that of X")
     b = np.clip(rows, problem.lower, problem.upper)
     primal = np.hypot(norm(rows - b), distance) / (1 + norm(b))
-    dual = data.slack_error(1.0, result) / (1 + data.cost_norm)
+    scale = 1 + data.cost_norm
+    dual = data.slack_error(1.0, result, result.tol * scale) / scale
     return np.max([primal, dual, abs(p - d) / (1 + abs(p) + abs(d))])
 
 
@@ -112,7 +140,8 @@ def _dual_ray_residual(data: _Data, result: Result) -> float:
     if not gain > 0:
         raise _Fault("the ray y does not improve the dual objective")
     size = norm(np.clip(0, problem.lower, problem.upper) / data.row_norms)
-    return data.slack_error(0.0, result) / gain * size
+    allowed = RAY_TOLERANCE * gain / size if size else np.inf
+    return data.slack_error(0.0, result, allowed) / gain * size
 
 
 def _primal_ray_residual(data: _Data, result: Result) -> float:
@@ -154,6 +183,26 @@ def _primal_block(kind: int, X: Any) -> tuple[Any, Any, float]:
     return matrix, _cover(tree), squared
 
 
+def _is_factored(X: Any) -> bool:
+    """By name, so that none of the solver's code for such a block is imported here."""
+    return type(X).__name__ == "FactoredMatrix"
+
+
+def _factored_block(X: Any, used: Any) -> tuple[Any, Any, float]:
+    """As `_primal_block`, for U U^H on the entries that the data use."""
+    U = np.asarray(X.factor())
+    U = U.astype(np.result_type(U, float), copy=False)
+    if U.ndim != 2 or len(U) != used.shape[0] or not np.isfinite(U).all():
+        raise _Fault("the factor of X is not a finite matrix with a row for each vertex")
+    i, j = used.tocoo().coords
+    pieces = 1 + len(i) * U.shape[1] // GATHERED
+    values = [
+        np.einsum("er,er->e", U[left], U[right].conj())
+        for left, right in zip(np.array_split(i, pieces), np.array_split(j, pieces))
+    ]
+    return sp.csr_array((np.concatenate(values), (i, j)), shape=used.shape), used, 0.0
+
+
 def _cover(tree: CliqueTree) -> Any:
     """The entries within cliques, provided that the cliques holding any one vertex are a subtree.
 
@@ -171,7 +220,12 @@ def _cover(tree: CliqueTree) -> Any:
 
 
 def _dual_block(kind: int, Z: Any, X: Any) -> Any:
-    """A block of Z as a sparse matrix, after testing that it is in the dual cone."""
+    """A block of Z as a sparse matrix, after testing that it is in the dual cone.
+
+    Beside a factored X it is left untested, for `slack_error` to measure.
+    """
+    if _is_factored(X):
+        return sp.csr_array(Z, dtype=np.result_type(Z.dtype, float))
     if kind >= Kind.PSD:
         inside = _is_semidefinite(sp.csc_array(Z), X.tree.order)
     else:
@@ -184,10 +238,4 @@ def _dual_block(kind: int, Z: Any, X: Any) -> Any:
 
 def _is_semidefinite(Z: Any, order: Array) -> bool:
     """Whether Z, shifted by its rounding, is eliminated with positive pivots on the diagonal."""
-    shift = ROUNDING * norm(Z.data) or 1.0
-    shifted = (Z[order][:, order] + shift * sp.eye_array(len(order))).tocsc()
-    try:
-        factors = splu(shifted, "NATURAL", diag_pivot_thresh=0, options={"SymmetricMode": True})
-    except RuntimeError:  # a zero pivot
-        return False
-    return bool((factors.perm_r == factors.perm_c).all() and (factors.U.diagonal().real > 0).all())
+    return has_positive_pivots(Z[order][:, order], ROUNDING * norm(Z.data) or 1.0, "NATURAL")

@@ -1,4 +1,4 @@
-"""The other solvers: `programs` run on the file, and `libraries` are called from Python."""
+"""The other solvers: `programs` run on an SDPA file, and `libraries` are called from Python."""
 
 import shutil
 from importlib.util import find_spec

@@ -50,7 +50,7 @@ def run_library(problem: Problem, job: Job, limits: Limits) -> Outcome:
 
 def _scs(scs: Any, conic: Conic, tol: float, threads: int) -> Outcome:
     data = {"A": conic.A, "b": conic.b, "c": conic.c}
-    cones = {"z": conic.zeros, "l": conic.nonnegatives, "s": conic.orders}
+    cones = {"z": conic.zeros, "l": conic.nonnegatives, "q": conic.second_orders, "s": conic.orders}
     info = scs.SCS(data, cones, eps_abs=tol, eps_rel=tol, verbose=False).solve()["info"]
     status = {
         "solved": "optimal",
@@ -69,6 +69,7 @@ def _clarabel(clarabel: Any, conic: Conic, tol: float, threads: int) -> Outcome:
     cones = [
         clarabel.ZeroConeT(conic.zeros),
         clarabel.NonnegativeConeT(conic.nonnegatives),
+        *map(clarabel.SecondOrderConeT, conic.second_orders),
         *map(clarabel.PSDTriangleConeT, conic.orders),
     ]
     quadratic = sp.csc_matrix((len(conic.c),) * 2)

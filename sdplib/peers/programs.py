@@ -9,7 +9,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from sdplib.limits import Finished, program
+import cdcs_py as cdcs
+from sdplib.files import SUFFIX, read_problem
+from sdplib.limits import Finished, forked, program
 from sdplib.runs import Job, Limits, Outcome
 
 FILE = "problem.dat-s"  # a short name, since DSDP keeps paths in a small buffer
@@ -28,12 +30,30 @@ def run_program(path: Path, job: Job, limits: Limits) -> Outcome:
     tol = job.tol or peer.default_tol
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        (folder / FILE).symlink_to(path.resolve())
+        sign, offset = _provide(path, folder / FILE, limits)
         command = [peer.executable, *peer.arguments(folder, tol, job.threads)]
         finished = program(command, folder, job.threads, limits)
     outcome = peer.outcome(finished)
     note = outcome.note or finished.output.strip().rpartition("\n")[2]
-    return replace(outcome, tol=tol, megabytes=finished.megabytes, note=note)
+    objective = None if outcome.objective is None else sign * outcome.objective + offset
+    return replace(outcome, objective=objective, tol=tol, megabytes=finished.megabytes, note=note)
+
+
+def _provide(path: Path, target: Path, limits: Limits) -> tuple[float, float]:
+    """Put the problem at `target` as a plain SDPA file, which is a maximization with no offset.
+
+    Returns the sign and the offset that turn that file's objective into the problem's own.
+    """
+    if path.suffix == SUFFIX:
+        target.symlink_to(path.resolve())
+        return 1.0, 0.0
+
+    def restate() -> tuple[float, float]:
+        problem = read_problem(path)
+        cdcs.write(problem, target)
+        return -problem.sign, problem.offset
+
+    return forked(restate, limits)
 
 
 def blas_of(peer: str) -> Path | None:

@@ -1,12 +1,20 @@
+import bz2
 import csv
+import gzip
+import lzma
+import math
 import threading
 from functools import partial
 from http.server import HTTPServer, SimpleHTTPRequestHandler
 
 import pytest
 
+import cdcs_py as cdcs
+from cdcs_py.settings import METHODS
 from sdplib.__main__ import main
 from sdplib.peers import PEERS, how_to_install
+from sdplib.runner import execute
+from sdplib.runs import Job, Limits
 
 # A vector block, then a path with unit diagonal: 3 + 2 (1 + 2 + 3) at the optimum.
 PATH = """5
@@ -74,6 +82,88 @@ def test_peers_speak_in_our_terms(run, peer):
     assert_right(run(*names, "--method", "none", "--against", peer, "--tol", "1e-6"), peer)
 
 
+@pytest.fixture
+def other(tmp_path, monkeypatch):
+    """A second folder: a graph, SeDuMi data, compressed files, notes, and their reference."""
+    monkeypatch.setattr("sdplib.summary.save", lambda *_: None)  # drawing is most of the time
+    folder = tmp_path / "other"
+    folder.mkdir()
+    (folder / "ring.txt.gz").write_bytes(gzip.compress(b"5 5\n1 2 1\n2 3 1\n3 4 1\n4 5 1\n5 1 1\n"))
+    (folder / "path.dat-s.bz2").write_bytes(bz2.compress(PATH.encode()))
+    cdcs.write(mixed_cones(), folder / "theta1.mat.xz")
+    (folder / "README.txt").write_text("Problems of 2024, in 3 formats.\n")
+    ring = 2.5 * (1 + math.cos(math.pi / 5))
+    table = f"file,bound\nring.txt,{ring}\npath.dat-s.bz2,15\ntheta1.mat.xz,3\n"
+    (folder / "reference.csv").write_text(table)
+    return folder
+
+
+def mixed_cones():
+    """A minimum of 2 - 5 + 5 + 1, from a matrix, a free number, a cone and a nonnegative number."""
+    blocks = [cdcs.PSD(2), cdcs.Free(1), cdcs.SecondOrder(3), cdcs.Nonnegative(1)]
+    entries = [  # row, block, i, j, value
+        *[(-1, 0, 0, 0, 1), (-1, 0, 1, 1, 1), (0, 0, 0, 1, 0.5)],
+        *[(-1, 1, 0, 0, 1), (1, 1, 0, 0, 1)],
+        *[(-1, 2, 0, 0, 1), (2, 2, 1, 1, 1), (3, 2, 2, 2, 1)],
+        *[(-1, 3, 0, 0, 1), (4, 3, 0, 0, 1)],
+    ]
+    return cdcs.Problem.from_entries(blocks, *zip(*entries), [1, -5, 3, -4, 1])
+
+
+@pytest.mark.parametrize("solver", ["admm-dual", *PEERS])
+def test_two_folders_of_every_format(run, other, solver):
+    if solver in PEERS and how_to_install(solver):
+        pytest.skip(f"{solver} is not installed")
+    asked = ["--method", "none", "--against", solver] if solver in PEERS else ["--method", solver]
+    rows = run("--data", str(other), "--exclude", "inf*", "--tol", "1e-6", *asked)
+    assert [name for name, _ in rows] == ["path", "path.dat-s.bz2", "ring", "theta1"]
+    assert rows.pop(("path", solver))["deviation"] == ""
+    for row in rows.values():
+        assert row["verdict"] == "solved"
+        assert float(row["deviation"]) < 1e-5
+
+
+@pytest.mark.parametrize("peer", ["csdp", "clarabel", "clarabel-converted"])
+def test_peers_keep_the_sense_and_the_offset(monkeypatch, tmp_path, peer):
+    if how_to_install(peer):
+        pytest.skip(f"{peer} is not installed")
+    C = [[0, 1j], [-1j, 0]]  # its least eigenvalue is -1
+    problem = cdcs.Problem.from_matrices(C, [[[1, 0], [0, 1]]], upper=[2], offset=10)
+    monkeypatch.setattr(cdcs, "read", lambda file: problem)
+    outcome = execute(tmp_path / "any.mat", Job("any", 0, peer, None, 1), Limits(60, 1e6))
+    assert outcome.objective == pytest.approx(8)
+
+
+def test_a_corrected_reference_judges_the_saved_runs(run, data):
+    asked = ["path", "--method", "admm-dual"]
+    first = run(*asked)["path", "admm-dual"]
+    (data / "reference.csv").write_text("problem,objective\npath,-15\n")
+    second = run(*asked)["path", "admm-dual"]
+    assert (first["verdict"], second["verdict"]) == ("solved", "off reference")
+    assert first["seconds"] == second["seconds"]
+
+
+def test_the_low_rank_method(run, other):
+    if "low-rank" not in METHODS:
+        pytest.skip("the solver has no low-rank method")
+    row = run("ring", "--data", str(other), "--method", "low-rank")["ring", "low-rank"]
+    assert row["verdict"] == "solved"
+    assert float(row["error"]) <= 1e-6
+
+
+def test_unreadable_files_are_named(run, data, capsys):
+    (data / "cut.txt.xz").write_bytes(lzma.compress(b"1 2\n")[:-9])
+    (data / "cut2.txt").write_text("3 2\n1 2 1\n2 \x1b[2J 1\n")
+    rows = run("cut*", "--method", "admm-dual", status=1)
+    assert "cut.txt.xz: the compressed data is damaged" in rows["cut", "admm-dual"]["note"]
+    assert "cut2.txt, line 3" in rows["cut2", "admm-dual"]["note"]
+    (data / "gone.mat").symlink_to(data / "nowhere")
+    run("gone", status=2)
+    said = capsys.readouterr().err
+    assert "gone.mat: cannot be read" in said
+    assert "\x1b" not in said
+
+
 @pytest.mark.parametrize("peer", ["csdp", "sdpa", "dsdp"])
 def test_peers_on_the_library(run, sdplib_folder, peer):
     if how_to_install(peer):
@@ -128,6 +218,7 @@ def test_a_damaged_file_fails_alone(run, data):
         (["--exclude", "*"], "leaves no problem"),
         (["--method", "newton"], "must be one of"),
         (["--method", "admm-dual:tree"], "take a form"),
+        (["--data", "no such folder"], "no such folder: no .dat-s files"),
         (["--method", "none"], "Nothing to run"),
         (["--method", "none", "--against", "scs", "--tol", "2"], "between 0 and 1"),
         (["--tol", "small"], "not a valid float"),

@@ -2,18 +2,19 @@ import csv
 
 import pytest
 
-from sdplib.reference import Verdict, references, verdict
-from sdplib.runs import Job, Limits, Outcome, Run
+from sdplib.reference import references
+from sdplib.runs import Job, Outcome
 from sdplib.summary import compare, write_report
+from sdplib.verdict import Judged, Verdict, verdict
 
 
 def column(solver, **outcomes):
     """By problem, the seconds of a solved run, or a whole outcome."""
     return {
-        name: Run(
+        name: Judged(
             Job(name, 0, solver, None, 1),
-            Limits(100, 100),
             outcome if isinstance(outcome, Outcome) else Outcome("optimal", outcome),
+            None,
         )
         for name, outcome in outcomes.items()
     }
@@ -32,7 +33,7 @@ def column(solver, **outcomes):
     ],
 )
 def test_verdicts(problem, outcome, expected):
-    assert verdict(problem, outcome) == expected
+    assert verdict(references()[problem], outcome) == expected
 
 
 def test_every_shared_file_has_a_reference(shared):
