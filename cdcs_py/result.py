@@ -44,7 +44,8 @@ class Errors(NamedTuple):
 
 
 class Progress(NamedTuple):
-    """One row of the history. `phase` is the method at work: an ADMM variant or "ipm"."""
+    """One row of the history. `phase` is the method at work: an ADMM variant, "ipm" or
+    "low-rank"."""
 
     iteration: int
     seconds: float

@@ -11,7 +11,7 @@ from typing import Any
 from cdcs_py.errors import InputError
 
 ADMM_METHODS = ("admm-primal", "admm-dual", "admm-consensus")
-METHODS = ("auto", *ADMM_METHODS, "ipm", "refine")
+METHODS = ("auto", *ADMM_METHODS, "ipm", "refine", "low-rank")
 NORMAL_EQUATIONS = ("auto", "tree", "schur")
 ORDERINGS = ("auto", "min-degree", "min-fill", "nested-dissection")
 FACTORIZATIONS = ("auto", "cholmod", "qdldl")
@@ -22,8 +22,8 @@ class Settings:
     """The keyword arguments of `solve`. This module imports no numerical library."""
 
     method: str = "auto"
-    tol: float | None = None  # None: 1e-4 for ADMM, 1e-7 for the interior-point method
-    max_iter: int | None = None  # None: 100,000 for ADMM, 200 for the interior-point method
+    tol: float | None = None  # None: 1e-4 for ADMM, 1e-7 for ipm, 1e-6 for low-rank
+    max_iter: int | None = None  # None: 100,000 for ADMM, 200 for ipm, 10,000 for low-rank
     time_limit: float | None = None  # seconds, set-up included
     threads: int | None = None  # None: every core that the process may use
     verbose: bool = False
@@ -44,6 +44,8 @@ class Settings:
     acceleration: int = 10  # Anderson memory; 0 is none
     factorization: str = "auto"  # the library for a sparse KKT factor
 
+    rank: int | None = None  # the low-rank method's first rank; None: chosen from the data
+
     @classmethod
     def of(cls, **given: Any) -> "Settings":
         """Settings from keyword arguments, with a misspelt name refused."""
@@ -63,6 +65,7 @@ class Settings:
             self._choice("ordering", ORDERINGS)
         self._number("tol", Real, lambda v: 0 < v < 1, "a number between 0 and 1")
         self._number("max_iter", Integral, lambda v: v >= 1, "a positive integer")
+        self._number("rank", Integral, lambda v: v >= 1, "a positive integer")
         self._number("time_limit", Real, lambda v: v > 0, "a positive number of seconds")
         self._number("threads", Integral, lambda v: 1 <= v <= 1024, "an integer from 1 to 1024")
         self._number("checkpoint_interval", Real, lambda v: v >= 0, "a number of seconds")

@@ -36,7 +36,7 @@ class PartialMatrix:
         Stored zeros are known, and either triangle will do. The pattern must be chordal, and no
         clique may have an eigenvalue below `-tol` times its largest.
         """
-        _require_tolerance(tol)
+        require_tolerance(tol)
         tree, values = known_entries(matrix, tol)
         require_completable(tree, values, tol)
         return cls(tree, values, tol)
@@ -51,11 +51,7 @@ class PartialMatrix:
 
     def to_sparse(self) -> sparse.csr_array:
         """The known entries, in both triangles. Known zeros are stored."""
-        row, column = self.tree.entries()
-        off = row != column
-        values = np.concatenate([self.values, self.values[off].conj()])
-        places = np.concatenate([row, column[off]]), np.concatenate([column, row[off]])
-        return sparse.csr_array((values, places), shape=self.shape)
+        return self.tree.to_sparse(self.values)
 
     def clique_eigenvalues(self, count: int | None = None) -> Array:
         """A row per clique: its `count` largest eigenvalues, descending, padded with zeros.
@@ -83,7 +79,7 @@ class PartialMatrix:
         """
         if tol is None:
             return factor_within(self.tree, self._checked(), self.accuracy)
-        _require_tolerance(tol)
+        require_tolerance(tol)
         return factor_at(self.tree, self._checked(), tol)
 
     def max_det(self) -> MaxDetCompletion:
@@ -109,6 +105,6 @@ class PartialMatrix:
         )
 
 
-def _require_tolerance(tol: Any) -> None:
+def require_tolerance(tol: Any) -> None:
     if not isinstance(tol, Real) or not 0 <= float(tol) < 1:
         raise InputError(f"tol: expected a number from 0 up to, but below, 1; got {tol!r}.")

@@ -4,16 +4,15 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from cdcs_py.base.arrays import Array, inverse, offsets, owners, ranges, triangle
-from cdcs_py.chordal.adjacency import vertex_pairs
+from cdcs_py.base.arrays import Array, offsets, owners, ranges, triangle
+from cdcs_py.chordal.pattern import Pattern
 from cdcs_py.errors import InputError
 from cdcs_py.runtime.compiler import fast_kernel
 
 
 @dataclass(frozen=True, eq=False)
-class CliqueTree:
+class CliqueTree(Pattern):
     """A forest of the maximal cliques of a chordal pattern. All arrays are int64.
 
     The *position* of a vertex is its place in the elimination `order`. Cliques are numbered in
@@ -34,10 +33,6 @@ class CliqueTree:
     parent: Array
 
     @property
-    def vertices(self) -> int:
-        return len(self.order)
-
-    @property
     def cliques(self) -> int:
         return len(self.parent)
 
@@ -45,11 +40,6 @@ class CliqueTree:
     def sizes(self) -> Array:
         """The order of each clique."""
         return np.diff(self.starts)
-
-    @cached_property
-    def position(self) -> Array:
-        """By vertex."""
-        return inverse(self.order)
 
     @cached_property
     def owner(self) -> Array:
@@ -65,11 +55,6 @@ class CliqueTree:
     def columns(self) -> Array:
         """By position, the number of its diagonal entry; at the end, the size of the pattern."""
         return offsets(self.starts[self.owner + 1] - self.heads)
-
-    @property
-    def diagonals(self) -> Array:
-        """By vertex, the number of its diagonal entry."""
-        return self.columns[self.position]
 
     @cached_property
     def triangles(self) -> Array:
@@ -87,22 +72,6 @@ class CliqueTree:
         found = np.searchsorted(keys, parent * self.vertices + self.members[shared])
         places[shared] = found - self.starts[parent]
         return places
-
-    def entries(self) -> tuple[Array, Array]:
-        """The row and column vertices of each entry of the pattern."""
-        lengths = np.diff(self.columns)
-        return self.order[self.members[ranges(self.heads, lengths)]], np.repeat(self.order, lengths)
-
-    def locate(self, u: ArrayLike, v: ArrayLike) -> Array:
-        """The number of the entry at each pair of vertices, in either triangle; -1 if absent."""
-        u, v = vertex_pairs(self.vertices, u, v)
-        found = np.empty_like(u)
-        _locate(self.position, self.heads, self.columns, self.members, u, v, found)
-        return found
-
-    def mirrored(self, u: Array, v: Array, values: Array) -> Array:
-        """Entries at `(u, v)` as those of the pattern's triangle, or the other way round."""
-        return np.where(self.position[u] < self.position[v], values.conj(), values)
 
     def clique_entries(self) -> Array:
         """For each clique in turn, the entries of its packed lower triangle, by columns."""
@@ -191,24 +160,6 @@ def _postorder(parent: Array, room: Array, place: Array) -> None:
             place[node] = room[parent[node]]
             room[parent[node]] -= room[node]
         room[node] = place[node] - 1
-
-
-@fast_kernel
-def _locate(
-    position: Array, heads: Array, columns: Array, members: Array, u: Array, v: Array, found: Array
-) -> None:
-    for k in range(len(u)):
-        column, row = position[u[k]], position[v[k]]
-        if column > row:
-            column, row = row, column
-        low, high = 0, columns[column + 1] - columns[column] - 1
-        while low < high:
-            middle = (low + high) >> 1
-            if members[heads[column] + middle] < row:
-                low = middle + 1
-            else:
-                high = middle
-        found[k] = columns[column] + low if members[heads[column] + low] == row else -1
 
 
 @fast_kernel

@@ -58,6 +58,8 @@ def command(problem_file: str, solution_file: str, tol: float | None, as_json: b
         facts = value_facts(checked.objective, checked.dual_objective, checked.errors)
         if not passed and max(found.errors) <= tol:
             facts.append(("but", HIDDEN_BY_ROUNDING if found.rounded(tol) else HIDDEN_BY_UNITS))
+        if found.proof:
+            facts.append(("Z", f"proved semidefinite by {found.proof}"))
         status = Exit.OPTIMAL
     else:
         tol = tol or CERTIFICATE_TOL

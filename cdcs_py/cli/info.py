@@ -16,6 +16,9 @@ from cdcs_py.driver.report import banner, compile_notice, matrix_clique_sizes
 if TYPE_CHECKING:
     from cdcs_py.driver.analysis import Analysis
 
+# A larger problem is not ordered just to show cliques that its method would not use.
+LARGEST_ORDERED = 30_000
+
 
 @click.command(short_help="Describe a problem, its cliques and the method that would solve it.")
 @click.argument("file")
@@ -35,7 +38,10 @@ def command(file: str, settings: dict[str, Any], as_json: bool, plot: str | None
         if analysis.normal_equations == "schur":  # it keeps blocks whole; show what they split into
             split = Solver(analysis.problem, **settings | UNMERGED).analyze()
             reason = f"{analysis.reason} The Schur form does not use the cliques."
-            analysis = replace(analysis, tree=split.tree, reason=reason)
+            analysis = replace(analysis, engine_tree=split.tree, reason=reason)
+        elif analysis.engine_tree is None and analysis.problem.blocks.vertices <= LARGEST_ORDERED:
+            reason = f"{analysis.reason} It does not use the cliques."
+            analysis = replace(analysis, engine_tree=analysis.tree, reason=reason)
     fields = _record(analysis)
     if as_json:
         outcome.print_json(fields)
@@ -49,8 +55,8 @@ def _record(analysis: Analysis) -> dict[str, Any]:
     problem, sizes = analysis.problem, matrix_clique_sizes(analysis)
     blocks = problem.blocks
     order = int(blocks.orders[blocks.is_matrix].sum())
-    tree, entries = analysis.tree, analysis.pattern_entries
-    fill = int(tree.columns[-1]) - (blocks.vertices - order) - entries if tree else 0
+    tree, entries = analysis.engine_tree, analysis.patterns.entries
+    fill = int(tree.columns[-1]) - (blocks.vertices - order) - entries if tree else None
     return {
         "name": problem.name,
         "maximize": problem.maximize,
@@ -60,8 +66,8 @@ def _record(analysis: Analysis) -> dict[str, Any]:
         "blocks": len(blocks),
         "order": order,
         "vector_elements": blocks.vertices - order,
-        "cliques": len(sizes),
-        "largest_clique": sizes.max(initial=0),
+        "cliques": len(sizes) if tree else None,
+        "largest_clique": sizes.max(initial=0) if tree else None,
         "pattern_entries": entries,
         "fill": fill,
         "method": analysis.method,
@@ -88,8 +94,9 @@ def _facts(analysis: Analysis, fields: dict[str, Any]) -> list[Fact]:
         density = 100 * (2 * triangle - order) / order**2
         facts += [
             ("pattern", f"order {order:,}, {triangle:,} entries in a triangle ({density:.3g}%)"),
-            ("fill", f"{fields['fill']:,} more entries inside the cliques"),
         ]
+    if order and fields["fill"] is not None:
+        facts.append(("fill", f"{fields['fill']:,} more entries inside the cliques"))
     predictions = [
         ("" if k else "predicted", f"{name}: {duration(guess.seconds)}, {memory(guess.bytes)}")
         for k, (name, guess) in enumerate(analysis.predictions.items())

@@ -54,7 +54,7 @@ class Recovered:
             if ray.residual <= CERTIFICATE_TOL:
                 return claim, ray
             claim = Status.INACCURATE
-        check = OptimalityCheck(prepared, workers)
+        check = OptimalityCheck(prepared, Residuals(prepared.user, workers))
         measured = check.measure(self._balanced(check.residuals), self._tol)
         if measured.meets(self._tol):
             return Status.OPTIMAL, measured

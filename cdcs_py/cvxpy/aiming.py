@@ -23,10 +23,11 @@ class AimingSolver(Solver):
 
     def _select(self, settings: Settings, warm: bool) -> Plan:
         usual = super()._select(settings, warm)
-        if settings.tol is not None or (form := usual.analysis.normal_equations) is None:
+        if settings.tol is not None or usual.analysis.tol > IPM_TOL:
             return usual
         plan = super()._select(replace(settings, tol=AIMED_TOL), warm)
-        expensive = plan.analysis.predictions[f"ipm:{form}"].seconds > BONUS_SECONDS
+        cost = plan.analysis.predictions.get(f"ipm:{usual.analysis.normal_equations}")
+        expensive = cost is not None and cost.seconds > BONUS_SECONDS
         for k, phase in enumerate(plan.phases):
             enough = phase.engine.default_tol if expensive else IPM_TOL
             plan.phases[k] = phase._replace(goal=phase.goal._replace(enough=enough))

@@ -86,10 +86,12 @@ def _coordinates(
     """
     if len(owner) == 0:
         return np.zeros(layout.size), np.zeros(layout.size)
-    solution = solution_of(result).on_cliques()
-    row, column = solution.tree.entries()
-    v = layout.scatter(owner[row], index[row], index[column], solution.x)
-    w = layout.scatter(owner[row], index[row], index[column], solution.z)
+    solution = solution_of(result)
+    row, column = solution.pattern()
+    v, w = (
+        layout.scatter(owner[row], index[row], index[column], entries(row, column))
+        for entries in (solution.primal, solution.dual)
+    )
     homes, partial = owner[solution.blocks.starts[:-1]], solution.is_partial()
     for k in np.flatnonzero(partial):
         layout.store(v, homes[[k]], completed(result.X[int(k)])[None])

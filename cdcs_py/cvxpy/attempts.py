@@ -16,7 +16,7 @@ from cdcs_py.cvxpy.translation import ELIMINATION_ROUNDS, Translation, translate
 from cdcs_py.driver.selection import ADMM_TOL, IPM_TOL
 from cdcs_py.driver.solver import Solver
 from cdcs_py.result import Result, Status, is_rounded
-from cdcs_py.settings import ADMM_METHODS, Settings
+from cdcs_py.settings import Settings
 from cdcs_py.stopping.residuals import CERTIFICATE_TOL
 
 # Substitutions change the norms that errors are relative to. `optimal` needs the errors of the
@@ -139,7 +139,7 @@ class Attempts:
         if solved and error > allowed:
             tol = max(max(result.errors) * result.tol / error, TIGHTEST_TOL)
             # At that tolerance `auto` might turn to ADMM, which would take for ever to reach it.
-            method = {} if result.method in ADMM_METHODS else {"method": "ipm"}
+            method = {"method": "ipm"} if result.method in ("ipm", "refine") else {}
             second = solver.solve(tol=tol, **method, **self._time_left())
             if second.certificate is None:
                 better = translation.recover(second, allowed)

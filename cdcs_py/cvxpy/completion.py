@@ -6,6 +6,7 @@ import numpy as np
 
 from cdcs_py.base.arrays import Array
 from cdcs_py.chordal.partial import PartialMatrix
+from cdcs_py.solution.factored import FactoredMatrix
 
 # Diagonal entries within this factor of each other count as having one unit.
 GRADED = 1e3
@@ -20,6 +21,8 @@ def completed(partial: PartialMatrix) -> Array:
     cliques are still semidefinite after scaling to a unit diagonal, the small entries are data, and
     the scaled matrix is completed instead.
     """
+    if isinstance(partial, FactoredMatrix):
+        return partial.complete()
     diagonal = partial.diagonal()
     if 0 < GRADED * diagonal.min() < diagonal.max():
         roots, (row, column) = np.sqrt(diagonal), partial.tree.entries()

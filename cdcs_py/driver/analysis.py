@@ -1,9 +1,11 @@
 """What is known of a solve before it starts."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from cdcs_py.chordal.tree import CliqueTree
 from cdcs_py.engine.costs import Prediction
+from cdcs_py.prepare.patterns import Patterns
 from cdcs_py.problem import Problem
 
 
@@ -12,11 +14,16 @@ class Analysis:
     """The method that will run, and why."""
 
     problem: Problem
-    tree: CliqueTree | None  # the engine's, if any; each element of a vector block is a clique
-    pattern_entries: int  # in the lower triangles of the matrix blocks, before fill
+    engine_tree: CliqueTree | None  # None for an engine without cliques
+    patterns: Patterns
     method: str
     normal_equations: str | None
     tol: float
     threads: int
     reason: str
-    predictions: dict[str, Prediction]  # by "admm", "ipm:tree" and "ipm:schur", where weighed
+    predictions: dict[str, Prediction]  # by "admm", "ipm:tree", "ipm:schur" and "low-rank"
+
+    @cached_property
+    def tree(self) -> CliqueTree:
+        """The engine's, or else one built on demand. An element of a vector block is a clique."""
+        return self.engine_tree or self.patterns.first()

@@ -5,11 +5,12 @@ from typing import Any
 from cdcs_py.admm.engine import AdmmEngine
 from cdcs_py.engine.interface import Engine
 from cdcs_py.ipm.engine import SchurEngine, TreeEngine
+from cdcs_py.lowrank.engine import LowRankEngine
 from cdcs_py.prepare.patterns import Patterns
 from cdcs_py.problem import Problem
 from cdcs_py.settings import Settings
 
-ENGINES: list[type[Engine]] = [SchurEngine, TreeEngine, AdmmEngine]
+ENGINES: list[type[Engine]] = [SchurEngine, TreeEngine, AdmmEngine, LowRankEngine]
 
 
 class Engines:

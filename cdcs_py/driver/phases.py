@@ -10,6 +10,8 @@ from cdcs_py.stopping.monitor import Monitor
 from cdcs_py.stopping.residuals import Measured
 from cdcs_py.stopping.run import Goal, Outcome, Run
 
+UNSETTLED = Status.INACCURATE, Status.ITERATION_LIMIT
+
 
 class Phase(NamedTuple):
     """One run of one engine. A warm phase goes on from what is known; a cold one starts afresh."""
@@ -27,10 +29,30 @@ class Plan(NamedTuple):
     analysis: Analysis
     phases: list[Phase]
     max_iter: float  # of all phases together
+    # What to do instead, if the phases leave the problem unsolved. It is worked out only then.
+    fallback: Callable[[], "Plan | None"] | None = None
+
+
+FALLING_BACK = "The low-rank method does not converge on this problem; turning to {}."
 
 
 def run_phases(plan: Plan, run: Run, start: Start | None, say: Callable[[str], None]) -> Outcome:
     """The status of the last phase that ran, with the best iterate of them all."""
+    best = _run_plan(plan, run, start, say)
+    if plan.fallback is None or best.status not in UNSETTLED or len(run.history) >= plan.max_iter:
+        return best
+    try:
+        with run.timed("analysis"):
+            other = plan.fallback()
+        if other is None:
+            return best
+        say(FALLING_BACK.format(other.analysis.method))
+        return _better(best, _run_plan(other, run, start, say))
+    except KeyboardInterrupt:
+        return best._replace(status=Status.INTERRUPTED)
+
+
+def _run_plan(plan: Plan, run: Run, start: Start | None, say: Callable[[str], None]) -> Outcome:
     best: Outcome | None = None
     monitor: Monitor[Any] | None = None
     for phase in plan.phases:
@@ -57,7 +79,7 @@ def run_phases(plan: Plan, run: Run, start: Start | None, say: Callable[[str], N
 def _is_needed(phase: Phase, best: Outcome) -> bool:
     """A cold start follows only a stall short of what double precision allows."""
     if phase.warm:
-        return best.status in (Status.INACCURATE, Status.ITERATION_LIMIT)
+        return best.status in UNSETTLED
     improvable = isinstance(best.found, Measured) and not best.found.rounded(best.goal.loosest)
     return best.status == Status.INACCURATE and improvable
 

@@ -77,7 +77,7 @@ def matrix_clique_sizes(analysis: Analysis) -> Any:
     """The orders of the cliques in matrix blocks, leaving out the elements of vector blocks."""
     import numpy as np
 
-    blocks, tree = analysis.problem.blocks, analysis.tree
+    blocks, tree = analysis.problem.blocks, analysis.engine_tree
     if tree is None:
         return np.zeros(0, dtype=int)
     return tree.sizes[blocks.by_vertex(blocks.is_matrix)[tree.first[:-1]]]

@@ -26,6 +26,11 @@ MESSAGES = {
     Status.TIME_LIMIT: "The time limit was reached; this is the best iterate.",
     Status.INTERRUPTED: "The run was interrupted; this is the best iterate.",
 }
+PROVED = " Z is proved semidefinite by {}."
+NO_CERTIFICATES = (
+    " The problem may have no solution of low rank, or none at all, which only 'ipm' and ADMM can"
+    " prove."
+)
 ROUNDED = " Its terms are so large that their rounding errors alone exceed the tolerance."
 LARGE_OR_NONE = (
     " The problem may be infeasible: any solution, primal and dual together, has a norm of at "
@@ -52,10 +57,13 @@ def _result_of(analysis: Analysis, run: Run, outcome: Outcome) -> Result:
     tol, message, rounded = analysis.tol, MESSAGES[status], False
     if isinstance(found, Measured) and status == Status.OPTIMAL:
         tol = tol if found.meets(tol) else goal.loosest
+        message += PROVED.format(found.proof) if found.proof else ""
     elif isinstance(found, Measured):
         rounded = found.rounded(goal.loosest)
         if rounded and status == Status.INACCURATE:
             message += ROUNDED
+        elif status == Status.INACCURATE and goal.method == "low-rank":
+            message += NO_CERTIFICATES
         elif least_size and found.merit > USELESS:
             message += LARGE_OR_NONE.format(least_size)
     result = bare_result(analysis.problem, status, found, solution, tol)

@@ -4,13 +4,15 @@ import math
 
 from cdcs_py.admm.engine import AdmmEngine
 from cdcs_py.base.limits import available_memory
+from cdcs_py.driver import wide
 from cdcs_py.driver.analysis import Analysis
 from cdcs_py.driver.engines import ENGINES, Engines
 from cdcs_py.driver.phases import Phase, Plan
-from cdcs_py.engine.costs import Prediction
+from cdcs_py.engine.costs import CostModel, Prediction
 from cdcs_py.engine.interface import Engine
 from cdcs_py.errors import InputError
 from cdcs_py.ipm.engine import InteriorEngine, TreeEngine
+from cdcs_py.lowrank.engine import LowRankEngine
 from cdcs_py.runtime.threads import available_threads
 from cdcs_py.settings import Settings
 from cdcs_py.stopping.run import Goal
@@ -36,8 +38,45 @@ class Selection:
     def __init__(self, engines: Engines, settings: Settings, warm: bool) -> None:
         self._engines, self._settings, self._warm = engines, settings, warm
         self._predictions: dict[str, Prediction] = {}
+        self._last_resort = False  # whether the low-rank method may stand in where nothing fits
+        self._threads = settings.threads or available_threads()
+        self._affordable = min(AFFORDABLE_SECONDS, settings.time_limit or math.inf)
 
     def plan(self) -> Plan:
+        automatic = self._settings.method == "auto" and self._settings.client is None
+        self._last_resort = automatic and LowRankEngine.applies(self._engines.problem)
+        if self._last_resort and wide.is_hopeless(self._engines) and not wide.is_candidate(self._engines, self._settings):
+            return self._only_low_rank()
+        if automatic and wide.is_candidate(self._engines, self._settings):
+            return self._low_rank_if_faster()
+        return self._among_the_others()
+
+    def _low_rank_if_faster(self) -> Plan:
+        engine, given = self._engines.get(LowRankEngine), self._settings.tol
+        costs = CostModel(self._engines.problem, self._threads)
+        rivals = wide.rivals(self._engines, costs, given or IPM_TOL, thorough=given is None)
+        # With no `tol`, it aims as high as the interior-point method would, if that is affordable.
+        if given is None and rivals.ipm <= self._affordable:
+            tol, rival = IPM_TOL, rivals.ipm
+        elif given is None:
+            usual = engine.predict(engine.default_tol).seconds <= self._affordable
+            tol, rival = engine.default_tol if usual else ADMM_TOL, min(rivals)
+        else:
+            tol, rival = given, min(rivals)
+        self._predictions[engine.name] = own = engine.predict(tol)
+        if wide.ADVANTAGE * own.seconds >= rival or not _fits(own):
+            return self._among_the_others()
+        others = Selection(self._engines, self._settings, self._warm)
+        fallback = wide.Fallback(self._engines, own, rival, others._among_the_others)
+        goal = self._goal(engine, "low-rank", "low-rank")._replace(tol=tol, gives_way=fallback.is_due)
+        reason = f"The cliques are wide, and {engine.title} is predicted to take {own.seconds:.2g} s."
+        return self._plan(engine, goal, reason, [Phase(engine, goal)])._replace(fallback=fallback.plan)
+
+    def _only_low_rank(self) -> Plan:
+        reason = "The cliques are too wide for any other method to fit in memory."
+        return self._alone(self._engines.get(LowRankEngine), "low-rank", reason)
+
+    def _among_the_others(self) -> Plan:
         method, form = self._settings.method, self._settings.normal_equations
         if self._settings.client is not None:
             from cdcs_py.cluster.engine import ClusterEngine  # only this needs Dask
@@ -57,12 +96,14 @@ class Selection:
     def _automatic(self, ipm: Engine) -> Plan:
         tol, cost = self._settings.tol, self._predictions[ipm.name]
         promise = f"{ipm.title} is predicted to take {cost.seconds:.2g} s"
-        limit = min(AFFORDABLE_SECONDS, self._settings.time_limit or math.inf)
-        if tol is None and _fits(cost) and cost.seconds <= limit:
+        if tol is None and _fits(cost) and cost.seconds <= self._affordable:
             return self._interior(ipm, "ipm", f"High accuracy is affordable: {promise}.")
         if not _fits(cost):
             reason = f"The interior-point method would need {_size(cost.bytes)} of memory."
-            return self._alone(self._engines.get(AdmmEngine), "admm-primal", reason)
+            admm = self._engines.get(AdmmEngine)
+            if self._last_resort and not _fits(admm.predict(tol or ADMM_TOL)):
+                return self._only_low_rank()
+            return self._alone(admm, "admm-primal", reason)
         first_order = self._admm_before(ipm).predict(tol or ADMM_TOL)
         if first_order.seconds < MERGING_GAIN * cost.seconds:
             first_order = self._engines.get(AdmmEngine).predict(tol or ADMM_TOL)
@@ -100,16 +141,23 @@ class Selection:
         self, main: Engine, goal: Goal, reason: str, phases: list[Phase], form: str | None = None
     ) -> Plan:
         self._require_memory(main, goal.tol)
-        problem, entries = self._engines.problem, self._engines.patterns.entries
-        method = goal.method, form, goal.tol, self._settings.threads or available_threads()
-        analysis = Analysis(problem, main.tree, entries, *method, reason, self._predictions)
+        problem, patterns = self._engines.problem, self._engines.patterns
+        method = goal.method, form, goal.tol, self._threads
+        analysis = Analysis(problem, main.tree, patterns, *method, reason, self._predictions)
         return Plan(analysis, phases, self._settings.max_iter or math.inf)
 
     def _applicable(self, method: str, form: str = "auto") -> list[type[Engine]]:
-        named = (e for e in ENGINES if method in e.methods and (form == "auto" or form in e.name))
+        named = [e for e in ENGINES if method in e.methods and (form == "auto" or form in e.name)]
         if found := [engine for engine in named if engine.applies(self._engines.problem)]:
             return found
         what = f"Method {method!r}" + (f" with normal_equations {form!r}" if form != "auto" else "")
+        if named and named[0].takes:
+            problem = self._engines.problem
+            others = "'ipm', 'admm-primal'" if InteriorEngine.applies(problem) else "'admm-primal'"
+            raise InputError(
+                f"{what} takes only {named[0].takes}, but the problem has {problem.blocks}; use "
+                f"method {others} or 'auto'."
+            )
         raise InputError(f"{what} does not apply to this problem; use method 'auto'.")
 
     def _best_form(self, form: str, tol: float) -> Engine:
@@ -134,9 +182,12 @@ class Selection:
             known[engine.name] = engine.predict(tol)
         if _fits(needed := known[engine.name]):
             return
-        if InteriorEngine.applies(problem):
-            self._best_form("auto", tol)
-        known[AdmmEngine.name] = self._engines.get(AdmmEngine).predict(tol)
+        if LowRankEngine.applies(problem):
+            known[LowRankEngine.name] = self._engines.get(LowRankEngine).predict(tol)
+        if not wide.is_hopeless(self._engines):
+            if InteriorEngine.applies(problem):
+                self._best_form("auto", tol)
+            known[AdmmEngine.name] = self._engines.get(AdmmEngine).predict(tol)
         fitting = [
             f"{other.asked_for_by} ({_size(known[other.name].bytes)})"
             for other in ENGINES

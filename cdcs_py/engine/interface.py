@@ -34,6 +34,7 @@ class Engine(ABC):
     methods: ClassVar[Sequence[str]]  # the values of the setting `method` that it runs
     default_tol: ClassVar[float]
     max_iter: ClassVar[int]  # by default
+    takes: ClassVar[str] = ""  # the problems that it applies to, in messages
     restarts: ClassVar[Sequence[str]] = ()  # the reasons for which `prepare_again` may be tried
     tree: CliqueTree | None = None
 

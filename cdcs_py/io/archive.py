@@ -9,15 +9,18 @@ import numpy as np
 
 from cdcs_py.base.arrays import Array, owners
 from cdcs_py.base.limits import require_expansion_within, require_memory
+from cdcs_py.chordal.pattern import SparsePattern
 from cdcs_py.chordal.tree import CliqueTree
 from cdcs_py.cones.block import Kind
 from cdcs_py.errors import InputError
 from cdcs_py.problem import Blocks
 from cdcs_py.result import Errors, History, Result, Status, solution_of
-from cdcs_py.solution.solution import CliqueSolution
+from cdcs_py.solution.factored import FactoredSolution
+from cdcs_py.solution.solution import CliqueSolution, Solution
 
 FORMAT = "cdcs-py result"
-VERSION = 1
+# Version 2 holds a factor. Values on cliques are still written as version 1, for older releases.
+ON_CLIQUES, FACTORED = 1, 2
 
 # The scalar fields of a Result, each with its kind of NumPy type.
 _SCALARS = {
@@ -32,6 +35,7 @@ _SCALARS = {
     "name": "U",
 }
 _TREE = ("order", "first", "starts", "members", "parent")
+_PATTERN = ("columns", "members")
 _TYPES: dict[str, Any] = {"U": np.str_, "f": np.float64, "i": np.int64, "c": np.complex128}
 
 
@@ -40,10 +44,9 @@ def is_archive(data: bytes) -> bool:
 
 
 def write_archive(result: Result, file: IO[bytes]) -> None:
-    point = solution_of(result).on_cliques()
+    point = solution_of(result)
     arrays: dict[str, Any] = {
         "format": FORMAT,
-        "version": VERSION,
         **{key: _TYPES[kind](getattr(result, key)) for key, kind in _SCALARS.items()},
         "errors": np.array(result.errors, dtype=float),
         "ray_residual": result.certificate.residual if result.certificate else np.nan,
@@ -52,11 +55,15 @@ def write_archive(result: Result, file: IO[bytes]) -> None:
         **{f"history_{f.name}": getattr(result.history, f.name) for f in fields(History)},
         "block_kinds": point.blocks.kinds,
         "block_orders": point.blocks.orders,
-        **{f"tree_{key}": getattr(point.tree, key) for key in _TREE},
-        "x": point.x,
         "y": point.y,
-        "z": point.z,
     }
+    if isinstance(point, FactoredSolution):
+        arrays |= {f"pattern_{key}": getattr(point.support, key) for key in _PATTERN}
+        arrays |= {"version": FACTORED, "factor": point.U, "x": point.x, "z": point.z}
+    else:
+        point = point.on_cliques()
+        arrays |= {f"tree_{key}": getattr(point.tree, key) for key in _TREE}
+        arrays |= {"version": ON_CLIQUES, "x": point.x, "z": point.z}
     np.savez(file, **arrays)
 
 
@@ -66,10 +73,10 @@ def parse_archive(data: bytes, name: str) -> Result:
     try:
         if "format" not in stored.arrays or stored.scalar("format", "U") != FORMAT:
             raise InputError("this archive is not a solution saved by cdcs-py.")
-        if (version := stored.scalar("version", "i")) != VERSION:
+        if (version := stored.scalar("version", "i")) not in (ON_CLIQUES, FACTORED):
             raise InputError(
-                f"the file has format version {version}, and this release reads version "
-                f"{VERSION}; upgrade cdcs-py."
+                f"the file has format version {version}, and this release reads versions "
+                f"{ON_CLIQUES} and {FACTORED}; upgrade cdcs-py."
             )
         return _result(stored)
     except InputError as error:
@@ -100,6 +107,12 @@ class _Stored:
         if length is not None and len(array) != length:
             raise InputError(f"the array {key} has length {len(array):,}, not {length:,}.")
         return array
+
+    def matrix(self, key: str, kinds: str, rows: int) -> Array:
+        array = self._array(key, kinds, 2)
+        if len(array) != rows or array.size == 0:
+            raise InputError(f"the array {key} has shape {array.shape}, not {rows:,} rows.")
+        return np.ascontiguousarray(array)
 
     def _array(self, key: str, kinds: str, dimensions: int) -> Array:
         array = self.arrays.get(key)
@@ -133,19 +146,39 @@ def _result(stored: _Stored) -> Result:
     )
 
 
-def _solution(stored: _Stored) -> CliqueSolution:
+def _solution(stored: _Stored) -> Solution:
     kinds = stored.vector("block_kinds", "i")
     blocks = Blocks(kinds.clip(-1, len(Kind)), stored.vector("block_orders", "i", len(kinds)))
+    read = _factored if stored.scalar("version", "i") == FACTORED else _on_cliques
+    solution = read(stored, blocks, "fc" if blocks.is_hermitian.any() else "f")
+    if not all(np.isfinite(values).all() for values in solution.numbers()):
+        raise InputError("x, y or z holds a value that is not finite.")
+    return solution
+
+
+def _factored(stored: _Stored, blocks: Blocks, number: str) -> Solution:
+    pattern = SparsePattern(*(stored.vector(f"pattern_{key}", "i") for key in _PATTERN))
+    pattern.validate()
+    if pattern.vertices != blocks.vertices:
+        raise InputError("the pattern does not fit the blocks.")
+    u, v = pattern.entries()
+    block = blocks.block_of(u)
+    if not ((block == blocks.block_of(v)) & (blocks.is_matrix[block] | (u == v))).all():
+        raise InputError("the pattern does not fit the blocks.")
+    U, x = stored.matrix("factor", number, blocks.vertices), stored.vector("x", "f", blocks.vertices)
+    if np.iscomplexobj(U) and U.imag[~blocks.by_vertex(blocks.is_hermitian)].any():
+        raise InputError("the factor of a real block is complex.")
+    z = stored.vector("z", number, len(u))
+    return FactoredSolution(blocks, pattern, U, x, stored.vector("y", "f"), z)
+
+
+def _on_cliques(stored: _Stored, blocks: Blocks, number: str) -> Solution:
     tree = CliqueTree(*(stored.vector(f"tree_{key}", "i") for key in _TREE))
     tree.validate()
     if tree.vertices != blocks.vertices or not _respects(tree, blocks):
         raise InputError("the clique tree does not fit the blocks.")
-    number = "fc" if blocks.is_hermitian.any() else "f"
     x, z = (stored.vector(key, number, int(tree.columns[-1])) for key in "xz")
-    y = stored.vector("y", "f")
-    if not all(np.isfinite(values).all() for values in (x, y, z)):
-        raise InputError("x, y or z holds a value that is not finite.")
-    return CliqueSolution(blocks, tree, x, y, z)
+    return CliqueSolution(blocks, tree, x, stored.vector("y", "f"), z)
 
 
 def _respects(tree: CliqueTree, blocks: Blocks) -> bool:

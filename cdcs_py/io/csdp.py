@@ -16,7 +16,7 @@ from cdcs_py.io.sdpa_reader import sparse_entries
 from cdcs_py.io.sdpa_writer import write_table, write_vector
 from cdcs_py.problem import OBJECTIVE, Blocks, Entries, Problem
 from cdcs_py.problem.validation import first_true
-from cdcs_py.solution.solution import ByBlock, CliqueSolution
+from cdcs_py.solution.solution import ByBlock, Solution
 
 _Z, _X = 0, 1  # the values of `Entries.row` that stand for the two matrices
 
@@ -33,9 +33,9 @@ def require_writable_blocks(blocks: Blocks, name: str) -> None:
     require_memory(f"{name}: completing X", 48 * size)
 
 
-def write_csdp(point: CliqueSolution, file: IO[bytes]) -> None:
+def write_csdp(point: Solution, file: IO[bytes]) -> None:
     write_vector(file, point.y)
-    for matrix, entries in ((_Z, on_pattern(point, point.z)), (_X, completed(point))):
+    for matrix, entries in ((_Z, on_pattern(point, point.dual)), (_X, completed(point))):
         entries = entries.take(entries.value != 0)
         write_table(file, entries._replace(row=np.full_like(entries.row, matrix)))
 

@@ -91,7 +91,7 @@ def to_sedumi(problem: Problem, result: "Result") -> tuple[Array, Array]:
     solution_of(result).require_fit(problem, "The result")
     blocks, cone, y = problem.blocks, sedumi_cone(problem), problem.sign * result.y
     require_memory("SeDuMi's x, in which matrices are dense,", 96 * int(blocks.dense_sizes.sum()))
-    _, block, i, j, value = completed(solution_of(result).on_cliques())
+    _, block, i, j, value = completed(solution_of(result))
     slacks = Slacks(problem)
     stated = slacks.equalities()
     starts, size = _layout(stated.blocks)

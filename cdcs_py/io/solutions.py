@@ -24,7 +24,7 @@ def save_result(result: Result, path: Source) -> None:
         if extension(path) == ".npz":
             write_archive(result, file)
         else:
-            write_csdp(solution_of(result).on_cliques(), file)
+            write_csdp(solution_of(result), file)
 
 
 def require_solution_path(problem: Problem, path: Source) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -34,16 +35,17 @@ def pattern(problem: Problem | Analysis, path: Source | None = None) -> Figure:
     analysis = Solver(problem, **UNMERGED).analyze() if isinstance(problem, Problem) else problem
     if not isinstance(analysis, Analysis):
         raise InputError(f"problem is a {type(problem).__name__}; it must be a Problem.")
+    analysis = replace(analysis, engine_tree=analysis.tree)
     figure = new_figure(12.5, 4.7)
     given, extended, orders = figure.subplots(1, 3, width_ratios=[1, 1, 0.75])
     sizes = matrix_clique_sizes(analysis)
     name = f"{literal(analysis.problem.name)}: " if analysis.problem.name else ""
-    if analysis.tree is not None and len(sizes):
+    if len(sizes):
         figure.suptitle(f"{name}{counted(len(sizes), 'clique')}, largest {sizes.max():,}")
         _draw_patterns(given, extended, analysis.problem, analysis.tree)
         _draw_orders(orders, sizes)
     else:
-        figure.suptitle(f"{name}no {'matrix blocks' if analysis.tree else 'clique tree'}")
+        figure.suptitle(f"{name}no matrix blocks")
     if path is not None:
         save(figure, path)
     return figure

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from cdcs_py.base.arrays import Array, largest_at, norm, owners
+from cdcs_py.prepare.coordinates import Coordinates
 from cdcs_py.prepare.decomposed import Decomposed, Iterate
-from cdcs_py.prepare.layout import Layout
 from cdcs_py.prepare.rescaling import fitted_units
 
 MAX_PASSES = 12
@@ -48,7 +48,7 @@ class Equilibration:
     rows: Array
 
     @classmethod
-    def of(cls, data: Decomposed, layout: Layout) -> "Equilibration":
+    def of(cls, data: Decomposed, layout: Coordinates) -> "Equilibration":
         ruiz = cls.with_columns(data, _column_scales(data, layout))
         scaled = ruiz.apply(data)[0]
         hidden, before = _has_faint_vertex(scaled, layout), _visibility(scaled, layout)
@@ -98,7 +98,7 @@ def _row_maxima(values: Array, A: sparse.csr_array) -> Array:
     return np.maximum.reduceat(values, A.indptr[:-1]) if len(values) else values
 
 
-def _has_faint_vertex(data: Decomposed, layout: Layout) -> bool:
+def _has_faint_vertex(data: Decomposed, layout: Coordinates) -> bool:
     """Whether Ruiz's iteration has left a vertex all but invisible.
 
     A row with one entry, such as a bound, makes its column look well scaled in any units.
@@ -112,7 +112,7 @@ def _has_faint_vertex(data: Decomposed, layout: Layout) -> bool:
     return _faintest(sizes, layout) < FAINT
 
 
-def _visibility(data: Decomposed, layout: Layout) -> Array:
+def _visibility(data: Decomposed, layout: Coordinates) -> Array:
     """The least cost of a vertex and the least column of a diagonal entry.
 
     Ruiz's iteration sees neither: it ignores costs, and one large entry settles a vertex.
@@ -130,13 +130,13 @@ def _shares(values: Array) -> Array:
     return abs(values) / (abs(values).max(initial=0.0) or 1.0)
 
 
-def _faintest(sizes: Array, layout: Layout) -> float:
+def _faintest(sizes: Array, layout: Coordinates) -> float:
     """Over the vertices that have any, the least of their largest sizes."""
     ends = (layout.heads[end] for end in layout.ends())
     return _least(largest_at(layout.blocks.vertices, sizes, *ends))
 
 
-def _column_scales(data: Decomposed, layout: Layout) -> Array:
+def _column_scales(data: Decomposed, layout: Coordinates) -> Array:
     """Ruiz's iteration (2001) on the largest entries. One factor per vertex keeps the cones.
 
     A vector cone has one factor for all its vertices.

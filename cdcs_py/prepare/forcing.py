@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from cdcs_py.base.arrays import Array, norm
+from cdcs_py.prepare.coordinates import Coordinates
 from cdcs_py.prepare.decomposed import Decomposed, Iterate
-from cdcs_py.prepare.layout import Layout
 
 # Z may be left this share of `tol` short of its cone.
 SHORTFALL = 0.2
@@ -20,7 +20,7 @@ class Forcing:
     `zeroed` marks those entries of `x`. Only the `eligible` rows are looked at.
     """
 
-    def __init__(self, data: Decomposed, layout: Layout, eligible: Array) -> None:
+    def __init__(self, data: Decomposed, layout: Coordinates, eligible: Array) -> None:
         self._data = data
         self._weights = np.zeros(len(data.lower))  # they make each sum positive and of unit norm
         self.zeroed = np.zeros(len(data.c), dtype=bool)

@@ -1,15 +1,18 @@
 """The clique trees of a problem's aggregate pattern, one for each engine."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from cdcs_py.base.arrays import Array
+from cdcs_py.chordal.adjacency import Adjacency
 from cdcs_py.chordal.build import clique_tree, whole_components
 from cdcs_py.chordal.merge import merge_cliques
 from cdcs_py.chordal.ordering import is_available
 from cdcs_py.chordal.tree import CliqueTree
+from cdcs_py.chordal.width import is_expander
 from cdcs_py.prepare.layout import Layout
 from cdcs_py.problem import Problem, vertex_pairs
 
@@ -22,6 +25,7 @@ OTHER_ORDERINGS = [("min-fill", 0), ("nested-dissection", 0)] + [
 ]
 # An ordering's time per vertex and edge; minimum fill adds some per squared length of a column.
 ORDERING_SECONDS, FILL_SECONDS = 1.5e-6, 5e-9
+COSTLY_EDGES, COSTLY_EXPANDER_EDGES = 1_000_000, 10_000
 
 
 class Patterns:
@@ -40,6 +44,23 @@ class Patterns:
     def entries(self) -> int:
         """The size of the matrix blocks' lower triangles before fill."""
         return len(self._keys) + int(self.blocks.orders[self.blocks.is_matrix].sum())
+
+    @cached_property
+    def is_expander(self) -> bool:
+        return is_expander(Adjacency.of(*self._graph))
+
+    @property
+    def is_costly(self) -> bool:
+        """Whether even the first ordering would take long."""
+        edges = len(self._keys)
+        return edges > COSTLY_EDGES or (edges > COSTLY_EXPANDER_EDGES and self.is_expander)
+
+    def first(self) -> CliqueTree:
+        """The tree of minimum degree, or of the user's ordering."""
+        whole = self.whole()
+        if whole.columns[-1] == self.blocks.vertices + len(self._keys):
+            return whole
+        return self._tree("min-degree" if self._free else "given")
 
     def covers(self, problem: Problem) -> bool:
         return bool(np.isin(_edge_keys(problem), self._keys, assume_unique=True).all())
@@ -73,9 +94,7 @@ class Patterns:
                 tree = merge_cliques(tree, merging(np.arange(whole.sizes.max() + 1)))
             return whole if tree.cliques == whole.cliques else tree
 
-        if whole.columns[-1] == size:
-            return whole
-        best = finished(first := self._tree("min-degree" if self._free else "given"))
+        best = finished(first := self.first())
         if not self._free or first.columns[-1] == size or first.sizes.max() < SMALLEST_REORDERED:
             return best
         least, spent = seconds(best), 0.0

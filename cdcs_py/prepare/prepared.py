@@ -1,13 +1,14 @@
 """A problem carried through decomposition, presolve and equilibration."""
 
 from dataclasses import dataclass, replace
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from cdcs_py.base.arrays import Array, norm
+from cdcs_py.prepare.coordinates import Coordinates
 from cdcs_py.prepare.decomposed import Decomposed, Iterate, same_matrix
 from cdcs_py.prepare.equilibration import Equilibration, Units
-from cdcs_py.prepare.layout import Layout
 from cdcs_py.prepare.presolve import Presolve
 from cdcs_py.problem import Problem
 from cdcs_py.result import Errors
@@ -15,9 +16,11 @@ from cdcs_py.result import Errors
 # A warm start is dropped if it misses by this many times the size of the data; zero misses by one.
 WORSE_THAN_COLD = 10.0
 
+L = TypeVar("L", bound=Coordinates)
+
 
 @dataclass(eq=False)
-class Prepared:
+class Prepared(Generic[L]):
     """`user` is the problem on `layout`, unscaled and with all its rows.
 
     `equilibrated` is the same after presolve and equilibration, with its units. Engines solve
@@ -26,7 +29,7 @@ class Prepared:
     """
 
     problem: Problem
-    layout: Layout
+    layout: L
     user: Decomposed
     presolve: Presolve
     equilibration: Equilibration
@@ -42,11 +45,16 @@ class Prepared:
 
     @classmethod
     def of(
-        cls, problem: Problem, layout: Layout, scale: bool, earlier: "Prepared | None" = None
+        cls,
+        problem: Problem,
+        layout: L,
+        scale: bool,
+        earlier: "Prepared | None" = None,
+        force: bool = True,
     ) -> "Prepared":
         """Decompose, presolve and equilibrate. The last is skipped if `earlier` has these rows."""
         user = layout.decompose(problem)
-        presolve = Presolve(user, layout)
+        presolve = Presolve(user, layout, force)
         if earlier is not None and same_matrix(earlier.presolve.reduced.A, presolve.reduced.A):
             equilibration = earlier.equilibration
         else:
@@ -72,6 +80,14 @@ class Prepared:
 
     def to_user(self, iterate: Iterate) -> Iterate:
         return self.presolve.restore(self.units.unscale(iterate, self.layout.index))
+
+    def multipliers(self, y: Array) -> Array:
+        """`to_user` for the multipliers alone."""
+        return self.presolve.restore_multipliers(y * self.units.objective / self.units.rows)
+
+    def scaled_multipliers(self, y: Array) -> Array:
+        """The inverse of `multipliers`."""
+        return self.presolve.reduce_multipliers(y) * self.units.rows / self.units.objective
 
     def from_user(self, iterate: Iterate) -> Iterate | None:
         """A start for an engine; None if it is so far off that a cold start is better."""

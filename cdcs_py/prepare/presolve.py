@@ -12,9 +12,9 @@ from scipy import sparse
 
 from cdcs_py.base.arrays import Array
 from cdcs_py.base.duplicates import duplicate_rows
+from cdcs_py.prepare.coordinates import Coordinates
 from cdcs_py.prepare.decomposed import Decomposed, Iterate
 from cdcs_py.prepare.forcing import Forcing
-from cdcs_py.prepare.layout import Layout
 from cdcs_py.prepare.noise import noise_level, noise_rows
 
 # Rows, or their bounds, that differ by less than this share differ by rounding alone.
@@ -31,7 +31,7 @@ class Presolve:
     or None.
     """
 
-    def __init__(self, data: Decomposed, layout: Layout, force: bool = True) -> None:
+    def __init__(self, data: Decomposed, layout: Coordinates, force: bool = True) -> None:
         self.noise = noise_rows(data.A, data.lower, data.upper, partial(_widened, data, layout))
         self._data = data = data.without(self.noise)
         self.forcing = Forcing(data, layout, ~self.noise & force)
@@ -76,15 +76,21 @@ class Presolve:
 
     def reduce(self, iterate: Iterate) -> Iterate:
         """A point of the user's problem as a point of `reduced`."""
-        y = np.bincount(self._leader, iterate.y[self._rows] * self._multiple)
+        y = self.reduce_multipliers(iterate.y)
         return Iterate(iterate.x, y, np.where(self._zeroed[self._data.index], 0.0, iterate.z))
 
     def restore(self, iterate: Iterate) -> Iterate:
         """The inverse of `reduce`, but for the multipliers that `forcing` restores."""
-        return iterate._replace(y=self._spread(iterate.y.clip(min=0.0), iterate.y.clip(max=0.0)))
+        return iterate._replace(y=self.restore_multipliers(iterate.y))
+
+    def reduce_multipliers(self, y: Array) -> Array:
+        return np.bincount(self._leader, y[self._rows] * self._multiple)
+
+    def restore_multipliers(self, y: Array) -> Array:
+        return self._spread(y.clip(min=0.0), y.clip(max=0.0))
 
 
-def _widened(data: Decomposed, layout: Layout, columns: Array) -> Array:
+def _widened(data: Decomposed, layout: Coordinates, columns: Array) -> Array:
     """The size of the data on each entry of `x`, given its largest coefficient in a row.
 
     The objective counts up to 1, so that a huge one does not make noise of the rows. An

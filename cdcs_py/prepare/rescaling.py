@@ -5,8 +5,8 @@ from scipy import sparse
 from scipy.sparse.linalg import lsqr
 
 from cdcs_py.base.arrays import Array, owners
+from cdcs_py.prepare.coordinates import Coordinates
 from cdcs_py.prepare.decomposed import Decomposed, Iterate
-from cdcs_py.prepare.layout import Layout
 
 # A bound or a cost counts this much in the fit, beside a coefficient of a row.
 SIDE_WEIGHT = 0.3
@@ -14,7 +14,7 @@ SIDE_WEIGHT = 0.3
 OUTLIER, FITS = 3.0, 3
 
 
-def fitted_units(data: Decomposed, layout: Layout) -> Array:
+def fitted_units(data: Decomposed, layout: Coordinates) -> Array:
     """Units that bring the logarithms of all the data nearest to zero.
 
     This is the scaling of Curtis and Reid (1972), with one factor for each vertex. Unlike Ruiz's,
@@ -41,7 +41,7 @@ def fitted_units(data: Decomposed, layout: Layout) -> Array:
     return np.exp(fit[u] + fit[v])
 
 
-def iterate_units(data: Decomposed, layout: Layout, iterate: Iterate) -> Array:
+def iterate_units(data: Decomposed, layout: Coordinates, iterate: Iterate) -> Array:
     """Units that balance the diagonal entries of X and Z which have grown beyond 1."""
     terms = abs(data.c) + abs(data.transpose) @ abs(iterate.y)
     heads, (u, v) = layout.places[layout.heads], layout.ends()

@@ -40,9 +40,13 @@ def aligned_zeros(size: int) -> Array:
 class Simd(types.Type):
     """Numba's type for `width` real or complex numbers that are worked on at once."""
 
-    def __init__(self, width: int, is_complex: bool) -> None:
-        self.width, self.is_complex = width, is_complex
-        super().__init__(f"{'complex' if is_complex else 'real'}x{width}")
+    def __init__(self, width: int, is_complex: bool, bits: int = 64) -> None:
+        self.width, self.is_complex, self.bits = width, is_complex, bits
+        super().__init__(f"{'complex' if is_complex else 'real'}{bits}x{width}")
+
+    @property
+    def vector(self) -> Any:
+        return ir.VectorType(_DOUBLE if self.bits == 64 else ir.FloatType(), self.width)
 
 
 @register_model(Simd)
@@ -50,7 +54,7 @@ class _SimdModel(models.PrimitiveModel):
     """How LLVM holds a `Simd`."""
 
     def __init__(self, manager: Any, kind: Simd) -> None:
-        vector = ir.VectorType(_DOUBLE, kind.width)
+        vector = kind.vector
         layout = ir.LiteralStructType([vector, vector]) if kind.is_complex else vector
         super().__init__(manager, kind, layout)
 
@@ -58,13 +62,13 @@ class _SimdModel(models.PrimitiveModel):
 class _Emitter:
     """Emits vector instructions of one width. A number is a list of one or two vectors."""
 
-    def __init__(self, context: Any, builder: Any, width: int) -> None:
-        self.context, self.builder, self.width = context, builder, width
-        self.vector = ir.VectorType(_DOUBLE, width)
+    def __init__(self, context: Any, builder: Any, like: Simd) -> None:
+        self.context, self.builder, self.width = context, builder, like.width
+        self.vector, self.bits = like.vector, like.bits
 
     def split(self, value: Any, kind: Any) -> list[Any]:
         if not isinstance(kind, Simd):
-            number = self.context.cast(self.builder, value, kind, types.float64)
+            number = self.context.cast(self.builder, value, kind, types.Float(f"float{self.bits}"))
             return [self.fill([number] * self.width)]
         if kind.is_complex:
             return [self.builder.extract_value(value, k) for k in (0, 1)]
@@ -84,7 +88,7 @@ class _Emitter:
 
     def call(self, name: str, *vectors: Any) -> Any:
         kind = ir.FunctionType(self.vector, [self.vector] * len(vectors))
-        module, name = self.builder.module, f"llvm.{name}.v{self.width}f64"
+        module, name = self.builder.module, f"llvm.{name}.v{self.width}f{self.bits}"
         return self.builder.call(cgutils.get_or_insert_function(module, kind, name), vectors)
 
     def add(self, a: list[Any], b: list[Any]) -> list[Any]:
@@ -107,10 +111,11 @@ def _define(function: Any, arity: int, emit: Callable[..., list[Any]], real: boo
         lanes = [kind for kind in kinds if isinstance(kind, Simd)]
         if not lanes:
             return None
-        return Simd(lanes[0].width, not real and any(kind.is_complex for kind in lanes))
+        is_complex = not real and any(kind.is_complex for kind in lanes)
+        return Simd(lanes[0].width, is_complex, lanes[0].bits)
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        emitter = _Emitter(context, builder, signature.return_type.width)
+        emitter = _Emitter(context, builder, signature.return_type)
         return emitter.join(emit(emitter, *map(emitter.split, values, signature.args)))
 
     if arity == 1:
@@ -230,7 +235,7 @@ def gather(_: Any, like: Any, first: Any, stride: Any, count: Any) -> Any:
     """A value of the type of `like`, from `count` cliques that lie `stride` doubles apart."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        emitter = _Emitter(context, builder, like.width)
+        emitter = _Emitter(context, builder, like)
         places = [_places(builder, like.width, values[1:], p) for p in range(1 + like.is_complex)]
         return emitter.join([emitter.fill([builder.load(p) for p in part]) for part in places])
 
@@ -242,7 +247,7 @@ def scatter(_: Any, value: Any, first: Any, stride: Any, count: Any) -> Any:
     """The inverse of `gather`."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        emitter = _Emitter(context, builder, value.width)
+        emitter = _Emitter(context, builder, value)
         for part, vector in enumerate(emitter.split(values[0], value)):
             for lane, place in enumerate(_places(builder, value.width, values[1:], part)):
                 builder.store(builder.extract_element(vector, _INDEX(lane)), place)

@@ -9,13 +9,33 @@ from typing import Any
 import numpy as np
 
 from cdcs_py.base.arrays import Array, triangle
+from cdcs_py.base.limits import require_memory
 from cdcs_py.chordal.build import clique_tree
 from cdcs_py.chordal.partial import PartialMatrix
 from cdcs_py.chordal.tree import CliqueTree
 from cdcs_py.errors import InputError
 from cdcs_py.problem import Blocks, Problem
 
-CHUNK = 2**22  # numbers gathered at once from a factor
+CHUNK = 2**16  # numbers gathered at once from a factor, which then stay in the cache
+# What an entry of a chordal pattern takes, with its indices, while a solution is moved onto it.
+BYTES_PER_ENTRY = 64
+
+
+def factor_entries(U: Array, u: Array, v: Array) -> Array:
+    """The entries `(u[k], v[k])` of `U U^H`."""
+    values, step = np.empty(len(u), dtype=U.dtype), 1 + CHUNK // max(U.shape[1], 1)
+    for start in range(0, len(u), step):
+        part = slice(start, start + step)
+        values[part] = np.vecdot(U.take(v[part], axis=0), U.take(u[part], axis=0))
+    return values
+
+
+def fitting_tree(vertices: int, u: Array, v: Array) -> CliqueTree:
+    """A clique tree of the pairs, or an error if values on its pattern would not fit."""
+    what = "Holding X on a chordal pattern, instead of as a factor,"
+    tree = clique_tree(vertices, u, v)
+    require_memory(what, BYTES_PER_ENTRY * float(tree.columns[-1]))
+    return tree
 
 
 class ByBlock(Sequence[Any]):
@@ -60,9 +80,24 @@ class Solution(ABC):
 
     def on_cliques(self, tree: CliqueTree | None = None) -> "CliqueSolution":
         """The solution on the pattern of `tree`, by default a chordal extension of its own."""
-        tree = tree or clique_tree(self.blocks.vertices, *self.pattern())
+        tree = tree or fitting_tree(self.blocks.vertices, *self.pattern())
         u, v = tree.entries()
         return CliqueSolution(self.blocks, tree, self.primal(u, v), self.y, self.dual(u, v))
+
+    def factor(self) -> tuple[Array, Array]:
+        """A factor of the matrix blocks, with zero rows for the others, and X's diagonal."""
+        point = self.on_cliques()
+        U = PartialMatrix(point.tree, point.in_matrices(point.x)).factor()
+        return U, point.x[point.tree.diagonals].real
+
+    def is_partial(self) -> Array:
+        """Which blocks have entries off the pattern."""
+        known = np.bincount(self.blocks.block_of(self.pattern()[0]), minlength=len(self.blocks))
+        return self.blocks.is_matrix & (known < triangle(self.blocks.orders))
+
+    def numbers(self) -> tuple[Array, ...]:
+        """The arrays that must be finite."""
+        return (self.y,)
 
     @cached_property
     def X(self) -> Sequence[Any]:
@@ -80,6 +115,8 @@ class Solution(ABC):
                 f"{what} has blocks {self.blocks} and {self.y.size:,} rows, but the problem has "
                 f"blocks {problem.blocks} and {problem.rows:,} rows."
             )
+        if not all(np.isfinite(part).all() for part in self.numbers()):
+            raise InputError(f"{what} holds a number that is not finite.")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -105,13 +142,14 @@ class CliqueSolution(Solution):
         values = self.tree.mirrored(u, v, self.x[entry])
         if len(missing := np.flatnonzero(entry < 0)):
             U = PartialMatrix(self.tree, self.in_matrices(self.x)).factor(tol)
-            for part in np.array_split(missing, 1 + len(missing) * U.shape[1] // CHUNK):
-                values[part] = np.einsum("ij,ij->i", U[u[part]], U[v[part]].conj())
+            values[missing] = factor_entries(U, u[missing], v[missing])
         return values
 
     def dual(self, u: Array, v: Array) -> Array:
-        entry = self.tree.locate(u, v)
-        return np.where(entry < 0, 0.0, self.tree.mirrored(u, v, self.z[entry]))
+        return self.tree.read(self.z, u, v)
+
+    def numbers(self) -> tuple[Array, ...]:
+        return self.x, self.y, self.z
 
     def on_cliques(self, tree: CliqueTree | None = None) -> "CliqueSolution":
         return self if tree in (None, self.tree) else super().on_cliques(tree)
@@ -121,16 +159,6 @@ class CliqueSolution(Solution):
         values = values.copy()
         values[self.tree.diagonals[~self.blocks.by_vertex(self.blocks.is_matrix)]] = 0.0
         return values
-
-    def is_partial(self) -> Array:
-        """Which blocks have entries off the pattern."""
-        known = np.diff(self.tree.columns[self.blocks.starts])
-        return self.blocks.is_matrix & (known < triangle(self.blocks.orders))
-
-    def require_fit(self, problem: Problem, what: str) -> None:
-        super().require_fit(problem, what)
-        if not all(np.isfinite(part).all() for part in (self.x, self.y, self.z)):
-            raise InputError(f"{what} holds a number that is not finite.")
 
     @cached_property
     def X(self) -> Sequence[Any]:

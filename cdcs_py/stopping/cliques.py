@@ -24,7 +24,7 @@ class CliqueMonitor(Monitor[Iterate]):
     def __init__(self, prepared: Prepared, run: Run, goal: Goal) -> None:
         super().__init__(prepared.problem, run, goal)
         self.prepared, self.estimator = prepared, Estimator(prepared.scaled, prepared.units)
-        self._optimality = OptimalityCheck(prepared, run.workers)
+        self._optimality = OptimalityCheck(prepared, Residuals(prepared.user, run.workers))
         # Most runs never offer a ray, so these two are built at their first call.
         self._scaled_residuals = cache(partial(Residuals, prepared.equilibrated[0], run.workers))
         self._certificates = cache(partial(CertificateCheck, prepared, run.workers))

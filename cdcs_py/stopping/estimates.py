@@ -78,6 +78,18 @@ class Estimator:
         dual_residual = self.data.dual_residual(y, summed)
         return self.estimate(self.sums(x, y, self.data.A @ x, dual_residual, (0.0, 0.0)))
 
+    def of_shifted(
+        self, objective: float, y: Array, values: Array, x: Array, shifts: Array, units: Array
+    ) -> Estimate:
+        """The estimate for an X in the cones whose dual residual is the diagonal `shifts`.
+
+        That and X's diagonal `x` are in the user's terms, and `units` are those of `x`.
+        """
+        data, worth = self.data, self.units.objective
+        bound, effect, *by_row = _row_sums(y, values, data.lower, data.upper, self.units.rows)
+        squares = norm(shifts * units / worth) ** 2, norm(shifts) ** 2, *by_row, 0.0, 0.0
+        return self.estimate(Sums._make((objective, bound, x @ shifts / worth, effect, *squares)))
+
     def estimate(self, sums: Sums) -> Estimate:
         p, d, worth = sums.objective, sums.dual_objective, self.units.objective
         squares = sums.user_rows + sums.user_cones, sums.user_bounds, sums.user_dual

@@ -7,7 +7,6 @@ import numpy as np
 from cdcs_py.base.arrays import Array, norm
 from cdcs_py.prepare.decomposed import Iterate
 from cdcs_py.prepare.prepared import Prepared
-from cdcs_py.runtime.threads import Workers
 from cdcs_py.stopping.estimates import OBJECTIVE_SLACK, SCALED_SLACK
 from cdcs_py.stopping.residuals import Measured, Residuals
 
@@ -15,9 +14,8 @@ from cdcs_py.stopping.residuals import Measured, Residuals
 class OptimalityCheck:
     """Measures points of `prepared.user`: the three errors, and what those do not see."""
 
-    def __init__(self, prepared: Prepared, workers: Workers) -> None:
-        self._prepared = prepared
-        self.residuals = Residuals(prepared.user, workers)
+    def __init__(self, prepared: Prepared, residuals: Residuals) -> None:
+        self._prepared, self.residuals = prepared, residuals
 
     def measure(self, iterate: Iterate, tol: float) -> Measured:
         """The guard is exact where it exceeds `tol`, and otherwise an upper bound."""

@@ -29,6 +29,7 @@ class Measured(NamedTuple):
     rounding: Errors  # what another order of summation could add to each
     outside: float  # the distance of x from the cones
     guard: float = 0.0  # see `OptimalityCheck`
+    proof: str = ""  # the test that a Z without cliques has passed
 
     @property
     def merit(self) -> float:
@@ -56,7 +57,7 @@ class Residuals:
     """Measures points of any problem over `data`'s cones, with exact eigenvalues."""
 
     def __init__(self, data: Decomposed, workers: Workers) -> None:
-        self.data = data
+        self.data, self._inexact = data, data.inexact_norms
         self._projector = Projector(data.cones, workers)
 
     def measure(self, iterate: Iterate) -> Measured:
@@ -67,7 +68,7 @@ class Residuals:
         p, d = float(data.c @ x), data.bound(y)
         rows, slack = math.hypot(norm(values - b), outside), data.dual_residual(y, data.summed(z))
         errors = Errors.of(rows, norm(b), norm(slack), norm(data.c), p, d)
-        row_terms, slack_terms = norm(abs(data.A) @ abs(x)), norm(y * data.inexact_norms)
+        row_terms, slack_terms = norm(abs(data.A) @ abs(x)), norm(y * self._inexact)
         gap = float(abs(data.c) @ abs(x) + abs(y) @ abs(b)) / (1 + abs(p) + abs(d))
         terms = Errors.of(row_terms, norm(b), slack_terms, norm(data.c), p, d)._replace(gap=gap)
         rounding = Errors(*(np.finfo(float).eps / 2 * size for size in terms))

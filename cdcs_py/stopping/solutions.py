@@ -8,11 +8,13 @@ from cdcs_py.prepare.transfer import iterate_of
 from cdcs_py.problem import Problem
 from cdcs_py.result import INFEASIBLE, Status
 from cdcs_py.runtime.threads import Workers, available_threads
+from cdcs_py.solution.factored import FactoredSolution
 from cdcs_py.solution.solution import Solution
 from cdcs_py.stopping.certificates import CertificateCheck
+from cdcs_py.stopping.factored import examine_factored
 from cdcs_py.stopping.monitor import Monitor
 from cdcs_py.stopping.optimality import OptimalityCheck
-from cdcs_py.stopping.residuals import Measured, Ray
+from cdcs_py.stopping.residuals import Measured, Ray, Residuals
 from cdcs_py.stopping.run import Goal, Run
 
 
@@ -20,14 +22,16 @@ def examine(
     problem: Problem, solution: Solution, status: Status, tol: float = np.inf
 ) -> Measured | Ray:
     """Check a solution as a ray if `status` is infeasible, and otherwise as a point for `tol`."""
-    solution = solution.on_cliques()
     solution.require_fit(problem, "The solution")
     with Workers(available_threads()) as workers, np.errstate(all="ignore"):
+        if isinstance(solution, FactoredSolution) and status not in INFEASIBLE:
+            return examine_factored(problem, solution, workers, tol)
+        solution = solution.on_cliques()
         prepared = Prepared.of(problem, Layout(problem.blocks, solution.tree), True)
         iterate = iterate_of(solution, prepared.layout, problem.sign)
         if status in INFEASIBLE:
             return CertificateCheck(prepared, workers).confirm(iterate, status)
-        return OptimalityCheck(prepared, workers).measure(iterate, tol)
+        return OptimalityCheck(prepared, Residuals(prepared.user, workers)).measure(iterate, tol)
 
 
 class SolutionMonitor(Monitor[Solution]):

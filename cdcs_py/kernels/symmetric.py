@@ -1,0 +1,69 @@
+"""Real symmetric matrices that are sparse plus low rank, and their products on several threads."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from cdcs_py.base.arrays import Array
+from cdcs_py.kernels.tall import Rows, multiply, multiply_vector
+from cdcs_py.runtime.simd import WIDTH
+from cdcs_py.runtime.threads import Workers
+
+# In seconds, for an entry of a sparse matrix and a vector, and for one and a chunk of columns.
+ENTRY_SECONDS, CHUNK_SECONDS = 1e-9, 2e-9
+
+
+def rows_of(matrix: sparse.csr_array) -> Rows:
+    return Rows(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32), matrix.data)
+
+
+def times_vector(matrix: Rows, x: Array, workers: Workers) -> Array:
+    out = np.empty(len(matrix.starts) - 1)
+    workers.split(multiply_vector, len(out), ENTRY_SECONDS * len(matrix.values), matrix, x, out)
+    return out
+
+
+def product_seconds(entries: int, columns: int) -> float:
+    return CHUNK_SECONDS * entries * columns / WIDTH
+
+
+def times_tall(matrix: Rows, V: Array, out: Array, workers: Workers, add: bool = False) -> None:
+    seconds = product_seconds(len(matrix.values), V.shape[1])
+    workers.split(multiply, len(V), seconds, matrix, V, out, add)
+
+
+class BothTriangles:
+    """The compressed rows of the matrices that have entries at distinct pairs `(i[p], j[p])`.
+
+    `pair` is that of each stored entry.
+    """
+
+    def __init__(self, order: int, i: Array, j: Array) -> None:
+        pair, off = np.arange(len(i), dtype=np.int32), i != j
+        places = np.append(i, j[off]), np.append(j, i[off])
+        matrix = sparse.csr_array((np.append(pair, pair[off]), places), shape=(order, order))
+        self.starts, self.columns, self.pair = rows_of(matrix)
+
+    def rows(self, values: Array) -> Rows:
+        """Given the entry of each pair."""
+        return Rows(self.starts, self.columns, values.take(self.pair, mode="clip"))
+
+
+class Symmetric(NamedTuple):
+    """`rows + vectors @ diag(weights) @ vectors.T`, where `vectors` is dense, sparse or None."""
+
+    rows: Rows
+    vectors: Any = None
+    weights: Any = None
+
+    def times_vector(self, x: Array, workers: Workers) -> Array:
+        out = times_vector(self.rows, x, workers)
+        if self.vectors is not None:
+            out += self.vectors @ (self.weights * (x @ self.vectors))
+        return out
+
+    def times_tall(self, V: Array, out: Array, workers: Workers) -> None:
+        times_tall(self.rows, V, out, workers)
+        if self.vectors is not None:
+            out += self.vectors @ (self.weights[:, None] * (self.vectors.T @ V))

@@ -1,0 +1,126 @@
+"""Products of a sparse matrix with tall ones, whose rows are whole chunks (`runtime/chunks.py`).
+
+Each kernel takes a range first, so that threads can share it.
+"""
+
+from typing import Any, NamedTuple
+
+from cdcs_py.base.arrays import Array
+from cdcs_py.runtime.chunks import load, nothing, prefetch, store, total
+from cdcs_py.runtime.compiler import fast_kernel, inner
+from cdcs_py.runtime.simd import WIDTH, address, shift
+
+# The rows of a matrix with more numbers than this are out of the cache, so they are asked for this
+# many entries before they are needed.
+CACHED, AHEAD = 2**20, 12
+LINE = 64  # bytes
+
+
+class Rows(NamedTuple):
+    """A sparse matrix, compressed by rows."""
+
+    starts: Array  # int64
+    columns: Array  # int32
+    values: Array
+
+
+@inner
+def add_row_product(matrix: Rows, i: int, V: Array, out: Any) -> None:
+    """Add row i of `matrix @ V` to the numbers at the pointer `out`."""
+    starts, columns, values = (
+        address(matrix.starts),
+        address(matrix.columns),
+        address(matrix.values),
+    )
+    v, width, low, high = address(V), V.shape[1], starts[i], starts[i + 1]
+    if V.size > CACHED:
+        for k in range(low + AHEAD, min(high + AHEAD, len(matrix.columns))):
+            for c in range(0, width, LINE // V.itemsize):
+                prefetch(v, columns[k] * width + c)
+    c = 0
+    while c + WIDTH < width:
+        first, second = load(out, c), load(out, c + WIDTH)
+        for k in range(low, high):
+            at = columns[k] * width + c
+            first += load(v, at) * values[k]
+            second += load(v, at + WIDTH) * values[k]
+        store(out, c, first)
+        store(out, c + WIDTH, second)
+        c += 2 * WIDTH
+    if c < width:
+        first = load(out, c)
+        for k in range(low, high):
+            first += load(v, columns[k] * width + c) * values[k]
+        store(out, c, first)
+
+
+@inner
+def dot(a: Any, b: Any, count: int) -> Any:
+    """Of `count` numbers at each of two pointers."""
+    sums = nothing(a)
+    for c in range(0, count, WIDTH):
+        sums += load(a, c) * load(b, c)
+    return total(sums)
+
+
+@fast_kernel
+def multiply(start: int, stop: int, matrix: Rows, V: Array, out: Array, add: bool) -> None:
+    """Rows of `matrix @ V`, written or added to `out`."""
+    width = V.shape[1]
+    for i in range(start, stop):
+        row = shift(address(out), i * width)
+        if not add:
+            for c in range(0, width, WIDTH):
+                store(row, c, nothing(row))
+        add_row_product(matrix, i, V, row)
+
+
+@fast_kernel
+def multiply_vector(start: int, stop: int, matrix: Rows, x: Array, out: Array) -> None:
+    starts, columns, values = (
+        address(matrix.starts),
+        address(matrix.columns),
+        address(matrix.values),
+    )
+    source = address(x)
+    for i in range(start, stop):
+        # Two sums halve the chain of additions, and keep the compiler from gathering vectors.
+        k, high, even, odd = starts[i], starts[i + 1], 0.0, 0.0
+        while k + 1 < high:
+            even += values[k] * source[columns[k]]
+            odd += values[k + 1] * source[columns[k + 1]]
+            k += 2
+        if k < high:
+            even += values[k] * source[columns[k]]
+        out[i] = even + odd
+
+
+@fast_kernel
+def sample(start: int, stop: int, i: Array, j: Array, U: Array, V: Array, out: Array) -> None:
+    """The entries `(i[k], j[k])` of `(U V' + V U') / 2`."""
+    u, v, width = address(U), address(V), U.shape[1]
+    for k in range(start, stop):
+        a, b, sums = i[k] * width, j[k] * width, nothing(u)
+        for c in range(0, width, WIDTH):
+            sums += load(u, a + c) * load(v, b + c) + load(v, a + c) * load(u, b + c)
+        out[k] = 0.5 * total(sums)
+
+
+@fast_kernel
+def multiply_and_sample(
+    start: int, stop: int, matrix: Rows, weights: Array, U: Array, V: Array, out: Array
+) -> None:
+    """Rows of `matrix @ V + (weights * (U V' + V U')) @ U`, with `weights` on the same entries."""
+    starts, columns, values = address(matrix[0]), address(matrix[1]), address(matrix[2])
+    u, v, w, width = address(U), address(V), address(weights), U.shape[1]
+    for i in range(start, stop):
+        row, own = shift(address(out), i * width), i * width
+        for c in range(0, width, WIDTH):
+            store(row, c, nothing(row))
+        for k in range(starts[i], starts[i + 1]):
+            at, sums = columns[k] * width, nothing(u)
+            for c in range(0, width, WIDTH):
+                sums += load(u, own + c) * load(v, at + c) + load(v, own + c) * load(u, at + c)
+            entry = w[k] * total(sums)
+            for c in range(0, width, WIDTH):
+                store(row, c, load(row, c) + (load(v, at + c) * values[k] + load(u, at + c) * entry))

@@ -1,0 +1,76 @@
+"""The low-rank method as an engine: what it takes, what it costs, and where it starts."""
+
+
+import numpy as np
+
+from cdcs_py.base.arrays import Array
+from cdcs_py.engine.costs import Prediction
+from cdcs_py.engine.interface import Engine, Start
+from cdcs_py.lowrank.form import Form
+from cdcs_py.lowrank.loop import Loop
+from cdcs_py.lowrank.monitor import FactorMonitor
+from cdcs_py.lowrank.rank import largest_rank
+from cdcs_py.lowrank.survey import Survey
+from cdcs_py.lowrank.sweeps import Sweeps
+from cdcs_py.prepare.patterns import Patterns
+from cdcs_py.prepare.prepared import Prepared
+from cdcs_py.problem import Problem
+from cdcs_py.result import Status
+from cdcs_py.settings import Settings
+from cdcs_py.solution.factored import truncated
+from cdcs_py.solution.solution import Solution
+from cdcs_py.stopping.run import Goal, Run
+
+FIRST_RANK = 16
+# A warm start keeps the directions whose squares exceed this share of the largest.
+KEPT = 1e-10
+
+
+class LowRankEngine(Engine):
+    """It builds no clique tree, unless a factorization of Z is cheap."""
+
+    name, title, asked_for_by = "low-rank", "the low-rank method", "method 'low-rank'"
+    methods, default_tol, max_iter = ("low-rank",), 1e-6, 10_000
+    takes = "semidefinite, nonnegative and free blocks"
+
+    def __init__(self, problem: Problem, patterns: Patterns, settings: Settings) -> None:
+        self._patterns, self._settings = patterns, settings
+        self.update(problem)
+
+    def update(self, problem: Problem) -> None:
+        self.problem, self.survey = problem, Survey(problem, self._patterns)
+        self._form: Form | None = None
+
+    @staticmethod
+    def applies(problem: Problem) -> bool:
+        return not problem.blocks.is_vector_cone.any()
+
+    def predict(self, tol: float) -> Prediction:
+        return self.survey.predict(tol, self._settings.rank)
+
+    def prepare(self, run: Run, goal: Goal) -> FactorMonitor:
+        if self._form is None:
+            layout, scale = self.survey.layout, self._settings.scale
+            prepared = Prepared.of(self.problem, layout, scale, force=False)
+            self._form = Form(prepared, run.workers.count)
+        return FactorMonitor(self._form, run, goal)
+
+    def run(self, monitor: FactorMonitor, start: Start | None) -> None:
+        if monitor.form.prepared.presolve.conflict is not None:
+            monitor.stop(Status.INACCURATE)
+            return
+        with monitor.run.timed("setup"):
+            U, y = (None, None) if start is None else _start_of(start.solution, monitor.form)
+            loop = Loop(monitor, y)
+        loop.run(monitor.run.settings.rank or (FIRST_RANK if Sweeps.applies(monitor.form) else 8), U)
+
+
+def _start_of(solution: Solution, form: Form) -> tuple[Array, Array]:
+    """The factor and the general rows' multipliers, in the engine's terms."""
+    prepared, real = form.prepared, form.real
+    sizes = np.repeat(prepared.units.x[prepared.layout.places], real.widths) * form.scale**2
+    rows = real.real_rows(*solution.factor()) / np.sqrt(sizes)[:, None]
+    U = np.zeros((form.order, max(rows.shape[1], 1)))
+    U[form.place, : rows.shape[1]] = rows
+    y = prepared.scaled_multipliers(prepared.problem.sign * solution.y)
+    return truncated(U, KEPT)[:, : largest_rank(form)], y[form.general]

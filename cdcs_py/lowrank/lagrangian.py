@@ -1,0 +1,140 @@
+"""The augmented Lagrangian of the general rows on the manifold: values, gradients and Hessians.
+
+With `v = A(U U') - y / penalty`, it is `<C, U U'> + penalty / 2 * |v - clip(v)|^2`. Its gradient is
+`2 Z U`, for the Z of the next multipliers `penalty * (clip(v) - v)`. Derivatives here are halved.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from cdcs_py.base.arrays import Array, norm
+from cdcs_py.kernels.symmetric import (
+    ENTRY_SECONDS,
+    Symmetric,
+    product_seconds,
+    times_tall,
+    times_vector,
+)
+from cdcs_py.kernels.tall import Rows, multiply_and_sample, sample
+from cdcs_py.lowrank.form import Form
+from cdcs_py.runtime.chunks import tall_zeros
+from cdcs_py.runtime.threads import Workers
+
+# The passes over the factor that go with each product, in entries for each row; and Python's time.
+PASSES, CALL_SECONDS = 10, 5e-5
+
+
+class Evaluation(NamedTuple):
+    """The Lagrangian at a factor on the manifold."""
+
+    U: Array
+    value: float
+    objective: float
+    rows: Array  # the values of the general rows
+    y: Array  # their next multipliers
+    exact_y: Array
+    entries: Array  # of the sparse part of Z, by pair
+    Z: Symmetric
+    gradient: Array  # Z U, which is tangent
+
+    @property
+    def stationarity(self) -> float:
+        return norm(self.gradient) / (norm(self.U) or 1.0)
+
+
+class Lagrangian:
+    """`seconds` counts the work of the whole run, at fixed rates, so that decisions repeat."""
+
+    def __init__(self, form: Form, workers: Workers, y: Array, penalty: float) -> None:
+        self.form, self.workers, self.y, self.penalty = form, workers, y, penalty
+        self.seconds = 0.0
+        self._squared: tuple[Array, Rows] | None = None
+
+    def product_seconds(self, columns: int) -> float:
+        """Of one evaluation, or one product with the Hessian."""
+        form = self.form
+        used = 0 if form.used is None else len(form.used.i)
+        dyads = 0 if form.dyads is None else form.dyads.vectors.size
+        entries = len(form.triangles.pair) + PASSES * form.order + 3 * used + dyads
+        return CALL_SECONDS + product_seconds(entries, columns) + 4 * ENTRY_SECONDS * used
+
+    def evaluate(self, U: Array) -> Evaluation:
+        form, dyads = self.form, self.form.dyads
+        self.seconds += 2 * self.product_seconds(U.shape[1])
+        rows = self._rows(U, U)
+        shifted = rows - self.y / self.penalty
+        y = self.penalty * (np.clip(shifted, form.lower, form.upper) - shifted)
+        entries = (form.c - form.A.T @ y if len(y) else form.c) * form.halves
+        slack = Symmetric(form.triangles.rows(entries))
+        if dyads is not None:
+            slack = Symmetric(slack.rows, dyads.vectors, dyads.weights * np.append(1, -y)[dyads.row])
+        gradient = tall_zeros(*U.shape)
+        slack.times_tall(U, gradient, self.workers)
+        objective = float(np.vdot(U, gradient) + y @ rows)
+        value = objective + float(y @ y) / (2 * self.penalty)
+        held = form.manifold.multipliers(form.manifold.project(U, gradient, self.workers))
+        entries[form.held_pairs] -= held
+        Z = slack._replace(rows=form.triangles.rows(entries)) if len(held) else slack
+        exact_y = form.exact_multipliers(held)
+        return Evaluation(U, value, objective, rows, y, exact_y, entries, Z, gradient)
+
+    def hessian(self, at: Evaluation) -> Callable[[Array, Array], None]:
+        """A function that writes the product with a tangent V into its second argument."""
+        form, U, workers, used, dyads = self.form, at.U, self.workers, self.form.used, self.form.dyads
+        curvatures, seconds = self._curvatures(at), self.product_seconds(U.shape[1])
+        fused = used is not None and used.entrywise and dyads is None
+        weights = self._squared_rows(curvatures) if fused else None
+
+        def times(V: Array, out: Array) -> None:
+            self.seconds += seconds
+            if weights is not None:
+                arguments = at.Z.rows, weights.values, U, V, out
+                workers.split(multiply_and_sample, len(U), seconds, *arguments)
+            else:
+                at.Z.times_tall(V, out, workers)
+            if weights is None and used is not None:
+                change = 2 * curvatures * self._rows(U, V)
+                values = times_vector(used.adjoint, change, workers)
+                times_tall(Rows(*used.pattern, values), U, out, workers, add=True)
+                if dyads is not None:
+                    each = dyads.weights * np.append(0, change)[dyads.row]
+                    out += dyads.vectors @ (each[:, None] * (dyads.vectors.T @ U))
+            form.manifold.project(U, out, workers)
+
+        return times
+
+    def penalty_diagonal(self, at: Evaluation) -> Array | float:
+        """About the diagonal of the penalty's part of the Hessian, for the rows' sparse parts."""
+        if self.form.used is None:
+            return 0.0
+        out = tall_zeros(*at.U.shape)
+        times_tall(self._squared_rows(self._curvatures(at)), at.U**2, out, self.workers)
+        return out
+
+    def _curvatures(self, at: Evaluation) -> Array:
+        """A ranged row that is within its bounds has none."""
+        return self.penalty * ((at.y != 0) | (self.form.lower == self.form.upper))
+
+    def _squared_rows(self, curvatures: Array) -> Rows:
+        """The sum of the rows' squared entries, weighted, on the pattern of Z."""
+        form = self.form
+        if self._squared is None or not np.array_equal(self._squared[0], curvatures):
+            entries = (form.A.power(2).T @ curvatures) * form.halves
+            self._squared = curvatures, form.triangles.rows(entries)
+        return self._squared[1]
+
+    def _rows(self, U: Array, V: Array) -> Array:
+        """The general rows at `(U V' + V U') / 2`."""
+        used, dyads = self.form.used, self.form.dyads
+        if used is None:
+            return np.zeros(0)
+        entries = np.empty(len(used.i))
+        seconds = product_seconds(2 * len(entries), U.shape[1])
+        self.workers.split(sample, len(entries), seconds, used.i, used.j, U, V, entries)
+        rows = times_vector(used.A, entries, self.workers)
+        if dyads is not None:
+            terms = dyads.weights * np.vecdot(dyads.vectors.T @ U, dyads.vectors.T @ V)
+            rows += np.bincount(dyads.row, terms, len(rows) + 1)[1:]
+        return rows

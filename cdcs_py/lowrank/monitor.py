@@ -1,0 +1,165 @@
+"""From a factor and its multipliers to a checked solution.
+
+The Z of the multipliers has slightly negative eigenvalues, so it is shifted. On the vertices of the
+exact rows the shift goes into y, and counts as gap. A block with other vertices gets a multiple of
+the identity instead, which counts as dual error.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cdcs_py.base.arrays import Array, inverse
+from cdcs_py.lowrank.form import Form
+from cdcs_py.prepare.decomposed import Iterate
+from cdcs_py.result import Status
+from cdcs_py.solution.factored import FactoredSolution, principal_axes
+from cdcs_py.solution.solution import Solution
+from cdcs_py.stopping.definite import ROUNDING
+from cdcs_py.stopping.estimates import Estimate, Estimator
+from cdcs_py.stopping.factored import SHIFT_GROWTH, FactoredCheck
+from cdcs_py.stopping.monitor import Monitor
+from cdcs_py.stopping.residuals import Measured, Ray
+from cdcs_py.stopping.run import Goal, Run
+
+# The shift is at least this multiple of the estimated eigenvalue, since a proof needs room.
+MARGIN = 1.6
+# Of the shift that the tolerance allows, at least the first share is used, and at most the second.
+LEAST_USED, MOST_USED = 0.25, 0.97
+# Directions of the factor are dropped if no row of it loses more than this share of `tol`.
+DROPPED = 1e-2
+# A proof that would take this many times the work so far is put off: iterating makes it shorter.
+PROOF_SHARE = 3.0
+# The proof for a point that is not optimal may take about this long; its shift grows until it does.
+LAST_PROOF_SECONDS = 2.0
+
+
+class Point(NamedTuple):
+    """An iterate of the scaled problem, before the shift."""
+
+    U: Array
+    objective: float
+    values: Array  # of all the rows
+    y: Array
+    trace: Array  # by real row, its square
+    shift: float  # the estimate of the least
+    seconds: float  # the work that it has taken
+
+
+class FactorMonitor(Monitor[Point]):
+    """`metric` is the diagonal matrix that a shift of 1 adds to the engine's Z."""
+
+    def __init__(self, form: Form, run: Run, goal: Goal) -> None:
+        prepared, real, blocks = form.prepared, form.real, form.prepared.layout.blocks
+        super().__init__(prepared.problem, run, goal)
+        self.form, self._estimator = form, Estimator(prepared.scaled, prepared.units)
+        self._primal_ratio = 1.0
+        self._checker: FactoredCheck | None = None
+        self._found: FactoredSolution | None = None
+
+        # By vertex, what a unit of the engine's X and of its Z are worth to the user.
+        first, self._units = real.first[:-1], prepared.units.x[prepared.layout.places]
+        self._sizes = form.scale[first] ** 2 * self._units
+        worth, held = prepared.units.objective / self._sizes, form.place[first] < form.manifold.held
+        loose = np.where(held, 0.0, worth)
+        by_block = blocks.by_vertex(np.maximum.reduceat(loose, blocks.starts[:-1]))
+        self._identity = np.where(blocks.by_vertex(blocks.is_matrix), by_block, loose)
+        self._total = held * worth + self._identity
+        self.metric = np.repeat(self._total / worth, real.widths)[inverse(form.place)]
+
+    def estimate(self, point: Point, shift: float) -> Estimate:
+        """The errors that the point has if this shift is enough."""
+        residual = shift * self._identity
+        x = point.trace * self._sizes
+        y = self._shifted(point.y, shift)
+        return self._estimator.of_shifted(point.objective, y, point.values, x, residual, self._units)
+
+    def _shifted(self, y: Array, shift: float) -> Array:
+        y = y.copy()
+        y[self.form.exact] -= shift * self.form.identity
+        return y
+
+    def _shift(self, point: Point, tol: float) -> float:
+        """A shift with room for a proof, and within the tolerance if that is possible."""
+        low, high = ROUNDING, 1 / ROUNDING
+        while high > 1.01 * low:
+            middle = math.sqrt(low * high)
+            low, high = (middle, high) if self.estimate(point, middle).merit <= tol else (low, middle)
+        least = MARGIN * point.shift
+        if least > low:
+            return least
+        return min(max(2 * least, LEAST_USED * low), MOST_USED * low)
+
+    def _check(self, estimate: Estimate, iterate: Point) -> Measured:
+        """One attempt, at the tolerance."""
+        with self.run.timed("check"):
+            measured = self._certify(iterate, True)
+            if self._found is not None:
+                self._settle(self._ending(Status.OPTIMAL, iterate, measured))
+            else:
+                self.failed_checks += 1
+        return measured
+
+    def _measure(self, iterate: Point | None) -> Measured:
+        return self._certify(iterate or self._origin(), False)
+
+    def _origin(self) -> Point:
+        rows, U = len(self.form.prepared.scaled.lower), np.zeros((self.form.order, 1))
+        return Point(U, 0.0, np.zeros(rows), np.zeros(rows), np.zeros(len(self._sizes)), 1.0, 0.0)
+
+    def _solution(self, iterate: Point | None, found: Measured | Ray) -> Solution:
+        assert self._found is not None
+        return self._found
+
+    def _certify(self, point: Point, once: bool) -> Measured:
+        """Raise the shift until Z is proved; or `once`, try a point that would be optimal."""
+        form, prepared, tol = self.form, self.form.prepared, self.goal.tol
+        layout, data, sign = prepared.layout, prepared.user, self.problem.sign
+        check = self._checker = self._checker or FactoredCheck(prepared, form.real, self.run.workers)
+        U, numbers = self._factor(point.U)
+        primal = FactoredSolution(layout.blocks, layout.pattern, U, numbers, point.y, np.zeros(0))
+        x, null = layout.vector(primal.primal(*primal.pattern())), form.real.real_rows(U, numbers)
+        shift, self._found = self._shift(point, tol if once else self.goal.loosest), None
+        seconds = min(PROOF_SHARE * point.seconds, self.run.time_limit - self.run.seconds)
+        seconds = seconds * 2**self.failed_checks if once else LAST_PROOF_SECONDS
+        while True:
+            y = prepared.multipliers(self._shifted(point.y, shift))
+            z = data.c - data.transpose @ data.admissible(y)
+            z[layout.places] += shift * self._identity * self._in_matrix
+            measured = check.unproved(Iterate(x, y, z), tol)
+            if once and not measured.meets(tol):
+                return measured
+            if test := check.prove(z, shift * self._total, null, seconds):
+                _, y, z = measured.iterate
+                self._found = FactoredSolution(
+                    layout.blocks, layout.pattern, U, numbers, sign * y + 0.0, layout.values(z)
+                )
+                return measured._replace(proof=test)
+            if once:
+                return measured
+            shift *= SHIFT_GROWTH
+
+    @property
+    def _in_matrix(self) -> Array:
+        return self.problem.blocks.by_vertex(self.problem.blocks.is_matrix)
+
+    def _factor(self, V: Array) -> tuple[Array, Array]:
+        """In the user's terms, on its principal axes, and without those that have vanished."""
+        form = self.form
+        if V.dtype != float:
+            V = V.astype(float)
+            form.manifold.retract(V)
+        V = V.take(form.place, axis=0)
+        U, numbers = form.real.factor(V)
+        del V
+        before = np.vecdot(U, U).real
+        squares, axes = principal_axes(U)
+        # Restoring the diagonal keeps spheres exact, but not blocks.
+        share = ROUNDING if form.manifold.blocks else max(DROPPED * self.goal.tol, ROUNDING)
+        lost = np.cumsum(squares[::-1])[::-1]
+        U = U @ axes[:, : max(1, np.count_nonzero(lost > share * before.mean()))]
+        after = np.vecdot(U, U).real
+        restored = np.divide(before, after, where=after > (1 - share) * before, out=np.ones(len(U)))
+        U *= np.sqrt(restored * self._sizes)[:, None]
+        return U, numbers * self._sizes

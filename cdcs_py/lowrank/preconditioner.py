@@ -1,0 +1,70 @@
+"""Approximate inverses of the Hessian: its diagonal, or on a mesh the factor of a shifted Z."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from cdcs_py.base.arrays import Array
+from cdcs_py.base.limits import available_memory
+from cdcs_py.chordal.adjacency import Adjacency
+from cdcs_py.chordal.build import clique_tree
+from cdcs_py.chordal.cholesky import Cholesky
+from cdcs_py.chordal.width import is_expander
+from cdcs_py.lowrank.lagrangian import Evaluation, Lagrangian
+from cdcs_py.runtime.simd import WIDTH
+
+# A factor is used if solving with it costs at most this many products with the Hessian.
+DEAREST_SOLVE = 8.0
+# No row of Z counts as smaller than this share of the mean.
+FLOOR = 1e-6
+# Z is shifted by this multiple of its most negative eigenvalue, and at least by this share.
+SHIFT, LEAST_SHIFT = 2.0, 1e-4
+
+Inverse = Callable[[Array, Array], object]  # writes its product with the first into the second
+
+
+def row_sizes(at: Evaluation) -> Array:
+    """A positive diagonal matrix of the size of Z's sparse part. Dyads are a few outliers."""
+    sizes = np.add.reduceat(abs(at.Z.rows.values), at.Z.rows.starts[:-1]) / 2
+    return np.maximum(sizes, FLOOR * (sizes.mean() or 1.0))
+
+
+class Preconditioner:
+    """For one run. The pattern is ordered only when `cholesky` is first asked for."""
+
+    def __init__(self, lagrangian: Lagrangian) -> None:
+        self._lagrangian = lagrangian
+
+    @cached_property
+    def cholesky(self) -> Cholesky | None:
+        lagrangian, form = self._lagrangian, self._lagrangian.form
+        if len(form.general) or form.dyads is not None:
+            return None
+        if is_expander(Adjacency.of(form.order, form.i, form.j)):
+            return None
+        found = Cholesky(clique_tree(form.order, form.i, form.j), form.i, form.j)
+        cheap = found.solve_seconds < DEAREST_SOLVE * lagrangian.product_seconds(WIDTH)
+        return found if cheap and found.bytes < available_memory() / 2 else None
+
+    def at(self, at: Evaluation, negative: float) -> Inverse:
+        """`negative` estimates the size of Z's most negative eigenvalue, on a unit diagonal."""
+        lagrangian, sizes = self._lagrangian, row_sizes(at)
+        if (cholesky := self.cholesky) is None:
+            inverse = 1 / (sizes[:, None] + lagrangian.penalty_diagonal(at))
+            return lambda V, out: np.multiply(V, inverse, out=out)
+
+        shift = max(SHIFT * negative, LEAST_SHIFT)
+        while True:
+            entries = at.entries.copy()
+            entries[lagrangian.form.diagonal] += shift * sizes
+            lagrangian.seconds += cholesky.seconds
+            if cholesky.factor(entries):
+                break
+            shift *= 4
+
+        def solve(V: Array, out: Array) -> None:
+            lagrangian.seconds += cholesky.solve_seconds * V.shape[1] / WIDTH
+            cholesky.solve(V, out, lagrangian.workers)
+
+        return solve

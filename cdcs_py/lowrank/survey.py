@@ -1,0 +1,83 @@
+"""What the low-rank method can expect of a problem, learnt in linear time and with no ordering."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from cdcs_py.engine.costs import Prediction
+from cdcs_py.kernels.symmetric import product_seconds
+from cdcs_py.lowrank.fixed import LARGEST_BLOCK, fixed_rows
+from cdcs_py.lowrank.lagrangian import PASSES
+from cdcs_py.prepare.coordinates import SparseLayout
+from cdcs_py.prepare.patterns import Patterns
+from cdcs_py.problem import OBJECTIVE, Problem
+
+# `auto` leaves smaller blocks to the interior-point method, which is quick and more accurate there.
+SMALLEST_ORDER = 200
+# So many general rows beside a fixed diagonal hardly slow the method down.
+FEW_ROWS = 8
+# With more, it is trusted only from this order on, and only if each row is about a single entry.
+SMALLEST_GENERAL_ORDER, ENTRIES_PER_ROW = 1000, 1.1
+# Products with the factor that a solve at 1e-6 takes, and the power of 1 / tol that they grow with.
+EXPANDER_PRODUCTS, EXPANDER_POWER = 250, 0.1
+MESH_PRODUCTS, MESH_POWER = 1000, 0.3
+GENERAL_FACTOR = 4.0  # for the products, with general rows
+START_SECONDS, SETUP_SECONDS = 0.01, 5e-7  # in all, and for each entry and row
+ENTRY_BYTES, FACTOR_COPIES = 250, 6
+
+
+class Survey:
+    """Each question is answered when it is first asked."""
+
+    def __init__(self, problem: Problem, patterns: Patterns) -> None:
+        self._problem, self._patterns, blocks = problem, patterns, problem.blocks
+        self._order = int(blocks.orders[blocks.is_matrix].max(initial=0))
+
+    @cached_property
+    def layout(self) -> SparseLayout:
+        return SparseLayout.of(self._problem)
+
+    @cached_property
+    def _is_held(self) -> bool:
+        """Whether the exact rows hold every vertex of the matrices, with few other rows."""
+        problem, blocks = self._problem, self._problem.blocks
+        ranged = np.count_nonzero(problem.lower != problem.upper)
+        if ranged > FEW_ROWS or problem.rows > LARGEST_BLOCK * blocks.vertices:
+            return False
+        row, _, i, j, _ = problem.entries
+        body = slice(np.searchsorted(row, OBJECTIVE + 1), None)
+        if np.count_nonzero(i[body] == j[body]) < blocks.orders[blocks.is_matrix].sum():
+            return False
+        fixed = fixed_rows(self.layout.decompose(problem), self.layout)
+        held = (fixed.diagonal > 0) | ~blocks.by_vertex(blocks.is_matrix)
+        return bool(held.all()) and np.count_nonzero(~fixed.rows) <= FEW_ROWS
+
+    @cached_property
+    def is_promising(self) -> bool:
+        """Whether the problem is of a kind on which the method converges reliably."""
+        problem = self._problem
+        if self._order < SMALLEST_ORDER:
+            return False
+        if self._is_held:
+            return True
+        entries = np.count_nonzero(problem.entries.row != OBJECTIVE)
+        entrywise = entries <= ENTRIES_PER_ROW * problem.rows + problem.blocks.vertices
+        return self._order >= SMALLEST_GENERAL_ORDER and entrywise and self._patterns.is_expander
+
+    def predict(self, tol: float, rank: int | None) -> Prediction:
+        """The rank and the number of products are those of MAX-CUT on a graph of this kind."""
+        problem, blocks = self._problem, self._problem.blocks
+        rows = blocks.vertices * (1 + blocks.is_hermitian.any())
+        if self._patterns.is_expander:
+            columns = min(0.3 * math.sqrt(self._order) + 8, 1.2 / math.sqrt(tol) + 8)
+            products = EXPANDER_PRODUCTS * (1e-6 / tol) ** EXPANDER_POWER
+        else:
+            columns, products = 20.0, MESH_PRODUCTS * (1e-6 / tol) ** MESH_POWER
+        if not self._is_held:
+            products *= GENERAL_FACTOR
+        columns = max(columns, min(rank or 0, rows))
+        size = len(problem.entries.value) + problem.rows
+        each = product_seconds(2 * self._patterns.entries + PASSES * rows, int(columns)) / 2
+        seconds = START_SECONDS + SETUP_SECONDS * size + products * each
+        return Prediction(seconds, ENTRY_BYTES * size + 8.0 * FACTOR_COPIES * rows * columns)

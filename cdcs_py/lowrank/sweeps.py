@@ -1,0 +1,79 @@
+"""Over-relaxed sweeps over the spheres, in single precision.
+
+One sweep without over-relaxation is the mixing method of Wang, Chang and Kolter (2017).
+"""
+
+from itertools import pairwise
+
+import numpy as np
+from scipy import sparse
+
+from cdcs_py.base.arrays import Array, owners
+from cdcs_py.kernels.manifold import sweep
+from cdcs_py.kernels.symmetric import product_seconds, rows_of
+from cdcs_py.lowrank.form import Form
+from cdcs_py.runtime.chunks import tall, tall_zeros
+from cdcs_py.runtime.threads import Workers
+
+# After k sweeps the slowest error that is left has a frequency of about this over k, and the
+# relaxation is the best one for that frequency. The first sweeps count as if there had been some.
+FREQUENCY, HEAD_START = 4.0, 16
+SMOOTHING = (1.0, 1.2, 1.0)
+SPHERE_ENTRIES = 12  # moving a sphere costs as much as this many entries
+
+
+class Sweeps:
+    """`count` is how many have been made."""
+
+    def __init__(self, form: Form, workers: Workers) -> None:
+        self._form, self._workers, self.count = form, workers, 0
+        spheres, rows = form.manifold.spheres, form.triangles.rows(-form.c * form.halves)
+        pull = sparse.csr_array((rows.values, rows.columns.copy(), rows.starts.copy()))
+        # A multiple of the identity is constant on a sphere. Without it, the objective is concave
+        # there, and its linearization bounds it.
+        least = np.minimum.reduceat(-form.c[form.diagonal], spheres[:-1])
+        pull.setdiag(-form.c[form.diagonal] - np.repeat(least, np.diff(spheres)))
+        pull.eliminate_zeros()
+        self._pull, self._largest = rows_of(pull.astype(np.float32)), int(np.diff(spheres).max())
+
+    @staticmethod
+    def applies(form: Form) -> bool:
+        """Whether there are only spheres, with no entry between two rows of one."""
+        spheres = form.manifold.spheres
+        if len(form.general) or form.dyads is not None or spheres[-1] < form.order:
+            return False
+        sphere = owners(spheres)
+        return np.count_nonzero(sphere[form.i] == sphere[form.j]) == form.order
+
+    def seconds(self, columns: int) -> float:
+        """Of one sweep."""
+        entries = len(self._pull.values) + SPHERE_ENTRIES * self._form.order
+        return product_seconds(entries, columns) / 2
+
+    def load(self, U: Array) -> None:
+        """Go on from this factor."""
+        self._U = tall(U, np.float32)
+
+    def advance(self) -> None:
+        self._sweep(self._U, 2 / (1 + FREQUENCY / (self.count + HEAD_START)))
+        self.count += 1
+
+    def smoothed(self) -> Array:
+        """The factor without its momentum. Over-relaxation keeps that in a difference between
+        neighbours, which would spoil the multipliers."""
+        U = tall(self._U, np.float32)
+        for relaxation in SMOOTHING:
+            self._sweep(U, relaxation)
+        return U
+
+    def _sweep(self, U: Array, relaxation: float) -> None:
+        spheres, (parts, colours) = self._form.manifold.spheres, self._form.stages
+        each = self.seconds(U.shape[1]) / (len(spheres) - 1)
+
+        def work(start: int, stop: int, offset: int) -> None:
+            scratch = tall_zeros(self._largest, U.shape[1], U.dtype)
+            sweep(offset + start, offset + stop, spheres, self._pull, U, relaxation, scratch)
+
+        self._workers.map(lambda ends: work(*ends, 0), list(pairwise(parts.tolist())))
+        for start, stop in pairwise(colours.tolist()):
+            self._workers.split(work, stop - start, each * (stop - start), start)

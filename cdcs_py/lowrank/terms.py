@@ -1,0 +1,66 @@
+"""The objective and the rows as linear functions of `U U'`: sparse entries, and dyads."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from cdcs_py.base.arrays import Array
+from cdcs_py.prepare.dyads import LEAST_DENSITY, SMALLEST_ORDER, split_dyads
+
+# Vectors that fill this share of their array are kept dense.
+DENSE_VECTORS = 0.2
+
+
+class Terms(NamedTuple):
+    """Function `row[k]` has the term `value[k] * U[i[k]] . U[j[k]]`."""
+
+    row: Array
+    i: Array
+    j: Array
+    value: Array
+
+
+class Dyads(NamedTuple):
+    """Function `row[k]` has the term `weights[k] * |U' vectors[:, k]|^2`."""
+
+    row: Array
+    vectors: Any
+    weights: Array
+
+
+def with_dyads(terms: Terms, order: int, eligible: Array) -> tuple[Terms, Dyads | None]:
+    """Take dyads out of the eligible functions that are dense. The terms are sorted by row."""
+    starts = np.searchsorted(terms.row, np.arange(len(eligible) + 1))
+    long = eligible & (np.diff(starts) >= LEAST_DENSITY * SMALLEST_ORDER**2 / 2)
+    kept, rests, dyads = np.ones(len(terms.row), dtype=bool), [], []
+    for row in np.flatnonzero(long):
+        span = slice(starts[row], starts[row + 1])
+        _, i, j, value = (column[span] for column in terms)
+        # The vertices that have a good share of the greatest degree make up the dense part.
+        degrees = np.bincount(i, minlength=order) + np.bincount(j, minlength=order)
+        dense = degrees > LEAST_DENSITY * max(degrees.max(), SMALLEST_ORDER)
+        support, inside = np.flatnonzero(dense), dense[i] & dense[j]
+        if len(support) < SMALLEST_ORDER or 2 * inside.sum() < LEAST_DENSITY * len(support) ** 2:
+            continue
+        local = np.cumsum(dense) - 1
+        matrix = np.zeros((len(support), len(support)))
+        matrix[local[i[inside]], local[j[inside]]] = value[inside] / 2
+        if (found := split_dyads(matrix + matrix.T)) is None:
+            continue
+        rest, vectors, weights = found
+        a, b = np.tril(rest).nonzero()
+        kept[span] = ~inside
+        values = rest[a, b] * np.where(a == b, 1, 2)
+        rests.append(Terms(np.full(len(a), row), support[a], support[b], values))
+        whole = np.zeros((order, len(weights)))
+        whole[support] = vectors
+        dyads.append(Dyads(np.full(len(weights), row), sparse.csc_array(whole), weights))
+    if not dyads:
+        return terms, None
+    rows, parts, all_weights = zip(*dyads)
+    joined = sparse.hstack(parts, format="csr")
+    if joined.nnz > DENSE_VECTORS * order * joined.shape[1]:
+        joined = joined.toarray(order="F")
+    remaining = Terms(*map(np.concatenate, zip((column[kept] for column in terms), *rests)))
+    return remaining, Dyads(np.concatenate(rows), joined, np.concatenate(all_weights))

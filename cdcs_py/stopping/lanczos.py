@@ -1,0 +1,90 @@
+"""The Lanczos process, and what its Ritz values prove when its start is random."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import eigh_tridiagonal
+from scipy.linalg.blas import daxpy
+
+from cdcs_py.base.arrays import Array, norm
+
+FAILURE_PROBABILITY = 1e-9
+
+
+def _exponent(order: int) -> float:
+    """By Theorem 4.2 of Kuczynski and Wozniakowski, "Estimating the largest eigenvalue by the power
+    and Lanczos algorithms with a random start" (1992), k steps miss an end of the spectrum by a
+    share e of its spread with a probability of at most `1.648 sqrt(n) exp(-sqrt(e) (2k - 1))`.
+    Both ends are used, so each gets half of the probability."""
+    return math.log(2 * 1.648 * math.sqrt(order) / FAILURE_PROBABILITY)
+
+
+def steps_for(order: int, share: float) -> float:
+    """The steps after which `least_bound` is within this share of the Ritz values' spread."""
+    if not share > 0:
+        return math.inf
+    return math.ceil(_exponent(order) * math.sqrt(1 / share + 2) / 2) + 1
+
+
+class Lanczos:
+    """It keeps no basis, unless it is given room for one.
+
+    Without reorthogonalization it acts as the exact process does on a larger matrix, whose
+    eigenvalues lie within rounding of the given one's (Greenbaum, 1989), so the bound still holds.
+    """
+
+    def __init__(
+        self, product: Callable[[Array], Array], start: Array, basis: Array | None = None
+    ) -> None:
+        self._product, self._basis = product, basis
+        self._before, self._now = np.zeros_like(start), start / norm(start)
+        self._alphas: list[float] = []
+        self._betas = [0.0]
+
+    @property
+    def steps(self) -> int:
+        return len(self._alphas)
+
+    @property
+    def exhausted(self) -> bool:
+        return self.steps > 0 and not self._betas[-1] > 0
+
+    def advance(self, steps: float) -> None:
+        """Until it has made this many in all."""
+        while self.steps < steps and not self.exhausted:
+            if self._basis is not None:
+                self._basis[self.steps] = self._now
+            image = daxpy(self._before, self._product(self._now), a=-self._betas[-1])
+            self._alphas.append(alpha := float(image @ self._now))
+            image = daxpy(self._now, image, a=-alpha)
+            self._betas.append(beta := math.sqrt(image @ image))
+            image *= 1 / beta if beta > 0 else 0.0
+            self._before, self._now = self._now, image
+
+    def _tridiagonal(self) -> tuple[Array, Array]:
+        """One step counts as two equal ones, since SciPy wants an off-diagonal."""
+        if self.steps == 1:
+            return np.array(self._alphas * 2), np.zeros(1)
+        return np.array(self._alphas), np.array(self._betas[1:-1])
+
+    def extremes(self) -> tuple[float, float]:
+        """The least and the greatest Ritz value."""
+        matrix, ends = self._tridiagonal(), (0, self.steps - 1)
+        low, high = (eigh_tridiagonal(*matrix, True, "i", (k, k))[0] for k in ends)
+        return low, high
+
+    def least_pairs(self, count: int) -> tuple[Array, Array]:
+        """The least Ritz values, and their vectors as rows."""
+        assert self._basis is not None
+        if self.steps == 1:
+            return np.array(self._alphas), self._basis[:1].copy()
+        last = min(count, self.steps) - 1
+        values, weights = eigh_tridiagonal(*self._tridiagonal(), False, "i", (0, last))
+        return values, weights.T @ self._basis[: self.steps]
+
+    def least_bound(self) -> float:
+        """No eigenvalue is below this, but with `FAILURE_PROBABILITY` over a Gaussian start."""
+        low, high = self.extremes()
+        share = (_exponent(len(self._now)) / (2 * self.steps - 1)) ** 2 * (not self.exhausted)
+        return low - share * (high - low) / (1 - 2 * share) if share < 0.5 else -math.inf
