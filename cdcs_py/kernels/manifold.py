@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from cdcs_py.base.arrays import Array
-from cdcs_py.kernels.tall import Rows, add_row_product, dot
-from cdcs_py.runtime.chunks import load, nothing, store
+from cdcs_py.kernels.tall import Rows, row_product, dot
+from cdcs_py.runtime.chunks import load, nothing, store, total
 from cdcs_py.runtime.compiler import fast_kernel
 from cdcs_py.runtime.simd import WIDTH, address, shift
 
@@ -29,16 +29,18 @@ def sweep(
     for sphere in range(start, stop):
         first, rows = starts[sphere], starts[sphere + 1] - starts[sphere]
         u, count = shift(address(U), first * width), rows * width
-        for c in range(0, count, WIDTH):
-            store(g, c, nothing(g))
         for a in range(rows):
-            add_row_product(pull, first + a, U, shift(g, a * width))
-        square = dot(g, g, count)
+            row_product(pull, first + a, U, shift(g, a * width))
+        norms, angles = nothing(g), nothing(g)
+        for c in range(0, count, WIDTH):
+            norms += load(g, c) * load(g, c)
+            angles += load(g, c) * load(u, c)
+        square, angle = total(norms), total(angles)
         if square > 0:
             # The new point is (1 - w) u + w g / |g|, and its norm follows from the angle.
             length = math.sqrt(square * np.float32(rows))
-            size = one / math.sqrt(squares + mixed * dot(g, u, count) / length)
-            keep, along = (one - w) * size, w * np.float32(rows) / length * size
+            size = one / math.sqrt(length * (squares * length + mixed * angle))
+            keep, along = (one - w) * length * size, w * np.float32(rows) * size
             for c in range(0, count, WIDTH):
                 store(u, c, (load(u, c) * keep + load(g, c) * along + FLUSH) - FLUSH)
 

@@ -12,10 +12,15 @@ from cdcs_py.runtime.threads import Workers
 
 # In seconds, for an entry of a sparse matrix and a vector, and for one and a chunk of columns.
 ENTRY_SECONDS, CHUNK_SECONDS = 1e-9, 2e-9
+# A matrix is scattered if a quarter of a sample of its entries are this far from the diagonal.
+SAMPLES, NEAR = 200, 4096
 
 
 def rows_of(matrix: sparse.csr_array) -> Rows:
-    return Rows(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32), matrix.data)
+    starts, columns = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32)
+    some = np.arange(0, len(columns), 1 + len(columns) // SAMPLES)
+    far = abs(np.searchsorted(starts, some) - columns[some]) > NEAR
+    return Rows(starts, columns, matrix.data, 4 * int(far.sum()) > len(some))
 
 
 def times_vector(matrix: Rows, x: Array, workers: Workers) -> Array:
@@ -28,9 +33,9 @@ def product_seconds(entries: int, columns: int) -> float:
     return CHUNK_SECONDS * entries * columns / WIDTH
 
 
-def times_tall(matrix: Rows, V: Array, out: Array, workers: Workers, add: bool = False) -> None:
+def times_tall(matrix: Rows, V: Array, out: Array, workers: Workers) -> None:
     seconds = product_seconds(len(matrix.values), V.shape[1])
-    workers.split(multiply, len(V), seconds, matrix, V, out, add)
+    workers.split(multiply, len(V), seconds, matrix, V, out)
 
 
 class BothTriangles:
@@ -43,11 +48,15 @@ class BothTriangles:
         pair, off = np.arange(len(i), dtype=np.int32), i != j
         places = np.append(i, j[off]), np.append(j, i[off])
         matrix = sparse.csr_array((np.append(pair, pair[off]), places), shape=(order, order))
-        self.starts, self.columns, self.pair = rows_of(matrix)
+        self._rows = rows_of(matrix)
+        self.pair = self._rows.values
 
     def rows(self, values: Array) -> Rows:
         """Given the entry of each pair."""
-        return Rows(self.starts, self.columns, values.take(self.pair, mode="clip"))
+        return self.holding(values.take(self.pair))
+
+    def holding(self, stored: Array) -> Rows:
+        return self._rows._replace(values=stored)
 
 
 class Symmetric(NamedTuple):

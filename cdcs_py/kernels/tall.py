@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 from cdcs_py.base.arrays import Array
 from cdcs_py.runtime.chunks import load, nothing, prefetch, store, total
-from cdcs_py.runtime.compiler import fast_kernel, inner
+from cdcs_py.runtime.compiler import fast_kernel, inlined
 from cdcs_py.runtime.simd import WIDTH, address, shift
 
-# The rows of a matrix with more numbers than this are out of the cache, so they are asked for this
+# The rows of a matrix with more bytes than this are out of the cache, so they are asked for this
 # many entries before they are needed.
-CACHED, AHEAD = 2**20, 12
+CACHED, AHEAD = 2**19, 12
 LINE = 64  # bytes
 
 
@@ -22,39 +22,54 @@ class Rows(NamedTuple):
     starts: Array  # int64
     columns: Array  # int32
     values: Array
+    scattered: bool  # whether the columns jump about, so that rows must be fetched ahead
 
 
-@inner
-def add_row_product(matrix: Rows, i: int, V: Array, out: Any) -> None:
-    """Add row i of `matrix @ V` to the numbers at the pointer `out`."""
-    starts, columns, values = (
-        address(matrix.starts),
-        address(matrix.columns),
-        address(matrix.values),
-    )
+@inlined
+def fetch_ahead(matrix: Rows, i: int, V: Array) -> None:
+    """Ask for the rows of V that the entries after those of row i will need."""
+    starts, columns, width = address(matrix.starts), address(matrix.columns), V.shape[1]
+    for k in range(starts[i] + AHEAD, min(starts[i + 1] + AHEAD, len(matrix.columns))):
+        for c in range(0, width, LINE // V.itemsize):
+            prefetch(address(V), columns[k] * width + c)
+
+
+@inlined
+def row_product(matrix: Rows, i: int, V: Array, out: Any) -> None:
+    """Write row i of `matrix @ V` at the pointer `out`, up to three chunks at a time."""
+    starts, columns, values = address(matrix[0]), address(matrix[1]), address(matrix[2])
     v, width, low, high = address(V), V.shape[1], starts[i], starts[i + 1]
-    if V.size > CACHED:
-        for k in range(low + AHEAD, min(high + AHEAD, len(matrix.columns))):
-            for c in range(0, width, LINE // V.itemsize):
-                prefetch(v, columns[k] * width + c)
+    if matrix.scattered and V.nbytes > CACHED:
+        fetch_ahead(matrix, i, V)
     c = 0
-    while c + WIDTH < width:
-        first, second = load(out, c), load(out, c + WIDTH)
-        for k in range(low, high):
-            at = columns[k] * width + c
-            first += load(v, at) * values[k]
-            second += load(v, at + WIDTH) * values[k]
-        store(out, c, first)
-        store(out, c + WIDTH, second)
-        c += 2 * WIDTH
-    if c < width:
-        first = load(out, c)
-        for k in range(low, high):
-            first += load(v, columns[k] * width + c) * values[k]
-        store(out, c, first)
+    while c < width:
+        first = second = third = nothing(v)
+        if width - c == WIDTH:
+            for k in range(low, high):
+                first += load(v, columns[k] * width + c) * values[k]
+            store(out, c, first)
+            c += WIDTH
+        elif width - c == 3 * WIDTH or width - c > 4 * WIDTH:
+            for k in range(low, high):
+                at = columns[k] * width + c
+                first += load(v, at) * values[k]
+                second += load(v, at + WIDTH) * values[k]
+                third += load(v, at + 2 * WIDTH) * values[k]
+            store(out, c + 2 * WIDTH, third)
+            store(out, c + WIDTH, second)
+            store(out, c, first)
+            c += 3 * WIDTH
+        else:
+            for k in range(low, high):
+                at = columns[k] * width + c
+                first += load(v, at) * values[k]
+                second += load(v, at + WIDTH) * values[k]
+            store(out, c + WIDTH, second)
+            store(out, c, first)
+            c += 2 * WIDTH
 
 
-@inner
+@inlined
 def dot(a: Any, b: Any, count: int) -> Any:
     """Of `count` numbers at each of two pointers."""
     sums = nothing(a)
@@ -64,15 +79,10 @@ def dot(a: Any, b: Any, count: int) -> Any:
 
 
 @fast_kernel
-def multiply(start: int, stop: int, matrix: Rows, V: Array, out: Array, add: bool) -> None:
-    """Rows of `matrix @ V`, written or added to `out`."""
-    width = V.shape[1]
+def multiply(start: int, stop: int, matrix: Rows, V: Array, out: Array) -> None:
+    """Rows of `matrix @ V`."""
     for i in range(start, stop):
-        row = shift(address(out), i * width)
-        if not add:
-            for c in range(0, width, WIDTH):
-                store(row, c, nothing(row))
-        add_row_product(matrix, i, V, row)
+        row_product(matrix, i, V, shift(address(out), i * V.shape[1]))
 
 
 @fast_kernel
@@ -115,6 +125,16 @@ def multiply_and_sample(
     u, v, w, width = address(U), address(V), address(weights), U.shape[1]
     for i in range(start, stop):
         row, own = shift(address(out), i * width), i * width
+        if matrix.scattered and V.nbytes > CACHED:
+            fetch_ahead(matrix, i, U)
+            fetch_ahead(matrix, i, V)
+        if width == WIDTH:  # all in registers
+            first, second, sums = load(u, own), load(v, own), nothing(u)
+            for k in range(starts[i], starts[i + 1]):
+                a, b = load(u, columns[k] * WIDTH), load(v, columns[k] * WIDTH)
+                sums += b * values[k] + a * (w[k] * total(first * b + second * a))
+            store(row, 0, sums)
+            continue
         for c in range(0, width, WIDTH):
             store(row, c, nothing(row))
         for k in range(starts[i], starts[i + 1]):

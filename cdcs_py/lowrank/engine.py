@@ -1,6 +1,8 @@
 """The low-rank method as an engine: what it takes, what it costs, and where it starts."""
 
 
+import math
+
 import numpy as np
 
 from cdcs_py.base.arrays import Array
@@ -16,12 +18,16 @@ from cdcs_py.prepare.patterns import Patterns
 from cdcs_py.prepare.prepared import Prepared
 from cdcs_py.problem import Problem
 from cdcs_py.result import Status
+from cdcs_py.runtime.chunks import whole_chunks
 from cdcs_py.settings import Settings
 from cdcs_py.solution.factored import truncated
 from cdcs_py.solution.solution import Solution
 from cdcs_py.stopping.run import Goal, Run
 
-FIRST_RANK = 16
+FIRST_RANK, SWEEPING_RANK = 8, 16
+# On a mesh, a rank that is too low shows only late, and only at tolerances below the first number.
+# The second, times the fourth root of the order, is a rank that leaves some columns to spare.
+TIGHT, MESH_RANK = 1e-5, 2.0
 # A warm start keeps the directions whose squares exceed this share of the largest.
 KEPT = 1e-10
 
@@ -62,7 +68,15 @@ class LowRankEngine(Engine):
         with monitor.run.timed("setup"):
             U, y = (None, None) if start is None else _start_of(start.solution, monitor.form)
             loop = Loop(monitor, y)
-        loop.run(monitor.run.settings.rank or (FIRST_RANK if Sweeps.applies(monitor.form) else 8), U)
+        loop.run(monitor.run.settings.rank or self._first_rank(monitor), U)
+
+    def _first_rank(self, monitor: FactorMonitor) -> int:
+        form = monitor.form
+        if not Sweeps.applies(form):
+            return FIRST_RANK
+        if monitor.goal.tol > TIGHT or self._patterns.is_expander:
+            return SWEEPING_RANK
+        return whole_chunks(max(SWEEPING_RANK, math.ceil(MESH_RANK * form.order**0.25)))
 
 
 def _start_of(solution: Solution, form: Form) -> tuple[Array, Array]:

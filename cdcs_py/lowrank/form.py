@@ -105,15 +105,11 @@ class UsedEntries:
         self.entrywise = bool(np.diff(form.A.indptr).max() == 1)  # no row has two entries
 
     @cached_property
-    def _triangles(self) -> BothTriangles:
+    def triangles(self) -> BothTriangles:
         return BothTriangles(self._order, self.i, self.j)
-
-    @property
-    def pattern(self) -> tuple[Array, Array]:
-        return self._triangles.starts, self._triangles.columns
 
     @cached_property
     def adjoint(self) -> Rows:
-        """From multipliers to the values of their sum of rows on `pattern`."""
+        """From multipliers to the values of their sum of rows in `triangles`."""
         by_pair = sparse.csr_array(sparse.diags_array(self._halves) @ self._A.T)
-        return rows_of(by_pair[self._triangles.pair])
+        return rows_of(by_pair[self.triangles.pair])

@@ -5,7 +5,8 @@ With `v = A(U U') - y / penalty`, it is `<C, U U'> + penalty / 2 * |v - clip(v)|
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -24,9 +25,16 @@ from cdcs_py.runtime.threads import Workers
 
 # The passes over the factor that go with each product, in entries for each row; and Python's time.
 PASSES, CALL_SECONDS = 10, 5e-5
+# With general rows, a row of Z may cancel to nothing, as that of a positive number does.
+FLOOR, GENERAL_FLOOR = 1e-6, 0.3
 
 
-class Evaluation(NamedTuple):
+def row_sizes(rows: Rows) -> Array:
+    return np.add.reduceat(abs(rows.values), rows.starts[:-1]) / 2
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
     """The Lagrangian at a factor on the manifold."""
 
     U: Array
@@ -38,10 +46,14 @@ class Evaluation(NamedTuple):
     entries: Array  # of the sparse part of Z, by pair
     Z: Symmetric
     gradient: Array  # Z U, which is tangent
+    costs: Array  # the sizes of C's rows, which bound `sizes` below
+    floor: float  # of `sizes`, as a share of their mean
 
-    @property
-    def stationarity(self) -> float:
-        return norm(self.gradient) / (norm(self.U) or 1.0)
+    @cached_property
+    def sizes(self) -> Array:
+        """A positive diagonal matrix of the size of Z's sparse part. Dyads are a few outliers."""
+        sizes = np.maximum(row_sizes(self.Z.rows), self.costs)
+        return np.maximum(sizes, self.floor * (sizes.mean() or 1.0))
 
 
 class Lagrangian:
@@ -49,7 +61,8 @@ class Lagrangian:
 
     def __init__(self, form: Form, workers: Workers, y: Array, penalty: float) -> None:
         self.form, self.workers, self.y, self.penalty = form, workers, y, penalty
-        self.seconds = 0.0
+        self.seconds, self.products = 0.0, 0
+        self._costs = row_sizes(form.triangles.rows(form.c * form.halves * (form.used is not None)))
         self._squared: tuple[Array, Rows] | None = None
 
     def product_seconds(self, columns: int) -> float:
@@ -61,15 +74,12 @@ class Lagrangian:
         return CALL_SECONDS + product_seconds(entries, columns) + 4 * ENTRY_SECONDS * used
 
     def evaluate(self, U: Array) -> Evaluation:
-        form, dyads = self.form, self.form.dyads
+        form = self.form
         self.seconds += 2 * self.product_seconds(U.shape[1])
         rows = self._rows(U, U)
         shifted = rows - self.y / self.penalty
         y = self.penalty * (np.clip(shifted, form.lower, form.upper) - shifted)
-        entries = (form.c - form.A.T @ y if len(y) else form.c) * form.halves
-        slack = Symmetric(form.triangles.rows(entries))
-        if dyads is not None:
-            slack = Symmetric(slack.rows, dyads.vectors, dyads.weights * np.append(1, -y)[dyads.row])
+        entries, slack = self._combination(1.0, -y)
         gradient = tall_zeros(*U.shape)
         slack.times_tall(U, gradient, self.workers)
         objective = float(np.vdot(U, gradient) + y @ rows)
@@ -78,7 +88,24 @@ class Lagrangian:
         entries[form.held_pairs] -= held
         Z = slack._replace(rows=form.triangles.rows(entries)) if len(held) else slack
         exact_y = form.exact_multipliers(held)
-        return Evaluation(U, value, objective, rows, y, exact_y, entries, Z, gradient)
+        floor = FLOOR if form.used is None else GENERAL_FLOOR
+        return Evaluation(U, value, objective, rows, y, exact_y, entries, Z, gradient, self._costs, floor)
+
+    def _combination(self, cost: float, y: Array) -> tuple[Array, Symmetric]:
+        """`cost * C + A*(y)`: the entries of its sparse part by pair, and the matrix."""
+        form, dyads = self.form, self.form.dyads
+        entries = (cost * form.c + form.A.T @ y if len(y) else form.c) * form.halves
+        rows = form.triangles.rows(entries)
+        if dyads is None:
+            return entries, Symmetric(rows)
+        return entries, Symmetric(rows, dyads.vectors, dyads.weights * np.append(cost, y)[dyads.row])
+
+    def effect(self, at: Evaluation, change: Array) -> float:
+        """The norm of what a change of the multipliers adds to the gradient."""
+        out = tall_zeros(*at.U.shape)
+        self._combination(0.0, change)[1].times_tall(at.U, out, self.workers)
+        self.form.manifold.project(at.U, out, self.workers)
+        return norm(out)
 
     def hessian(self, at: Evaluation) -> Callable[[Array, Array], None]:
         """A function that writes the product with a tangent V into its second argument."""
@@ -86,9 +113,10 @@ class Lagrangian:
         curvatures, seconds = self._curvatures(at), self.product_seconds(U.shape[1])
         fused = used is not None and used.entrywise and dyads is None
         weights = self._squared_rows(curvatures) if fused else None
+        scratch = np.empty_like(U)
 
         def times(V: Array, out: Array) -> None:
-            self.seconds += seconds
+            self.seconds, self.products = self.seconds + seconds, self.products + 1
             if weights is not None:
                 arguments = at.Z.rows, weights.values, U, V, out
                 workers.split(multiply_and_sample, len(U), seconds, *arguments)
@@ -97,7 +125,8 @@ class Lagrangian:
             if weights is None and used is not None:
                 change = 2 * curvatures * self._rows(U, V)
                 values = times_vector(used.adjoint, change, workers)
-                times_tall(Rows(*used.pattern, values), U, out, workers, add=True)
+                times_tall(used.triangles.holding(values), U, scratch, workers)
+                out += scratch
                 if dyads is not None:
                     each = dyads.weights * np.append(0, change)[dyads.row]
                     out += dyads.vectors @ (each[:, None] * (dyads.vectors.T @ U))

@@ -2,6 +2,7 @@
 
 import math
 import os
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from cdcs_py.runtime.chunks import tall
 from cdcs_py.stopping.estimates import Estimate
 
 # A batch has this many sweeps, or this share of all so far.
-BATCH, BATCH_SHARE = 24, 0.3
+BATCH, BATCH_SHARE = 24, 0.2
 # The trust region takes over after this many sweeps: on a mesh, and without a factorization.
 MESH_SWEEPS, MOST_SWEEPS = 3000, 5000
 SINGLE_PRECISION = 1e-6  # the gradient at which sweeps can do no more
@@ -49,14 +50,15 @@ class Loop:
             self._sweeps.load(at.U)
             at = self._sweep(self._sweeps)
         while (spectrum := self._observe(at)) is not None:
-            adapted = self._rank.adapt(at, spectrum, self._too_negative, self._refused)
+            adapted = self._rank.adapt(at, spectrum, self._shortfall, self._refused)
             if self._sweeps is not None and (adapted is not at or self._sweeps_pay(self._sweeps, spectrum)):
+                self._sweeps.steer(spectrum.gradient)
                 if adapted is not at or not self._sweeps.count:
                     self._sweeps.load(adapted.U)
                 at = self._sweep(self._sweeps)
             else:
                 before = at
-                at = adapted if self._too_negative else self._multipliers.update(adapted, self._region.steps)
+                at = adapted if self._shortfall else self._multipliers.update(adapted, spectrum.gradient)
                 self._region.renewed |= at is not before
                 self._sweeps, at = None, self._on_axes(at)
                 at = self._region.step(at, self._preconditioner.at(at, spectrum.negative))
@@ -68,7 +70,7 @@ class Loop:
         live = self._rank.live
         axes = np.eye(at.U.shape[1])
         axes[:live, :live] = np.linalg.eigh(at.U[:, :live].T @ at.U[:, :live])[1]
-        return at._replace(U=tall(at.U @ axes), gradient=tall(at.gradient @ axes))
+        return replace(at, U=tall(at.U @ axes), gradient=tall(at.gradient @ axes))
 
     def _sweeps_pay(self, sweeps: Sweeps, spectrum: Spectrum) -> bool:
         if max(spectrum.gradient, spectrum.negative) < SINGLE_PRECISION or sweeps.count >= MOST_SWEEPS:
@@ -91,7 +93,7 @@ class Loop:
     def _observe(self, at: Evaluation) -> Spectrum | None:
         """Show the point to the monitor. None means stop."""
         monitor, form, tol = self._monitor, self._form, self._monitor.goal.tol
-        if not math.isfinite(at.value + at.stationarity) or self._multipliers.diverged(at):
+        if not math.isfinite(at.value) or self._multipliers.diverged(at):
             monitor.stop(Status.INACCURATE)
             return None
         data = form.prepared.scaled
@@ -110,7 +112,8 @@ class Loop:
         noise = min(math.sqrt(tol) * caution**2, 1.0)
         spectrum = self._probe.look(at, noise, SCRUTINY * caution, lambda s: errors(s).merit <= tol)
         point, estimate = point._replace(shift=spectrum.shift), errors(spectrum.shift)
-        self._too_negative = estimate.merit > max(tol, BALANCE * errors(0.0).merit)
+        too_negative = estimate.merit > max(tol, BALANCE * errors(0.0).merit)
+        self._shortfall = too_negative * estimate.merit / tol
         if DEBUG:
             s = spectrum.squares
             print(
@@ -119,6 +122,8 @@ class Loop:
                 + f" rho {self._lagrangian.penalty:.1e} f{monitor.failed_checks} {getattr(self._region, 'log', '')}"
             )
         failures = monitor.failed_checks
+        global LAST
+        LAST = self._lagrangian.seconds, self._sweeps and self._sweeps.count, failures
         if monitor.observe(estimate, lambda: point):
             return None
         self._refused = monitor.failed_checks > failures

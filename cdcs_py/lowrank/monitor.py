@@ -32,7 +32,7 @@ DROPPED = 1e-2
 # A proof that would take this many times the work so far is put off: iterating makes it shorter.
 PROOF_SHARE = 3.0
 # The proof for a point that is not optimal may take about this long; its shift grows until it does.
-LAST_PROOF_SECONDS = 2.0
+SHORT_PROOF = 0.5
 
 
 class Point(NamedTuple):
@@ -121,8 +121,8 @@ class FactorMonitor(Monitor[Point]):
         primal = FactoredSolution(layout.blocks, layout.pattern, U, numbers, point.y, np.zeros(0))
         x, null = layout.vector(primal.primal(*primal.pattern())), form.real.real_rows(U, numbers)
         shift, self._found = self._shift(point, tol if once else self.goal.loosest), None
-        seconds = min(PROOF_SHARE * point.seconds, self.run.time_limit - self.run.seconds)
-        seconds = seconds * 2**self.failed_checks if once else LAST_PROOF_SECONDS
+        seconds = max(PROOF_SHARE * point.seconds, SHORT_PROOF) * 2**self.failed_checks
+        seconds = min(seconds, self.run.time_limit - self.run.seconds) if once else SHORT_PROOF
         while True:
             y = prepared.multipliers(self._shifted(point.y, shift))
             z = data.c - data.transpose @ data.admissible(y)
@@ -147,19 +147,28 @@ class FactorMonitor(Monitor[Point]):
     def _factor(self, V: Array) -> tuple[Array, Array]:
         """In the user's terms, on its principal axes, and without those that have vanished."""
         form = self.form
-        if V.dtype != float:
-            V = V.astype(float)
-            form.manifold.retract(V)
-        V = V.take(form.place, axis=0)
-        U, numbers = form.real.factor(V)
-        del V
-        before = np.vecdot(U, U).real
-        squares, axes = principal_axes(U)
+        U, numbers = form.real.factor(V.take(form.place, axis=0))
         # Restoring the diagonal keeps spheres exact, but not blocks.
         share = ROUNDING if form.manifold.blocks else max(DROPPED * self.goal.tol, ROUNDING)
-        lost = np.cumsum(squares[::-1])[::-1]
-        U = U @ axes[:, : max(1, np.count_nonzero(lost > share * before.mean()))]
-        after = np.vecdot(U, U).real
-        restored = np.divide(before, after, where=after > (1 - share) * before, out=np.ones(len(U)))
-        U *= np.sqrt(restored * self._sizes)[:, None]
+        blocks = self.problem.blocks
+        if np.iscomplexobj(U) and not blocks.is_hermitian.all():  # real blocks must stay real
+            hermitian = blocks.by_vertex(blocks.is_hermitian)
+            parts = _compressed(U[hermitian], share), _compressed(U[~hermitian].real, share)
+            U = np.zeros((len(U), max(part.shape[1] for part in parts)), dtype=complex)
+            for rows, part in zip((hermitian, ~hermitian), parts):
+                U[rows, : part.shape[1]] = part
+        else:
+            U = _compressed(U, share)
+        U *= np.sqrt(self._sizes)[:, None]
         return U, numbers * self._sizes
+
+
+def _compressed(U: Array, share: float) -> Array:
+    """Without the last principal axes, which hold that share of a mean row's square in all."""
+    before, (squares, axes) = np.vecdot(U, U).real, principal_axes(U)
+    lost = np.cumsum(squares[::-1])[::-1]
+    U = U @ axes[:, : max(1, np.count_nonzero(lost > share * before.mean()))]
+    after = np.vecdot(U, U).real
+    restored = np.divide(before, after, where=after > (1 - share) * before, out=np.ones(len(U)))
+    U *= np.sqrt(restored)[:, None]
+    return U

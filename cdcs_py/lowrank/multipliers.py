@@ -13,7 +13,8 @@ from cdcs_py.runtime.threads import Workers
 INEXACTNESS = 0.3
 # The penalty grows by the first factor whenever the infeasibility has not fallen to the second.
 GROWTH, WANTED_RATE = 2.0, 0.4
-EASY, EASY_GROWTH = 10, 4.0
+EASY, EASY_GROWTH = 12, 4.0
+STATIONARY = 1e-5
 # On the scaled data, numbers beyond this say that the problem is infeasible or unbounded.
 HUGE = 1e12
 
@@ -26,25 +27,27 @@ class Multipliers:
         self._first = (1 + norm(data.c)) / (1 + norm(data.least_values))
         y = np.zeros(len(form.general)) if y is None else y
         self.lagrangian = Lagrangian(form, workers, y, self._first)
-        self._infeasibility = math.inf
+        self._infeasibility, self._products = math.inf, 0
 
-    def update(self, at: Evaluation, steps: int) -> Evaluation:
-        """The same point under new multipliers, if its subproblem is solved; otherwise `at`."""
-        lagrangian = self.lagrangian
+    def update(self, at: Evaluation, gradient: float) -> Evaluation:
+        """The same point under new multipliers, if its subproblem is solved; otherwise `at`.
+
+        `gradient` is the relative one.
+        """
+        lagrangian, change = self.lagrangian, norm(at.y - self.lagrangian.y)
         if self._form.used is None:
             return at
-        infeasibility = norm(at.y - lagrangian.y) / lagrangian.penalty
-        before = lagrangian.y, lagrangian.penalty
-        lagrangian.y = at.y
-        following = lagrangian.evaluate(at.U)
-        if norm(at.gradient) > INEXACTNESS * norm(following.gradient - at.gradient):
-            lagrangian.y, lagrangian.penalty = before
+        effect = lagrangian.effect(at, at.y - lagrangian.y)
+        # Where the factor's rows vanish, no multiplier has an effect on the gradient.
+        if norm(at.gradient) > INEXACTNESS * effect and gradient > STATIONARY * change / (1 + change):
             return at
-        slow, self._infeasibility = infeasibility > WANTED_RATE * self._infeasibility, infeasibility
-        if slow or steps < EASY:
-            lagrangian.penalty *= GROWTH if steps >= EASY else EASY_GROWTH
-            return lagrangian.evaluate(at.U)
-        return following
+        infeasibility, work = change / lagrangian.penalty, lagrangian.products - self._products
+        if work < EASY:
+            lagrangian.penalty *= EASY_GROWTH
+        elif infeasibility > WANTED_RATE * self._infeasibility:
+            lagrangian.penalty *= GROWTH
+        lagrangian.y, self._infeasibility, self._products = at.y, infeasibility, lagrangian.products
+        return lagrangian.evaluate(at.U)
 
     def diverged(self, at: Evaluation) -> bool:
         return max(self.lagrangian.penalty / self._first, norm(at.U) ** 2 / len(at.U)) > HUGE

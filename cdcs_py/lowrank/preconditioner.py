@@ -16,18 +16,10 @@ from cdcs_py.runtime.simd import WIDTH
 
 # A factor is used if solving with it costs at most this many products with the Hessian.
 DEAREST_SOLVE = 8.0
-# No row of Z counts as smaller than this share of the mean.
-FLOOR = 1e-6
 # Z is shifted by this multiple of its most negative eigenvalue, and at least by this share.
 SHIFT, LEAST_SHIFT = 2.0, 1e-4
 
 Inverse = Callable[[Array, Array], object]  # writes its product with the first into the second
-
-
-def row_sizes(at: Evaluation) -> Array:
-    """A positive diagonal matrix of the size of Z's sparse part. Dyads are a few outliers."""
-    sizes = np.add.reduceat(abs(at.Z.rows.values), at.Z.rows.starts[:-1]) / 2
-    return np.maximum(sizes, FLOOR * (sizes.mean() or 1.0))
 
 
 class Preconditioner:
@@ -49,7 +41,7 @@ class Preconditioner:
 
     def at(self, at: Evaluation, negative: float) -> Inverse:
         """`negative` estimates the size of Z's most negative eigenvalue, on a unit diagonal."""
-        lagrangian, sizes = self._lagrangian, row_sizes(at)
+        lagrangian, sizes = self._lagrangian, at.sizes
         if (cholesky := self.cholesky) is None:
             inverse = 1 / (sizes[:, None] + lagrangian.penalty_diagonal(at))
             return lambda V, out: np.multiply(V, inverse, out=out)

@@ -6,17 +6,19 @@ import math
 import numpy as np
 
 from cdcs_py.base.arrays import Array, norm
+from cdcs_py.chordal.adjacency import Adjacency
 from cdcs_py.lowrank.form import Form
 from cdcs_py.lowrank.lagrangian import Evaluation, Lagrangian
 from cdcs_py.lowrank.spectrum import FAR, Spectrum
-from cdcs_py.runtime.chunks import tall, tall_zeros
+from cdcs_py.runtime.chunks import tall, tall_zeros, whole_chunks
 from cdcs_py.runtime.simd import WIDTH
 
 # Squared singular values, as shares of the largest: above the first a column is in use, and below
 # the second it has vanished.
 IN_USE, VANISHED = 1e-3, 1e-9
 SPARE = 2  # columns that are kept beyond those in use
-GROWTH = 1.5
+GROWTH = 1.25
+EXPANDER_RANK = 0.27  # that of MAX-CUT on a sparse random graph, over the root of its order
 # A negative eigenvalue that exceeds the gradient by this factor is one that more iterations would
 # not remove: the first if every column is in use, and otherwise the second.
 TOO_NARROW, SADDLE = 1.0, 10.0
@@ -26,10 +28,6 @@ TRIALS, SHRINK = 8, 4.0
 FILLER = 0.3  # random columns are this much smaller than the directions of descent
 # A start is blurred by this share of its rows' size, so that it lies on no axis exactly.
 BLUR = 1e-7
-
-
-def _whole_chunks(rank: int) -> int:
-    return -(-rank // WIDTH) * WIDTH
 
 
 def largest_rank(form: Form) -> int:
@@ -44,16 +42,22 @@ class Rank:
     def __init__(self, lagrangian: Lagrangian) -> None:
         self._lagrangian, self._form = lagrangian, lagrangian.form
         self._random, self.live = np.random.default_rng(0), 0
+        # A small component needs no more columns than it has rows. Noise in the others would stay,
+        # and make them seem to be in use.
+        component = Adjacency.of(self._form.order, self._form.i, self._form.j).component
+        self._room = np.bincount(component)[component]
 
     def start(self, rank: int, given: Array | None) -> Array:
         """A factor on the manifold: the given one with some room to grow, or a random one."""
         form = self._form
         if given is not None:
-            rank = _whole_chunks(given.shape[1] + 1)
+            rank = whole_chunks(given.shape[1] + 1)
         self.live = max(min(rank, form.order + WIDTH), form.manifold.least_rank)
         U = tall_zeros(form.order, self.live)
         U[:, : self.live] = self._random.standard_normal((form.order, self.live))
         U /= math.sqrt(self.live)
+        small = np.flatnonzero(self._room < self.live)
+        U[small] *= np.arange(U.shape[1]) < self._room[small, None]
         if given is not None:
             U *= BLUR * (norm(given) / math.sqrt(len(given)) or 1.0)
             U[:, : given.shape[1]] += given
@@ -61,26 +65,32 @@ class Rank:
             form.manifold.retract(U)
         return U
 
-    def adapt(self, at: Evaluation, spectrum: Spectrum, negative: bool, refused: bool) -> Evaluation:
+    def adapt(self, at: Evaluation, spectrum: Spectrum, shortfall: float, refused: bool) -> Evaluation:
         """The point with columns added, renewed or dropped, or `at` itself.
 
-        `negative` says that Z's eigenvalues are what keeps it from being optimal, and `refused`
-        that it seemed optimal, but has failed the proof.
+        If Z's eigenvalues are what keeps it from being optimal, `shortfall` is its error over the
+        tolerance, and otherwise 0. `refused` says that it seemed optimal, but has failed the proof.
         """
         squares, live, width = spectrum.squares, self.live, at.U.shape[1]
         in_use, alive = (int(np.count_nonzero(squares > s * squares[0])) for s in (IN_USE, VANISHED))
-        excess = negative * spectrum.negative / max(spectrum.gradient, np.finfo(float).tiny)
+        excess = (shortfall > 0) * spectrum.negative / max(spectrum.gradient, np.finfo(float).tiny)
         excess *= spectrum.gradient < FAR
         if in_use + SPARE > live and live < largest_rank(self._form):
             if refused or excess > TOO_NARROW:
-                return self._escape(at, spectrum, live, math.ceil(GROWTH * live))
+                return self._escape(at, spectrum, live, self._grown(shortfall))
         elif excess > SADDLE:
             kept = max(in_use, min(alive, width - len(spectrum.directions)))
             return self._escape(at, spectrum, kept, max(width, kept + 1))
-        if (fewer := _whole_chunks(max(alive + SPARE, self._form.manifold.least_rank))) < width:
+        if (fewer := whole_chunks(max(alive + SPARE, self._form.manifold.least_rank))) < width:
             self.live = fewer
             return self._evaluate(tall(at.U @ spectrum.axes[:, :fewer]))
         return at
+
+    def _grown(self, shortfall: float) -> int:
+        """On an expander the eigenvalue falls with the square of the rank, up to a rank at which
+        it vanishes."""
+        enough = min(self.live * math.sqrt(shortfall), EXPANDER_RANK * math.sqrt(self._form.order))
+        return math.ceil(max(GROWTH * self.live, enough if self._form.used is None else 0))
 
     def _escape(self, at: Evaluation, spectrum: Spectrum, kept: int, rank: int) -> Evaluation:
         """Keep the leading directions, and fill up with Z's negative ones and with noise.
@@ -92,23 +102,29 @@ class Rank:
         U = tall_zeros(len(at.U), max(rank, kept + 1))
         order, self.live = U.shape
         np.matmul(at.U, spectrum.axes[:, :kept], out=U[:, :kept])
-        new = self._random.standard_normal((self.live - kept, order), dtype=np.float32)
-        new *= (FILLER if self._form.used is None else FILLER**3) / math.sqrt(order)
-        directions = spectrum.directions[: len(new)]
-        new[: len(directions)] *= FILLER
-        new[: len(directions)] += directions / np.linalg.norm(directions, axis=1, keepdims=True)
         share = min(SQUARE_PER_EIGENVALUE * max(spectrum.negative, spectrum.gradient), 1 / self.live)
-        new *= math.sqrt(share * max(spectrum.squares.sum(), 1.0))
-        if self._form.used is None:
-            U[:, kept:] = new.T
+        size = math.sqrt(share * max(spectrum.squares.sum(), 1.0))
+        directions = spectrum.directions[: self.live - kept].T
+        directions = directions * (size / np.linalg.norm(directions, axis=0))
+        noise = self._random.standard_normal((order, self.live - kept), dtype=np.float32)
+        noise *= FILLER * size / math.sqrt(order)
+        noise[:, : directions.shape[1]] = 0.0
+
+        def filled(U: Array) -> Evaluation:
+            U[:, kept:] = noise
+            U[:, kept : kept + directions.shape[1]] = directions
             return self._evaluate(U)
-        # A penalty adds to the quartic term, so the size has to be searched for.
-        best = self._evaluate(tall(U))
+
+        if self._form.used is None:
+            noise[self._room < kept] = 0.0
+            return filled(U)
+        # A penalty adds to the quartic term, so the sizes have to be searched for.
+        before = self._evaluate(tall(U)).value
         for _ in range(TRIALS):
-            U[:, kept:] = new.T
-            if (trial := self._evaluate(tall(U))).value < best.value:
+            noise /= SHRINK**2
+            if (trial := filled(tall(U))).value < before:
                 break
-            new /= SHRINK
+            directions /= SHRINK
         return trial
 
     def _evaluate(self, U: Array) -> Evaluation:

@@ -9,7 +9,6 @@ import numpy as np
 from cdcs_py.base.arrays import Array, norm
 from cdcs_py.kernels.symmetric import ENTRY_SECONDS
 from cdcs_py.lowrank.lagrangian import Evaluation, Lagrangian
-from cdcs_py.lowrank.preconditioner import row_sizes
 from cdcs_py.solution.factored import principal_axes
 from cdcs_py.stopping.definite import STEP_SECONDS
 from cdcs_py.stopping.lanczos import Lanczos
@@ -48,7 +47,7 @@ class Probe:
 
         The steps are multiplied by `effort` if the first shift found is one that `matters`.
         """
-        U, G, sizes, workers = at.U, at.gradient, row_sizes(at), self._lagrangian.workers
+        U, G, sizes, workers = at.U, at.gradient, at.sizes, self._lagrangian.workers
         weight = np.einsum("ij,ij->i", U, U) @ sizes or 1.0
         gradient = math.sqrt(np.einsum("ij,ij->i", G, G) @ (1 / sizes) / weight)
         with workers.blas(U.size * U.shape[1] > SHARED_PRODUCT):

@@ -3,6 +3,7 @@
 One sweep without over-relaxation is the mixing method of Wang, Chang and Kolter (2017).
 """
 
+import math
 from itertools import pairwise
 
 import numpy as np
@@ -15,10 +16,12 @@ from cdcs_py.lowrank.form import Form
 from cdcs_py.runtime.chunks import tall, tall_zeros
 from cdcs_py.runtime.threads import Workers
 
-# After k sweeps the slowest error that is left has a frequency of about this over k, and the
-# relaxation is the best one for that frequency. The first sweeps count as if there had been some.
-FREQUENCY, HEAD_START = 4.0, 16
-SMOOTHING = (1.0, 1.2, 1.0)
+# Sweep k has the relaxation 2 / (1 + friction / k), as if there had been some sweeps already. Errors
+# that oscillate then decay like k^-friction, and slower ones drift the faster the less there is.
+FRICTION, HEAD_START = 4.0, 16
+# So the friction follows the exponent of the gradient's decay, times this, within these bounds.
+FEEDBACK, LEAST_FRICTION, MOST_FRICTION = 1.3, 2.0, 6.0
+SMOOTHING = (1.0, 1.2, 1.0)  # the relaxations of the sweeps that take the momentum out
 SPHERE_ENTRIES = 12  # moving a sphere costs as much as this many entries
 
 
@@ -27,6 +30,8 @@ class Sweeps:
 
     def __init__(self, form: Form, workers: Workers) -> None:
         self._form, self._workers, self.count = form, workers, 0
+        self._friction = FRICTION
+        self._last: tuple[int, float] | None = None
         spheres, rows = form.manifold.spheres, form.triangles.rows(-form.c * form.halves)
         pull = sparse.csr_array((rows.values, rows.columns.copy(), rows.starts.copy()))
         # A multiple of the identity is constant on a sphere. Without it, the objective is concave
@@ -52,10 +57,18 @@ class Sweeps:
 
     def load(self, U: Array) -> None:
         """Go on from this factor."""
-        self._U = tall(U, np.float32)
+        self._U, self._last = tall(U, np.float32), None
+
+    def steer(self, gradient: float) -> None:
+        """Given the norm of the gradient at the last `smoothed` factor."""
+        last, self._last = self._last, (self.count + HEAD_START, gradient)
+        if last is not None and min(gradient, last[1]) > 0:
+            exponent = math.log(last[1] / gradient) / math.log(self._last[0] / last[0])
+            wanted = min(max(FEEDBACK * exponent, LEAST_FRICTION), MOST_FRICTION)
+            self._friction = math.sqrt(self._friction * wanted)
 
     def advance(self) -> None:
-        self._sweep(self._U, 2 / (1 + FREQUENCY / (self.count + HEAD_START)))
+        self._sweep(self._U, 2 / (1 + self._friction / (self.count + HEAD_START)))
         self.count += 1
 
     def smoothed(self) -> Array:

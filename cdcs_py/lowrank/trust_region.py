@@ -16,6 +16,7 @@ FORCING, MOST_STEPS = 0.1, 200
 # Of the decrease that the model predicts: below the first a step is rejected, below the second the
 # radius shrinks, and above the third it may grow.
 ACCEPTED, POOR, GOOD = 0.05, 0.25, 0.75
+STIFF_STEPS = 2
 CORRECTIONS, CORRECTION_STEPS, HOPELESS = 2, 4, 100.0
 LEAST_SHRINK, REACH = 0.02, 100.0
 # A decrease below this share of the value is lost in rounding, and the model is believed.
@@ -70,6 +71,7 @@ class TrustRegion:
             lagrangian.form.manifold.project(at.U, out, lagrangian.workers)
             return float(np.vdot(V, out))
 
+        stiff = 0 if lagrangian.form.used is None else STIFF_STEPS
         residual = tall(-at.gradient)
         step, direction, image = (tall_zeros(*at.U.shape) for _ in range(3))
         first = product = precondition(residual, direction)
@@ -91,6 +93,8 @@ class TrustRegion:
                 break
             _add(-along, image, residual)
             before, product = product, precondition(residual, image)
+            if steps <= stiff:
+                first = min(first, product)
             if not product > FORCING**2 * first:
                 break
             beta = product / before

@@ -15,16 +15,20 @@ from cdcs_py.runtime.simd import WIDTH, Simd, aligned_zeros, intrinsic
 _WORD = ir.IntType(32)
 
 
+def whole_chunks(columns: int) -> int:
+    return -(-columns // WIDTH) * WIDTH
+
+
 def tall_zeros(rows: int, columns: int, dtype: Any = np.float64) -> Array:
     """With at least this many columns. No chunk straddles two cache lines."""
-    width = -(-columns // WIDTH) * WIDTH
+    width = whole_chunks(columns)
     doubles = aligned_zeros(rows * width * np.dtype(dtype).itemsize // 8)
     return doubles.view(dtype).reshape(rows, width)
 
 
 def tall(matrix: Array, dtype: Any = np.float64) -> Array:
     """A padded copy."""
-    padded = tall_zeros(*matrix.shape, dtype)
+    padded = tall_zeros(len(matrix), matrix.shape[1], dtype)
     padded[:, : matrix.shape[1]] = matrix
     return padded
 

@@ -97,6 +97,11 @@ def inner(function: Callable[..., Any]) -> Any:
     return _njit(**_OPTIONS, no_cpython_wrapper=True)(function)
 
 
+def inlined(function: Callable[..., Any]) -> Any:
+    """An `inner` function that is copied into its callers, since it is called for each row."""
+    return _njit(**_OPTIONS, no_cpython_wrapper=True, forceinline=True)(function)
+
+
 def _cached(dispatcher: Any) -> Any:
     with suppress(RuntimeError):  # no writable folder anywhere: compile in every process
         dispatcher._cache = _Cache(dispatcher.py_func)  # noqa: SLF001

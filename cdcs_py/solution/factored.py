@@ -15,6 +15,9 @@ from cdcs_py.chordal.tree import CliqueTree
 from cdcs_py.problem import Blocks
 from cdcs_py.solution.solution import ByBlock, Solution, factor_entries, fitting_tree
 
+# Up to this order, a chordal extension is small whatever the pattern.
+LARGEST_CHORDAL = 2500
+
 
 def principal_axes(U: Array) -> tuple[Array, Array]:
     """The squared singular values of U, descending, and its right singular vectors as columns."""
@@ -53,6 +56,9 @@ class FactoredMatrix(PartialMatrix):
         return factor_entries(self._factor, self._pattern.order, self._pattern.order).real
 
     def to_sparse(self) -> sparse.csr_array:
+        """The entries on the cliques of `tree` if the order is small, or else those of the data."""
+        if len(self._factor) <= LARGEST_CHORDAL:
+            return super().to_sparse()
         return self._pattern.to_sparse(factor_entries(self._factor, *self._pattern.entries()))
 
     def factor(self, tol: float | None = None) -> Array:

@@ -35,7 +35,7 @@ STEP_SECONDS = 2e-5  # of a Lanczos step, beside its products
 DENSE_SECONDS = 4e-10  # for each number in the deflated vectors, at each step
 FIRST_STEPS = 40
 # After deflation an expander has a gap, which takes about this many steps to prove.
-DEFLATED_STEPS = 1500
+DEFLATED_STEPS = 2500
 # An expander above this order has a dense core whose factorization takes longer than that.
 LARGEST_ORDERED = 8000
 # The spread of a semidefinite sparse matrix with a unit diagonal, for predictions.
@@ -124,7 +124,7 @@ class Prover:
             own, at = values[part.pairs], part.vertices
             margin = shifts[at].sum() / (roots[at] @ roots[at]) / 2
             steps = steps_for(part.order, max(margin, ROUNDING) / USUAL_SPREAD)
-            most = max(seconds / part.step_seconds, DEFLATED_STEPS)
+            most = max(seconds / part.step_seconds, 2 * FIRST_STEPS)
             if k == 0 or part.is_affordable(steps):
                 holds = part.cholesky.factor(own)
             else:
