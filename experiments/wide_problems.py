@@ -22,8 +22,8 @@ class Planted(NamedTuple):
 
     def error(self, U: Array) -> float:
         """The relative distance of that part of `U U^H` from it, in the Frobenius norm."""
-        first = np.linalg.qr(np.hstack([U[self.rows], self.left]), mode="r")
-        second = np.linalg.qr(np.hstack([U[self.columns], -self.right]), mode="r")
+        first = np.linalg.qr(np.hstack([U[self.rows], self.left])).R
+        second = np.linalg.qr(np.hstack([U[self.columns], -self.right])).R
         rank = U.shape[1]
         size = np.linalg.norm(first[:, rank:] @ second[:, rank:].conj().T)
         return float(np.linalg.norm(first @ second.conj().T) / size)

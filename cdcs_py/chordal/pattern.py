@@ -1,6 +1,7 @@
 """The entries of a lower triangle, numbered column by column, whether or not they are chordal."""
 
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,8 +22,14 @@ class Pattern:
 
     order: Array
     members: Array
-    heads: Array
-    columns: Array
+
+    if TYPE_CHECKING:  # each subclass has them, as attributes or as properties
+
+        @cached_property
+        def heads(self) -> Array: ...
+
+        @cached_property
+        def columns(self) -> Array: ...
 
     @property
     def vertices(self) -> int:

@@ -34,7 +34,7 @@ def least_clique(graph: Adjacency) -> int:
     joined = np.zeros((count + 1, count + 1), dtype=bool)
     joined[np.repeat(cluster, graph.degrees), cluster[graph.neighbors]] = True
     np.fill_diagonal(joined, False)
-    return 1 + max(np.count_nonzero(joined) // (2 * count), edges // n, 1)
+    return 1 + max(int(np.count_nonzero(joined)) // (2 * count), edges // n, 1)
 
 
 @fast_kernel

@@ -46,7 +46,10 @@ def _setting(flag: str, kind: Any, words: str, metavar: str | None = None) -> An
 _SETTING_FLAGS = {
     "method": _setting("--method", click.Choice(METHODS), "The default is auto."),
     "tol": _setting(
-        "--tol", float, "Largest relative error: by default 1e-4 for ADMM, 1e-6 for low-rank, else 1e-7.", "T"
+        "--tol",
+        float,
+        "Largest relative error: by default 1e-4 for ADMM, 1e-6 for low-rank, else 1e-7.",
+        "T",
     ),
     "max_iter": _setting("--max-iter", int, "Stop after this many iterations.", "N"),
     "time_limit": _setting("--time-limit", float, "Stop after this many seconds.", "S"),

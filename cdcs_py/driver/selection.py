@@ -45,7 +45,11 @@ class Selection:
     def plan(self) -> Plan:
         automatic = self._settings.method == "auto" and self._settings.client is None
         self._last_resort = automatic and LowRankEngine.applies(self._engines.problem)
-        if self._last_resort and wide.is_hopeless(self._engines) and not wide.is_candidate(self._engines, self._settings):
+        if (
+            self._last_resort
+            and wide.is_hopeless(self._engines)
+            and not wide.is_candidate(self._engines, self._settings)
+        ):
             return self._only_low_rank()
         if automatic and wide.is_candidate(self._engines, self._settings):
             return self._low_rank_if_faster()
@@ -68,9 +72,15 @@ class Selection:
             return self._among_the_others()
         others = Selection(self._engines, self._settings, self._warm)
         fallback = wide.Fallback(self._engines, own, rival, others._among_the_others)
-        goal = self._goal(engine, "low-rank", "low-rank")._replace(tol=tol, gives_way=fallback.is_due)
-        reason = f"The cliques are wide, and {engine.title} is predicted to take {own.seconds:.2g} s."
-        return self._plan(engine, goal, reason, [Phase(engine, goal)])._replace(fallback=fallback.plan)
+        goal = self._goal(engine, "low-rank", "low-rank")._replace(
+            tol=tol, gives_way=fallback.is_due
+        )
+        reason = (
+            f"The cliques are wide, and {engine.title} is predicted to take {own.seconds:.2g} s."
+        )
+        return self._plan(engine, goal, reason, [Phase(engine, goal)])._replace(
+            fallback=fallback.plan
+        )
 
     def _only_low_rank(self) -> Plan:
         reason = "The cliques are too wide for any other method to fit in memory."

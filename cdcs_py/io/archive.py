@@ -165,7 +165,10 @@ def _factored(stored: _Stored, blocks: Blocks, number: str) -> Solution:
     block = blocks.block_of(u)
     if not ((block == blocks.block_of(v)) & (blocks.is_matrix[block] | (u == v))).all():
         raise InputError("the pattern does not fit the blocks.")
-    U, x = stored.matrix("factor", number, blocks.vertices), stored.vector("x", "f", blocks.vertices)
+    U, x = (
+        stored.matrix("factor", number, blocks.vertices),
+        stored.vector("x", "f", blocks.vertices),
+    )
     if np.iscomplexobj(U) and U.imag[~blocks.by_vertex(blocks.is_hermitian)].any():
         raise InputError("the factor of a real block is complex.")
     z = stored.vector("z", number, len(u))

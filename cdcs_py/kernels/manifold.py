@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from cdcs_py.base.arrays import Array
-from cdcs_py.kernels.tall import Rows, row_product, dot
+from cdcs_py.kernels.tall import Rows, dot, row_product
 from cdcs_py.runtime.chunks import load, nothing, store, total
 from cdcs_py.runtime.compiler import fast_kernel
 from cdcs_py.runtime.simd import WIDTH, address, shift

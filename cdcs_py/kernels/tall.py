@@ -143,4 +143,6 @@ def multiply_and_sample(
                 sums += load(u, own + c) * load(v, at + c) + load(v, own + c) * load(u, at + c)
             entry = w[k] * total(sums)
             for c in range(0, width, WIDTH):
-                store(row, c, load(row, c) + (load(v, at + c) * values[k] + load(u, at + c) * entry))
+                store(
+                    row, c, load(row, c) + (load(v, at + c) * values[k] + load(u, at + c) * entry)
+                )

@@ -1,6 +1,5 @@
 """The low-rank method as an engine: what it takes, what it costs, and where it starts."""
 
-
 import math
 
 import numpy as np

@@ -89,7 +89,9 @@ class Lagrangian:
         Z = slack._replace(rows=form.triangles.rows(entries)) if len(held) else slack
         exact_y = form.exact_multipliers(held)
         floor = FLOOR if form.used is None else GENERAL_FLOOR
-        return Evaluation(U, value, objective, rows, y, exact_y, entries, Z, gradient, self._costs, floor)
+        return Evaluation(
+            U, value, objective, rows, y, exact_y, entries, Z, gradient, self._costs, floor
+        )
 
     def _combination(self, cost: float, y: Array) -> tuple[Array, Symmetric]:
         """`cost * C + A*(y)`: the entries of its sparse part by pair, and the matrix."""
@@ -98,7 +100,9 @@ class Lagrangian:
         rows = form.triangles.rows(entries)
         if dyads is None:
             return entries, Symmetric(rows)
-        return entries, Symmetric(rows, dyads.vectors, dyads.weights * np.append(cost, y)[dyads.row])
+        return entries, Symmetric(
+            rows, dyads.vectors, dyads.weights * np.append(cost, y)[dyads.row]
+        )
 
     def effect(self, at: Evaluation, change: Array) -> float:
         """The norm of what a change of the multipliers adds to the gradient."""
@@ -109,7 +113,13 @@ class Lagrangian:
 
     def hessian(self, at: Evaluation) -> Callable[[Array, Array], None]:
         """A function that writes the product with a tangent V into its second argument."""
-        form, U, workers, used, dyads = self.form, at.U, self.workers, self.form.used, self.form.dyads
+        form, U, workers, used, dyads = (
+            self.form,
+            at.U,
+            self.workers,
+            self.form.used,
+            self.form.dyads,
+        )
         curvatures, seconds = self._curvatures(at), self.product_seconds(U.shape[1])
         fused = used is not None and used.entrywise and dyads is None
         weights = self._squared_rows(curvatures) if fused else None

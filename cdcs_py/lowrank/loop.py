@@ -1,14 +1,14 @@
 """The main loop. An iteration is a batch of sweeps, or one step of the trust region."""
 
 import math
-import os
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from cdcs_py.base.arrays import Array
-from cdcs_py.lowrank.lagrangian import Evaluation, Lagrangian
-from cdcs_py.lowrank.monitor import MARGIN, FactorMonitor, Point
+from cdcs_py.lowrank.lagrangian import Evaluation
+from cdcs_py.lowrank.monitor import MARGIN, FactorMonitor
 from cdcs_py.lowrank.multipliers import Multipliers
 from cdcs_py.lowrank.preconditioner import Preconditioner
 from cdcs_py.lowrank.rank import Rank
@@ -19,63 +19,65 @@ from cdcs_py.result import Status
 from cdcs_py.runtime.chunks import tall
 from cdcs_py.stopping.estimates import Estimate
 
-# A batch has this many sweeps, or this share of all so far.
+# Looking at a point costs about 20 sweeps. A batch has this many, or this share of all so far.
 BATCH, BATCH_SHARE = 24, 0.2
-# The trust region takes over after this many sweeps: on a mesh, and without a factorization.
-MESH_SWEEPS, MOST_SWEEPS = 3000, 5000
-SINGLE_PRECISION = 1e-6  # the gradient at which sweeps can do no more
+# The trust region takes over after this many sweeps, or at this relative gradient, below which
+# single precision gains little.
+MOST_SWEEPS, SINGLE_PRECISION = 5000, 3e-7
 SCRUTINY = 4  # a point that seems optimal gets this many times the Lanczos steps
-BALANCE = 1.5
-# A run has stalled if it has not halved its error in this many iterations.
-STALL = 200
-DEBUG = os.environ.get("LR")
+MOST_CAUTION = 64
+BALANCE = 1.5  # Z's eigenvalues are the obstacle if they multiply the error by this
+# X is only as accurate as the gradient, which enters the errors squared. So while each Newton step
+# divides it by the first number, it is brought within the second multiple of the tolerance.
+FAST, POLISHED = 4.0, 10.0
+STALL = 200  # iterations in which the error must halve
+
+
+class Finding(NamedTuple):
+    """What a look at a point has shown. See `Rank.adapt`."""
+
+    spectrum: Spectrum
+    shortfall: float
+    refused: bool
 
 
 class Loop:
-    """One run, from a factor and the general rows' multipliers, or cold."""
+    """One run. `y` holds first multipliers of the general rows."""
 
     def __init__(self, monitor: FactorMonitor, y: Array | None) -> None:
-        self._monitor, self._form, run = monitor, monitor.form, monitor.run
-        self._multipliers = Multipliers(self._form, run.workers, y)
-        self._lagrangian: Lagrangian = self._multipliers.lagrangian
-        self._rank, self._probe = Rank(self._lagrangian), Probe(self._lagrangian, monitor.metric)
-        self._preconditioner = Preconditioner(self._lagrangian)
-        self._region = TrustRegion(self._lagrangian, self._expired)
-        self._sweeps = Sweeps(self._form, run.workers) if Sweeps.applies(self._form) else None
-        self._halved = 0, math.inf
+        self._monitor, self._form, workers = monitor, monitor.form, monitor.run.workers
+        self._multipliers = Multipliers(self._form, workers, y)
+        self._lagrangian = lagrangian = self._multipliers.lagrangian
+        self._rank, self._probe = Rank(lagrangian), Probe(lagrangian, monitor.metric)
+        self._preconditioner = Preconditioner(lagrangian)
+        self._region = TrustRegion(lagrangian, self._expired)
+        self._sweeps = Sweeps(self._form, workers) if Sweeps.applies(self._form) else None
+        self._halved, self._gradient = (0, math.inf), math.inf
 
     def run(self, rank: int, given: Array | None) -> None:
         at = self._lagrangian.evaluate(self._rank.start(rank, given))
-        if self._sweeps is not None and given is None:
+        if self._sweeps is not None:
             self._sweeps.load(at.U)
-            at = self._sweep(self._sweeps)
-        while (spectrum := self._observe(at)) is not None:
-            adapted = self._rank.adapt(at, spectrum, self._shortfall, self._refused)
-            if self._sweeps is not None and (adapted is not at or self._sweeps_pay(self._sweeps, spectrum)):
-                self._sweeps.steer(spectrum.gradient)
-                if adapted is not at or not self._sweeps.count:
-                    self._sweeps.load(adapted.U)
-                at = self._sweep(self._sweeps)
+            at = self._sweep(self._sweeps) if given is None else at
+        finding = self._observe(at)
+        while finding is not None:
+            changed = self._rank.adapt(at, *finding)
+            sweeps = self._sweeps
+            if sweeps is not None and (changed or self._sweeps_pay(sweeps, finding.spectrum)):
+                sweeps.steer(finding.spectrum.gradient)
+                if changed:
+                    sweeps.load(changed.U)
+                del at, changed  # each holds two arrays of the factor's size
+                at = self._sweep(sweeps)
             else:
-                before = at
-                at = adapted if self._shortfall else self._multipliers.update(adapted, spectrum.gradient)
-                self._region.renewed |= at is not before
-                self._sweeps, at = None, self._on_axes(at)
-                at = self._region.step(at, self._preconditioner.at(at, spectrum.negative))
+                self._sweeps, self._region.renewed = None, self._region.renewed or bool(changed)
+                at = self._newton_step(changed or at, finding)
+            finding = self._observe(at)
 
-    def _on_axes(self, at: Evaluation) -> Evaluation:
-        """On its principal axes, the diagonal of the Hessian tells small columns from large."""
-        if self._form.used is None:
-            return at
-        live = self._rank.live
-        axes = np.eye(at.U.shape[1])
-        axes[:live, :live] = np.linalg.eigh(at.U[:, :live].T @ at.U[:, :live])[1]
-        return replace(at, U=tall(at.U @ axes), gradient=tall(at.gradient @ axes))
-
-    def _sweeps_pay(self, sweeps: Sweeps, spectrum: Spectrum) -> bool:
-        if max(spectrum.gradient, spectrum.negative) < SINGLE_PRECISION or sweeps.count >= MOST_SWEEPS:
-            return False
-        return sweeps.count < MESH_SWEEPS or self._preconditioner.cholesky is None
+    @staticmethod
+    def _sweeps_pay(sweeps: Sweeps, spectrum: Spectrum) -> bool:
+        error = max(spectrum.gradient, spectrum.negative)
+        return error > SINGLE_PRECISION and sweeps.count < MOST_SWEEPS
 
     def _sweep(self, sweeps: Sweeps) -> Evaluation:
         for _ in range(max(BATCH, int(BATCH_SHARE * sweeps.count))):
@@ -87,24 +89,30 @@ class Loop:
         self._form.manifold.retract(U)
         return self._lagrangian.evaluate(U)
 
+    def _newton_step(self, at: Evaluation, finding: Finding) -> Evaluation:
+        if self._form.used is not None:
+            updated = not finding.shortfall and self._multipliers.update(at, finding.spectrum)
+            self._region.renewed |= bool(updated)
+            at = self._on_axes(updated or at)
+        return self._region.step(at, self._preconditioner.at(at, finding.spectrum.negative))
+
+    def _on_axes(self, at: Evaluation) -> Evaluation:
+        """On its principal axes, the diagonal of the Hessian tells small columns from large."""
+        live, axes = self._rank.live, np.eye(at.U.shape[1])
+        axes[:live, :live] = np.linalg.eigh(at.U[:, :live].T @ at.U[:, :live])[1]
+        return replace(at, U=tall(at.U @ axes), gradient=tall(at.gradient @ axes))
+
     def _expired(self) -> bool:
         return self._monitor.run.seconds >= self._monitor.run.time_limit
 
-    def _observe(self, at: Evaluation) -> Spectrum | None:
+    def _observe(self, at: Evaluation) -> Finding | None:
         """Show the point to the monitor. None means stop."""
-        monitor, form, tol = self._monitor, self._form, self._monitor.goal.tol
+        monitor, tol, failures = self._monitor, self._monitor.goal.tol, self._monitor.failed_checks
         if not math.isfinite(at.value) or self._multipliers.diverged(at):
             monitor.stop(Status.INACCURATE)
             return None
-        data = form.prepared.scaled
-        values, y = data.lower.copy(), np.empty(len(data.lower))
-        values[form.general], y[form.general], y[form.exact] = at.rows, at.y, at.exact_y
-        squares = np.einsum("ij,ij->i", at.U, at.U)[form.place]
-        trace = np.add.reduceat(squares, form.real.first[:-1])
-        point = Point(at.U, at.objective, values, y, trace, 0.0, self._lagrangian.seconds)
-
-        # Each failed check says that the estimates were too hopeful.
-        caution = 2 ** min(monitor.failed_checks, 6)
+        point = monitor.point(at, self._lagrangian.seconds)
+        caution = min(2**failures, MOST_CAUTION)  # each says that the estimates were too hopeful
 
         def errors(shift: float) -> Estimate:
             return monitor.estimate(point, MARGIN * math.sqrt(caution) * shift)
@@ -112,25 +120,18 @@ class Loop:
         noise = min(math.sqrt(tol) * caution**2, 1.0)
         spectrum = self._probe.look(at, noise, SCRUTINY * caution, lambda s: errors(s).merit <= tol)
         point, estimate = point._replace(shift=spectrum.shift), errors(spectrum.shift)
-        too_negative = estimate.merit > max(tol, BALANCE * errors(0.0).merit)
-        self._shortfall = too_negative * estimate.merit / tol
-        if DEBUG:
-            s = spectrum.squares
-            print(
-                f"{monitor.run.seconds:.2f} {self._lagrangian.seconds:.2f} sw {self._sweeps.count if self._sweeps else '-'} r {self._rank.live} use {(s > 1e-3 * s[0]).sum()} {(s > 1e-9 * s[0]).sum()} g {spectrum.gradient:.1e} neg {spectrum.negative:.1e} "
-                + " ".join(f"{e:.1e}" for e in (*estimate.errors, estimate.guard))
-                + f" rho {self._lagrangian.penalty:.1e} f{monitor.failed_checks} {getattr(self._region, 'log', '')}"
-            )
-        failures = monitor.failed_checks
-        global LAST
-        LAST = self._lagrangian.seconds, self._sweeps and self._sweeps.count, failures
+        obstacle = estimate.merit > max(tol, BALANCE * errors(0.0).merit)
+        shortfall = obstacle * estimate.merit / tol
+        last, self._gradient = self._gradient, spectrum.gradient
+        if self._sweeps is None and monitor.iterations and FAST * spectrum.gradient < last:
+            estimate = errors(max(spectrum.shift, spectrum.gradient / POLISHED))
         if monitor.observe(estimate, lambda: point):
             return None
-        self._refused = monitor.failed_checks > failures
+
         if estimate.merit < self._halved[1] / 2:
             self._halved = monitor.iterations, estimate.merit
         stalled = monitor.iterations > self._halved[0] + STALL
         if stalled or monitor.goal.gives_way(self._lagrangian.seconds):
             monitor.stop(Status.INACCURATE)
             return None
-        return spectrum
+        return Finding(spectrum, shortfall, monitor.failed_checks > failures)

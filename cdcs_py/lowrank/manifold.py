@@ -48,14 +48,17 @@ class Manifold:
 
     def project(self, U: Array, V: Array, workers: Workers) -> list[Array]:
         """Make V tangent at U, in place, by taking off a multiplier matrix times U."""
-        found, width = [np.empty(len(self._sizes))], U.shape[1]
+        found: list[Array] = [np.empty(len(self._sizes))]
+        width = U.shape[1]
         if len(self._sizes):
             seconds = product_seconds(2 * self.spheres[-1], width)
             workers.split(project_on_spheres, len(self._sizes), seconds, self.spheres, U, V, *found)
         for rows, axes, squares, _ in self.blocks:
             found.append(np.empty((len(axes), 2, *axes.shape[1:])))
             arguments = axes, squares, U[rows], V[rows], found[-1]
-            workers.split(project_on_blocks, len(axes), product_seconds(4 * axes.size, width), *arguments)
+            workers.split(
+                project_on_blocks, len(axes), product_seconds(4 * axes.size, width), *arguments
+            )
         return found
 
     def multipliers(self, projected: list[Array]) -> Array:

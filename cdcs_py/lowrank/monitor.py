@@ -11,7 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cdcs_py.base.arrays import Array, inverse
+from cdcs_py.errors import InputError
 from cdcs_py.lowrank.form import Form
+from cdcs_py.lowrank.lagrangian import Evaluation
 from cdcs_py.prepare.decomposed import Iterate
 from cdcs_py.result import Status
 from cdcs_py.solution.factored import FactoredSolution, principal_axes
@@ -31,7 +33,7 @@ LEAST_USED, MOST_USED = 0.25, 0.97
 DROPPED = 1e-2
 # A proof that would take this many times the work so far is put off: iterating makes it shorter.
 PROOF_SHARE = 3.0
-# The proof for a point that is not optimal may take about this long; its shift grows until it does.
+# Any proof may take this many seconds. For a point that is not optimal, the shift grows to suit.
 SHORT_PROOF = 0.5
 
 
@@ -42,7 +44,7 @@ class Point(NamedTuple):
     objective: float
     values: Array  # of all the rows
     y: Array
-    trace: Array  # by real row, its square
+    trace: Array  # by vertex, the squares of its rows of U
     shift: float  # the estimate of the least
     seconds: float  # the work that it has taken
 
@@ -64,16 +66,27 @@ class FactorMonitor(Monitor[Point]):
         worth, held = prepared.units.objective / self._sizes, form.place[first] < form.manifold.held
         loose = np.where(held, 0.0, worth)
         by_block = blocks.by_vertex(np.maximum.reduceat(loose, blocks.starts[:-1]))
-        self._identity = np.where(blocks.by_vertex(blocks.is_matrix), by_block, loose)
+        self._in_matrix = blocks.by_vertex(blocks.is_matrix)
+        self._identity = np.where(self._in_matrix, by_block, loose)
         self._total = held * worth + self._identity
         self.metric = np.repeat(self._total / worth, real.widths)[inverse(form.place)]
+
+    def point(self, at: Evaluation, seconds: float) -> Point:
+        form, lower = self.form, self.form.prepared.scaled.lower
+        values, y = lower.copy(), np.empty(len(lower))
+        values[form.general], y[form.general], y[form.exact] = at.rows, at.y, at.exact_y
+        squares = np.einsum("ij,ij->i", at.U, at.U)[form.place]
+        trace = np.add.reduceat(squares, form.real.first[:-1])
+        return Point(at.U, at.objective, values, y, trace, 0.0, seconds)
 
     def estimate(self, point: Point, shift: float) -> Estimate:
         """The errors that the point has if this shift is enough."""
         residual = shift * self._identity
         x = point.trace * self._sizes
         y = self._shifted(point.y, shift)
-        return self._estimator.of_shifted(point.objective, y, point.values, x, residual, self._units)
+        return self._estimator.of_shifted(
+            point.objective, y, point.values, x, residual, self._units
+        )
 
     def _shifted(self, y: Array, shift: float) -> Array:
         y = y.copy()
@@ -85,7 +98,9 @@ class FactorMonitor(Monitor[Point]):
         low, high = ROUNDING, 1 / ROUNDING
         while high > 1.01 * low:
             middle = math.sqrt(low * high)
-            low, high = (middle, high) if self.estimate(point, middle).merit <= tol else (low, middle)
+            low, high = (
+                (middle, high) if self.estimate(point, middle).merit <= tol else (low, middle)
+            )
         least = MARGIN * point.shift
         if least > low:
             return least
@@ -116,14 +131,16 @@ class FactorMonitor(Monitor[Point]):
         """Raise the shift until Z is proved; or `once`, try a point that would be optimal."""
         form, prepared, tol = self.form, self.form.prepared, self.goal.tol
         layout, data, sign = prepared.layout, prepared.user, self.problem.sign
-        check = self._checker = self._checker or FactoredCheck(prepared, form.real, self.run.workers)
+        check = self._checker = self._checker or FactoredCheck(
+            prepared, form.real, self.run.workers
+        )
         U, numbers = self._factor(point.U)
         primal = FactoredSolution(layout.blocks, layout.pattern, U, numbers, point.y, np.zeros(0))
         x, null = layout.vector(primal.primal(*primal.pattern())), form.real.real_rows(U, numbers)
         shift, self._found = self._shift(point, tol if once else self.goal.loosest), None
         seconds = max(PROOF_SHARE * point.seconds, SHORT_PROOF) * 2**self.failed_checks
         seconds = min(seconds, self.run.time_limit - self.run.seconds) if once else SHORT_PROOF
-        while True:
+        while shift < math.inf:
             y = prepared.multipliers(self._shifted(point.y, shift))
             z = data.c - data.transpose @ data.admissible(y)
             z[layout.places] += shift * self._identity * self._in_matrix
@@ -139,10 +156,7 @@ class FactorMonitor(Monitor[Point]):
             if once:
                 return measured
             shift *= SHIFT_GROWTH
-
-    @property
-    def _in_matrix(self) -> Array:
-        return self.problem.blocks.by_vertex(self.problem.blocks.is_matrix)
+        raise InputError("The multipliers overflow double precision; scale the problem.")
 
     def _factor(self, V: Array) -> tuple[Array, Array]:
         """In the user's terms, on its principal axes, and without those that have vanished."""

@@ -7,13 +7,16 @@ import numpy as np
 from cdcs_py.base.arrays import Array, norm
 from cdcs_py.lowrank.form import Form
 from cdcs_py.lowrank.lagrangian import Evaluation, Lagrangian
+from cdcs_py.lowrank.spectrum import Spectrum
 from cdcs_py.runtime.threads import Workers
 
 # A subproblem is solved once its gradient is this share of the change that it makes in Z U.
-INEXACTNESS = 0.3
+INEXACTNESS = 0.6
 # The penalty grows by the first factor whenever the infeasibility has not fallen to the second.
-GROWTH, WANTED_RATE = 2.0, 0.4
+GROWTH, WANTED_RATE = 2.5, 0.6
+# After a subproblem of fewer products than the first number, it grows by the second instead.
 EASY, EASY_GROWTH = 12, 4.0
+# Where the factor's rows vanish, no multiplier changes Z U. There this relative gradient will do.
 STATIONARY = 1e-5
 # On the scaled data, numbers beyond this say that the problem is infeasible or unbounded.
 HUGE = 1e12
@@ -23,24 +26,19 @@ class Multipliers:
     """It owns the Lagrangian's `y` and `penalty`."""
 
     def __init__(self, form: Form, workers: Workers, y: Array | None) -> None:
-        data, self._form = form.prepared.scaled, form
+        data = form.prepared.scaled
         self._first = (1 + norm(data.c)) / (1 + norm(data.least_values))
         y = np.zeros(len(form.general)) if y is None else y
         self.lagrangian = Lagrangian(form, workers, y, self._first)
         self._infeasibility, self._products = math.inf, 0
 
-    def update(self, at: Evaluation, gradient: float) -> Evaluation:
-        """The same point under new multipliers, if its subproblem is solved; otherwise `at`.
-
-        `gradient` is the relative one.
-        """
+    def update(self, at: Evaluation, spectrum: Spectrum) -> Evaluation | None:
+        """The same point under new multipliers, if its subproblem is solved."""
         lagrangian, change = self.lagrangian, norm(at.y - self.lagrangian.y)
-        if self._form.used is None:
-            return at
         effect = lagrangian.effect(at, at.y - lagrangian.y)
-        # Where the factor's rows vanish, no multiplier has an effect on the gradient.
-        if norm(at.gradient) > INEXACTNESS * effect and gradient > STATIONARY * change / (1 + change):
-            return at
+        stationary = spectrum.gradient <= STATIONARY * change / (1 + change)
+        if norm(at.gradient) > INEXACTNESS * effect and not stationary:
+            return None
         infeasibility, work = change / lagrangian.penalty, lagrangian.products - self._products
         if work < EASY:
             lagrangian.penalty *= EASY_GROWTH

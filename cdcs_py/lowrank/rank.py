@@ -24,7 +24,7 @@ EXPANDER_RANK = 0.27  # that of MAX-CUT on a sparse random graph, over the root 
 TOO_NARROW, SADDLE = 1.0, 10.0
 # A new column's share of the factor's squares, for an eigenvalue of -1 on a unit diagonal.
 SQUARE_PER_EIGENVALUE = 10.0
-TRIALS, SHRINK = 8, 4.0
+TRIALS, SHRINK = 8, 4.0  # of the search for their size
 FILLER = 0.3  # random columns are this much smaller than the directions of descent
 # A start is blurred by this share of its rows' size, so that it lies on no axis exactly.
 BLUR = 1e-7
@@ -65,26 +65,32 @@ class Rank:
             form.manifold.retract(U)
         return U
 
-    def adapt(self, at: Evaluation, spectrum: Spectrum, shortfall: float, refused: bool) -> Evaluation:
-        """The point with columns added, renewed or dropped, or `at` itself.
+    def adapt(
+        self, at: Evaluation, spectrum: Spectrum, shortfall: float, refused: bool
+    ) -> Evaluation | None:
+        """The point with columns added, renewed or dropped, if that is called for.
 
         If Z's eigenvalues are what keeps it from being optimal, `shortfall` is its error over the
         tolerance, and otherwise 0. `refused` says that it seemed optimal, but has failed the proof.
         """
         squares, live, width = spectrum.squares, self.live, at.U.shape[1]
-        in_use, alive = (int(np.count_nonzero(squares > s * squares[0])) for s in (IN_USE, VANISHED))
+        in_use, alive = (
+            int(np.count_nonzero(squares > s * squares[0])) for s in (IN_USE, VANISHED)
+        )
         excess = (shortfall > 0) * spectrum.negative / max(spectrum.gradient, np.finfo(float).tiny)
         excess *= spectrum.gradient < FAR
         if in_use + SPARE > live and live < largest_rank(self._form):
             if refused or excess > TOO_NARROW:
                 return self._escape(at, spectrum, live, self._grown(shortfall))
         elif excess > SADDLE:
-            kept = max(in_use, min(alive, width - len(spectrum.directions)))
+            # Beside general rows even a tiny column may be needed, and is never given up.
+            renewed = len(spectrum.directions) if self._form.used is None else 0
+            kept = max(in_use, min(alive, width - renewed))
             return self._escape(at, spectrum, kept, max(width, kept + 1))
         if (fewer := whole_chunks(max(alive + SPARE, self._form.manifold.least_rank))) < width:
             self.live = fewer
             return self._evaluate(tall(at.U @ spectrum.axes[:, :fewer]))
-        return at
+        return None
 
     def _grown(self, shortfall: float) -> int:
         """On an expander the eigenvalue falls with the square of the rank, up to a rank at which
@@ -102,7 +108,9 @@ class Rank:
         U = tall_zeros(len(at.U), max(rank, kept + 1))
         order, self.live = U.shape
         np.matmul(at.U, spectrum.axes[:, :kept], out=U[:, :kept])
-        share = min(SQUARE_PER_EIGENVALUE * max(spectrum.negative, spectrum.gradient), 1 / self.live)
+        share = min(
+            SQUARE_PER_EIGENVALUE * max(spectrum.negative, spectrum.gradient), 1 / self.live
+        )
         size = math.sqrt(share * max(spectrum.squares.sum(), 1.0))
         directions = spectrum.directions[: self.live - kept].T
         directions = directions * (size / np.linalg.norm(directions, axis=0))

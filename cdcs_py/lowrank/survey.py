@@ -51,7 +51,7 @@ class Survey:
             return False
         fixed = fixed_rows(self.layout.decompose(problem), self.layout)
         held = (fixed.diagonal > 0) | ~blocks.by_vertex(blocks.is_matrix)
-        return bool(held.all()) and np.count_nonzero(~fixed.rows) <= FEW_ROWS
+        return bool(held.all() and np.count_nonzero(~fixed.rows) <= FEW_ROWS)
 
     @cached_property
     def is_promising(self) -> bool:
@@ -61,14 +61,14 @@ class Survey:
             return False
         if self._is_held:
             return True
-        entries = np.count_nonzero(problem.entries.row != OBJECTIVE)
+        entries = int(np.count_nonzero(problem.entries.row != OBJECTIVE))
         entrywise = entries <= ENTRIES_PER_ROW * problem.rows + problem.blocks.vertices
         return self._order >= SMALLEST_GENERAL_ORDER and entrywise and self._patterns.is_expander
 
     def predict(self, tol: float, rank: int | None) -> Prediction:
         """The rank and the number of products are those of MAX-CUT on a graph of this kind."""
         problem, blocks = self._problem, self._problem.blocks
-        rows = blocks.vertices * (1 + blocks.is_hermitian.any())
+        rows = blocks.vertices * (1 + bool(blocks.is_hermitian.any()))
         if self._patterns.is_expander:
             columns = min(0.3 * math.sqrt(self._order) + 8, 1.2 / math.sqrt(tol) + 8)
             products = EXPANDER_PRODUCTS * (1e-6 / tol) ** EXPANDER_POWER

@@ -87,6 +87,6 @@ class Sweeps:
             scratch = tall_zeros(self._largest, U.shape[1], U.dtype)
             sweep(offset + start, offset + stop, spheres, self._pull, U, relaxation, scratch)
 
-        self._workers.map(lambda ends: work(*ends, 0), list(pairwise(parts.tolist())))
+        self._workers.map(lambda ends: work(ends[0], ends[1], 0), list(pairwise(parts.tolist())))
         for start, stop in pairwise(colours.tolist()):
             self._workers.split(work, stop - start, each * (stop - start), start)

@@ -16,11 +16,15 @@ FORCING, MOST_STEPS = 0.1, 200
 # Of the decrease that the model predicts: below the first a step is rejected, below the second the
 # radius shrinks, and above the third it may grow.
 ACCEPTED, POOR, GOOD = 0.05, 0.25, 0.75
+# Under a penalty the first steps remove a few stiff components, and the fall counts from there.
 STIFF_STEPS = 2
+# A poor step gets up to this many corrections, of this many products each, unless it has missed its
+# prediction by the third factor.
 CORRECTIONS, CORRECTION_STEPS, HOPELESS = 2, 4, 100.0
+# The next radius is within these multiples of the last step's length.
 LEAST_SHRINK, REACH = 0.02, 100.0
 # A decrease below this share of the value is lost in rounding, and the model is believed.
-ROUNDING = 1e3 * np.finfo(float).eps
+ROUNDING = 1e3 * math.ulp(1.0)
 
 
 def _add(multiple: float, V: Array, to: Array) -> None:
@@ -28,20 +32,21 @@ def _add(multiple: float, V: Array, to: Array) -> None:
 
 
 class TrustRegion:
-    """The radius is in the norm of the preconditioner."""
+    """The radius is in the norm of the preconditioner. Set `renewed` when the function has changed:
+    the radius then grows to at least the length of a gradient step."""
 
     def __init__(self, lagrangian: Lagrangian, expired: Callable[[], bool]) -> None:
         self._lagrangian, self._expired = lagrangian, expired
-        self._radius, self.steps, self.renewed = 0.0, 0, True
+        self._radius, self.renewed = 0.0, True
 
     def step(self, at: Evaluation, inverse: Inverse) -> Evaluation:
         """The next point, which is `at` itself if the step is rejected."""
-        step, predicted, length, self.steps = self._solve_model(at, inverse, MOST_STEPS)
+        step, predicted, length, steps = self._solve_model(at, inverse, MOST_STEPS)
         if not predicted > 0:
             return at
         noise = ROUNDING * (abs(at.value) + float(abs(at.y) @ abs(at.rows)) + len(at.U))
         trial = self._moved(at, step)
-        for _ in range(CORRECTIONS if self.steps > CORRECTION_STEPS else 0):
+        for _ in range(CORRECTIONS if steps > CORRECTION_STEPS else 0):
             # A long step leaves a curved valley, and a short one leads back into it.
             shortfall = GOOD * predicted - (at.value - trial.value + noise)
             if not 0 < shortfall < HOPELESS * predicted:
@@ -54,7 +59,6 @@ class TrustRegion:
             self._radius = length * min(max((1 - ratio) ** -0.5, LEAST_SHRINK), 0.5)
         elif ratio > GOOD:
             self._radius = min(max(self._radius, 2 * length), REACH * length)
-        self.log = f"cg {self.steps} ratio {ratio:.2f} radius {self._radius:.1e} len {length:.1e}"
         return trial if ratio > ACCEPTED else at
 
     def _moved(self, at: Evaluation, step: Array) -> Evaluation:
@@ -62,7 +66,9 @@ class TrustRegion:
         self._lagrangian.form.manifold.retract(step)
         return self._lagrangian.evaluate(step)
 
-    def _solve_model(self, at: Evaluation, inverse: Inverse, most: int) -> tuple[Array, float, float, int]:
+    def _solve_model(
+        self, at: Evaluation, inverse: Inverse, most: int
+    ) -> tuple[Array, float, float, int]:
         """The step of Steihaug and Toint, its predicted decrease, its length, and the products."""
         lagrangian, hessian, steps = self._lagrangian, self._lagrangian.hessian(at), 0
 

@@ -123,7 +123,7 @@ class FactoredSolution(Solution):
             return self.x[start:stop].copy()
         U = self.U[start:stop] if self.blocks.is_hermitian[k] else self.U[start:stop].real
         if len(U) < U.shape[1]:  # the other blocks have a higher rank
-            U = np.linalg.qr(U.conj().T, mode="r").conj().T
+            U = np.linalg.qr(U.conj().T).R.conj().T
         return FactoredMatrix(U, self.support.part(start, stop))
 
     def _dual_block(self, k: int) -> Any:

@@ -30,10 +30,12 @@ LANCZOS = f"the Lanczos bound, which fails with a probability below {FAILURE_PRO
 # A component of up to this order is factored, however much fill it has.
 SMALL_ORDER = 600
 # Rounding can move the eigenvalues of a matrix with a unit diagonal by about this much.
-ROUNDING = 16 * np.finfo(float).eps
+ROUNDING = 16 * math.ulp(1.0)
 STEP_SECONDS = 2e-5  # of a Lanczos step, beside its products
+OVERRUN = 30  # a process is abandoned at this multiple of its predicted steps
 DENSE_SECONDS = 4e-10  # for each number in the deflated vectors, at each step
 FIRST_STEPS = 40
+WORTH_DEFLATING = 500  # deflated steps, if the plain process would cost more than these
 # After deflation an expander has a gap, which takes about this many steps to prove.
 DEFLATED_STEPS = 2500
 # An expander above this order has a dense core whose factorization takes longer than that.
@@ -124,18 +126,18 @@ class Prover:
             own, at = values[part.pairs], part.vertices
             margin = shifts[at].sum() / (roots[at] @ roots[at]) / 2
             steps = steps_for(part.order, max(margin, ROUNDING) / USUAL_SPREAD)
-            most = max(seconds / part.step_seconds, 2 * FIRST_STEPS)
+            most = min(max(seconds / part.step_seconds, 2 * FIRST_STEPS), OVERRUN * steps)
             if k == 0 or part.is_affordable(steps):
                 holds = part.cholesky.factor(own)
             else:
                 at, triangles = part.arranged
                 matrix, test = Symmetric(triangles.rows(own)), LANCZOS
-                random = np.random.default_rng(zlib.crc32(own))  # new for each matrix
+                random = np.random.default_rng(zlib.crc32(own.data))  # new for each matrix
                 slower = 1 + 2 * DENSE_SECONDS * part.order * null.shape[1] / part.step_seconds
-                holds = steps > 2 * slower * FIRST_STEPS**1.5 and self._deflated(
+                holds = steps > WORTH_DEFLATING * slower and self._deflated(
                     matrix, null[at] * roots[at, None], random, min(steps, most) / slower
                 )
-                holds = holds or self._exceeds(matrix, 0.0, random, min(most, 30 * steps))
+                holds = holds or self._exceeds(matrix, 0.0, random, most)
             if not holds:
                 return None
         return test

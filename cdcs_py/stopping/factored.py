@@ -18,7 +18,7 @@ from cdcs_py.stopping.optimality import OptimalityCheck
 from cdcs_py.stopping.residuals import Measured, Residuals
 
 # From one trial shift to the next, when a Z has failed its proof.
-SHIFT_GROWTH = 2.0
+SHIFT_GROWTH = 3.0
 
 
 class _VectorResiduals(Residuals):
