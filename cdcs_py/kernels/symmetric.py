@@ -24,8 +24,8 @@ def rows_of(matrix: sparse.csr_array) -> Rows:
 
 
 def times_vector(matrix: Rows, x: Array, workers: Workers) -> Array:
-    out = np.empty(len(matrix.starts) - 1)
-    workers.split(multiply_vector, len(out), ENTRY_SECONDS * len(matrix.values), matrix, x, out)
+    out = np.zeros(len(matrix.starts) - 1)
+    Symmetric(matrix).update(1.0, x, 0.0, out, workers)
     return out
 
 
@@ -53,7 +53,7 @@ class BothTriangles:
 
     def rows(self, values: Array) -> Rows:
         """Given the entry of each pair."""
-        return self.holding(values.take(self.pair))
+        return self.holding(values[self.pair])
 
     def holding(self, stored: Array) -> Rows:
         return self._rows._replace(values=stored)
@@ -66,11 +66,20 @@ class Symmetric(NamedTuple):
     vectors: Any = None
     weights: Any = None
 
-    def times_vector(self, x: Array, workers: Workers) -> Array:
-        out = times_vector(self.rows, x, workers)
+    def update(self, times: float, x: Array, keep: float, out: Array, workers: Workers) -> None:
+        """Replace `out` by `times * self @ x + keep * out`."""
+        seconds = ENTRY_SECONDS * len(self.rows.values)
+        workers.split(multiply_vector, len(out), seconds, self.rows, x, times, out, keep)
         if self.vectors is not None:
-            out += self.vectors @ (self.weights * (x @ self.vectors))
-        return out
+            out += self.vectors @ (times * self.weights * (x @ self.vectors))
+
+    def scaled(self, diagonal: Array) -> "Symmetric":
+        """`D self D`."""
+        values = np.repeat(diagonal, np.diff(self.rows.starts))
+        values *= diagonal.take(self.rows.columns)
+        values *= self.rows.values
+        vectors = None if self.vectors is None else sparse.diags_array(diagonal) @ self.vectors
+        return Symmetric(self.rows._replace(values=values), vectors, self.weights)
 
     def times_tall(self, V: Array, out: Array, workers: Workers) -> None:
         times_tall(self.rows, V, out, workers)

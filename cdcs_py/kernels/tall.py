@@ -30,8 +30,10 @@ def fetch_ahead(matrix: Rows, i: int, V: Array) -> None:
     """Ask for the rows of V that the entries after those of row i will need."""
     starts, columns, width = address(matrix.starts), address(matrix.columns), V.shape[1]
     for k in range(starts[i] + AHEAD, min(starts[i + 1] + AHEAD, len(matrix.columns))):
-        for c in range(0, width, LINE // V.itemsize):
-            prefetch(address(V), columns[k] * width + c)
+        at, end = columns[k] * width, (columns[k] + 1) * width
+        while at < end:  # a `range` with this step would divide
+            prefetch(address(V), at)
+            at += LINE // 4 if V.itemsize == 4 else LINE // 8
 
 
 @inlined
@@ -86,13 +88,12 @@ def multiply(start: int, stop: int, matrix: Rows, V: Array, out: Array) -> None:
 
 
 @fast_kernel
-def multiply_vector(start: int, stop: int, matrix: Rows, x: Array, out: Array) -> None:
-    starts, columns, values = (
-        address(matrix.starts),
-        address(matrix.columns),
-        address(matrix.values),
-    )
-    source = address(x)
+def multiply_vector(
+    start: int, stop: int, matrix: Rows, x: Array, times: float, out: Array, keep: float
+) -> None:
+    """Rows of `times * matrix @ x + keep * out`, written to `out`."""
+    starts, columns, values = address(matrix[0]), address(matrix[1]), address(matrix[2])
+    source, target = address(x), address(out)
     for i in range(start, stop):
         # Two sums halve the chain of additions, and keep the compiler from gathering vectors.
         k, high, even, odd = starts[i], starts[i + 1], 0.0, 0.0
@@ -102,7 +103,7 @@ def multiply_vector(start: int, stop: int, matrix: Rows, x: Array, out: Array) -
             k += 2
         if k < high:
             even += values[k] * source[columns[k]]
-        out[i] = even + odd
+        target[i] = times * (even + odd) + keep * target[i]
 
 
 @fast_kernel

@@ -24,7 +24,7 @@ class Form:
     """Minimize `<C, U U'>` over `manifold`, with the `general` rows within their bounds.
 
     Row k of the `RealForm`'s factor is `scale[k] * U[place[k]]`, on the scaled data. The sparse
-    parts of the objective, `c`, and of the general rows, `A`, act on the entries `(i, j)` of `U U'`.
+    parts of the objective and the general rows, `c` and `A`, act on the entries `(i, j)` of `U U'`.
     """
 
     def __init__(self, prepared: Prepared[SparseLayout], threads: int) -> None:

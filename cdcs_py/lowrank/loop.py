@@ -19,12 +19,14 @@ from cdcs_py.result import Status
 from cdcs_py.runtime.chunks import tall
 from cdcs_py.stopping.estimates import Estimate
 
-# Looking at a point costs about 20 sweeps. A batch has this many, or this share of all so far.
-BATCH, BATCH_SHARE = 24, 0.2
+# Looking at a point costs about 20 sweeps, so a batch has at least this many.
+BATCH = 24
+# It also has between these shares of all so far: as many as would reach the tolerance, if the error
+# fell with this power of their number.
+LEAST_SHARE, MOST_SHARE, DECAY = 0.15, 0.6, 4
 # The trust region takes over after this many sweeps, or at this relative gradient, below which
 # single precision gains little.
 MOST_SWEEPS, SINGLE_PRECISION = 5000, 3e-7
-SCRUTINY = 4  # a point that seems optimal gets this many times the Lanczos steps
 MOST_CAUTION = 64
 BALANCE = 1.5  # Z's eigenvalues are the obstacle if they multiply the error by this
 # X is only as accurate as the gradient, which enters the errors squared. So while each Newton step
@@ -48,7 +50,10 @@ class Loop:
         self._monitor, self._form, workers = monitor, monitor.form, monitor.run.workers
         self._multipliers = Multipliers(self._form, workers, y)
         self._lagrangian = lagrangian = self._multipliers.lagrangian
-        self._rank, self._probe = Rank(lagrangian), Probe(lagrangian, monitor.metric)
+        self._rank, self._probe = (
+            Rank(lagrangian),
+            Probe(lagrangian, monitor.metric, monitor.goal.tol),
+        )
         self._preconditioner = Preconditioner(lagrangian)
         self._region = TrustRegion(lagrangian, self._expired)
         self._sweeps = Sweeps(self._form, workers) if Sweeps.applies(self._form) else None
@@ -58,7 +63,7 @@ class Loop:
         at = self._lagrangian.evaluate(self._rank.start(rank, given))
         if self._sweeps is not None:
             self._sweeps.load(at.U)
-            at = self._sweep(self._sweeps) if given is None else at
+            at = self._sweep(self._sweeps, 0.0) if given is None else at
         finding = self._observe(at)
         while finding is not None:
             changed = self._rank.adapt(at, *finding)
@@ -68,7 +73,7 @@ class Loop:
                 if changed:
                     sweeps.load(changed.U)
                 del at, changed  # each holds two arrays of the factor's size
-                at = self._sweep(sweeps)
+                at = self._sweep(sweeps, finding.shortfall)
             else:
                 self._sweeps, self._region.renewed = None, self._region.renewed or bool(changed)
                 at = self._newton_step(changed or at, finding)
@@ -79,8 +84,9 @@ class Loop:
         error = max(spectrum.gradient, spectrum.negative)
         return error > SINGLE_PRECISION and sweeps.count < MOST_SWEEPS
 
-    def _sweep(self, sweeps: Sweeps) -> Evaluation:
-        for _ in range(max(BATCH, int(BATCH_SHARE * sweeps.count))):
+    def _sweep(self, sweeps: Sweeps, shortfall: float) -> Evaluation:
+        share = min(max(shortfall ** (1 / DECAY) - 1, LEAST_SHARE), MOST_SHARE)
+        for _ in range(max(BATCH, int(share * sweeps.count))):
             sweeps.advance()
             self._lagrangian.seconds += sweeps.seconds(self._rank.live)
             if self._expired():
@@ -117,8 +123,7 @@ class Loop:
         def errors(shift: float) -> Estimate:
             return monitor.estimate(point, MARGIN * math.sqrt(caution) * shift)
 
-        noise = min(math.sqrt(tol) * caution**2, 1.0)
-        spectrum = self._probe.look(at, noise, SCRUTINY * caution, lambda s: errors(s).merit <= tol)
+        spectrum = self._probe.look(at, caution, lambda shift: errors(shift).merit <= tol)
         point, estimate = point._replace(shift=spectrum.shift), errors(spectrum.shift)
         obstacle = estimate.merit > max(tol, BALANCE * errors(0.0).merit)
         shortfall = obstacle * estimate.merit / tol

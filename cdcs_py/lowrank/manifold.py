@@ -41,7 +41,7 @@ class Manifold:
         i, j = [np.arange(self.spheres[-1])], [np.arange(self.spheres[-1])]
         for block in self.blocks:
             rows = np.arange(block.rows.start, block.rows.stop).reshape(block.squares.shape)
-            a, b = np.tril_indices(rows.shape[1])
+            a, b = np.tril_indices(block.axes.shape[1])
             i.append(rows[:, a].ravel())
             j.append(rows[:, b].ravel())
         return np.concatenate(i), np.concatenate(j)

@@ -17,7 +17,7 @@ from cdcs_py.lowrank.lagrangian import Evaluation
 from cdcs_py.prepare.decomposed import Iterate
 from cdcs_py.result import Status
 from cdcs_py.solution.factored import FactoredSolution, principal_axes
-from cdcs_py.solution.solution import Solution
+from cdcs_py.solution.solution import CHUNK, Solution
 from cdcs_py.stopping.definite import ROUNDING
 from cdcs_py.stopping.estimates import Estimate, Estimator
 from cdcs_py.stopping.factored import SHIFT_GROWTH, FactoredCheck
@@ -178,10 +178,13 @@ class FactorMonitor(Monitor[Point]):
 
 
 def _compressed(U: Array, share: float) -> Array:
-    """Without the last principal axes, which hold that share of a mean row's square in all."""
-    before, (squares, axes) = np.vecdot(U, U).real, principal_axes(U)
-    lost = np.cumsum(squares[::-1])[::-1]
-    U = U @ axes[:, : max(1, np.count_nonzero(lost > share * before.mean()))]
+    """Without the last principal axes, in which no row has more than that share of a mean one."""
+    before, U = np.vecdot(U, U).real, U @ principal_axes(U)[1]
+    peaks = np.max(
+        [abs(part).max(axis=0) for part in np.array_split(U, min(1 + U.size // CHUNK, len(U)))], 0
+    )
+    lost = np.cumsum(peaks[::-1] ** 2)[::-1]
+    U = np.ascontiguousarray(U[:, : max(1, np.count_nonzero(lost > share * before.mean()))])
     after = np.vecdot(U, U).real
     restored = np.divide(before, after, where=after > (1 - share) * before, out=np.ones(len(U)))
     U *= np.sqrt(restored)[:, None]

@@ -1,4 +1,4 @@
-"""The order of the factor's rows: neighbours close in memory, and spheres that threads can share."""
+"""The order of the spheres: neighbours close in memory, and in stages that threads can share."""
 
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ EDGES_PER_THREAD = 8_000
 
 
 class Stages(NamedTuple):
-    """Ranges of spheres. No edge joins two `parts`, and no edge lies within one of the `colours`."""
+    """Ranges of spheres. No edge joins two `parts`, and none lies within one of the `colours`."""
 
     parts: Array
     colours: Array

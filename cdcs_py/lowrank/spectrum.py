@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cdcs_py.base.arrays import Array, norm
-from cdcs_py.kernels.symmetric import ENTRY_SECONDS
+from cdcs_py.kernels.symmetric import ENTRY_SECONDS, Symmetric
 from cdcs_py.lowrank.lagrangian import Evaluation, Lagrangian
 from cdcs_py.solution.factored import principal_axes
 from cdcs_py.stopping.definite import STEP_SECONDS
@@ -16,10 +16,14 @@ from cdcs_py.stopping.lanczos import Lanczos
 # Directions of the factor whose squares are below this share of the largest are rounding noise.
 NOISE = 1e-13
 FEWEST_STEPS = 6
+SCRUTINY = 4  # a point that seems optimal gets this many times the steps
+# Resolving an eigenvalue near `tol` from a random start takes the first number over its root in
+# steps. From the second number up, that costs less than a proof that fails.
+RESOLVING, LOOSE = 2.5, 2e-5
 FAR = 3e-2  # with a gradient above this, the eigenvalues say nothing yet
 SHARED_PRODUCT = 1e8  # multiplications that are worth BLAS's threads
 DIRECTIONS = 4  # of descent, for new columns
-BASIS_NUMBERS = 2**26  # that a Lanczos process may keep
+BASIS_NUMBERS = 2**25  # that a Lanczos process may keep
 
 
 class Spectrum(NamedTuple):
@@ -34,47 +38,62 @@ class Spectrum(NamedTuple):
 
 
 class Probe:
-    """Ritz values on the factor's columns, improved by Lanczos steps from the least of them."""
+    """Ritz values on the factor's columns, improved by Lanczos steps from the least of them.
 
-    def __init__(self, lagrangian: Lagrangian, metric: Array) -> None:
-        self._lagrangian, self._metric = lagrangian, metric
+    All work on Z scaled by `Evaluation.sizes`. `caution` multiplies the effort, and the share of
+    the start that is random and finds what the factor lacks.
+    """
+
+    def __init__(self, lagrangian: Lagrangian, metric: Array, tol: float) -> None:
+        self._lagrangian, self._metric, self._tol = lagrangian, metric, tol
         self._random = np.random.default_rng(1)
+        self._correction = 1.0  # what a long process has last found, over what a short one did
 
-    def look(
-        self, at: Evaluation, noise: float, effort: int, matters: Callable[[float], bool]
-    ) -> Spectrum:
-        """`noise` is the share of the start that is random, and finds what the factor lacks.
-
-        The steps are multiplied by `effort` if the first shift found is one that `matters`.
-        """
-        U, G, sizes, workers = at.U, at.gradient, at.sizes, self._lagrangian.workers
+    def look(self, at: Evaluation, caution: int, suffices: Callable[[float], bool]) -> Spectrum:
+        """It looks harder if the first shift that it finds `suffices`, or at a stationary point."""
+        U, G, sizes = at.U, at.gradient, at.sizes
         weight = np.einsum("ij,ij->i", U, U) @ sizes or 1.0
         gradient = math.sqrt(np.einsum("ij,ij->i", G, G) @ (1 / sizes) / weight)
-        with workers.blas(U.size * U.shape[1] > SHARED_PRODUCT):
+        with self._lagrangian.workers.blas(U.size * U.shape[1] > SHARED_PRODUCT):
             (squares, axes), projected = principal_axes(U), U.T @ G
-        start, inverse = self._random.standard_normal(len(U)), sizes**-0.5
+        start, roots = self._random.standard_normal(len(U)), np.sqrt(sizes)
+        noise = min(math.sqrt(self._tol) * caution**2, 1.0)
         start *= noise / norm(start)
         if (live := squares > NOISE * squares[0]).any():
             whitened = axes[:, live] / np.sqrt(squares[live])
             least = np.linalg.eigh(whitened.T @ projected @ whitened)[1][:, 0]
-            inside = U @ (whitened @ least) / inverse
+            inside = roots * (U @ (whitened @ least))
             start += inside / norm(inside)
-
-        def product(x: Array) -> Array:
-            self._lagrangian.seconds += STEP_SECONDS + ENTRY_SECONDS * len(at.Z.rows.values)
-            return at.Z.times_vector(x, workers)
 
         # As many steps as columns cost about as much as a few products with the factor.
         first = FEWEST_STEPS if gradient > FAR else FEWEST_STEPS + U.shape[1] // 2
-        most = min(effort * first, len(U), max(BASIS_NUMBERS // len(U), first))
-        process = Lanczos(lambda x: inverse * product(inverse * x), start, np.empty((most, len(U))))
+        most = min(SCRUTINY * caution * first, len(U), max(BASIS_NUMBERS // len(U), FEWEST_STEPS))
+        matrix = at.Z.scaled(1 / roots)
+        process = Lanczos(matrix, start, self._lagrangian.workers, np.empty((most, len(U))))
         for steps in (min(first, most), most):
             process.advance(steps)
             values, vectors = process.least_pairs(DIRECTIONS)
-            vectors *= inverse
-            # Without reorthogonalization their lengths are not 1, but their quotients are right.
-            weights = (vectors**2 @ sizes) / (vectors**2 @ self._metric)
-            shift, negative = max(0.0, *(-values * weights)), max(0.0, -values[0])
-            if not matters(shift) and gradient > noise**2:
+            vectors /= roots
+            worth = (vectors**2 @ sizes) / (vectors**2 @ self._metric)
+            shift = max(0.0, *(-values * worth))
+            if gradient > noise**2 and not suffices(self._correction * shift):
                 break
+        self._count(process, matrix)
+        del process
+        if self._tol >= LOOSE and shift > 0 and suffices(self._correction * shift):
+            least = self._least_from_random(matrix, len(U))
+            self._correction = max(1.0, -least * worth[0] / shift)
+        negative = max(0.0, -values[0])
+        shift *= self._correction
         return Spectrum(shift, negative, gradient, vectors[values < 0], squares, axes)
+
+    def _least_from_random(self, matrix: Symmetric, order: int) -> float:
+        """A large mesh has negative directions that are local, and far from the factor's."""
+        process = Lanczos(matrix, self._random.standard_normal(order), self._lagrangian.workers)
+        process.advance(min(RESOLVING / math.sqrt(self._tol), order))
+        self._count(process, matrix)
+        return process.extremes()[0]
+
+    def _count(self, process: Lanczos, matrix: Symmetric) -> None:
+        each = STEP_SECONDS + ENTRY_SECONDS * len(matrix.rows.values)
+        self._lagrangian.seconds += process.steps * each

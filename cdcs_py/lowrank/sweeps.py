@@ -16,8 +16,8 @@ from cdcs_py.lowrank.form import Form
 from cdcs_py.runtime.chunks import tall, tall_zeros
 from cdcs_py.runtime.threads import Workers
 
-# Sweep k has the relaxation 2 / (1 + friction / k), as if there had been some sweeps already. Errors
-# that oscillate then decay like k^-friction, and slower ones drift the faster the less there is.
+# Sweep k has the relaxation 2 / (1 + friction / k), with k counted from a head start. Errors that
+# oscillate then decay like k^-friction, and slower ones drift the faster the less there is.
 FRICTION, HEAD_START = 4.0, 16
 # So the friction follows the exponent of the gradient's decay, times this, within these bounds.
 FEEDBACK, LEAST_FRICTION, MOST_FRICTION = 1.3, 2.0, 6.0

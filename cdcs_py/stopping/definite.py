@@ -20,6 +20,7 @@ from cdcs_py.chordal.width import is_expander
 from cdcs_py.kernels.symmetric import ENTRY_SECONDS, BothTriangles, Symmetric, times_tall
 from cdcs_py.prepare.patterns import ORDERING_SECONDS
 from cdcs_py.runtime.chunks import tall, tall_zeros
+from cdcs_py.runtime.simd import WIDTH
 from cdcs_py.runtime.threads import Workers
 from cdcs_py.solution.factored import principal_axes
 from cdcs_py.stopping.lanczos import FAILURE_PROBABILITY, Lanczos, steps_for
@@ -32,10 +33,13 @@ SMALL_ORDER = 600
 # Rounding can move the eigenvalues of a matrix with a unit diagonal by about this much.
 ROUNDING = 16 * math.ulp(1.0)
 STEP_SECONDS = 2e-5  # of a Lanczos step, beside its products
+ANALYSIS = 4  # the clique tree and the least factorization cost as much as this many orderings
 OVERRUN = 30  # a process is abandoned at this multiple of its predicted steps
 DENSE_SECONDS = 4e-10  # for each number in the deflated vectors, at each step
-FIRST_STEPS = 40
-WORTH_DEFLATING = 500  # deflated steps, if the plain process would cost more than these
+FIRST_STEPS, FEWEST_ALLOWED = 40, 200
+# Deflation is tried where the plain process costs as much as this many of its steps: the first if
+# the factor's least direction has less than the third number's share, and otherwise the second.
+WORTH_DEFLATING, WORTH_A_GUESS, SPARE = 500, 3000, 1e-3
 # After deflation an expander has a gap, which takes about this many steps to prove.
 DEFLATED_STEPS = 2500
 # An expander above this order has a dense core whose factorization takes longer than that.
@@ -61,7 +65,7 @@ class _Part:
 
     @cached_property
     def arranged(self) -> tuple[Array, BothTriangles]:
-        """Its vertices in a good order for products, and the rows of its matrices in that order."""
+        """Its vertices in a good order for products, and its compressed rows in that order."""
         order = local_order(Adjacency.of(self.order, *self._ends))
         place = inverse(order).astype(np.int32)
         return self.vertices[order], BothTriangles(self.order, *(place[end] for end in self._ends))
@@ -73,13 +77,21 @@ class _Part:
     def is_affordable(self, steps: float) -> bool:
         """Whether a factorization beats this many Lanczos steps. A large expander is not ordered."""
         seconds = steps * self.step_seconds
-        if seconds < ORDERING_SECONDS * len(self.pairs):
+        if seconds < ANALYSIS * ORDERING_SECONDS * len(self.pairs):
             return False
         if self._is_expander:
             seconds = min(steps, DEFLATED_STEPS) * self.step_seconds
             if self.order > LARGEST_ORDERED:
                 return False
         return self.cholesky.seconds < seconds and self.cholesky.bytes < available_memory() / 2
+
+
+def _is_worth_deflating(null: Array, steps: float) -> bool:
+    """A factor that uses all its columns may lack some of the eigenvectors near zero."""
+    if not WORTH_DEFLATING < steps < WORTH_A_GUESS:
+        return steps > WORTH_DEFLATING
+    squares = principal_axes(null)[0]
+    return bool(len(squares) <= WIDTH or squares[-1] < SPARE * squares[0])
 
 
 class Prover:
@@ -126,7 +138,7 @@ class Prover:
             own, at = values[part.pairs], part.vertices
             margin = shifts[at].sum() / (roots[at] @ roots[at]) / 2
             steps = steps_for(part.order, max(margin, ROUNDING) / USUAL_SPREAD)
-            most = min(max(seconds / part.step_seconds, 2 * FIRST_STEPS), OVERRUN * steps)
+            most = min(max(seconds / part.step_seconds, FEWEST_ALLOWED), OVERRUN * steps)
             if k == 0 or part.is_affordable(steps):
                 holds = part.cholesky.factor(own)
             else:
@@ -134,7 +146,7 @@ class Prover:
                 matrix, test = Symmetric(triangles.rows(own)), LANCZOS
                 random = np.random.default_rng(zlib.crc32(own.data))  # new for each matrix
                 slower = 1 + 2 * DENSE_SECONDS * part.order * null.shape[1] / part.step_seconds
-                holds = steps > WORTH_DEFLATING * slower and self._deflated(
+                holds = _is_worth_deflating(null, steps / slower) and self._deflated(
                     matrix, null[at] * roots[at, None], random, min(steps, most) / slower
                 )
                 holds = holds or self._exceeds(matrix, 0.0, random, most)
@@ -175,7 +187,7 @@ class Prover:
         """Whether the Lanczos bound puts every eigenvalue above `floor`, in at most these steps."""
         order = len(matrix.rows.starts) - 1
         start = random.standard_normal(order)
-        process = Lanczos(lambda x: matrix.times_vector(x, self._workers), start)
+        process = Lanczos(matrix, start, self._workers)
         steps: float = FIRST_STEPS
         while True:
             process.advance(steps)

@@ -1,13 +1,14 @@
 """The Lanczos process, and what its Ritz values prove when its start is random."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
 from scipy.linalg.blas import daxpy
 
 from cdcs_py.base.arrays import Array, norm
+from cdcs_py.kernels.symmetric import Symmetric
+from cdcs_py.runtime.threads import Workers
 
 FAILURE_PROBABILITY = 1e-9
 
@@ -35,12 +36,13 @@ class Lanczos:
     """
 
     def __init__(
-        self, product: Callable[[Array], Array], start: Array, basis: Array | None = None
+        self, matrix: Symmetric, start: Array, workers: Workers, basis: Array | None = None
     ) -> None:
-        self._product, self._basis = product, basis
-        self._before, self._now = np.zeros_like(start), start / norm(start)
+        self._matrix, self._workers, self._basis = matrix, workers, basis
+        # The two vectors are not normalized: their lengths are the last two betas.
+        self._before, self._now = np.zeros_like(start), start.copy()
         self._alphas: list[float] = []
-        self._betas = [0.0]
+        self._betas = [1.0, norm(start)]
 
     @property
     def steps(self) -> int:
@@ -53,20 +55,20 @@ class Lanczos:
     def advance(self, steps: float) -> None:
         """Until it has made this many in all."""
         while self.steps < steps and not self.exhausted:
+            image, now, (last, beta) = self._before, self._now, self._betas[-2:]
             if self._basis is not None:
-                self._basis[self.steps] = self._now
-            image = daxpy(self._before, self._product(self._now), a=-self._betas[-1])
-            self._alphas.append(alpha := float(image @ self._now))
-            image = daxpy(self._now, image, a=-alpha)
-            self._betas.append(beta := math.sqrt(image @ image))
-            image *= 1 / beta if beta > 0 else 0.0
-            self._before, self._now = self._now, image
+                np.multiply(now, 1 / beta, out=self._basis[self.steps])
+            self._matrix.update(1 / beta, now, -beta / last, image, self._workers)
+            self._alphas.append(alpha := float(image @ now) / beta)
+            daxpy(now, image, a=-alpha / beta)
+            self._betas.append(math.sqrt(image @ image))
+            self._before, self._now = now, image
 
     def _tridiagonal(self) -> tuple[Array, Array]:
         """One step counts as two equal ones, since SciPy wants an off-diagonal."""
         if self.steps == 1:
             return np.array(self._alphas * 2), np.zeros(1)
-        return np.array(self._alphas), np.array(self._betas[1:-1])
+        return np.array(self._alphas), np.array(self._betas[2:-1])
 
     def extremes(self) -> tuple[float, float]:
         """The least and the greatest Ritz value."""
