@@ -80,10 +80,14 @@ def rotations(n: int, noise: float = 0.0, degree: float = 20, seed: int = 0) -> 
     return Planted(problem, R.reshape(-1, 3), R.reshape(-1, 3))
 
 
-def completion(n: int, rank: int, entries: int, seed: int = 0) -> Planted:
-    """The n x n matrix of least nuclear norm that has some given entries."""
-    random = np.random.default_rng(seed)
-    left, right = random.standard_normal((2, n, rank))
+def completion(n: int, rank: int, entries: int, seed: int = 0, gaussian: bool = False) -> Planted:
+    """The n x n matrix of least nuclear norm that has some given entries.
+
+    The planted factors are uniform, or else Gaussian. With few entries in a row, the longest rows
+    of Gaussian factors make another matrix the least.
+    """
+    random, shape = np.random.default_rng(seed), (2, n, rank)
+    left, right = random.standard_normal(shape) if gaussian else random.uniform(-1, 1, shape)
     u, v = np.divmod(random.choice(n * n, entries, replace=False), n)
     vertex = np.arange(2 * n)
     row = np.append(np.full(2 * n, -1), np.arange(entries))

@@ -23,7 +23,8 @@ SMALLEST_GENERAL_ORDER, ENTRIES_PER_ROW = 1000, 1.1
 EXPANDER_PRODUCTS, EXPANDER_POWER = 250, 0.1
 MESH_PRODUCTS, MESH_POWER = 1000, 0.3
 GENERAL_FACTOR = 4.0  # for the products, with general rows
-START_SECONDS, SETUP_SECONDS = 0.01, 5e-7  # in all, and for each entry and row
+# Python's time without and with general rows, and the set-up for each entry and row.
+START_SECONDS, GENERAL_START_SECONDS, SETUP_SECONDS = 0.03, 0.2, 5e-7
 ENTRY_BYTES, FACTOR_COPIES = 250, 6
 
 
@@ -39,19 +40,19 @@ class Survey:
         return SparseLayout.of(self._problem)
 
     @cached_property
-    def _is_held(self) -> bool:
-        """Whether the exact rows hold every vertex of the matrices, with few other rows."""
+    def _other_rows(self) -> float:
+        """Those beside the exact rows, if these hold every vertex of the matrices; else many."""
         problem, blocks = self._problem, self._problem.blocks
         ranged = np.count_nonzero(problem.lower != problem.upper)
         if ranged > FEW_ROWS or problem.rows > LARGEST_BLOCK * blocks.vertices:
-            return False
+            return math.inf
         row, _, i, j, _ = problem.entries
         body = slice(np.searchsorted(row, OBJECTIVE + 1), None)
         if np.count_nonzero(i[body] == j[body]) < blocks.orders[blocks.is_matrix].sum():
-            return False
+            return math.inf
         fixed = fixed_rows(self.layout.decompose(problem), self.layout)
         held = (fixed.diagonal > 0) | ~blocks.by_vertex(blocks.is_matrix)
-        return bool(held.all() and np.count_nonzero(~fixed.rows) <= FEW_ROWS)
+        return int(np.count_nonzero(~fixed.rows)) if held.all() else math.inf
 
     @cached_property
     def is_promising(self) -> bool:
@@ -59,7 +60,7 @@ class Survey:
         problem = self._problem
         if self._order < SMALLEST_ORDER:
             return False
-        if self._is_held:
+        if self._other_rows <= FEW_ROWS:
             return True
         entries = int(np.count_nonzero(problem.entries.row != OBJECTIVE))
         entrywise = entries <= ENTRIES_PER_ROW * problem.rows + problem.blocks.vertices
@@ -74,10 +75,12 @@ class Survey:
             products = EXPANDER_PRODUCTS * (1e-6 / tol) ** EXPANDER_POWER
         else:
             columns, products = 20.0, MESH_PRODUCTS * (1e-6 / tol) ** MESH_POWER
-        if not self._is_held:
-            products *= GENERAL_FACTOR
+        start = START_SECONDS
+        if self._other_rows:  # and beyond 1e-6, each digit is likely to take a far higher penalty
+            start = GENERAL_START_SECONDS * max(1e-6 / tol, 1.0)
+            products *= GENERAL_FACTOR if self._other_rows > FEW_ROWS else 1.0
         columns = max(columns, min(rank or 0, rows))
         size = len(problem.entries.value) + problem.rows
         each = product_seconds(2 * self._patterns.entries + PASSES * rows, int(columns)) / 2
-        seconds = START_SECONDS + SETUP_SECONDS * size + products * each
+        seconds = start + SETUP_SECONDS * size + products * each
         return Prediction(seconds, ENTRY_BYTES * size + 8.0 * FACTOR_COPIES * rows * columns)

@@ -47,6 +47,12 @@ def test_convergence(quick):
     assert numbers(rows, "objective") == pytest.approx([float(rows[0]["objective"])] * 5, 1e-3)
 
 
+def test_wide(quick):
+    rows = quick("wide")["wide"]
+    assert column(rows, "status") == ["optimal"] * 5
+    assert max(float(row["planted error"]) for row in rows if row["planted error"]) < 1e-4
+
+
 def test_kernels(quick):
     tables = quick("kernels")
     assert numbers(tables["projection"], "largest")[0] <= 8

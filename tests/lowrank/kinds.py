@@ -3,6 +3,7 @@
 import numpy as np
 
 from cdcs_py import PSD, Free, HermitianPSD, Nonnegative, Problem
+from cdcs_py.models import max_cut_problem
 from tests.planted import planted
 
 
@@ -97,3 +98,9 @@ KEPT_EXACTLY = KINDS[:4]
 def draw(kind, seed):
     random = np.random.default_rng(seed)
     return kind(random, int(random.integers(4, 20)), bool(seed % 2))
+
+
+def cycle(n):
+    """MAX-CUT on a cycle."""
+    ring = np.roll(np.eye(n), 1, axis=1)
+    return max_cut_problem(ring + ring.T)
