@@ -20,9 +20,12 @@ def on_pattern(point: Solution, entries: Callable[[Array, Array], Array]) -> Ent
 def completed(point: Solution) -> Entries:
     """The whole upper triangle of X: its values on the pattern, and a completion elsewhere."""
     blocks, parts = point.blocks, [on_pattern(point, point.primal)]
+    known = parts[0].take(np.argsort(parts[0].block, kind="stable"))
+    starts = np.searchsorted(known.block, np.arange(len(blocks) + 1))
     for k in np.flatnonzero(point.is_partial()).tolist():
         matrix, missing = point.X[k], ~np.tri(blocks.orders[k], dtype=bool)
-        missing[matrix.to_sparse().tocoo().coords] = False
+        own = slice(starts[k], starts[k + 1])
+        missing[known.i[own], known.j[own]] = False
         i, j = (index.astype(np.int32) for index in missing.nonzero())
         parts.append(
             Entries(np.zeros_like(i), np.full_like(i, k), i, j, matrix.complete()[missing])

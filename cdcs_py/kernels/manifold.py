@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from cdcs_py.base.arrays import Array
-from cdcs_py.kernels.tall import Rows, dot, row_product
+from cdcs_py.kernels.tall import SparseRows, dot, row_product
 from cdcs_py.runtime.chunks import load, nothing, store, total
 from cdcs_py.runtime.compiler import fast_kernel
 from cdcs_py.runtime.simd import WIDTH, address, shift
@@ -20,7 +20,13 @@ FLUSH = np.float32(1e-10)
 
 @fast_kernel
 def sweep(
-    start: int, stop: int, starts: Array, pull: Rows, U: Array, relaxation: float, scratch: Array
+    start: int,
+    stop: int,
+    starts: Array,
+    pull: SparseRows,
+    U: Array,
+    relaxation: float,
+    scratch: Array,
 ) -> None:
     """Move each sphere in turn past its best place, which is the direction of `pull @ U`."""
     width, g = U.shape[1], address(scratch)

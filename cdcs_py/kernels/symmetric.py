@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from cdcs_py.base.arrays import Array
-from cdcs_py.kernels.tall import Rows, multiply, multiply_vector
+from cdcs_py.kernels.tall import SparseRows, multiply, multiply_vector
 from cdcs_py.runtime.simd import WIDTH
 from cdcs_py.runtime.threads import Workers
 
@@ -16,14 +16,14 @@ ENTRY_SECONDS, CHUNK_SECONDS = 1e-9, 2e-9
 SAMPLES, NEAR = 200, 4096
 
 
-def rows_of(matrix: sparse.csr_array) -> Rows:
+def rows_of(matrix: sparse.csr_array) -> SparseRows:
     starts, columns = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32)
     some = np.arange(0, len(columns), 1 + len(columns) // SAMPLES)
     far = abs(np.searchsorted(starts, some) - columns[some]) > NEAR
-    return Rows(starts, columns, matrix.data, 4 * int(far.sum()) > len(some))
+    return SparseRows(starts, columns, matrix.data, 4 * int(far.sum()) > len(some))
 
 
-def times_vector(matrix: Rows, x: Array, workers: Workers) -> Array:
+def times_vector(matrix: SparseRows, x: Array, workers: Workers) -> Array:
     out = np.zeros(len(matrix.starts) - 1)
     Symmetric(matrix).update(1.0, x, 0.0, out, workers)
     return out
@@ -33,7 +33,7 @@ def product_seconds(entries: int, columns: int) -> float:
     return CHUNK_SECONDS * entries * columns / WIDTH
 
 
-def times_tall(matrix: Rows, V: Array, out: Array, workers: Workers) -> None:
+def times_tall(matrix: SparseRows, V: Array, out: Array, workers: Workers) -> None:
     seconds = product_seconds(len(matrix.values), V.shape[1])
     workers.split(multiply, len(V), seconds, matrix, V, out)
 
@@ -51,18 +51,18 @@ class BothTriangles:
         self._rows = rows_of(matrix)
         self.pair = self._rows.values
 
-    def rows(self, values: Array) -> Rows:
+    def rows(self, values: Array) -> SparseRows:
         """Given the entry of each pair."""
         return self.holding(values[self.pair])
 
-    def holding(self, stored: Array) -> Rows:
+    def holding(self, stored: Array) -> SparseRows:
         return self._rows._replace(values=stored)
 
 
 class Symmetric(NamedTuple):
     """`rows + vectors @ diag(weights) @ vectors.T`, where `vectors` is dense, sparse or None."""
 
-    rows: Rows
+    rows: SparseRows
     vectors: Any = None
     weights: Any = None
 

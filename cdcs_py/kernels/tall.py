@@ -16,7 +16,7 @@ CACHED, AHEAD = 2**19, 12
 LINE = 64  # bytes
 
 
-class Rows(NamedTuple):
+class SparseRows(NamedTuple):
     """A sparse matrix, compressed by rows."""
 
     starts: Array  # int64
@@ -26,7 +26,7 @@ class Rows(NamedTuple):
 
 
 @inlined
-def fetch_ahead(matrix: Rows, i: int, V: Array) -> None:
+def fetch_ahead(matrix: SparseRows, i: int, V: Array) -> None:
     """Ask for the rows of V that the entries after those of row i will need."""
     starts, columns, width = address(matrix.starts), address(matrix.columns), V.shape[1]
     for k in range(starts[i] + AHEAD, min(starts[i + 1] + AHEAD, len(matrix.columns))):
@@ -37,7 +37,7 @@ def fetch_ahead(matrix: Rows, i: int, V: Array) -> None:
 
 
 @inlined
-def row_product(matrix: Rows, i: int, V: Array, out: Any) -> None:
+def row_product(matrix: SparseRows, i: int, V: Array, out: Any) -> None:
     """Write row i of `matrix @ V` at the pointer `out`, up to three chunks at a time."""
     starts, columns, values = address(matrix[0]), address(matrix[1]), address(matrix[2])
     v, width, low, high = address(V), V.shape[1], starts[i], starts[i + 1]
@@ -81,7 +81,7 @@ def dot(a: Any, b: Any, count: int) -> Any:
 
 
 @fast_kernel
-def multiply(start: int, stop: int, matrix: Rows, V: Array, out: Array) -> None:
+def multiply(start: int, stop: int, matrix: SparseRows, V: Array, out: Array) -> None:
     """Rows of `matrix @ V`."""
     for i in range(start, stop):
         row_product(matrix, i, V, shift(address(out), i * V.shape[1]))
@@ -89,7 +89,7 @@ def multiply(start: int, stop: int, matrix: Rows, V: Array, out: Array) -> None:
 
 @fast_kernel
 def multiply_vector(
-    start: int, stop: int, matrix: Rows, x: Array, times: float, out: Array, keep: float
+    start: int, stop: int, matrix: SparseRows, x: Array, times: float, out: Array, keep: float
 ) -> None:
     """Rows of `times * matrix @ x + keep * out`, written to `out`."""
     starts, columns, values = address(matrix[0]), address(matrix[1]), address(matrix[2])
@@ -119,7 +119,7 @@ def sample(start: int, stop: int, i: Array, j: Array, U: Array, V: Array, out: A
 
 @fast_kernel
 def multiply_and_sample(
-    start: int, stop: int, matrix: Rows, weights: Array, U: Array, V: Array, out: Array
+    start: int, stop: int, matrix: SparseRows, weights: Array, U: Array, V: Array, out: Array
 ) -> None:
     """Rows of `matrix @ V + (weights * (U V' + V U')) @ U`, with `weights` on the same entries."""
     starts, columns, values = address(matrix[0]), address(matrix[1]), address(matrix[2])

@@ -8,11 +8,11 @@ from scipy import sparse
 from cdcs_py.base.arrays import Array, inverse, offsets, ranges
 from cdcs_py.chordal.pattern import SparsePattern
 from cdcs_py.kernels.symmetric import BothTriangles, rows_of
-from cdcs_py.kernels.tall import Rows
+from cdcs_py.kernels.tall import SparseRows
 from cdcs_py.lowrank.fixed import Fixed, fixed_rows
 from cdcs_py.lowrank.manifold import Manifold, Stiefel
 from cdcs_py.lowrank.ordering import sphere_order
-from cdcs_py.lowrank.terms import Terms, with_dyads
+from cdcs_py.lowrank.terms import PairTerms, with_dyads
 from cdcs_py.prepare.coordinates import SparseLayout
 from cdcs_py.prepare.prepared import Prepared
 from cdcs_py.prepare.real_form import RealForm
@@ -85,14 +85,14 @@ class Form:
         self.place = inverse(np.concatenate([*sequence, np.flatnonzero(diagonal == 0)]))
         self.manifold = Manifold(offsets(sizes), blocks)
 
-    def _terms(self) -> Terms:
+    def _terms(self) -> PairTerms:
         real, data = self.real, self.prepared.scaled
         weight = real.weight * self.scale[real.i] * self.scale[real.j]
         pairs = real.element, np.arange(len(weight), dtype=np.int32)
         lift = sparse.csr_array((weight, pairs), shape=(len(data.c), len(weight)))
         functions = sparse.vstack([sparse.csr_array(data.c[None]), data.A], format="csr")
         found, place = (functions @ lift).tocoo(), self.place.astype(np.int32)
-        return Terms(found.row, place[real.i[found.col]], place[real.j[found.col]], found.data)
+        return PairTerms(found.row, place[real.i[found.col]], place[real.j[found.col]], found.data)
 
 
 class UsedEntries:
@@ -109,7 +109,7 @@ class UsedEntries:
         return BothTriangles(self._order, self.i, self.j)
 
     @cached_property
-    def adjoint(self) -> Rows:
+    def adjoint(self) -> SparseRows:
         """From multipliers to the values of their sum of rows in `triangles`."""
         by_pair = sparse.csr_array(sparse.diags_array(self._halves) @ self._A.T)
         return rows_of(by_pair[self.triangles.pair])

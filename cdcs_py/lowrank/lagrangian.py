@@ -18,7 +18,7 @@ from cdcs_py.kernels.symmetric import (
     times_tall,
     times_vector,
 )
-from cdcs_py.kernels.tall import Rows, multiply_and_sample, sample
+from cdcs_py.kernels.tall import SparseRows, multiply_and_sample, sample
 from cdcs_py.lowrank.form import Form
 from cdcs_py.runtime.chunks import tall_zeros
 from cdcs_py.runtime.threads import Workers
@@ -29,7 +29,7 @@ PASSES, CALL_SECONDS = 10, 5e-5
 FLOOR, GENERAL_FLOOR = 1e-6, 0.3
 
 
-def row_sizes(rows: Rows) -> Array:
+def row_sizes(rows: SparseRows) -> Array:
     return np.add.reduceat(abs(rows.values), rows.starts[:-1]) / 2
 
 
@@ -62,8 +62,9 @@ class Lagrangian:
     def __init__(self, form: Form, workers: Workers, y: Array, penalty: float) -> None:
         self.form, self.workers, self.y, self.penalty = form, workers, y, penalty
         self.seconds, self.products = 0.0, 0
+        self.crossed = np.zeros(len(y), dtype=bool)  # the rows that poor steps took past a bound
         self._costs = row_sizes(form.triangles.rows(form.c * form.halves * (form.used is not None)))
-        self._squared: tuple[Array, Rows] | None = None
+        self._squared: tuple[Array, SparseRows] | None = None
 
     def product_seconds(self, columns: int) -> float:
         """Of one evaluation, or one product with the Hessian."""
@@ -153,10 +154,10 @@ class Lagrangian:
         return out
 
     def _curvatures(self, at: Evaluation) -> Array:
-        """A ranged row that is within its bounds has none."""
-        return self.penalty * ((at.y != 0) | (self.form.lower == self.form.upper))
+        """A ranged row that is within its bounds has none, unless it has spoilt a step."""
+        return self.penalty * ((at.y != 0) | self.crossed | (self.form.lower == self.form.upper))
 
-    def _squared_rows(self, curvatures: Array) -> Rows:
+    def _squared_rows(self, curvatures: Array) -> SparseRows:
         """The sum of the rows' squared entries, weighted, on the pattern of Z."""
         form = self.form
         if self._squared is None or not np.array_equal(self._squared[0], curvatures):

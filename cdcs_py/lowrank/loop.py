@@ -129,7 +129,7 @@ class Loop:
         shortfall = obstacle * estimate.merit / tol
         last, self._gradient = self._gradient, spectrum.gradient
         if self._sweeps is None and monitor.iterations and FAST * spectrum.gradient < last:
-            estimate = errors(max(spectrum.shift, spectrum.gradient / POLISHED))
+            estimate = errors(max(spectrum.shift, spectrum.gradient * at.sizes.mean() / POLISHED))
         if monitor.observe(estimate, lambda: point):
             return None
 

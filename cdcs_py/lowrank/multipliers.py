@@ -7,7 +7,7 @@ import numpy as np
 from cdcs_py.base.arrays import Array, norm
 from cdcs_py.lowrank.form import Form
 from cdcs_py.lowrank.lagrangian import Evaluation, Lagrangian
-from cdcs_py.lowrank.spectrum import Spectrum
+from cdcs_py.lowrank.spectrum import FAR, Spectrum
 from cdcs_py.runtime.threads import Workers
 
 # A subproblem is solved once its gradient is this share of the change that it makes in Z U.
@@ -40,7 +40,9 @@ class Multipliers:
         if norm(at.gradient) > INEXACTNESS * effect and not stationary:
             return None
         infeasibility, work = change / lagrangian.penalty, lagrangian.products - self._products
-        if work < EASY:
+        if spectrum.gradient > FAR:
+            pass  # a higher penalty would only lengthen the way
+        elif work < EASY:
             lagrangian.penalty *= EASY_GROWTH
         elif infeasibility > WANTED_RATE * self._infeasibility:
             lagrangian.penalty *= GROWTH

@@ -27,7 +27,7 @@ SQUARE_PER_EIGENVALUE = 10.0
 TRIALS, SHRINK = 8, 4.0  # of the search for their size
 FILLER = 0.3  # random columns are this much smaller than the directions of descent
 # A start is blurred by this share of its rows' size, so that it lies on no axis exactly.
-BLUR = 1e-7
+BLUR = 1e-6
 
 
 def largest_rank(form: Form) -> int:

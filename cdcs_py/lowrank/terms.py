@@ -12,7 +12,7 @@ from cdcs_py.prepare.dyads import LEAST_DENSITY, SMALLEST_ORDER, split_dyads
 DENSE_VECTORS = 0.2
 
 
-class Terms(NamedTuple):
+class PairTerms(NamedTuple):
     """Function `row[k]` has the term `value[k] * U[i[k]] . U[j[k]]`."""
 
     row: Array
@@ -29,7 +29,7 @@ class Dyads(NamedTuple):
     weights: Array
 
 
-def with_dyads(terms: Terms, order: int, eligible: Array) -> tuple[Terms, Dyads | None]:
+def with_dyads(terms: PairTerms, order: int, eligible: Array) -> tuple[PairTerms, Dyads | None]:
     """Take dyads out of the eligible functions that are dense. The terms are sorted by row."""
     starts = np.searchsorted(terms.row, np.arange(len(eligible) + 1))
     long = eligible & (np.diff(starts) >= LEAST_DENSITY * SMALLEST_ORDER**2 / 2)
@@ -52,7 +52,7 @@ def with_dyads(terms: Terms, order: int, eligible: Array) -> tuple[Terms, Dyads 
         a, b = np.tril(rest).nonzero()
         kept[span] = ~inside
         values = rest[a, b] * np.where(a == b, 1, 2)
-        rests.append(Terms(np.full(len(a), row), support[a], support[b], values))
+        rests.append(PairTerms(np.full(len(a), row), support[a], support[b], values))
         whole = np.zeros((order, len(weights)))
         whole[support] = vectors
         dyads.append(Dyads(np.full(len(weights), row), sparse.csc_array(whole), weights))
@@ -62,5 +62,5 @@ def with_dyads(terms: Terms, order: int, eligible: Array) -> tuple[Terms, Dyads 
     joined = sparse.hstack(parts, format="csr")
     if joined.nnz > DENSE_VECTORS * order * joined.shape[1]:
         joined = joined.toarray(order="F")
-    remaining = Terms(*map(np.concatenate, zip((column[kept] for column in terms), *rests)))
+    remaining = PairTerms(*map(np.concatenate, zip((column[kept] for column in terms), *rests)))
     return remaining, Dyads(np.concatenate(rows), joined, np.concatenate(all_weights))

@@ -55,9 +55,11 @@ class TrustRegion:
             trial = min(trial, corrected, key=lambda point: point.value)
         ratio = (at.value - trial.value + noise) / (predicted + noise)
         if not ratio > POOR:
+            self._lagrangian.crossed |= trial.y != 0
             # The excess is quartic in the length, and the decrease at most quadratic.
             self._radius = length * min(max((1 - ratio) ** -0.5, LEAST_SHRINK), 0.5)
         elif ratio > GOOD:
+            self._lagrangian.crossed &= 2 * length > self._radius  # it ends with a free step
             self._radius = min(max(self._radius, 2 * length), REACH * length)
         return trial if ratio > ACCEPTED else at
 

@@ -1,6 +1,5 @@
 """A solution whose X is held as a factor, `X = U U^H`."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,7 +12,7 @@ from cdcs_py.chordal.partial import PartialMatrix, require_tolerance
 from cdcs_py.chordal.pattern import SparsePattern
 from cdcs_py.chordal.tree import CliqueTree
 from cdcs_py.problem import Blocks
-from cdcs_py.solution.solution import ByBlock, Solution, factor_entries, fitting_tree
+from cdcs_py.solution.solution import Solution, factor_entries, fitting_tree
 
 # Up to this order, a chordal extension is small whatever the pattern.
 LARGEST_CHORDAL = 2500
@@ -108,14 +107,6 @@ class FactoredSolution(Solution):
 
     def numbers(self) -> tuple[Array, ...]:
         return self.U, self.x, self.y, self.z
-
-    @cached_property
-    def X(self) -> Sequence[Any]:
-        return ByBlock(len(self.blocks), self._primal_block)
-
-    @cached_property
-    def Z(self) -> Sequence[Any]:
-        return ByBlock(len(self.blocks), self._dual_block)
 
     def _primal_block(self, k: int) -> Any:
         start, stop = self.blocks.starts[k : k + 2]

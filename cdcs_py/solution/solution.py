@@ -10,15 +10,19 @@ import numpy as np
 
 from cdcs_py.base.arrays import Array, triangle
 from cdcs_py.base.limits import require_memory
+from cdcs_py.chordal.adjacency import Adjacency
 from cdcs_py.chordal.build import clique_tree
 from cdcs_py.chordal.partial import PartialMatrix
 from cdcs_py.chordal.tree import CliqueTree
+from cdcs_py.chordal.width import is_expander
 from cdcs_py.errors import InputError
 from cdcs_py.problem import Blocks, Problem
 
 CHUNK = 2**16  # numbers gathered at once from a factor, which then stay in the cache
 # What an entry of a chordal pattern takes, with its indices, while a solution is moved onto it.
 BYTES_PER_ENTRY = 64
+# Even a sparse expander has a clique of about this part of its vertices, which takes long to find.
+EXPANDER_PART = 10
 
 
 def factor_entries(U: Array, u: Array, v: Array) -> Array:
@@ -33,6 +37,8 @@ def factor_entries(U: Array, u: Array, v: Array) -> Array:
 def fitting_tree(vertices: int, u: Array, v: Array) -> CliqueTree:
     """A clique tree of the pairs, or an error if values on its pattern would not fit."""
     what = "Holding X on a chordal pattern, instead of as a factor,"
+    if (guess := BYTES_PER_ENTRY * triangle(vertices // EXPANDER_PART)) > 2**30:
+        require_memory(what, guess * is_expander(Adjacency.of(vertices, u, v)))
     tree = clique_tree(vertices, u, v)
     require_memory(what, BYTES_PER_ENTRY * float(tree.columns[-1]))
     return tree
@@ -102,11 +108,21 @@ class Solution(ABC):
     @cached_property
     def X(self) -> Sequence[Any]:
         """By block, as `Result.X`. A matrix block gives its own factor and completions."""
-        return self.on_cliques().X
+        return ByBlock(len(self.blocks), self._primal_block)
 
     @cached_property
     def Z(self) -> Sequence[Any]:
-        return self.on_cliques().Z
+        return ByBlock(len(self.blocks), self._dual_block)
+
+    @cached_property
+    def _sampled(self) -> "CliqueSolution":
+        return self.on_cliques()
+
+    def _primal_block(self, k: int) -> Any:
+        return self._sampled.X[k]
+
+    def _dual_block(self, k: int) -> Any:
+        return self._sampled.Z[k]
 
     def require_fit(self, problem: Problem, what: str) -> None:
         """Refuse a solution whose blocks or rows are not the problem's."""
@@ -159,14 +175,6 @@ class CliqueSolution(Solution):
         values = values.copy()
         values[self.tree.diagonals[~self.blocks.by_vertex(self.blocks.is_matrix)]] = 0.0
         return values
-
-    @cached_property
-    def X(self) -> Sequence[Any]:
-        return ByBlock(len(self.blocks), self._primal_block)
-
-    @cached_property
-    def Z(self) -> Sequence[Any]:
-        return ByBlock(len(self.blocks), self._dual_block)
 
     def _primal_block(self, k: int) -> Any:
         return self._block(self.x, k)

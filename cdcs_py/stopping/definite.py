@@ -52,7 +52,7 @@ USUAL_GAP = 0.02
 INDEPENDENT = 1e-12
 
 
-class _Part:
+class _Components:
     """Some components: their vertices, their pairs, and the ends of those among the vertices."""
 
     def __init__(self, vertices: Array, pairs: Array, i: Array, j: Array) -> None:
@@ -75,7 +75,7 @@ class _Part:
         return is_expander(Adjacency.of(self.order, *self._ends))
 
     def is_affordable(self, steps: float) -> bool:
-        """Whether a factorization beats this many Lanczos steps. A large expander is not ordered."""
+        """Whether a factorization beats this many Lanczos steps."""
         seconds = steps * self.step_seconds
         if seconds < ANALYSIS * ORDERING_SECONDS * len(self.pairs):
             return False
@@ -109,7 +109,7 @@ class Prover:
         local = np.empty(order, dtype=np.int32)
         local[vertices] = np.arange(order) - first[part[vertices]]
         self._parts = [
-            _Part(vertices[first[k] : first[k + 1]], own, local[i[own]], local[j[own]])
+            _Components(vertices[first[k] : first[k + 1]], own, local[i[own]], local[j[own]])
             for k, own in enumerate(np.split(pairs, start[1:-1]))
         ]
 

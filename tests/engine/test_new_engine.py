@@ -94,7 +94,7 @@ def test_it_solves_with_no_tree_of_its_own(monkeypatch, capsys):
     for builder in "whole", "cheapest":
         monkeypatch.delattr(Patterns, builder)
     solver = cdcs.Solver(PROBLEM, method="mixing", verbose=True)
-    assert solver.analyze().tree is None
+    assert solver.analyze().engine_tree is None
     result = solver.solve()
     assert (result.status, result.method, result.tol) == ("optimal", "mixing", 1e-6)
     assert result.objective == pytest.approx(VALUE, rel=1e-6)

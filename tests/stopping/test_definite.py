@@ -32,7 +32,7 @@ def singular():
 @pytest.mark.parametrize("least", [1e-5, -1e-5, -1e-10])
 def test_one_slightly_negative_eigenvalue_is_refused(singular, monkeypatch, test, least):
     matrix, null = singular
-    monkeypatch.setattr(definite._Part, "is_affordable", lambda *_: test == "Cholesky")
+    monkeypatch.setattr(definite._Components, "is_affordable", lambda *_: test == "Cholesky")
     null = {"deflated": null, "misled": null[::-1]}.get(test.split()[0], 0 * null)
     lower = sparse.coo_array(np.tril(matrix + least * np.eye(ORDER)))
     prover = definite.Prover(ORDER, lower.row, lower.col, Workers(1))
