@@ -20,6 +20,8 @@ SCRUTINY = 4  # a point that seems optimal gets this many times the steps
 # Resolving an eigenvalue near `tol` from a random start takes the first number over its root in
 # steps. From the second number up, that costs less than a proof that fails.
 RESOLVING, LOOSE = 2.5, 2e-5
+# The more such a process finds beyond a short one, the more it has missed itself.
+UNSEEN = 1.25
 FAR = 3e-2  # with a gradient above this, the eigenvalues say nothing yet
 SHARED_PRODUCT = 1e8  # multiplications that are worth BLAS's threads
 DIRECTIONS = 4  # of descent, for new columns
@@ -82,7 +84,7 @@ class Probe:
         del process
         if self._tol >= LOOSE and shift > 0 and suffices(self._correction * shift):
             least = self._least_from_random(matrix, len(U))
-            self._correction = max(1.0, -least * worth[0] / shift)
+            self._correction = max(1.0, -least * worth[0] / shift) ** UNSEEN
         negative = max(0.0, -values[0])
         shift *= self._correction
         return Spectrum(shift, negative, gradient, vectors[values < 0], squares, axes)
