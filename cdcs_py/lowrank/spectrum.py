@@ -83,8 +83,8 @@ class Probe:
         self._count(process, matrix)
         del process
         if self._tol >= LOOSE and shift > 0 and suffices(self._correction * shift):
-            least = self._least_from_random(matrix, len(U))
-            self._correction = max(1.0, -least * worth[0] / shift) ** UNSEEN
+            lowest = self._least_from_random(matrix, len(U))
+            self._correction = max(1.0, -lowest * worth[0] / shift) ** UNSEEN
         negative = max(0.0, -values[0])
         shift *= self._correction
         return Spectrum(shift, negative, gradient, vectors[values < 0], squares, axes)
