@@ -7,16 +7,18 @@ import numpy as np
 from cdcs_py.base.arrays import Array, inverse, offsets, owners, ranges
 from cdcs_py.chordal.tree import postorder
 from cdcs_py.kernels import elimination, multifrontal
+from cdcs_py.kernels.elements import ASCENDING, CONSECUTIVE, SHUFFLED
 from cdcs_py.kernels.elimination import Seeds, Structure
 from cdcs_py.kernels.multifrontal import AssemblyTree, front_seconds
-from cdcs_py.runtime.threads import Workers, balance
+from cdcs_py.runtime.threads import balance
 
 # A structure this much longer than the data belongs to a factor that no machine could hold.
 BUDGET_SHARE, BUDGET = 30, 50_000_000
+MISJUDGED = 0.2  # the share of a group's predicted time by which its real one may differ
 
 
 class Elements(NamedTuple):
-    """Dense blocks of a matrix, which `kernels.multifrontal` forms from a stack."""
+    """Dense blocks of a matrix, which `kernels.elements` forms from a stack."""
 
     kinds: Array
     orders: Array
@@ -90,24 +92,33 @@ class FrontalTree:
         self.orders = self.pivots + self.counts
         return bool(finished)
 
-    def sequences(self, workers: Workers) -> list[Array]:
-        """The fronts of each thread's subtrees, and last those above them, each in postorder."""
-        sequence, sizes = self._sequence, np.ones(len(self.parent))
+    def sequences(self, own: Array, shared: Array, threads: int, pieces: int = 1) -> list[Array]:
+        """Groups of whole subtrees, `pieces` for each thread, and last the fronts above them.
+
+        Each list is in postorder. A front takes `own` seconds in a subtree, and `shared` above.
+        """
+        sequence, sizes, below = self._sequence, np.ones(len(self.parent)), own.copy()
+        if threads == 1:
+            return [sequence]
         elimination.add_up(self.parent, sizes)
-        own = front_seconds(self.orders, self.pivots)
-        threads = workers.shares(self.seconds / 4)  # the solves are shared too, and are shorter
-        below = own.copy()
         elimination.add_up(self.parent, below)
-        above = np.where(self.parent < 0, np.inf, below[self.parent])
-        best, chosen = 0.9 * self.seconds, [sequence]
-        for limit in self.seconds / threads * 0.8 ** np.arange(10) if threads > 1 else ():
-            roots = sequence[((below <= limit) & (above > limit))[sequence]]
-            part, top = balance(below[roots], threads), below[sequence] > limit
-            seconds = own[sequence[top]].sum() + np.bincount(part, below[roots], 1).max()
+        below, own, shared = below[sequence], own[sequence], shared[sequence]
+        parent = np.append(inverse(sequence), -1)[self.parent[sequence]]
+        above, best, chosen = np.where(parent < 0, np.inf, below[parent]), 0.9 * own.sum(), None
+        for limit in own.sum() / threads * 0.7 ** np.arange(12):
+            roots = np.flatnonzero((below <= limit) & (above > limit))
+            part = balance(below[roots], threads * pieces)
+            loads = np.bincount(part, below[roots], 1)
+            seconds = shared @ (below > limit) + max(loads.max(), loads.sum() / threads)
+            seconds += MISJUDGED * loads.max()
             if seconds < best:
-                thread, low = np.repeat(part, sizes[roots].astype(int)), sequence[~top]
-                best, chosen = seconds, [*(low[thread == k] for k in range(threads)), sequence[top]]
-        return chosen
+                best, chosen = seconds, (roots, part, below > limit)
+        if chosen is None:
+            return [sequence]
+        roots, part, top = chosen
+        group, low = np.repeat(part, sizes[sequence[roots]].astype(int)), sequence[~top]
+        heaviest = np.argsort(-np.bincount(part, below[roots]), kind="stable")
+        return [*(low[group == k] for k in heaviest), sequence[top]]
 
     def update_places(self, sequences: list[Array]) -> tuple[Array, int]:
         """Where each front's update lives, and the room for them all.
@@ -115,7 +126,8 @@ class FrontalTree:
         Each sequence has two stacks, for even and for odd depths, so that a front's update is
         built in its final place while those of its children are still there.
         """
-        odd, sizes = _at_odd_depth(self.parent), self.counts**2
+        odd, sizes = np.zeros(len(self.parent), dtype=bool), self.counts**2
+        elimination.mark_odd_depths(self.parent, odd)
         places, room = np.zeros_like(sizes), 0
         for sequence in sequences:
             inside = sequence[self.parent[sequence] >= 0]
@@ -162,18 +174,10 @@ class FrontalTree:
         kinds, orders, in_stack, starts = self._blocks
         steps = np.diff(places, prepend=places[:1])
         steps[starts[:-1]] = 1
-        lie = np.full(len(starts) - 1, multifrontal.CONSECUTIVE)
-        lie[_by_segment(np.maximum, steps, starts) > 1] = multifrontal.ASCENDING
-        lie[_by_segment(np.minimum, steps, starts) < 1] = multifrontal.SHUFFLED
+        lie = np.full(len(starts) - 1, CONSECUTIVE)
+        lie[_by_segment(np.maximum, steps, starts) > 1] = ASCENDING
+        lie[_by_segment(np.minimum, steps, starts) < 1] = SHUFFLED
         return np.stack([kinds, orders, in_stack, lie], axis=1)
-
-
-def _at_odd_depth(parent: Array) -> Array:
-    """By pointer jumping, which takes as many rounds as the depth has binary digits."""
-    odd, above = parent >= 0, parent.copy()
-    while len(inner := np.flatnonzero(above >= 0)):
-        odd[inner], above[inner] = odd[inner] ^ odd[above[inner]], above[above[inner]]
-    return odd
 
 
 def _by_segment(reduce: np.ufunc, values: Array, starts: Array) -> Array:

@@ -11,6 +11,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from cdcs_py.base.arrays import Array
+from cdcs_py.kernels.box import Box
 from cdcs_py.kernels.passes import Rows
 from cdcs_py.runtime.threads import Workers
 
@@ -68,6 +69,14 @@ class FamilyScaling(ABC):
     def correction(self, point: Array, target: float, du: Array, dv: Array, out: Array) -> None:
         """Solve `point o out = target * identity - du o dv`, or what stands for that."""
 
+    def centering(self, point: Array, box: Box, du: Array, dv: Array, out: Array) -> None:
+        """Solve `point o out = pull`, where `pull` takes the eigenvalues of the product
+        `(point + box.step * du) o (point + box.step * dv)` into the box.
+
+        By default these cones take no part in that correction.
+        """
+        out[self.span] = 0.0
+
     @abstractmethod
     def longest_step(self, point: Array, direction: Array, step: float) -> float:
         """How far, up to `step`, u can move along a scaled direction inside its cones."""
@@ -94,7 +103,7 @@ class Family(ABC):
     self_dual: ClassVar[bool] = False
     symmetric: ClassVar[bool] = True  # whether its scaling, if any, is that of Nesterov and Todd
     scaling: ClassVar[type[FamilyScaling] | None] = None
-    element: ClassVar[int] = -1  # how `kernels.multifrontal` assembles its Hessian, if it can
+    element: ClassVar[int] = -1  # how `kernels.elements` assembles its Hessian, if it can
 
     def __init__(self, starts: Array, kinds: Array, orders: Array, alphas: Array) -> None:
         self.starts, self.kinds, self.orders, self.alphas = starts, kinds, orders, alphas

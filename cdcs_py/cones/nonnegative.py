@@ -4,6 +4,8 @@ import numpy as np
 
 from cdcs_py.base.arrays import Array
 from cdcs_py.cones.family import Family, FamilyScaling, Projection
+from cdcs_py.kernels.box import Box, compiled_pull
+from cdcs_py.runtime.compiler import fast_kernel
 from cdcs_py.runtime.threads import Workers
 
 
@@ -30,6 +32,9 @@ class OrthantScaling(FamilyScaling):
     def correction(self, point: Array, target: float, du: Array, dv: Array, out: Array) -> None:
         out[self.span] = (target - du[self.span] * dv[self.span]) / point[self.span]
 
+    def centering(self, point: Array, box: Box, du: Array, dv: Array, out: Array) -> None:
+        _center(box, *(stack[self.span] for stack in (point, du, dv, out)))
+
     def longest_step(self, point: Array, direction: Array, step: float) -> float:
         fall = -float((direction[self.span] / point[self.span]).min())
         return 1 / fall if fall * step > 1 else step
@@ -42,3 +47,10 @@ class Orthant(Family):
 
     def projection(self, workers: Workers) -> Projection:
         return lambda stack, out, _: np.maximum(stack[self.span], 0.0, out=out[self.span])
+
+
+@fast_kernel
+def _center(box: Box, point: Array, du: Array, dv: Array, out: Array) -> None:
+    for e in range(len(point)):
+        product = (point[e] + box.step * du[e]) * (point[e] + box.step * dv[e])
+        out[e] = compiled_pull(box, product) / point[e]

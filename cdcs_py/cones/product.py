@@ -13,6 +13,7 @@ from cdcs_py.cones.nonnegative import Orthant
 from cdcs_py.cones.second_order import SecondOrderCones
 from cdcs_py.cones.semidefinite import Semidefinite
 from cdcs_py.cones.triples import Triples
+from cdcs_py.kernels.box import Box
 from cdcs_py.runtime.threads import Workers
 
 FAMILIES: dict[int, type[Family]] = {
@@ -166,6 +167,13 @@ class Scaling:
         out = self._new_stack()
         for part in self.parts:
             part.correction(self.point, target, du, dv, out)
+        return out
+
+    def centering(self, box: Box, du: Array, dv: Array) -> Array:
+        """The change of d that brings the complementarity of a trial step into a box."""
+        out = self._new_stack()
+        for part in self.parts:
+            part.centering(self.point, box, du, dv, out)
         return out
 
     def longest_step(self, direction: Array, step: float) -> float:

@@ -10,7 +10,8 @@ import numpy as np
 
 from cdcs_py.base.arrays import Array, owners
 from cdcs_py.cones.family import Family, FamilyScaling, Hessian, Projection
-from cdcs_py.kernels.multifrontal import SECOND_ORDER
+from cdcs_py.kernels.box import Box, compiled_pull
+from cdcs_py.kernels.elements import SECOND_ORDER
 from cdcs_py.kernels.passes import Rows
 from cdcs_py.runtime.compiler import fast_kernel, inner
 from cdcs_py.runtime.threads import Workers
@@ -47,6 +48,9 @@ class SecondOrderScaling(FamilyScaling):
 
     def correction(self, point: Array, target: float, du: Array, dv: Array, out: Array) -> None:
         correct(self._starts, point, target, du, dv, out)
+
+    def centering(self, point: Array, box: Box, du: Array, dv: Array, out: Array) -> None:
+        _center(self._starts, point, box, du, dv, out)
 
     def longest_step(self, point: Array, direction: Array, step: float) -> float:
         return longest_step(self._starts, point, direction, step)
@@ -144,18 +148,42 @@ def update(starts: Array, w: Array, scales: Array, u: Array, v: Array) -> bool:
     return True
 
 
+@inner
+def _divide(point: Array, head: int, stop: int, out: Array) -> None:
+    """Overwrite `out` by the d with `point o d = out`."""
+    determinant = point[head] * point[head] - _tails(point, point, head, stop)
+    out[head] = (point[head] * out[head] - _tails(point, out, head, stop)) / determinant
+    for e in range(head + 1, stop):
+        out[e] = (out[e] - out[head] * point[e]) / point[head]
+
+
 @fast_kernel
 def correct(starts: Array, point: Array, target: float, du: Array, dv: Array, out: Array) -> None:
     """Solve point o out = target e - du o dv."""
     for k in range(len(starts) - 1):
         head, stop = starts[k], starts[k + 1]
-        top = target - du[head] * dv[head] - _tails(du, dv, head, stop)
+        out[head] = target - du[head] * dv[head] - _tails(du, dv, head, stop)
         for e in range(head + 1, stop):
             out[e] = -(du[head] * dv[e] + dv[head] * du[e])
-        determinant = point[head] * point[head] - _tails(point, point, head, stop)
-        out[head] = (point[head] * top - _tails(point, out, head, stop)) / determinant
+        _divide(point, head, stop, out)
+
+
+@fast_kernel
+def _center(starts: Array, point: Array, box: Box, du: Array, dv: Array, out: Array) -> None:
+    """The eigenvalues of a product are its head plus and minus the norm of its tail."""
+    for k in range(len(starts) - 1):
+        head, stop = starts[k], starts[k + 1]
+        u0, v0 = point[head] + box.step * du[head], point[head] + box.step * dv[head]
+        top = u0 * v0
         for e in range(head + 1, stop):
-            out[e] = (out[e] - out[head] * point[e]) / point[head]
+            u, v = point[e] + box.step * du[e], point[e] + box.step * dv[e]
+            top, out[e] = top + u * v, u0 * v + v0 * u
+        radius = math.sqrt(_tails(out, out, head, stop))
+        above, below = compiled_pull(box, top + radius), compiled_pull(box, top - radius)
+        out[head] = 0.5 * (above + below)
+        for e in range(head + 1, stop):
+            out[e] *= 0.5 * (above - below) / radius if radius > 0 else 0.0
+        _divide(point, head, stop, out)
 
 
 @fast_kernel

@@ -11,7 +11,8 @@ import numpy as np
 from cdcs_py.base.arrays import Array, offsets, owners, ranges
 from cdcs_py.cones.block import Kind
 from cdcs_py.cones.family import Family, FamilyScaling, Projection
-from cdcs_py.kernels import multifrontal, scaling
+from cdcs_py.kernels import elements, scaling
+from cdcs_py.kernels.box import Box
 from cdcs_py.kernels.projection import CliqueProjection
 from cdcs_py.kernels.schedule import Cliques, Schedule
 from cdcs_py.runtime.lapack import ADJOINT, PLAIN
@@ -25,7 +26,7 @@ class SemidefiniteScaling(FamilyScaling):
         super().__init__(family, workers, dual_leads)
         schedule = Schedule(family.cliques, workers, scaling.job_seconds)
         self._run, self._factors, self._values = schedule.run, schedule.factors(), schedule.values()
-        self._first = True
+        self._spare, self._first = schedule.values(), True
 
     def update(self, u: Array, v: Array) -> bool:
         first, self._first = self._first, False
@@ -44,6 +45,9 @@ class SemidefiniteScaling(FamilyScaling):
     def correction(self, point: Array, target: float, du: Array, dv: Array, out: Array) -> None:
         self._run(scaling.correct, self._values, target, du, dv, out)
 
+    def centering(self, point: Array, box: Box, du: Array, dv: Array, out: Array) -> None:
+        self._run(scaling.center, self._values, self._spare, box, du, dv, out)
+
     def longest_step(self, point: Array, direction: Array, step: float) -> float:
         return min(step, *self._run(scaling.longest_step, self._values, direction, step))
 
@@ -51,7 +55,7 @@ class SemidefiniteScaling(FamilyScaling):
 class Semidefinite(Family):
     """Each clique of two or more vertices is one cone."""
 
-    self_dual, scaling, element = True, SemidefiniteScaling, multifrontal.REAL
+    self_dual, scaling, element = True, SemidefiniteScaling, elements.REAL
 
     @cached_property
     def cliques(self) -> Cliques:

@@ -10,7 +10,7 @@ import numpy as np
 from cdcs_py.base.arrays import Array
 from cdcs_py.cones.family import Family, FamilyScaling, Hessian, Projection
 from cdcs_py.kernels import barrier, triples
-from cdcs_py.kernels.multifrontal import TRIPLE
+from cdcs_py.kernels.elements import TRIPLE
 from cdcs_py.kernels.passes import Rows
 from cdcs_py.runtime.threads import Workers
 

@@ -11,7 +11,7 @@ from cdcs_py.driver.phases import Phase, Plan
 from cdcs_py.engine.costs import CostModel, Prediction
 from cdcs_py.engine.interface import Engine
 from cdcs_py.errors import InputError
-from cdcs_py.ipm.engine import InteriorEngine, SchurEngine, TreeEngine
+from cdcs_py.ipm.engine import AFFORDABLE_SECONDS, InteriorEngine, SchurEngine, TreeEngine
 from cdcs_py.lowrank.engine import LowRankEngine
 from cdcs_py.runtime.threads import available_threads
 from cdcs_py.settings import Settings
@@ -20,8 +20,6 @@ from cdcs_py.stopping.run import Goal
 ADMM_TOL, IPM_TOL = AdmmEngine.default_tol, InteriorEngine.default_tol
 # `refine` hands over at this tolerance or after this many iterations of ADMM.
 HANDOVER_TOL, HANDOVER_ITER = 1e-3, 200
-# With no `tol`, `auto` takes the interior-point method if it is predicted to end within this time.
-AFFORDABLE_SECONDS = 300.0
 # ADMM's iteration count is a guess, so it must promise to be this many times faster. Within that
 # factor either way, it gets a trial if the other method takes as long as so many of its iterations,
 # and the rows number so many for each vertex. With fewer, ADMM is seldom quick.

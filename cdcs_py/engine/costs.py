@@ -8,7 +8,8 @@ import numpy as np
 from cdcs_py.base.arrays import Array
 from cdcs_py.chordal.tree import CliqueTree
 from cdcs_py.kernels import projection
-from cdcs_py.kernels.multifrontal import LONG_CONE, SOLVE_SECONDS, front_seconds
+from cdcs_py.kernels.elements import LONG_CONE
+from cdcs_py.kernels.multifrontal import SOLVE_SECONDS, front_seconds
 from cdcs_py.kernels.packing import packed_sizes
 from cdcs_py.kernels.rates import SERIAL_TRAFFIC, STREAM_SECONDS, Work, on_threads
 from cdcs_py.kernels.schedule import COMPLEX, LARGEST_BATCHED_ORDER
@@ -58,6 +59,11 @@ def scaling_work(orders: Array, weights: Array | float) -> Work:
     passes = squares @ np.where(batched, NT_BATCHED_PASSES, NT_PASSES)
     cubes = NT_PRODUCTS * squares * orders
     return Work(float(cubes @ ~batched), float(cubes @ batched), float(passes))
+
+
+def tree_step_work(orders: Array, hermitian: Array) -> Work:
+    """That of an iteration of the tree form, but for its factorization and solves."""
+    return scaling_work(orders, np.where(hermitian, COMPLEX, 1.0))._replace(calls=TREE_CALLS)
 
 
 class CostModel:
@@ -110,7 +116,7 @@ class CostModel:
         self, tree: CliqueTree, tol: float, factor_seconds: float, numbers: float
     ) -> Prediction:
         """`numbers` are those held by the factorization."""
-        rest = scaling_work(tree.sizes, self._weights(tree))._replace(calls=TREE_CALLS)
+        rest = tree_step_work(tree.sizes, self._hermitian(tree))
         each = on_threads(factor_seconds + SOLVE_SECONDS * numbers, self._threads)
         each += rest.seconds(self._threads)
         memory = 8 * numbers + TREE_BYTES * self._stack(tree).sum()
@@ -118,16 +124,26 @@ class CostModel:
 
     def tree_without_rows(self, tree: CliqueTree, tol: float) -> Prediction:
         """A lower bound on `tree` that needs no symbolic factorization."""
+        orders, pivots = self._fronts(tree)
+        seconds = float(front_seconds(orders, pivots)[orders > 1].sum())
+        numbers = float(orders @ pivots + ((orders - pivots) ** 2).max())
+        return self.tree(tree, tol, seconds, numbers)
+
+    def front_arithmetic(self, tree: CliqueTree, tol: float) -> float:
+        """The seconds of `tree_without_rows` that go to multiply-adds on its fronts."""
+        orders, pivots = self._fronts(tree)
+        products = float((orders**3 - (orders - pivots) ** 3).sum()) / 6
+        return ipm_iterations(tol) * Work(products).seconds(self._threads)
+
+    def _fronts(self, tree: CliqueTree) -> tuple[Array, Array]:
+        """The orders and the pivots of the fronts of the cones alone."""
         blocks = self._problem.blocks
         orders, joined = self._stack(tree), blocks.is_vector_cone
         cones = blocks.cone_orders()[joined]
         cones = np.repeat(cones.astype(float), blocks.orders[joined] // cones)
         cones = cones[cones < LONG_CONE]
         rest = packed_sizes(tree.sizes - np.diff(tree.first), self._hermitian(tree))
-        orders, pivots = np.append(orders, cones), np.append(orders - rest, cones)
-        seconds = float(front_seconds(orders, pivots)[orders > 1].sum())
-        numbers = float(orders @ pivots + ((orders - pivots) ** 2).max())
-        return self.tree(tree, tol, seconds, numbers)
+        return np.append(orders, cones), np.append(orders - rest, cones)
 
     def schur(self, whole: CliqueTree, tol: float, order: float, seconds: float) -> Prediction:
         """For a complement of this order, and an iteration of so many seconds but for its calls."""

@@ -9,7 +9,7 @@ from cdcs_py.base.arrays import Array, offsets, owners
 from cdcs_py.chordal.assembly import Elements
 from cdcs_py.cones.product import Cones
 from cdcs_py.ipm.long_cones import LongCones
-from cdcs_py.kernels.multifrontal import HERMITIAN
+from cdcs_py.kernels.elements import HERMITIAN
 from cdcs_py.kernels.passes import Passes, Rows, gather
 from cdcs_py.kernels.rates import SCATTERED_SECONDS
 from cdcs_py.prepare.decomposed import Decomposed
@@ -34,6 +34,7 @@ class Condensation:
         slack, uses = np.zeros(n, dtype=bool), np.bincount(A.indices, minlength=n)
         slack[scalars] = uses[scalars] <= 1
         self.columns, self.unused = np.flatnonzero(~slack), np.flatnonzero(slack & (uses == 0))
+        self.groups = owners(data.groups)[self.columns]  # the clique that owns each column
         self.on_slacks = A.copy()
         self.on_slacks.data *= slack[A.indices]
         self.on_slacks.eliminate_zeros()

@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from cdcs_py.chordal.tree import CliqueTree
 from cdcs_py.cones.block import Free, Nonnegative
@@ -16,17 +16,24 @@ from cdcs_py.ipm.newton import Newton
 from cdcs_py.ipm.schur import SchurNewton
 from cdcs_py.ipm.schur_work import SchurWork
 from cdcs_py.ipm.standard import Standard
-from cdcs_py.ipm.start import mixtures
+from cdcs_py.ipm.start import mixtures, near_nominal
 from cdcs_py.ipm.step import NewtonStepper
 from cdcs_py.ipm.support import Support
 from cdcs_py.ipm.symbolic import Symbolic
 from cdcs_py.ipm.tree import TreeNewton
 from cdcs_py.prepare.decomposed import Decomposed, Iterate
-from cdcs_py.problem import Problem
+from cdcs_py.prepare.patterns import HOPELESS
+from cdcs_py.problem import Problem, nominal_of
 from cdcs_py.result import Status
 from cdcs_py.runtime.threads import Workers
 from cdcs_py.settings import Settings
 from cdcs_py.stopping.cliques import CliqueMonitor
+
+# With no `tol`, `auto` takes the interior-point method if it is predicted to end within this time.
+AFFORDABLE_SECONDS = 300.0
+# The tree form tries minimum fill and nested dissection once each. It then anneals the best tree,
+# for this share of the time that the arithmetic on its fronts, or another method, would take.
+ORDERINGS_TRIED, ANNEALING_SHARE = 2, 0.12
 
 
 class InteriorEngine(CliqueEngine):
@@ -58,7 +65,13 @@ class InteriorEngine(CliqueEngine):
     def _embed(self, monitor: CliqueMonitor, start: Iterate | None) -> None:
         with monitor.run.timed("setup"):
             standard, newton = self.set_up(monitor.prepared.scaled, monitor.run.workers)
-        loop.run(standard, NewtonStepper(newton), monitor, mixtures(standard, start))
+        starts = self._starts(monitor, standard, start)
+        loop.run(standard, NewtonStepper(newton), monitor, starts)
+
+    def _starts(
+        self, monitor: CliqueMonitor, standard: Standard, start: Iterate | None
+    ) -> Iterable[Iterate]:
+        return mixtures(standard, start)
 
 
 class SchurEngine(InteriorEngine):
@@ -145,10 +158,19 @@ class TreeEngine(InteriorEngine):
         if settings.normal_equations != "tree":
             work = SchurWork.of(self.problem, self._patterns, self._threads)
             self._rival = costs.schur(self._patterns.whole(), tol, work.order, work.seconds).seconds
-        return self._patterns.cheapest(
-            lambda tree: costs.tree_without_rows(tree, tol).seconds,
-            rival=self._rival,
-        )
+
+        def seconds(tree: CliqueTree) -> float:
+            return costs.tree_without_rows(tree, tol).seconds
+
+        tree = self._patterns.cheapest(seconds, rival=self._rival, orderings=ORDERINGS_TRIED)
+        rival = min(self._rival, settings.time_limit or math.inf)
+        is_certain = settings.tol is None and seconds(tree) <= AFFORDABLE_SECONDS
+        if settings.method == "auto" and not is_certain and nominal_of(self.problem) is None:
+            rival = min(rival, costs.admm(tree, settings.tol or tol).seconds)
+        if seconds(tree) > HOPELESS * rival:
+            return tree
+        budget = ANNEALING_SHARE * min(costs.front_arithmetic(tree, tol), rival)
+        return min(tree, self._patterns.narrowed(tree, budget), key=seconds)
 
     def predict_at_least(self, tol: float) -> Prediction:
         return self._costs.tree_without_rows(self.tree, tol)
@@ -158,6 +180,14 @@ class TreeEngine(InteriorEngine):
         if symbolic.seconds == math.inf:
             return Prediction(math.inf, math.inf)
         return self._costs.tree(self.tree, tol, symbolic.seconds, symbolic.count_numbers())
+
+    def _starts(
+        self, monitor: CliqueMonitor, standard: Standard, start: Iterate | None
+    ) -> Iterable[Iterate]:
+        nominal = nominal_of(self.problem)
+        if nominal is None or start is not None or monitor.prepared.origin is not None:
+            return super()._starts(monitor, standard, start)
+        return near_nominal(standard, monitor.prepared, nominal, monitor.run.workers)
 
     def _analyze(self, data: Decomposed) -> tuple[Condensation, Symbolic]:
         if self._condensed is None or self._condensed[0] is not data:

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from cdcs_py.base.arrays import Array, offsets, owners, ranges
 from cdcs_py.cones.product import Cones
-from cdcs_py.kernels.multifrontal import LONG_CONE
+from cdcs_py.kernels.elements import LONG_CONE
 
 
 class LongCones:

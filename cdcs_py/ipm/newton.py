@@ -54,6 +54,7 @@ class Newton(ABC):
     refinements = 20, 4
     late_refinements = refinements  # near a solution; sooner, more would blur a certificate
 
+    correctors = 0  # the most centrality correctors in a step; they pay if a factorization is dear
     shortfall = 0.0  # the largest ratio so far of a refined residual to its goal
 
     def __init__(self, data: Decomposed, workers: Workers, scaling: Scaling) -> None:

@@ -17,6 +17,7 @@ from cdcs_py.chordal.components import components
 from cdcs_py.chordal.ordering import ORDERINGS, minimum_degree
 from cdcs_py.chordal.supernodes import Supernodes
 from cdcs_py.ipm.condensation import Condensation
+from cdcs_py.ipm.local_rows import local_rows
 from cdcs_py.prepare.decomposed import Decomposed
 
 MANY_ROWS = 40
@@ -72,6 +73,7 @@ class Orderer:
         skipped = self._per_row((busy & ~self._late)[A.indices])
         patient = (self._per_row(awaited) == 0) | (skipped > MOST_SKIPPED)
         self._awaited = awaited | (patient[self._row] & ~self._late[A.indices])
+        self._local = local_rows(condensation)
 
     def _per_row(self, marked: Array) -> Array:
         return np.bincount(self._row[marked], minlength=self._A.shape[0])
@@ -118,10 +120,22 @@ class Orderer:
 
     def _in_fronts(self, group_times: Array, row_times: Array) -> Order:
         """Whatever is delayed joins the front that it has waited for."""
-        times, stages = self._delayed(group_times[self._group], row_times, self._awaited)
+        awaited, early = self._awaited.copy(), ~self._awaited
+        if (local := self._local) is not None:  # each bundle is a front just before its clique's
+            spacing, row, group = local.bundle.max() + 2, self._row, self._group
+            group_times, row_times = spacing * group_times, spacing * row_times
+            row_times[row[local.others]] = group_times[group[local.host]] - 1 - local.bundle
+            waiting = np.isin(row[local.own], row[local.others])
+            cones = group[self._A.indices[local.own]]
+            group_times[cones[waiting]] = row_times[row[local.own[waiting]]]
+            row_times[row[local.own]] = group_times[cones]
+            awaited[local.others] = early[local.others] = False
+        times, stages = self._delayed(group_times[self._group], row_times, awaited)
         order = np.argsort(4 * times + stages, kind="stable")
-        first = np.append(np.flatnonzero(np.diff(times[order], prepend=-1)), len(times))
-        return Order(inverse(order).astype(np.int32), first, self._per_row(~self._awaited) > 0)
+        first = np.append(
+            np.flatnonzero(np.diff(times[order], prepend=times.min(initial=0) - 1)), len(times)
+        )
+        return Order(inverse(order).astype(np.int32), first, self._per_row(early) > 0)
 
     def _delayed(
         self, times: Array, row_times: Array, awaited: Array, hasty: bool = False

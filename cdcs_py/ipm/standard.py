@@ -55,6 +55,13 @@ class Standard:
         x = np.append(x, np.maximum(sides * misses[ranged], 0.0))
         return Iterate(x, y, np.insert(z, self._slacks.start, prices))
 
+    def slacks(self, x: Array, room: Array) -> Array:
+        """Those at an x of `source`, with more `room` by row, but at most the row's range."""
+        source, rows, weights = self.source, self._rows[self._ranged], self._weights[self._ranged]
+        misses = weights * (source.A @ x)[rows] - self.data.lower[self._ranged]
+        slacks = np.maximum(self._sides * misses, 0.0) + weights * room[rows]
+        return np.minimum(slacks, weights * (source.upper - source.lower)[rows])
+
     def restrict(self, iterate: Iterate) -> Iterate:
         """The inverse of `extend`."""
         if self.data is self.source:

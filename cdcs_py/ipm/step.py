@@ -1,7 +1,9 @@
 """One step of the homogeneous self-dual method, with a primal-dual scaling.
 
 It is the predictor-corrector of Mehrotra, "On the Implementation of a Primal-Dual Interior Point
-Method" (1992). docs/interior-point.md derives the equations. The iterate has to satisfy
+Method" (1992), with the correctors of Gondzio, "Multiple Centrality Corrections in a Primal-Dual
+Method for Linear Programming" (1996). docs/interior-point.md derives the equations. The iterate has
+to satisfy
 
     A x = b tau,    A' y + H' z = c tau,    b . y - c . x = kappa,                              (1)
 
@@ -35,6 +37,7 @@ import numpy as np
 
 from cdcs_py.base.arrays import Array
 from cdcs_py.ipm.newton import Direction, Newton
+from cdcs_py.kernels.box import Box, pull
 from cdcs_py.prepare.decomposed import Decomposed
 
 STEP_SHARES = 0.9, 0.99  # of the way to the boundary, after a short and after a full step
@@ -44,6 +47,10 @@ BACKTRACKING = 0.85  # of a step that ends too far from the central path
 JAMMED, RECENTERING = 0.5, 0.3
 SOLVE_ERROR = 3e-3  # allowed in a solve, as a share of the residuals
 RAY_ERROR = 1e-2  # and as a share of the complementarity, once multiplied by the iterate
+# A centrality corrector aims at a longer, trial step, where it wants all complementary products
+# within this range of their mean. None follows a step that is long enough, or too small a gain.
+TRIAL_GROWTH, TRIAL_EXTRA, CENTRAL_RANGE = 1.5, 0.1, (0.1, 10.0)
+LONG_ENOUGH, LEAST_GAIN = 0.9, 1.03
 
 
 class State(NamedTuple):
@@ -113,11 +120,12 @@ def advance(newton: Newton, state: State, tol: float) -> State | None:
     system = _NewtonSystem(newton, state, tol)
     # 4. Predictor, and 5. centering by how far the predictor could go.
     affine = system.predictor()
-    sigma = (1 - _longest_step(newton, affine, 1.0)) ** 3
-    # 6. Corrector.
+    reach = _longest_step(newton, affine, 1.0)
+    sigma = (1 - reach) ** 3
+    # 6. Corrector, and centrality correctors.
     correction, wanted = system.second_order_terms(affine, sigma)
     del affine  # these vectors are as long as the stack, so each goes when it has served
-    change, scaled = system.corrector(1 - sigma, correction, wanted)
+    change, scaled = system.centered(1 - sigma, correction, wanted)
     # 7. Step length.
     length, jammed = _step_length(newton, scaled, state)
     if jammed:  # step 6 again, without the products that led away from the central path
@@ -143,11 +151,12 @@ class _NewtonSystem:
     def __init__(self, newton: Newton, state: State, tol: float) -> None:
         data, zeros, passes, point = newton.data, newton.zeros, newton.passes, newton.scaling.point
         self._newton, self._point, self._pair = newton, point, state.tau * state.kappa
+        gap = passes.dot(point, point) + self._pair
+        self._mu = gap / (data.cones.degree + 1)
         iterate = Direction(state.x, state.y, state.summed, point)
         residual = newton.residual(state.tau, data.lower, data.c, iterate)
         self._accuracy = SOLVE_ERROR * max(newton.norm(residual), 0.1 * tol * state.tau)
         if state.tau < state.kappa:  # along a ray, (4) is off by the solves' errors times y and x
-            gap = passes.dot(point, point) + self._pair
             size = math.hypot(newton.norm(state.x), newton.norm(state.y))
             self._accuracy = min(self._accuracy, RAY_ERROR * gap / size) if size else self._accuracy
 
@@ -172,10 +181,9 @@ class _NewtonSystem:
 
     def second_order_terms(self, affine: _Scaled, sigma: float) -> tuple[Array, float]:
         """`correction` and `wanted`, to aim at `sigma * mu` and cancel the predictor's products."""
-        newton, point, pair = self._newton, self._point, self._pair
-        target = sigma * (newton.passes.dot(point, point) + pair) / (newton.data.cones.degree + 1)
-        correction = newton.scaling.correction(target, affine.du, affine.dv)
-        return correction, target - pair * (1 + affine.tau * affine.kappa)
+        target = sigma * self._mu
+        correction = self._newton.scaling.correction(target, affine.du, affine.dv)
+        return correction, target - self._pair * (1 + affine.tau * affine.kappa)
 
     def corrector(self, eta: float, correction: Array, wanted: float) -> tuple[Direction, _Scaled]:
         """(3) without its first term, and the whole of it in the scaling."""
@@ -189,6 +197,31 @@ class _NewtonSystem:
         change = change._replace(u=np.zeros(0))  # `scaled` has it
         newton.add(change, scaled.tau, self._feasible)
         newton.add(change, -2 * scaled.tau, self._shrink)
+        return change, scaled
+
+    def centered(self, eta: float, correction: Array, wanted: float) -> tuple[Direction, _Scaled]:
+        """`corrector`, with as many centrality correctors as are allowed and lengthen the step."""
+        newton, pair = self._newton, self._pair
+        if not newton.correctors:
+            return self.corrector(eta, correction, wanted)
+        change, scaled = self.corrector(eta, correction.copy(), wanted)
+        longest = _longest_step(newton, scaled, 1.0)
+        for _ in range(newton.correctors):
+            if not 0 < longest < LONG_ENOUGH:
+                break
+            trial = min(1.0, TRIAL_GROWTH * longest + TRIAL_EXTRA)
+            box = Box(trial, *(share * self._mu * (1 - trial * eta) for share in CENTRAL_RANGE))
+            extra = newton.scaling.centering(box, scaled.du, scaled.dv)
+            newton.passes.plus(correction, extra, 1 / trial, out=correction)
+            wanted += (
+                pull(box, pair * (1 + trial * scaled.tau) * (1 + trial * scaled.kappa)) / trial
+            )
+            other = self.corrector(eta, correction.copy(), wanted)
+            longest, before = _longest_step(newton, other[1], 1.0), longest
+            if longest > before:
+                change, scaled = other
+            if longest < LEAST_GAIN * before:
+                break
         return change, scaled
 
     def _with_tau(self, eta: float, du: Array, dy: Array, d: Array, wanted: float) -> _Scaled:

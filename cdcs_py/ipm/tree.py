@@ -12,10 +12,12 @@ import numpy as np
 from cdcs_py.base.arrays import Array
 from cdcs_py.chordal.ldl import LDL
 from cdcs_py.cones.product import Scaling
+from cdcs_py.engine.costs import tree_step_work
 from cdcs_py.ipm.condensation import FIXED, Condensation, Condenser
 from cdcs_py.ipm.newton import Direction, Newton, Shift
 from cdcs_py.ipm.symbolic import Symbolic
-from cdcs_py.kernels import multifrontal
+from cdcs_py.kernels.elements import element_diagonals
+from cdcs_py.kernels.multifrontal import SOLVE_SECONDS
 from cdcs_py.kernels.passes import Rows, gather
 from cdcs_py.prepare.decomposed import Decomposed
 from cdcs_py.runtime.threads import Workers
@@ -26,6 +28,9 @@ EARLY_SHIFT = 1e-9
 # Where all rows may go early, they also get this. The inverse of a smaller pivot would swamp the
 # small eigenvalues of a cone's Hessian, which its diagonal does not show.
 HASTY_SHIFT = 1e-9
+# One more centrality corrector for each of these that a factorization exceeds, as a multiple of the
+# time of the rest of an iteration. Each adds about a quarter to that rest.
+CORRECTOR_RATIOS = 0.5, 0.8, 3.0
 
 
 class TreeNewton(Newton):
@@ -53,6 +58,7 @@ class TreeNewton(Newton):
         self._signs[self._rows] = self._signs[self._dyads[:dyads]] = -1.0
         largest = data.cones.semidefinite.orders.max(initial=0)
         self._ldl = LDL(symbolic, self._signs, workers, largest)
+        self.correctors = _correctors(data, symbolic)
         self._scalars = data.index[data.cones.scalars].astype(np.intp)
         self._squares = condensation.A.power(2)
         self._fixed_columns = Rows.of(data.A[:, condensation.fixed].T)
@@ -83,7 +89,7 @@ class TreeNewton(Newton):
 
         # The natural size of each pivot, which shows whether it has cancelled.
         in_cones = np.zeros(data.cones.size)
-        multifrontal.element_diagonals(self._ldl.fronts.elements, metric, in_cones)
+        element_diagonals(self._ldl.fronts.elements, metric, in_cones)
         in_cones = self.summed(in_cones)
         entry_sizes = stiffness + in_cones[condensation.columns]
         free = entry_sizes == 0
@@ -115,3 +121,12 @@ class TreeNewton(Newton):
         passes.subtract_product(missing, self._fixed_columns, dy)
         dy[condensation.fixing_rows] = missing / condensation.fixing_values
         return Direction(dx, dy, dz, du)
+
+
+def _correctors(data: Decomposed, symbolic: Symbolic) -> int:
+    if not data.cones.symmetric:
+        return 0
+    cliques = data.cones.semidefinite.cliques
+    rest = tree_step_work(cliques.orders, cliques.hermitian).seconds()
+    rest += SOLVE_SECONDS * symbolic.factor_size
+    return sum(symbolic.seconds > ratio * rest for ratio in CORRECTOR_RATIOS)

@@ -81,3 +81,9 @@ def add_up(parent: Array, totals: Array) -> None:
     for front in range(len(parent)):
         if parent[front] >= 0:
             totals[parent[front]] += totals[front]
+
+
+@fast_kernel
+def mark_odd_depths(parent: Array, odd: Array) -> None:
+    for front in range(len(parent) - 1, -1, -1):
+        odd[front] = parent[front] >= 0 and not odd[parent[front]]

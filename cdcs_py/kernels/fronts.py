@@ -5,10 +5,10 @@ A front of order f with p pivots is a column-major *panel*, f x p, and the lower
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 from cdcs_py.base.arrays import Array
-from cdcs_py.runtime.compiler import fast_kernel, inner
+from cdcs_py.runtime.compiler import fast_kernel, inlined, inner
 from cdcs_py.runtime.lapack import ADJOINT, LOWER, PLAIN, RIGHT, gemm, herk, trsm
 from cdcs_py.runtime.simd import RUN, address, load_run, shift, store_run
 
@@ -20,6 +20,23 @@ SMALLEST_BLAS_ORDER = 900  # BLAS's packing does not pay for smaller updates
 # A pivot under this share of what was summed to make it is rounding noise, and is replaced.
 NOISE = 1e-15
 REPAIRED = 1e-13
+
+
+class Front(NamedTuple):
+    """A dense matrix, as its panel and its update."""
+
+    panel: Any
+    update: Any
+    order: int
+    pivots: int
+
+
+@inlined
+def column_of(front: Front, j: int) -> Doubles:
+    """Column j of a front, indexed by its rows from the diagonal down."""
+    if j < front.pivots:
+        return shift(front.panel, j * front.order)
+    return shift(front.update, (j - front.pivots) * (front.order - front.pivots) - front.pivots)
 
 
 @inner
@@ -128,26 +145,62 @@ def _invert_diagonal(a: Doubles, stride: int, width: int) -> None:
         a[j + j * stride] = 1.0 / a[j + j * stride]
 
 
-@inner
+@inlined
 def forward(panel: Doubles, f: int, p: int, x: Doubles) -> None:
-    """Apply the inverse of a front's columns of L to a vector of the front's order."""
-    for j in range(p):
-        column = shift(panel, j * f)
-        value = x[j] * column[j]
-        x[j] = value
-        for i in range(j + 1, f):
-            x[i] -= value * column[i]
+    """Apply the inverse of a front's columns of L to a vector of the front's order.
+
+    Four columns go at once, which reads `x` less often and keeps four streams in flight.
+    """
+    j = 0
+    while j + 4 <= p:
+        a = shift(panel, j * f)
+        b, c, d = shift(a, f), shift(a, 2 * f), shift(a, 3 * f)
+        s = x[j] * a[j]
+        t = (x[j + 1] - s * a[j + 1]) * b[j + 1]
+        u = (x[j + 2] - s * a[j + 2] - t * b[j + 2]) * c[j + 2]
+        v = (x[j + 3] - s * a[j + 3] - t * b[j + 3] - u * c[j + 3]) * d[j + 3]
+        x[j], x[j + 1], x[j + 2], x[j + 3] = s, t, u, v
+        j = i = j + 4
+        while i + RUN <= f:
+            run = load_run(shift(a, i)) * s + load_run(shift(b, i)) * t
+            run += load_run(shift(c, i)) * u + load_run(shift(d, i)) * v
+            store_run(load_run(shift(x, i)) - run, shift(x, i), RUN)
+            i += RUN
+        while i < f:
+            x[i] -= a[i] * s + b[i] * t + c[i] * u + d[i] * v
+            i += 1
+    while j < p:
+        a = shift(panel, j * f)
+        x[j] = s = x[j] * a[j]
+        j = i = j + 1
+        while i < f:
+            x[i] -= a[i] * s
+            i += 1
 
 
-@inner
+@inlined
 def backward(panel: Doubles, f: int, p: int, signs: Doubles, x: Doubles) -> None:
     """Apply the signs, and the transpose of `forward`."""
-    for j in range(p - 1, -1, -1):
-        column = shift(panel, j * f)
-        total = 0.0
-        for i in range(j + 1, f):
-            total += column[i] * x[i]
-        x[j] = (signs[j] * x[j] - total) * column[j]
+    j = p
+    while j % 4:
+        a, s, i = shift(panel, (j - 1) * f), 0.0, j
+        while i < f:
+            s += a[i] * x[i]
+            i += 1
+        j -= 1
+        x[j] = (signs[j] * x[j] - s) * a[j]
+    while j > 0:
+        a = shift(panel, (j - 4) * f)
+        b, c, d = shift(a, f), shift(a, 2 * f), shift(a, 3 * f)
+        s = t = u = v = 0.0
+        for i in range(j, f):
+            s, t, u, v = s + a[i] * x[i], t + b[i] * x[i], u + c[i] * x[i], v + d[i] * x[i]
+        j -= 4
+        v = (signs[j + 3] * x[j + 3] - v) * d[j + 3]
+        u = (signs[j + 2] * x[j + 2] - u - c[j + 3] * v) * c[j + 2]
+        t = (signs[j + 1] * x[j + 1] - t - b[j + 3] * v - b[j + 2] * u) * b[j + 1]
+        s = (signs[j] * x[j] - s - a[j + 3] * v - a[j + 2] * u - a[j + 1] * t) * a[j]
+        x[j], x[j + 1], x[j + 2], x[j + 3] = s, t, u, v
 
 
 @fast_kernel

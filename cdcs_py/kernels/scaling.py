@@ -8,12 +8,23 @@ stays well conditioned, and the factor is then updated by a product; nothing is 
 import numpy as np
 
 from cdcs_py.base.arrays import Array
+from cdcs_py.kernels.box import Box
 from cdcs_py.kernels.dense import Tile, by_type, cholesky, congruence, eigen, multiply, pack, unpack
 from cdcs_py.kernels.lanczos import least_eigenvalue
 from cdcs_py.kernels.schedule import COUNT, FACTOR, ORDER, START, VALUES
 from cdcs_py.runtime.compiler import fast_kernel, inner
 from cdcs_py.runtime.lapack import ADJOINT, PLAIN
-from cdcs_py.runtime.simd import address, all_positive, conj, reals_at, shift, sqrt, tile_at, zero
+from cdcs_py.runtime.simd import (
+    address,
+    all_positive,
+    conj,
+    maximum,
+    reals_at,
+    shift,
+    sqrt,
+    tile_at,
+    zero,
+)
 
 BISECTIONS = 8  # a step length is found to 0.2%
 SMALLEST_LANCZOS_ORDER = 80  # below it, a few more Cholesky tests are cheaper
@@ -111,6 +122,50 @@ def correct(
             for i in range(j, n):
                 a[i + j * n] = -(product[i + j * n] + conj(product[j + i * n])) / (d[i] + d[j])
         pack(a, n, shift(address(out), start), count)
+
+
+@fast_kernel
+def center(
+    jobs: Array,
+    scratch: Array,
+    values: Array,
+    spare: Array,
+    box: Box,
+    du: Array,
+    dv: Array,
+    out: Array,
+) -> None:
+    """Solve D o out = the pull of `box` on (D + step du) o (D + step dv).
+
+    `spare` is shaped like `values`.
+    """
+    a = tile_at(scratch, scratch, 0)
+    for k in range(len(jobs)):
+        n, count, start = jobs[k, ORDER], jobs[k, COUNT], jobs[k, START]
+        b, work = shift(a, n * n), shift(a, 2 * n * n)
+        d = reals_at(scratch, values, jobs[k, VALUES])
+        unpack(a, n, shift(address(du), start), count)
+        unpack(b, n, shift(address(dv), start), count)
+        for e in range(2 * n * n):
+            a[e] = a[e] * box.step
+        for j in range(n):
+            a[j + j * n], b[j + j * n] = a[j + j * n] + d[j], b[j + j * n] + d[j]
+        multiply(work, n, a, PLAIN, b, PLAIN, 0)
+        for j in range(n):
+            for i in range(j, n):
+                a[i + j * n] = (work[i + j * n] + conj(work[j + i * n])) * 0.5
+        products = reals_at(scratch, spare, jobs[k, VALUES])
+        eigen(a, n, products, b)
+        for j in range(n):  # `box.pull`, in the arithmetic that a batch has
+            excess = maximum(products[j] - box.high, 0.0)
+            weight = maximum(box.low - products[j], 0.0) + maximum(excess * -1.0, -box.high)
+            for i in range(n):
+                b[i + j * n] = a[i + j * n] * weight
+        multiply(work, n, b, PLAIN, a, ADJOINT, 1)
+        for j in range(n):
+            for i in range(j, n):
+                work[i + j * n] = work[i + j * n] * (2.0 / (d[i] + d[j]))
+        pack(work, n, shift(address(out), start), count)
 
 
 @inner

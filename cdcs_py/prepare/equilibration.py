@@ -51,7 +51,7 @@ class Equilibration:
 
     @classmethod
     def of(cls, data: Decomposed, layout: Coordinates) -> "Equilibration":
-        ruiz = cls.with_columns(data, _column_scales(data, layout))
+        ruiz = cls.by_ruiz(data, layout)
         scaled = ruiz.apply(data)[0]
         hidden, before = _has_faint_vertex(scaled, layout), _visibility(scaled, layout)
         if not hidden and before.min() >= UNSEEN:
@@ -61,6 +61,10 @@ class Equilibration:
             return fitted
         gains = _visibility(fitted.apply(data)[0], layout) / before
         return fitted if (gains[before < UNSEEN] > LEAST_GAIN).any() else ruiz
+
+    @classmethod
+    def by_ruiz(cls, data: Decomposed, layout: Coordinates) -> "Equilibration":
+        return cls.with_columns(data, _column_scales(data, layout))
 
     @classmethod
     def with_columns(cls, data: Decomposed, columns: Array) -> "Equilibration":

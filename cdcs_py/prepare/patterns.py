@@ -8,6 +8,7 @@ import numpy as np
 
 from cdcs_py.base.arrays import Array
 from cdcs_py.chordal.adjacency import Adjacency
+from cdcs_py.chordal.annealing import annealed
 from cdcs_py.chordal.build import clique_tree, whole_components
 from cdcs_py.chordal.merge import merge_cliques
 from cdcs_py.chordal.ordering import is_available
@@ -29,6 +30,9 @@ ORDERING_SECONDS, FILL_SECONDS = 1.5e-6, 5e-9
 ORDERING_CALLS = 400
 # Another ordering does not rescue a tree that is this many times dearer than a rival method.
 HOPELESS = 10.0
+# The time of a move of the annealing, and how many are worth making. To build the tree anew takes
+# as long as a few for each vertex and edge.
+MOVE_SECONDS, LEAST_MOVES, MOST_MOVES, REORDERING_MOVES = 6e-8, 1e5, 2e8, 3
 COSTLY_EDGES, COSTLY_EXPANDER_EDGES = 1_000_000, 10_000
 
 
@@ -88,10 +92,12 @@ class Patterns:
         seconds: Callable[[CliqueTree], float],
         merging: Callable[[Array], Array] | None = None,
         rival: float = np.inf,
+        orderings: int = len(OTHER_ORDERINGS),
     ) -> CliqueTree:
         """The tree of least predicted `seconds`, merged by a cost of each order if one is given.
 
-        `rival` is the time of another method, which limits what other orderings are worth.
+        `rival` is the time of another method, which limits what other orderings are worth. At
+        most so many `orderings` are tried.
         """
         whole, size = self.whole(), self.blocks.vertices + len(self._keys)
 
@@ -105,7 +111,7 @@ class Patterns:
             return best
         least, spent = seconds(best), 0.0
         filling = FILL_SECONDS * float((np.diff(first.columns) ** 2.0).sum())
-        for name, seed in OTHER_ORDERINGS if least < HOPELESS * rival else ():
+        for name, seed in OTHER_ORDERINGS[:orderings] if least < HOPELESS * rival else ():
             effort = ORDERING_CALLS * CALL_SECONDS + ORDERING_SECONDS * size
             effort += filling if name == "min-fill" else 0.0
             if WORTH_TRYING * (spent + effort) < min(least, rival) and is_available(name):
@@ -114,6 +120,14 @@ class Patterns:
                 if (predicted := seconds(other)) < least:
                     best, least = other, predicted
         return best
+
+    def narrowed(self, tree: CliqueTree, seconds: float) -> CliqueTree:
+        """`tree` after so many seconds of annealing, if that is long enough to be worth a start."""
+        moves, fixed = min(seconds / MOVE_SECONDS, MOST_MOVES), REORDERING_MOVES * self.entries
+        has_fill = tree.columns[-1] > self.blocks.vertices + len(self._keys)
+        if moves < LEAST_MOVES + fixed or not (self.is_free and has_fill):
+            return tree
+        return clique_tree(*self._graph, annealed(tree, *self.edges, moves))
 
     def layout(self, tree: CliqueTree) -> Layout:
         if tree not in self._layouts:

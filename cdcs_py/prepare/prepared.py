@@ -10,7 +10,7 @@ from cdcs_py.prepare.coordinates import Coordinates
 from cdcs_py.prepare.decomposed import Decomposed, Iterate, same_matrix
 from cdcs_py.prepare.equilibration import Equilibration, Units
 from cdcs_py.prepare.presolve import Presolve
-from cdcs_py.problem import Problem
+from cdcs_py.problem import Problem, nominal_of
 from cdcs_py.result import Errors
 
 # A warm start is dropped if it misses by this many times the size of the data; zero misses by one.
@@ -58,6 +58,8 @@ class Prepared(Generic[L]):
         presolve = Presolve(user, layout, force)
         if earlier is not None and same_matrix(earlier.presolve.reduced.A, presolve.reduced.A):
             equilibration = earlier.equilibration
+        elif nominal_of(problem) is not None:  # its model has chosen the units
+            equilibration = Equilibration.by_ruiz(presolve.reduced, layout)
         else:
             equilibration = Equilibration.of(presolve.reduced, layout)
         return cls(problem, layout, user, presolve, equilibration, scale)

@@ -14,6 +14,7 @@ from cdcs_py.errors import InputError, InputWarning
 from cdcs_py.problem.blocks import Blocks
 from cdcs_py.problem.entries import OBJECTIVE, Entries, canonical, first_fault, has_both_triangles
 from cdcs_py.problem.matrices import read_matrices
+from cdcs_py.problem.nominal import Nominal
 from cdcs_py.problem.sedumi import Cone, read_sedumi
 from cdcs_py.problem.validation import finite_scalar, flag, row_bounds, row_weights, stated_rows
 
@@ -38,6 +39,7 @@ class Problem:
     name: str = ""
     _cone: Cone | None = None  # the K of SeDuMi data
     _weights: Array | None = None  # None if every row is enforced
+    _nominal: Nominal | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "maximize", flag(self.maximize, "maximize"))
@@ -174,9 +176,8 @@ class Problem:
         offset = self.offset if offset is None else offset
         cone = self._cone if rows == self.rows else None
         finite = row_weights(rows, self._weights if weights is None else weights)
-        return Problem(
-            self.blocks, entries, low, high, self.maximize, offset, self.name, cone, finite
-        )
+        private = cone, finite, self._nominal if As is None else None
+        return Problem(self.blocks, entries, low, high, self.maximize, offset, self.name, *private)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Unpickle through the constructor, which makes the arrays read-only again."""
@@ -206,3 +207,8 @@ def has_squares(problem: Problem) -> bool:
 def sedumi_cone(problem: Problem) -> Cone | None:
     """The `K` that the problem was stated with, if it came from SeDuMi data."""
     return problem._cone  # noqa: SLF001
+
+
+def nominal_of(problem: Problem) -> Nominal | None:
+    """What the model that has built the problem knows about its solution."""
+    return problem._nominal  # noqa: SLF001

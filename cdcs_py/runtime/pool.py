@@ -13,17 +13,15 @@ from queue import SimpleQueue
 from typing import Any
 
 import numpy as np
-from numba import types
 
 from cdcs_py.base.arrays import Array
 from cdcs_py.runtime.compiler import fast_kernel
+from cdcs_py.runtime.crew import sched_yield
 
 # Both in yields of the processor, of about half a microsecond each. Lingering gives the thread that
 # handed out a task the time to release the GIL, since waiting for that is sleeping too.
 SPINS, LINGER = 5000, 20
 GIVEN, DONE = range(2)
-
-_yield = types.ExternalFunction("sched_yield", types.int32())
 
 
 @fast_kernel
@@ -34,9 +32,9 @@ def _spin(counts: Array, done: int, watched: int, wanted: int, spins: int, linge
     for _ in range(spins):
         if counts[watched] >= wanted:
             break
-        _yield()
+        sched_yield()
     for _ in range(linger):
-        _yield()
+        sched_yield()
 
 
 class PoolThread:

@@ -4,7 +4,7 @@ The dispatch gets as few variables as it can. At each bus, the units of one line
 *pool*, whose output is whatever balances the bus: their limits become the range of its row.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,6 +14,7 @@ from cdcs_py.cones.block import Kind
 from cdcs_py.io.matpower import CaseLike
 from cdcs_py.models.power.assembly import Assembly
 from cdcs_py.models.power.model import Model
+from cdcs_py.models.power.nominal import nominal
 from cdcs_py.problem import Problem
 
 
@@ -93,6 +94,7 @@ def relax(model: Model) -> Relaxation:
     objective[excess] += weights
     objective[one] = remainder
     problem = assembly.problem(objective, float(costs.constant))
+    problem = replace(problem, _nominal=nominal(model, problem.blocks))
     return Relaxation(model, problem, units, own.shift, pooled, pool, tariff, balances)
 
 
