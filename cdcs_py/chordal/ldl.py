@@ -64,7 +64,7 @@ class LDL:
 
         def apart(k: int) -> None:
             for group in groups:
-                run(group, *crews(1), self._rooms[k], k)
+                run(group, crews(1)[0], self._rooms[k], k)
 
         self._workers.map(apart, range(min(self._threads, len(self._groups))))
         team = crews(self._threads if self._has_wide_top else 1)
