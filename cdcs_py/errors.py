@@ -7,3 +7,9 @@ class InputError(ValueError):
 
 class InputWarning(UserWarning):
     """Input that was read in the one way that makes sense, but deserves a look."""
+
+
+class MemoryShortage(InputError):
+    """A method does not fit: only this `share` of the memory that it needs is available."""
+
+    share = 0.0

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import sys
+from decimal import ROUND_FLOOR, Context
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -64,6 +66,8 @@ def _fields(flow: PowerFlow) -> dict[str, Any]:
     import numpy as np
 
     return {
+        "lower_bound": flow.lower_bound,
+        "loose_branches": flow.loose_branches,
         "rank": flow.rank,
         "value": flow.value,
         "violation": flow.violation,
@@ -91,9 +95,10 @@ def _facts(flow: PowerFlow, objective: str) -> list[Fact]:
         return []
     unit, price_unit = ("per hour", "per MWh") if objective == "cost" else ("MW", "MW per MW")
     magnitudes, prices = abs(flow.voltage), flow.prices
-    proven = "" if flow.accurate else f" (an estimate: errors up to {max(flow.result.errors):.1e})"
+    weaker = f", with {flow.loose_branches:,} branches loosened to fit in memory"
+    bound = f"{_rounded_down(flow.lower_bound)} {unit}{weaker if flow.loose_branches else ''}"
     return [
-        ("lower bound", f"{flow.objective:.9g} {unit}{proven}"),
+        ("lower bound", bound),
         ("rank", f"{flow.rank}, eigenvalue ratios up to {flow.eigenvalue_ratios.max():.1e}"),
         ("point", f"{objective} {flow.value:.9g} {unit}, violation {flow.violation:.1e} per unit"),
         ("generation", f"{flow.generation.real.sum():,.6g} MW"),
@@ -108,6 +113,12 @@ def _certification(flow: PowerFlow) -> str:
         return "yes: the point is feasible and meets the bound, so it is globally optimal"
     if not flow.feasible:
         return "no: the point violates the AC equations or limits"
-    if not flow.accurate:
-        return "no: the point is feasible, but a certificate needs a solve to 1e-6 (--tol)"
-    return f"no: the point is feasible, and within {100 * abs(flow.gap):.2g}% of the bound"
+    if flow.lower_bound == -math.inf:
+        return "no: the point is feasible, but the multipliers prove no bound"
+    within = f"no: the point is feasible, and within {100 * abs(flow.gap):.2g}% of the bound"
+    return within if flow.accurate else f"{within}, which a smaller --tol may raise"
+
+
+def _rounded_down(bound: float) -> str:
+    """To nine digits that are still a bound."""
+    return f"{float(Context(9, ROUND_FLOOR).create_decimal(bound)):.9g}"

@@ -9,7 +9,7 @@ import math
 import os
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, nullcontext, suppress
 from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any
@@ -207,6 +207,32 @@ def _row_wait(elapsed: float) -> float:
 
 
 @contextmanager
+def polishing(verbose: bool, tol: float) -> Iterator[Callable[[float, float], None]]:
+    """Follows a local method. Call what it yields with each step's value and violation."""
+    display, start = Display(verbose), time.monotonic()
+    steps, text, next_row, next_draw = 0, "", start, start + REDRAW_SECONDS
+
+    def on_step(value: float, violation: float) -> None:
+        nonlocal steps, text, next_row, next_draw
+        steps, now = steps + 1, time.monotonic()
+        text = f"polish, step {steps}: value {value:.8g}, violation {violation:.1e}"
+        if now >= next_row:
+            display.write(text)
+            text, next_row = "", now + _row_wait(now - start)
+        elif now >= next_draw:
+            display.draw(_share_of_digits(violation, tol), text)
+            next_draw = now + REDRAW_SECONDS
+
+    with closing(display):
+        yield on_step
+    display.write(*filter(None, [text]), *[""] * (steps > 0))
+
+
+def _share_of_digits(error: float, tol: float) -> float:
+    return math.log(max(error, tol)) / math.log(tol) if error < 1 else 0.0
+
+
+@contextmanager
 def reporting(verbose: bool) -> Iterator[Reporter]:
     """The reporter of one solve."""
     from cdcs_py.runtime.compiler import on_compile
@@ -280,6 +306,6 @@ class Reporter:
     def _draw(self, row: Progress) -> None:
         """The bar is the share of the wanted digits that the largest error has reached."""
         error = max(row.primal, row.dual, row.gap)
-        share = math.log(max(error, self._tol)) / math.log(self._tol) if error < 1 else 0.0
+        share = _share_of_digits(error, self._tol)
         where = f"iteration {row.iteration:,}, {duration(row.seconds)}"
         self._display.draw(share, f"{where}: error {error:.1e}, tol {self._tol:g}")

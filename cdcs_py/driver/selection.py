@@ -10,9 +10,10 @@ from cdcs_py.driver.engines import ENGINES, Engines
 from cdcs_py.driver.phases import Phase, Plan
 from cdcs_py.engine.costs import CostModel, Prediction
 from cdcs_py.engine.interface import Engine
-from cdcs_py.errors import InputError
+from cdcs_py.errors import InputError, MemoryShortage
 from cdcs_py.ipm.engine import AFFORDABLE_SECONDS, InteriorEngine, SchurEngine, TreeEngine
 from cdcs_py.lowrank.engine import LowRankEngine
+from cdcs_py.problem import nominal_of
 from cdcs_py.runtime.threads import available_threads
 from cdcs_py.settings import Settings
 from cdcs_py.stopping.run import Goal
@@ -127,6 +128,8 @@ class Selection:
         promise = f"{ipm.title} is predicted to take {cost.seconds:.2g} s"
         if tol is None and _fits(cost) and cost.seconds <= self._affordable:
             return self._interior(ipm, "ipm", f"High accuracy is affordable: {promise}.")
+        if nominal_of(self._engines.problem) is not None:
+            return self._interior(ipm, "ipm", f"The rows are too stiff for ADMM; {promise}.")
         if not _fits(cost):
             reason = f"The interior-point method would need {_size(cost.bytes)} of memory."
             admm = self._engines.get(AdmmEngine)
@@ -261,11 +264,13 @@ class Selection:
             for other in ENGINES
             if other.name in known and _fits(known[other.name])
         ]
-        raise InputError(
+        shortage = MemoryShortage(
             f"{problem.name or 'The problem'}: {engine.title} needs "
             f"{_size(needed.bytes)} of memory, and {_size(available_memory())} is available. "
             + (f"What would fit: {' or '.join(fitting)}." if fitting else "No method would fit.")
         )
+        shortage.share = available_memory() / needed.bytes
+        raise shortage
 
 
 def _restarts(engine: Engine, goal: Goal) -> list[Phase]:

@@ -2,7 +2,8 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from itertools import chain
 
 from cdcs_py.chordal.tree import CliqueTree
 from cdcs_py.cones.block import Free, Nonnegative
@@ -23,7 +24,7 @@ from cdcs_py.ipm.symbolic import Symbolic
 from cdcs_py.ipm.tree import TreeNewton
 from cdcs_py.prepare.decomposed import Decomposed, Iterate
 from cdcs_py.prepare.patterns import HOPELESS
-from cdcs_py.problem import Problem, nominal_of
+from cdcs_py.problem import Nominal, Problem, nominal_of
 from cdcs_py.result import Status
 from cdcs_py.runtime.threads import Workers
 from cdcs_py.settings import Settings
@@ -58,20 +59,14 @@ class InteriorEngine(CliqueEngine):
         standard = self._standardize(source)
         return standard, self._newton(standard.data, workers, Scaling(standard.data.cones, workers))
 
-    def _iterate(self, monitor: CliqueMonitor, start: Iterate | None) -> None:
-        self._embed(monitor, start)
-        monitor.stop(Status.INACCURATE)
-
-    def _embed(self, monitor: CliqueMonitor, start: Iterate | None) -> None:
+    def _embed(
+        self, monitor: CliqueMonitor, start: Iterate | None, nominal: Nominal | None = None
+    ) -> None:
+        prepared, workers = monitor.prepared, monitor.run.workers
         with monitor.run.timed("setup"):
-            standard, newton = self.set_up(monitor.prepared.scaled, monitor.run.workers)
-        starts = self._starts(monitor, standard, start)
-        loop.run(standard, NewtonStepper(newton), monitor, starts)
-
-    def _starts(
-        self, monitor: CliqueMonitor, standard: Standard, start: Iterate | None
-    ) -> Iterable[Iterate]:
-        return mixtures(standard, start)
+            standard, newton = self.set_up(prepared.scaled, workers)
+        guess = near_nominal(standard, prepared, nominal, workers) if nominal else ()
+        loop.run(standard, NewtonStepper(newton), monitor, chain(mixtures(standard, start), guess))
 
 
 class SchurEngine(InteriorEngine):
@@ -146,6 +141,7 @@ class TreeEngine(InteriorEngine):
     asked_for_by = "method 'ipm' with normal_equations 'tree'"
     symbolic: Symbolic | None = None
     _rival = math.inf  # the predicted time of the Schur form, if that may be taken
+    _is_local = True  # whether local rows may go early
     _condensed: tuple[Decomposed, Condensation] | None = None
 
     @staticmethod
@@ -181,22 +177,35 @@ class TreeEngine(InteriorEngine):
             return Prediction(math.inf, math.inf)
         return self._costs.tree(self.tree, tol, symbolic.seconds, symbolic.count_numbers())
 
-    def _starts(
-        self, monitor: CliqueMonitor, standard: Standard, start: Iterate | None
-    ) -> Iterable[Iterate]:
-        nominal = nominal_of(self.problem)
-        if nominal is None or start is not None or monitor.prepared.origin is not None:
-            return super()._starts(monitor, standard, start)
-        return near_nominal(standard, monitor.prepared, nominal, monitor.run.workers)
-
     def _analyze(self, data: Decomposed) -> tuple[Condensation, Symbolic]:
         if self._condensed is None or self._condensed[0] is not data:
             self._condensed = data, Condensation(data)
         if self.symbolic is None or not self.symbolic.serves(data):
-            self.symbolic = Symbolic.best(
-                *self._condensed, self._rival / ipm_iterations(self.default_tol)
-            )
+            rival = self._rival / ipm_iterations(self.default_tol)
+            self.symbolic = Symbolic.best(*self._condensed, rival, self._is_local)
         return self._condensed[1], self.symbolic
 
     def _newton(self, data: Decomposed, workers: Workers, scaling: Scaling) -> Newton:
-        return TreeNewton(data, workers, scaling, *self._analyze(data))
+        condensation, symbolic = self._analyze(data)
+
+        def safer() -> Symbolic:
+            self._give_up_local_rows()
+            return self._analyze(data)[1]
+
+        other = safer if symbolic.order.has_local_rows else None
+        return TreeNewton(data, workers, scaling, condensation, symbolic, other)
+
+    def _give_up_local_rows(self) -> None:
+        self.symbolic, self._is_local = None, False
+
+    def _iterate(self, monitor: CliqueMonitor, start: Iterate | None) -> None:
+        """After a stall it tries again without local rows and without the nominal start."""
+        is_first = start is None and monitor.prepared.origin is None
+        self._embed(monitor, start, nominal := nominal_of(self.problem) if is_first else None)
+        is_local = self.symbolic is not None and self.symbolic.order.has_local_rows
+        if is_local or nominal:
+            monitor.settle_for_best()
+            if not monitor.has_answer:
+                self._give_up_local_rows()
+                self._embed(monitor, start)
+        monitor.stop(Status.INACCURATE)

@@ -3,6 +3,9 @@
 A limit on a branch of a grid involves both its buses. If its rows waited for the later one, they
 would widen every front on the way there. But they have a pivot of their own, from a slack or from
 a cone that nothing else uses, and to eliminate them adds no entry that the clique lacks.
+
+A binding row then adds a huge term to its clique's Hessian. If that Hessian is tiny, as when the
+objective hardly depends on the clique, the pivots fail, and the engine lets all rows wait.
 """
 
 from typing import NamedTuple
@@ -19,7 +22,7 @@ LONGEST = 8  # a longer row is cheaper as one more unknown of a front than as a 
 class LocalRows(NamedTuple):
     """A *bundle* is a row with a slack, or the rows on one private cone.
 
-    It is local if all its other entries lie in one clique. The last three go by those entries.
+    It is local if all its other entries lie in one clique. `bundle` and `host` go with `others`.
     """
 
     own: Array  # the entries of `couplings` in the private cones of local bundles

@@ -55,6 +55,7 @@ class Newton(ABC):
     late_refinements = refinements  # near a solution; sooner, more would blur a certificate
 
     correctors = 0  # the most centrality correctors in a step; they pay if a factorization is dear
+    gap_error = math.inf  # a solve's error times the iterate, as a share of the complementarity
     shortfall = 0.0  # the largest ratio so far of a refined residual to its goal
 
     def __init__(self, data: Decomposed, workers: Workers, scaling: Scaling) -> None:
@@ -88,6 +89,10 @@ class Newton(ABC):
 
     def refine_further(self) -> None:
         self.refinements = self.late_refinements
+
+    def correction(self, z: Array, target: float, du: Array, dv: Array) -> Array:
+        """That of the scaling, at an iterate with this z."""
+        return self.scaling.correction(target, du, dv)
 
     def lift(self, d: Array) -> Array:
         """A scaled change of the variable that does not lead, unscaled and on the pattern."""

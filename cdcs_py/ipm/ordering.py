@@ -35,12 +35,13 @@ class Order(NamedTuple):
     first: Array  # where each front's pivots start
     early: Array  # by row: whether it goes before some of its entries
     is_hasty: bool = False  # whether rows wait for none of their entries
+    has_local_rows: bool = False  # see `local_rows`
 
 
 class Orderer:
     """*Groups* are the entries that one clique owns, a short vector cone, or a single number."""
 
-    def __init__(self, data: Decomposed, condensation: Condensation) -> None:
+    def __init__(self, data: Decomposed, condensation: Condensation, local: bool = True) -> None:
         cones, A = data.cones, condensation.couplings
         group, long = owners(data.groups), condensation.long_cones.places
         cliques, starts = cones.semidefinite, cones.starts[cones.scalars.stop :]
@@ -73,7 +74,7 @@ class Orderer:
         skipped = self._per_row((busy & ~self._late)[A.indices])
         patient = (self._per_row(awaited) == 0) | (skipped > MOST_SKIPPED)
         self._awaited = awaited | (patient[self._row] & ~self._late[A.indices])
-        self._local = local_rows(condensation)
+        self._local = local_rows(condensation) if local else None
 
     def _per_row(self, marked: Array) -> Array:
         return np.bincount(self._row[marked], minlength=self._A.shape[0])
@@ -135,7 +136,8 @@ class Orderer:
         first = np.append(
             np.flatnonzero(np.diff(times[order], prepend=times.min(initial=0) - 1)), len(times)
         )
-        return Order(inverse(order).astype(np.int32), first, self._per_row(early) > 0)
+        unknown = inverse(order).astype(np.int32)
+        return Order(unknown, first, self._per_row(early) > 0, has_local_rows=local is not None)
 
     def _delayed(
         self, times: Array, row_times: Array, awaited: Array, hasty: bool = False

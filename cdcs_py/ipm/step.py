@@ -151,14 +151,15 @@ class _NewtonSystem:
     def __init__(self, newton: Newton, state: State, tol: float) -> None:
         data, zeros, passes, point = newton.data, newton.zeros, newton.passes, newton.scaling.point
         self._newton, self._point, self._pair = newton, point, state.tau * state.kappa
-        gap = passes.dot(point, point) + self._pair
+        gap, self._z = passes.dot(point, point) + self._pair, state.z
         self._mu = gap / (data.cones.degree + 1)
         iterate = Direction(state.x, state.y, state.summed, point)
         residual = newton.residual(state.tau, data.lower, data.c, iterate)
         self._accuracy = SOLVE_ERROR * max(newton.norm(residual), 0.1 * tol * state.tau)
-        if state.tau < state.kappa:  # along a ray, (4) is off by the solves' errors times y and x
-            size = math.hypot(newton.norm(state.x), newton.norm(state.y))
-            self._accuracy = min(self._accuracy, RAY_ERROR * gap / size) if size else self._accuracy
+        # Times x and y, the solves' errors spoil (4) along a ray, and the gap near a solution.
+        share = RAY_ERROR if state.tau < state.kappa else newton.gap_error
+        if share < math.inf and (size := math.hypot(newton.norm(state.x), newton.norm(state.y))):
+            self._accuracy = min(self._accuracy, share * gap / size)
 
         newton.factor()
 
@@ -182,7 +183,7 @@ class _NewtonSystem:
     def second_order_terms(self, affine: _Scaled, sigma: float) -> tuple[Array, float]:
         """`correction` and `wanted`, to aim at `sigma * mu` and cancel the predictor's products."""
         target = sigma * self._mu
-        correction = self._newton.scaling.correction(target, affine.du, affine.dv)
+        correction = self._newton.correction(self._z, target, affine.du, affine.dv)
         return correction, target - self._pair * (1 + affine.tau * affine.kappa)
 
     def corrector(self, eta: float, correction: Array, wanted: float) -> tuple[Direction, _Scaled]:

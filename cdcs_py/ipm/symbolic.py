@@ -38,10 +38,17 @@ class Symbolic(FrontalTree):
 
     @classmethod
     def best(
-        cls, data: Decomposed, condensation: Condensation, rival: float = math.inf
+        cls,
+        data: Decomposed,
+        condensation: Condensation,
+        rival: float = math.inf,
+        local: bool = True,
     ) -> "Symbolic":
-        """`rival` is the time in which another method could do the work of one factorization."""
-        orderer, sizes = Orderer(data, condensation), np.diff(condensation.elements.starts)
+        """`rival` is the time in which another method could do the work of one factorization.
+
+        Without `local`, even the `local_rows` wait for their entries.
+        """
+        orderer, sizes = Orderer(data, condensation, local), np.diff(condensation.elements.starts)
         enough = max(COUPLED * float(front_seconds(sizes, np.sqrt(2 * sizes)).sum()), NEGLIGIBLE)
 
         floor = front_seconds(*[sizes.max(initial=0)] * 2)  # of any order

@@ -5,6 +5,8 @@ Guaranteed Near-Linear Time Complexity via Dualized Clique Tree Conversion" (202
 where the overlap equations hold exactly, so that each entry is one unknown. x leads the scaling.
 """
 
+import math
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -16,6 +18,7 @@ from cdcs_py.engine.costs import tree_step_work
 from cdcs_py.ipm.condensation import FIXED, Condensation, Condenser
 from cdcs_py.ipm.newton import Direction, Newton, Shift
 from cdcs_py.ipm.symbolic import Symbolic
+from cdcs_py.ipm.weights import weighted_correction
 from cdcs_py.kernels.elements import element_diagonals
 from cdcs_py.kernels.multifrontal import SOLVE_SECONDS
 from cdcs_py.kernels.passes import Rows, gather
@@ -31,6 +34,9 @@ HASTY_SHIFT = 1e-9
 # One more centrality corrector for each of these that a factorization exceeds, as a multiple of the
 # time of the rest of an iteration. Each adds about a quarter to that rest.
 CORRECTOR_RATIOS = 0.5, 0.8, 3.0
+HARMLESS_SHIFT = 2e-14  # a larger one shows that the order itself is unstable
+# Near a solution: `Newton.gap_error`, and the shortfall from which the central path is weighted.
+GAP_ERROR, STRAINED = 0.05, 0.01
 
 
 class TreeNewton(Newton):
@@ -43,8 +49,11 @@ class TreeNewton(Newton):
         scaling: Scaling,
         condensation: Condensation,
         symbolic: Symbolic,
+        safer: Callable[[], Symbolic] | None = None,
     ) -> None:
+        """`safer` gives another order, for when this one's pivots fail."""
         super().__init__(data, workers, scaling)
+        self._safer = safer
         self._condensation, self._early = (
             condensation,
             symbolic.order.early[: len(condensation.rows)],
@@ -72,6 +81,22 @@ class TreeNewton(Newton):
 
     def other(self, x: Array, summed: Array) -> Array:
         return summed
+
+    def successor(self) -> Newton:
+        if self._safer is None or self._shift.size <= HARMLESS_SHIFT:
+            return self
+        del self._ldl  # before the next takes as much memory
+        other = TreeNewton(self.data, self.workers, self.scaling, self._condensation, self._safer())
+        other.gap_error = self.gap_error
+        return other
+
+    def refine_further(self) -> None:
+        self.gap_error = GAP_ERROR
+
+    def correction(self, z: Array, target: float, du: Array, dv: Array) -> Array:
+        if self.gap_error == math.inf or self.shortfall < STRAINED:
+            return super().correction(z, target, du, dv)
+        return weighted_correction(self.data.cones, self.scaling, z, target, du, dv)
 
     def factor(self) -> None:
         self._shift.factor(partial(self._factor, self.scaling.metric()))

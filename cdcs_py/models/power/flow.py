@@ -1,24 +1,30 @@
 """Optimal power flow from start to end: relax, solve, recover, polish, certify."""
 
-import time
+import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from cdcs_py.base.arrays import Array
+from cdcs_py.driver.report import Display, polishing
+from cdcs_py.errors import MemoryShortage
 from cdcs_py.io.matpower import CaseLike
 from cdcs_py.io.matpower_case import Bus, Case, DcLine
 from cdcs_py.io.source import Source
 from cdcs_py.models.power import export, recovery
+from cdcs_py.models.power.bound import lower_bound
+from cdcs_py.models.power.loose import looser
 from cdcs_py.models.power.model import Model
-from cdcs_py.models.power.relaxation import Relaxation, relax
-from cdcs_py.result import Result, Status
+from cdcs_py.models.power.relaxation import NO_PAIRS, Relaxation, relax
+from cdcs_py.result import Result, Status, solution_of
+from cdcs_py.runtime.clock import working_time
+from cdcs_py.runtime.threads import Workers
 from cdcs_py.settings import Settings
 
-# A certificate needs a solve to this accuracy, and a point whose value is this near the bound.
-CERTIFYING_ERROR = 1e-6
-CERTIFYING_GAP = 1e-5
+CERTIFYING_GAP = 1e-5  # a feasible point whose value is this near the bound is globally optimal
+ACCURATE = 1e-6
+SPARE_MEMORY = 0.6  # a weaker relaxation aims at this share of what is available
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,6 +46,9 @@ class PowerFlow:
     value: float  # the point's cost or loss
     violation: float  # the point's largest violation of any AC equation or limit, per unit
     _case: Case
+    lower_bound: float = -math.inf  # no operating point has a lower value
+    loose_branches: int = 0  # the pairs of buses that were taken out of W to save memory
+    polish_seconds: float = 0.0
 
     @property
     def status(self) -> Status:
@@ -47,7 +56,7 @@ class PowerFlow:
 
     @property
     def objective(self) -> float:
-        """The lower bound on the cost per hour, or on the losses in MW."""
+        """The relaxation's cost per hour, or its losses in MW, as far as it was solved."""
         return self.result.objective
 
     @property
@@ -66,19 +75,23 @@ class PowerFlow:
 
     @property
     def accurate(self) -> bool:
-        """Whether the relaxation was solved well enough for its bound to certify a point."""
-        return all(error <= CERTIFYING_ERROR for error in self.result.errors)
+        """Whether the relaxation was solved well enough for its bound to be tight."""
+        return all(error <= ACCURATE for error in self.result.errors)
 
     @property
     def gap(self) -> float:
         """How far the point's value is above the bound, relatively; NaN unless it is feasible."""
-        bound = min(self.result.objective, self.result.dual_objective)
-        return (self.value - bound) / (1 + abs(bound)) if self.feasible else np.nan
+        bound = self.lower_bound
+        if "lower_bound" not in vars(self) and self.accurate:  # pickled by a release without it
+            bound = min(self.result.objective, self.result.dual_objective)
+        if not self.feasible:
+            return math.nan
+        return (self.value - bound) / (1 + abs(bound)) if bound > -math.inf else math.inf
 
     @property
     def certified(self) -> bool:
         """Whether the point is feasible and meets the bound, and so is globally optimal."""
-        return bool(self.accurate and abs(self.gap) <= CERTIFYING_GAP)
+        return bool(abs(self.gap) <= CERTIFYING_GAP)
 
     def write_buses(self, path: Source) -> None:
         """Write the voltages, generation, demand and prices of the buses as CSV."""
@@ -92,13 +105,14 @@ class PowerFlow:
     def plot(self, path: Source) -> None:
         """Draw the voltage profile and the eigenvalue ratios, as .png, .svg or .pdf."""
         claim = "certified globally optimal" if self.certified else "not certified"
-        summary = f"{self.status}, bound {self.objective:,.7g}, {claim}"
+        summary = f"{self.status}, bound {self.lower_bound:,.7g}, {claim}"
         export.draw(path, self._case, self.voltage, self.eigenvalue_ratios, self.rank, summary)
 
     def __repr__(self) -> str:
         return (
-            f"PowerFlow(status='{self.status}', objective={self.objective:.9g}, rank={self.rank}, "
-            f"value={self.value:.9g}, violation={self.violation:.1e}, certified={self.certified})"
+            f"PowerFlow(status='{self.status}', objective={self.objective:.9g}, "
+            f"lower_bound={self.lower_bound:.9g}, rank={self.rank}, value={self.value:.9g}, "
+            f"violation={self.violation:.1e}, certified={self.certified})"
         )
 
 
@@ -115,24 +129,49 @@ def opf(
     `case` is a MATPOWER file, the bare name of a packaged case, or a PYPOWER dictionary. Without
     `polish` the point is read off the relaxation as it stands. `settings` go to `solve`.
     """
-    from cdcs_py.driver.solver import solve  # slow to load, and `opf_problem` does not need it
-
-    time_limit = Settings.of(**settings).time_limit
-    relaxation = relax(Model.of(case, objective, line_limits))
-    deadline = time.perf_counter() + (time_limit or np.inf)
-    result = solve(relaxation.problem, **settings)
+    began, known = working_time(), Settings.of(**settings)
+    deadline = began + (known.time_limit or math.inf)
+    relaxation, result = _solve(Model.of(case, objective, line_limits), known, settings)
     if result.certificate is not None or not np.isfinite(result.errors).all():
         return _without_point(result, relaxation.model.network.case)
-    return _recover(relaxation, result, polish, deadline)
+    polish = polish and result.status in (Status.OPTIMAL, Status.INACCURATE)
+    return _recover(relaxation, result, deadline if polish else -math.inf, known.verbose)
 
 
-def _recover(relaxation: Relaxation, result: Result, polish: bool, deadline: float) -> PowerFlow:
+def _solve(model: Model, known: Settings, settings: dict[str, Any]) -> tuple[Relaxation, Result]:
+    """If `auto` finds that the relaxation does not fit in memory, it gets a weaker one."""
+    from cdcs_py.driver.solver import solve  # slow to load, and `opf_problem` does not need it
+
+    loose = NO_PAIRS
+    while True:
+        relaxation = relax(model, loose)
+        try:
+            return relaxation, solve(relaxation.problem, **settings)
+        except MemoryShortage as shortage:
+            is_free = known.method == "auto" and isinstance(known.ordering, str)
+            if not is_free or known.warm_start is not None:
+                raise
+            more = looser(model.network, loose, SPARE_MEMORY * shortage.share)
+            if len(more) == len(loose):
+                raise
+            loose = more
+            Display(known.verbose).write(
+                f"The widest cliques do not fit in memory; loosening {len(loose):,} branches."
+            )
+
+
+def _recover(relaxation: Relaxation, result: Result, deadline: float, verbose: bool) -> PowerFlow:
+    """The point is polished until the deadline."""
     model = relaxation.model
     network, dispatch, case = model.network, model.dispatch, model.network.case
-    x, prices = recovery.columns(network, result), relaxation.prices(result.y)
-    voltage, u = recovery.voltages(network, x), relaxation.dispatch(x)
-    if polish and result.status in (Status.OPTIMAL, Status.INACCURATE):
-        voltage, u = recovery.polished(model, voltage, u, prices, deadline)
+    x, multipliers = relaxation.columns(solution_of(result)), relaxation.multipliers(result.y)
+    with np.errstate(all="ignore"), Workers(1):  # which keeps BLAS to one thread
+        bound = lower_bound(model, multipliers, relaxation.slack(solution_of(result)))
+    prices, began = multipliers.prices, working_time()
+    start = recovery.voltages(network, x), relaxation.dispatch(x), prices
+    with polishing(verbose, recovery.FEASIBLE) as on_step, Workers(1):
+        voltage, u = recovery.polished(model, start, deadline, on_step)
+    seconds = working_time() - began
 
     def by_bus(values: Array) -> Array:
         every_bus = np.full(len(case.bus), np.nan, dtype=values.dtype)
@@ -159,6 +198,9 @@ def _recover(relaxation: Relaxation, result: Result, polish: bool, deadline: flo
         model.value(voltage, u),
         model.violation(voltage, u),
         case,
+        bound,
+        len(relaxation.copied) // 2,
+        seconds,
     )
 
 
@@ -167,4 +209,5 @@ def _without_point(result: Result, case: Case) -> PowerFlow:
     voltage, prices = np.full(len(case.bus), unknown), np.full(len(case.bus), np.nan)
     by_bus = voltage, prices, prices.copy()
     powers = np.full(len(case.gen), unknown), np.full((len(case.dcline), 2), unknown)
-    return PowerFlow(result, 0, np.zeros(0), *by_bus, *powers, np.nan, np.nan, case)
+    bound = math.inf if result.status == Status.PRIMAL_INFEASIBLE else -math.inf
+    return PowerFlow(result, 0, np.zeros(0), *by_bus, *powers, np.nan, np.nan, case, bound)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cdcs_py.base.arrays import Array
 from cdcs_py.cones.block import Kind
 from cdcs_py.models.power.model import Model
 from cdcs_py.problem import Blocks, Nominal
@@ -10,14 +11,18 @@ from cdcs_py.problem import Blocks, Nominal
 HEADROOM = 8.0
 
 
-def nominal(model: Model, blocks: Blocks) -> Nominal:
-    """The first of `blocks` is W. A second-order cone is scaled to 1, and the rest are powers."""
+def nominal(model: Model, blocks: Blocks, copied: Array) -> Nominal:
+    """The first vertices are the buses, and then those that are `copied`.
+
+    Second-order cones are scaled to 1, and the other numbers are powers.
+    """
     network, usual = model.network, _usual_power(model)
     at, _, _, across = network.terminals
     stiffness, power = np.bincount(at, abs(across), network.buses), HEADROOM * usual
+    buses = np.append(np.arange(network.buses), copied)
     spread = np.where(blocks.by_vertex(blocks.kinds == Kind.SECOND_ORDER), 1.0, usual)
-    spread[: network.buses] = power / np.maximum(stiffness, power)
-    return Nominal((np.arange(blocks.vertices) < network.buses).astype(float), spread)
+    spread[: len(buses)] = power / np.maximum(stiffness[buses], power)
+    return Nominal((np.arange(blocks.vertices) < len(buses)).astype(float), spread)
 
 
 def _usual_power(model: Model) -> float:

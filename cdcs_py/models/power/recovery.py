@@ -1,6 +1,6 @@
 """What the relaxation's solution says: its rank, and the operating point nearest to it."""
 
-import time
+from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
@@ -12,7 +12,8 @@ from cdcs_py.base.arrays import Array
 from cdcs_py.models.power.model import Model
 from cdcs_py.models.power.network import Network
 from cdcs_py.models.power.polish import newton_points
-from cdcs_py.result import Result, solution_of
+from cdcs_py.result import Result
+from cdcs_py.runtime.clock import working_time
 
 # Per unit. A point that violates nothing by more counts as feasible.
 FEASIBLE = 1e-6
@@ -27,16 +28,6 @@ def rank_and_ratios(result: Result) -> tuple[int, Array]:
     relative = eigenvalues / np.where(eigenvalues[:, :1] > 0, eigenvalues[:, :1], 1)
     noise = np.clip(10 * max(result.errors), NEGLIGIBLE_EIGENVALUE, 0.1)
     return int((relative > noise).sum(axis=1).max()), relative[:, 1]
-
-
-def columns(network: Network, result: Result) -> Array:
-    """The solution as `w`, followed by the vector blocks."""
-    W, solution = result.X[0], solution_of(result)
-    known = W.to_sparse()
-    products = known[network.pairs[0], network.pairs[1]] if network.pairs.size else np.zeros(0)
-    others = np.arange(network.buses, solution.blocks.vertices)
-    vectors = solution.primal(others, others).real
-    return np.concatenate([W.diagonal(), products.real, products.imag, vectors])
 
 
 def voltages(network: Network, w: Array) -> Array:
@@ -58,18 +49,22 @@ def voltages(network: Network, w: Array) -> Array:
 
 
 def polished(
-    model: Model, voltage: Array, u: Array, prices: Array, deadline: float
+    model: Model,
+    start: tuple[Array, Array, Array],
+    deadline: float,
+    on_step: Callable[[float, float], None],
 ) -> tuple[Array, Array]:
     """The last feasible point that Newton's method visits, or else the least infeasible.
 
-    The deadline and Ctrl-C end the search, and lose nothing.
+    `start` has the voltages, the dispatch and the prices. `on_step` gets each point's value and
+    violation. The deadline, in `working_time`, and Ctrl-C end the search, and lose nothing.
     """
-    best, least = (voltage, u), model.violation(voltage, u)
+    best, least = start[:2], model.violation(*start[:2])
+    points = newton_points(model, *start)
     with suppress(KeyboardInterrupt), np.errstate(all="ignore"):
-        for point in newton_points(model, voltage, u, prices):
+        while working_time() < deadline and (point := next(points, None)):
             violation = model.violation(*point)
             if violation <= max(least, FEASIBLE):
                 best, least = point, violation
-            if time.perf_counter() > deadline:
-                break
+            on_step(model.value(*point), violation)
     return best

@@ -12,10 +12,14 @@ import scipy.sparse as sp
 from cdcs_py.base.arrays import Array
 from cdcs_py.cones.block import Kind
 from cdcs_py.io.matpower import CaseLike
-from cdcs_py.models.power.assembly import Assembly
+from cdcs_py.models.power.assembly import Assembly, Required
+from cdcs_py.models.power.bound import Multipliers
 from cdcs_py.models.power.model import Model
 from cdcs_py.models.power.nominal import nominal
 from cdcs_py.problem import Problem
+from cdcs_py.solution.solution import Solution
+
+NO_PAIRS = np.zeros(0, dtype=np.int64)
 
 
 def opf_problem(case: CaseLike, objective: str = "cost", line_limits: bool = True) -> Problem:
@@ -37,7 +41,20 @@ class Relaxation:
     pooled: Array  # the units in pools
     pool: Array  # the balance that each of them serves
     tariff: Array  # by balance: what the objective pays for its shortfall
-    balances: Array  # those with a finite range, which are the problem's first rows
+    rows: dict[str, Required]  # those that `multipliers` reads
+    ends: Array  # by pair of buses, its two vertices
+    copied: Array  # the bus of each vertex of the loose pairs
+
+    def columns(self, solution: Solution) -> Array:
+        n, vertices = self.model.network.buses, np.arange(solution.blocks.vertices)
+        diagonal, products = solution.primal(vertices, vertices).real, solution.primal(*self.ends)
+        return np.concatenate([diagonal[:n], products.real, products.imag, diagonal[n:]])
+
+    def slack(self, solution: Solution) -> tuple[Array, Array]:
+        """The part of Z that goes with W: by bus, with that of its copies, and by pair."""
+        buses = np.append(np.arange(self.model.network.buses), self.copied)
+        vertices = np.arange(len(buses))
+        return np.bincount(buses, solution.dual(vertices, vertices).real), solution.dual(*self.ends)
 
     def dispatch(self, x: Array) -> Array:
         """A pool's output is shared in proportion to the room that its units have."""
@@ -51,16 +68,23 @@ class Relaxation:
         u[self.pooled] += needed[pool] * room / np.where(total, total, 1)
         return np.clip(u, dispatch.lower, dispatch.upper)
 
-    def prices(self, y: Array) -> Array:
-        """The derivative of the bound by each active demand, then by each reactive one."""
-        prices = self.tariff.copy()
-        prices[self.balances] -= y[: len(self.balances)]
-        return prices
+    def multipliers(self, y: Array) -> Multipliers:
+        own = {name: rows.multipliers(y) for name, rows in self.rows.items()}
+        which, steepest = self.model.costs.pieces.grouped()
+        return Multipliers(
+            self.tariff - own["balances"],
+            own["voltages"],
+            own["angles"],
+            own["active"] + 1j * own["reactive"],
+            own["couplings"],
+            own["pieces"] / steepest[which],
+        )
 
 
-def relax(model: Model) -> Relaxation:
+def relax(model: Model, loose: Array = NO_PAIRS) -> Relaxation:
+    """A `loose` pair of buses has only its own 2 x 2 part of W semidefinite, which is weaker."""
     network, dispatch, costs = model.network, model.dispatch, model.costs
-    assembly = Assembly(network)
+    assembly = Assembly(network, loose)
     pooled, pool, tariff = _pools(model)
     explicit = dispatch.lower < dispatch.upper
     explicit[pooled] = False
@@ -72,13 +96,14 @@ def relax(model: Model) -> Relaxation:
     needed = dispatch.demand - dispatch.supply @ own.shift
     least = np.bincount(pool, dispatch.lower[pooled], len(needed))
     most = np.bincount(pool, dispatch.upper[pooled], len(needed))
-    balances = assembly.require(least - needed, balance, most - needed)
+    rows = {"balances": assembly.require(least - needed, balance, most - needed)}
 
     lowest = np.where(network.lowest > 0, network.lowest**2, -np.inf)  # the cone implies 0
-    assembly.require(lowest, assembly.pick(np.arange(network.buses)), network.highest**2)
-    own.require_limits()
-    _require_line_limits(assembly, model)
-    excess, weights = _piecewise_costs(assembly, model, own)
+    squares = assembly.pick(np.arange(network.buses))
+    rows["voltages"] = assembly.require(lowest, squares, network.highest**2)
+    rows["couplings"] = own.require_limits()
+    rows |= _require_line_limits(assembly, model)
+    excess, weights, rows["pieces"] = _piecewise_costs(assembly, model, own)
 
     # What substitution leaves over can dwarf the total cost. As an offset it would hide the error
     # of the bound from the relative gap, so it is the cost of a variable that is fixed at 1.
@@ -86,6 +111,7 @@ def relax(model: Model) -> Relaxation:
     remainder = costs.linear @ own.shift + fixed_squares + tariff @ needed
     one = assembly.vector(Kind.NONNEGATIVE, int(remainder != 0))
     assembly.require(1, assembly.pick(one), 1)
+    assembly.require_copies()
 
     units = assembly.widen(own.units)
     objective = units.T @ costs.linear + assembly.widen(balance).T @ tariff
@@ -94,8 +120,10 @@ def relax(model: Model) -> Relaxation:
     objective[excess] += weights
     objective[one] = remainder
     problem = assembly.problem(objective, float(costs.constant))
-    problem = replace(problem, _nominal=nominal(model, problem.blocks))
-    return Relaxation(model, problem, units, own.shift, pooled, pool, tariff, balances)
+    problem = replace(problem, _nominal=nominal(model, problem.blocks, assembly.copied))
+    return Relaxation(
+        model, problem, units, own.shift, pooled, pool, tariff, rows, assembly.ends, assembly.copied
+    )
 
 
 def _pools(model: Model) -> tuple[Array, Array, Array]:
@@ -151,7 +179,8 @@ class _OwnVariables:
         self.cone_costs = quadratic[curved] * size**2
         self.column, self.units = column, assembly.pick(column, self.factor)
 
-    def require_limits(self) -> None:
+    def require_limits(self) -> Required:
+        """Returns the rows that couple a generator's P and Q."""
         assembly, dispatch = self.assembly, self.dispatch
         lower, upper, shifted, ranged = dispatch.lower, dispatch.upper, self.shifted, self.ranged
         assembly.require(-np.inf, assembly.pick(self.column[shifted]), (upper - lower)[shifted])
@@ -159,27 +188,30 @@ class _OwnVariables:
         assembly.require(1, assembly.pick(self.cones[0]) - assembly.pick(self.cones[1]), 1)
         at_shift = dispatch.rows @ self.shift
         least, most = dispatch.row_lower - at_shift, dispatch.row_upper - at_shift
-        assembly.require(least, dispatch.rows @ self.units, most)
+        return assembly.require(least, dispatch.rows @ self.units, most)
 
 
-def _require_line_limits(assembly: Assembly, model: Model) -> None:
+def _require_line_limits(assembly: Assembly, model: Model) -> dict[str, Required]:
     """The angle limits as rows, and each flow, divided by its rating, in the unit disc."""
     angles, upper = model.limits.angle_rows()
-    assembly.require(0, angles, upper)
+    rows = {"angles": assembly.require(0, angles, upper)}
     flows, rating = model.limits.flow_cones()
     radius, active, reactive = assembly.blocks(Kind.SECOND_ORDER, 3, len(rating))
     assembly.require(1, assembly.pick(radius), 1)
-    assembly.require(0, assembly.pick(active, rating) - assembly.widen(flows.real), 0)
-    assembly.require(0, assembly.pick(reactive, rating) - assembly.widen(flows.imag), 0)
+    for name, own, part in ("active", active, flows.real), ("reactive", reactive, flows.imag):
+        rows[name] = assembly.require(0, assembly.pick(own, rating) - assembly.widen(part), 0)
+    return rows
 
 
-def _piecewise_costs(assembly: Assembly, model: Model, own: _OwnVariables) -> tuple[Array, Array]:
-    """Add a variable above each unit's cost pieces. Return those columns, and their costs."""
+def _piecewise_costs(
+    assembly: Assembly, model: Model, own: _OwnVariables
+) -> tuple[Array, Array, Required]:
+    """Add a variable above each unit's cost pieces. Return its column and cost, and the rows."""
     unit, slope, intercept = model.costs.pieces
     which, steepest = model.costs.pieces.grouped()
     excess = assembly.vector(Kind.NONNEGATIVE, len(steepest))
     slope, intercept = slope / steepest[which], intercept / steepest[which]
     lines = assembly.pick(own.column[unit], slope * own.factor[unit])
     at_shift = intercept + slope * own.shift[unit]
-    assembly.require(at_shift, assembly.pick(excess[which]) - lines, np.inf)
-    return excess, steepest
+    rows = assembly.require(at_shift, assembly.pick(excess[which]) - lines, np.inf)
+    return excess, steepest, rows
