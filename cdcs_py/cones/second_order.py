@@ -5,6 +5,8 @@ symmetric root of `2 w w' - J`. The Jordan product is `a o b = (a . b, a0 b1 + b
 """
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -13,8 +15,10 @@ from cdcs_py.cones.family import Family, FamilyScaling, Hessian, Projection
 from cdcs_py.kernels.box import Box, compiled_pull
 from cdcs_py.kernels.elements import SECOND_ORDER
 from cdcs_py.kernels.passes import Rows
-from cdcs_py.runtime.compiler import fast_kernel, inner
+from cdcs_py.runtime.compiler import fast_kernel, inlined
 from cdcs_py.runtime.threads import Workers
+
+CONE_SECONDS = 2.5e-8  # of a short cone, in one of the scaling's kernels
 
 
 class SecondOrderScaling(FamilyScaling):
@@ -24,13 +28,21 @@ class SecondOrderScaling(FamilyScaling):
         super().__init__(family, workers, dual_leads)
         self._starts, self._heads = family.starts, family.starts[:-1]
         self._w, self._scales = np.zeros(self.span.stop), np.ones(len(self._heads))
-        self._w[self._heads] = 1.0
+        self._w[self._heads], self._split = 1.0, workers.split
+
+    def _run(self, kernel: Callable[[Array, Array], Any]) -> list[Any]:
+        """The results of `kernel(starts, scales)` on each thread's share of the cones."""
+        starts, scales = self._starts, self._scales
+        seconds = CONE_SECONDS * len(scales)
+        return self._split(
+            lambda i, j: kernel(starts[i : j + 1], scales[i:j]), len(scales), seconds
+        )
 
     def update(self, u: Array, v: Array) -> bool:
-        return update(self._starts, self._w, self._scales, u, v)
+        return all(self._run(lambda s, scales: update(s, self._w, scales, u, v)))
 
     def forward(self, stack: Array, out: Array) -> None:
-        transform(self._starts, self._w, self._scales, stack, out)
+        self._run(lambda s, scales: transform(s, self._w, scales, stack, out))
 
     def metric(self, out: Array) -> None:
         """F' F is `2 m m' - s J`, with `m0^2 = s + |m1|^2`. Write m, with s in place of m0."""
@@ -47,13 +59,13 @@ class SecondOrderScaling(FamilyScaling):
         return Hessian(diagonal, dyads, 2.0)
 
     def correction(self, point: Array, target: float, du: Array, dv: Array, out: Array) -> None:
-        correct(self._starts, point, target, du, dv, out)
+        self._run(lambda s, _: correct(s, point, target, du, dv, out))
 
     def centering(self, point: Array, box: Box, du: Array, dv: Array, out: Array) -> None:
-        _center(self._starts, point, box, du, dv, out)
+        self._run(lambda s, _: _center(s, point, box, du, dv, out))
 
     def longest_step(self, point: Array, direction: Array, step: float) -> float:
-        return longest_step(self._starts, point, direction, step)
+        return min(self._run(lambda s, _: longest_step(s, point, direction, step)))
 
 
 class SecondOrderCones(Family):
@@ -99,8 +111,10 @@ def _project(starts: Array, stack: Array, out: Array) -> None:
             out[e] = scale * stack[e]
 
 
-@inner
+@inlined
 def _tails(a: Array, b: Array, head: int, stop: int) -> float:
+    if stop - head == 3:  # the commonest cone is done before a vectorized loop has started
+        return a[head + 1] * b[head + 1] + a[head + 2] * b[head + 2]
     total = 0.0
     for e in range(head + 1, stop):
         total += a[e] * b[e]
@@ -148,7 +162,7 @@ def update(starts: Array, w: Array, scales: Array, u: Array, v: Array) -> bool:
     return True
 
 
-@inner
+@inlined
 def _divide(point: Array, head: int, stop: int, out: Array) -> None:
     """Overwrite `out` by the d with `point o d = out`."""
     determinant = point[head] * point[head] - _tails(point, point, head, stop)

@@ -1,6 +1,7 @@
 """The selection of a method, as a list of phases. It is made before any large allocation."""
 
 import math
+from functools import cached_property
 
 from cdcs_py.admm.engine import AdmmEngine
 from cdcs_py.base.limits import available_memory
@@ -49,6 +50,10 @@ class Selection:
         self._threads = settings.threads or available_threads()
         self._affordable = min(AFFORDABLE_SECONDS, settings.time_limit or math.inf)
 
+    @cached_property
+    def _memory(self) -> int:
+        return available_memory()
+
     def plan(self) -> Plan:
         if self._may_take_low_rank():
             if wide.is_candidate(self._engines, self._settings):
@@ -66,6 +71,12 @@ class Selection:
             for engine in (e for e in skipped if e.applies(self._engines.problem)):
                 known[engine.name] = self._engines.get(engine).predict(analysis.tol)
         return analysis
+
+    def _fits(self, prediction: Prediction) -> bool:
+        return prediction.bytes < SMALL_BYTES or prediction.bytes < self._memory
+
+    def _merit(self, prediction: Prediction) -> tuple[bool, float]:
+        return not self._fits(prediction), prediction.seconds
 
     def _is_short(self) -> bool:
         schur = self._predictions.get(SchurEngine.name)
@@ -88,7 +99,7 @@ class Selection:
         else:
             tol, rival = given, min(rivals)
         self._predictions[engine.name] = own = engine.predict(tol)
-        if wide.ADVANTAGE * own.seconds >= rival or not _fits(own):
+        if wide.ADVANTAGE * own.seconds >= rival or not self._fits(own):
             return self._among_the_others()
         others = Selection(self._engines, self._settings, self._warm)
         fallback = wide.Fallback(self._engines, own, rival, others._among_the_others)
@@ -126,14 +137,14 @@ class Selection:
     def _automatic(self, ipm: Engine) -> Plan:
         tol, cost = self._settings.tol, self._predictions[ipm.name]
         promise = f"{ipm.title} is predicted to take {cost.seconds:.2g} s"
-        if tol is None and _fits(cost) and cost.seconds <= self._affordable:
+        if tol is None and self._fits(cost) and cost.seconds <= self._affordable:
             return self._interior(ipm, "ipm", f"High accuracy is affordable: {promise}.")
         if nominal_of(self._engines.problem) is not None:
             return self._interior(ipm, "ipm", f"The rows are too stiff for ADMM; {promise}.")
-        if not _fits(cost):
+        if not self._fits(cost):
             reason = f"The interior-point method would need {_size(cost.bytes)} of memory."
             admm = self._engines.get(AdmmEngine)
-            if self._may_take_low_rank() and not _fits(admm.predict(tol or ADMM_TOL)):
+            if self._may_take_low_rank() and not self._fits(admm.predict(tol or ADMM_TOL)):
                 return self._only_low_rank()
             return self._alone(admm, "admm-primal", reason)
         if self._is_short():
@@ -141,7 +152,7 @@ class Selection:
         first_order, alternative = self._predict_admm(ipm, tol or ADMM_TOL, cost.seconds)
         self._predictions[AdmmEngine.name] = first_order
         reason = f"ADMM is predicted to take {first_order.seconds:.2g} s; {promise}."
-        if not _fits(first_order) or not alternative:
+        if not self._fits(first_order) or not alternative:
             return self._interior(ipm, "ipm", reason)
         admm = self._engines.get(AdmmEngine)
         goal = self._goal(admm, "admm-primal", "admm-primal")
@@ -191,7 +202,7 @@ class Selection:
         cold = [Phase(ipm, goal, warm=False), *_restarts(ipm, goal)]
         if isinstance(ipm, TreeEngine) and (schur := self._predictions.get(SchurEngine.name)):
             spent = self._predictions[ipm.name].seconds
-            if _fits(schur) and schur.seconds < RESCUE * spent:
+            if self._fits(schur) and schur.seconds < RESCUE * spent:
                 cold.append(Phase(self._engines.get(SchurEngine), goal, False, RESCUING))
         return [Phase(ipm, goal, note=note), *cold] if warm else cold
 
@@ -237,9 +248,11 @@ class Selection:
                 break
             forms.append(engine := self._engines.get(kind))
             known[engine.name] = least = engine.predict_at_least(tol)
-            if _fits(least) and not any(_merit(known[e.name]) < _merit(least) for e in forms[:k]):
+            if self._fits(least) and not any(
+                self._merit(known[e.name]) < self._merit(least) for e in forms[:k]
+            ):
                 known[engine.name] = engine.predict(tol)
-        return min(forms, key=lambda engine: _merit(known[engine.name]))
+        return min(forms, key=lambda engine: self._merit(known[engine.name]))
 
     def _admm_before(self, ipm: Engine) -> AdmmEngine:
         """Before the tree form it runs on the same cliques, so that its multipliers pass on."""
@@ -251,7 +264,7 @@ class Selection:
         known, problem = self._predictions, self._engines.problem
         if engine.name not in known:
             known[engine.name] = engine.predict(tol)
-        if _fits(needed := known[engine.name]):
+        if self._fits(needed := known[engine.name]):
             return
         if LowRankEngine.applies(problem):
             known[LowRankEngine.name] = self._engines.get(LowRankEngine).predict(tol)
@@ -262,27 +275,19 @@ class Selection:
         fitting = [
             f"{other.asked_for_by} ({_size(known[other.name].bytes)})"
             for other in ENGINES
-            if other.name in known and _fits(known[other.name])
+            if other.name in known and self._fits(known[other.name])
         ]
         shortage = MemoryShortage(
             f"{problem.name or 'The problem'}: {engine.title} needs "
-            f"{_size(needed.bytes)} of memory, and {_size(available_memory())} is available. "
+            f"{_size(needed.bytes)} of memory, and {_size(self._memory)} is available. "
             + (f"What would fit: {' or '.join(fitting)}." if fitting else "No method would fit.")
         )
-        shortage.share = available_memory() / needed.bytes
+        shortage.share = self._memory / needed.bytes
         raise shortage
 
 
 def _restarts(engine: Engine, goal: Goal) -> list[Phase]:
     return [Phase(engine, goal, False, f"{why}; starting again.", why) for why in engine.restarts]
-
-
-def _fits(prediction: Prediction) -> bool:
-    return prediction.bytes < SMALL_BYTES or prediction.bytes < available_memory()
-
-
-def _merit(prediction: Prediction) -> tuple[bool, float]:
-    return not _fits(prediction), prediction.seconds
 
 
 def _size(count: float) -> str:

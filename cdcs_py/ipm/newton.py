@@ -55,7 +55,7 @@ class Newton(ABC):
     late_refinements = refinements  # near a solution; sooner, more would blur a certificate
 
     correctors = 0  # the most centrality correctors in a step; they pay if a factorization is dear
-    gap_error = math.inf  # a solve's error times the iterate, as a share of the complementarity
+    solve_error = 3e-3  # allowed in a solve, as a share of the residuals
     shortfall = 0.0  # the largest ratio so far of a refined residual to its goal
 
     def __init__(self, data: Decomposed, workers: Workers, scaling: Scaling) -> None:
@@ -93,6 +93,14 @@ class Newton(ABC):
     def correction(self, z: Array, target: float, du: Array, dv: Array) -> Array:
         """That of the scaling, at an iterate with this z."""
         return self.scaling.correction(target, du, dv)
+
+    def weigh_errors(self, x: Array, y: Array, per_gap: float) -> None:
+        """Errors times this iterate change the gap. `per_gap` is the solves' goal over the gap."""
+        self._iterate = x, y, per_gap
+
+    def error(self, residual: Array) -> float:
+        """What refinement has to bring down to its goal."""
+        return self.norm(residual)
 
     def lift(self, d: Array) -> Array:
         """A scaled change of the variable that does not lead, unscaled and on the pattern."""
@@ -132,7 +140,7 @@ class Newton(ABC):
         """By conjugate residuals against the unassembled operator; and the residual's norm."""
         direction = self.solve(primal, dual, lifted)
         residual = self.residual(1.0, primal, dual, direction)
-        size, rows, idle = self.norm(residual), len(primal), 0
+        size, rows, idle = self.error(residual), len(primal), 0
         most, most_idle = limits
         most = min(most, 2 + BASIS_NUMBERS // (len(direction.u) + 3 * len(residual)))
         basis: list[tuple[Direction, Array, float]] = []
@@ -150,7 +158,7 @@ class Newton(ABC):
             self.add(direction, weight, change)
             residual -= weight * image
             basis.append((change, image, squares))
-            size, before = self.norm(residual), size
+            size, before = self.error(residual), size
             idle = idle + 1 if size > 0.9 * before else 0
         return direction, size
 

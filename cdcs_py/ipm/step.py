@@ -45,8 +45,7 @@ SHORTEST_STEP = 1e-8
 BACKTRACKING = 0.85  # of a step that ends too far from the central path
 # A step that is thereby cut to less than this share is replaced by one with at least this sigma.
 JAMMED, RECENTERING = 0.5, 0.3
-SOLVE_ERROR = 3e-3  # allowed in a solve, as a share of the residuals
-RAY_ERROR = 1e-2  # and as a share of the complementarity, once multiplied by the iterate
+RAY_ERROR = 1e-2  # a solve's error times the iterate, as a share of the complementarity
 # A centrality corrector aims at a longer, trial step, where it wants all complementary products
 # within this range of their mean. None follows a step that is long enough, or too small a gain.
 TRIAL_GROWTH, TRIAL_EXTRA, CENTRAL_RANGE = 1.5, 0.1, (0.1, 10.0)
@@ -155,11 +154,11 @@ class _NewtonSystem:
         self._mu = gap / (data.cones.degree + 1)
         iterate = Direction(state.x, state.y, state.summed, point)
         residual = newton.residual(state.tau, data.lower, data.c, iterate)
-        self._accuracy = SOLVE_ERROR * max(newton.norm(residual), 0.1 * tol * state.tau)
-        # Times x and y, the solves' errors spoil (4) along a ray, and the gap near a solution.
-        share = RAY_ERROR if state.tau < state.kappa else newton.gap_error
-        if share < math.inf and (size := math.hypot(newton.norm(state.x), newton.norm(state.y))):
-            self._accuracy = min(self._accuracy, share * gap / size)
+        self._accuracy = newton.solve_error * max(newton.norm(residual), 0.1 * tol * state.tau)
+        if state.tau < state.kappa:  # along a ray, (4) is off by the solves' errors times y and x
+            size = math.hypot(newton.norm(state.x), newton.norm(state.y))
+            self._accuracy = min(self._accuracy, RAY_ERROR * gap / size) if size else self._accuracy
+        newton.weigh_errors(state.x, state.y, self._accuracy / gap)
 
         newton.factor()
 

@@ -5,7 +5,6 @@ Guaranteed Near-Linear Time Complexity via Dualized Clique Tree Conversion" (202
 where the overlap equations hold exactly, so that each entry is one unknown. x leads the scaling.
 """
 
-import math
 from collections.abc import Callable
 from functools import partial
 
@@ -35,12 +34,15 @@ HASTY_SHIFT = 1e-9
 # time of the rest of an iteration. Each adds about a quarter to that rest.
 CORRECTOR_RATIOS = 0.5, 0.8, 3.0
 HARMLESS_SHIFT = 2e-14  # a larger one shows that the order itself is unstable
-# Near a solution: `Newton.gap_error`, and the shortfall from which the central path is weighted.
-GAP_ERROR, STRAINED = 0.05, 0.01
+# Near a solution: the share of the gap by which a solve's error may change it, and the shortfall
+# from which the central path is weighted.
+GAP_ERROR, STRAINED = 0.02, 0.01
 
 
 class TreeNewton(Newton):
     """Condenses the system, and factors what remains."""
+
+    solve_error, _is_near = 0.02, False
 
     def __init__(
         self,
@@ -87,14 +89,22 @@ class TreeNewton(Newton):
             return self
         del self._ldl  # before the next takes as much memory
         other = TreeNewton(self.data, self.workers, self.scaling, self._condensation, self._safer())
-        other.gap_error = self.gap_error
+        other._is_near = self._is_near
         return other
 
     def refine_further(self) -> None:
-        self.gap_error = GAP_ERROR
+        self._is_near = True
+
+    def error(self, residual: Array) -> float:
+        """Near a solution, a small residual can still be aligned with x, and so spoil the gap."""
+        if not self._is_near:
+            return self.norm(residual)
+        (x, y, per_gap), dot = self._iterate, self.passes.dot
+        effect = abs(dot(y, residual[: len(y)])) + abs(dot(x, residual[len(y) :]))
+        return max(self.norm(residual), effect * per_gap / GAP_ERROR)
 
     def correction(self, z: Array, target: float, du: Array, dv: Array) -> Array:
-        if self.gap_error == math.inf or self.shortfall < STRAINED:
+        if not self._is_near or self.shortfall < STRAINED:
             return super().correction(z, target, du, dv)
         return weighted_correction(self.data.cones, self.scaling, z, target, du, dv)
 

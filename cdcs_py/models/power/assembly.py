@@ -12,15 +12,15 @@ from cdcs_py.problem import OBJECTIVE, Blocks, Problem
 
 
 class Required(NamedTuple):
-    """Of `count` rows, those that are `kept` are the problem's rows from `first` on."""
+    """Of `size` rows, those that are `kept` are the problem's rows from `first` on."""
 
     first: int
     kept: Array
-    count: int
+    size: int
 
     def multipliers(self, y: Array) -> Array:
         """With zero for each row that was left out."""
-        own = np.zeros(self.count)
+        own = np.zeros(self.size)
         own[self.kept] = y[self.first : self.first + len(self.kept)]
         return own
 

@@ -203,11 +203,12 @@ def _derivatives(model: Model, own: Array) -> Derivatives:
         ([own], [np.full(len(own), -1)], [1.0]),
     ]
     counts = np.concatenate([np.full(len(columns[0]), len(columns)) for columns, _, _ in products])
-    return Derivatives(
-        np.arange(len(counts)).repeat(counts),
-        *(np.concatenate([np.ravel(part[k], order="F") for part in products]) for k in (0, 1)),
-        np.concatenate([np.tile(factors, len(columns[0])) for columns, _, factors in products]),
+    column, partner = (
+        np.concatenate([np.column_stack(terms).ravel() for terms in side])
+        for side in list(zip(*products))[:2]
     )
+    factor = np.concatenate([np.tile(factors, len(columns[0])) for columns, _, factors in products])
+    return Derivatives(np.arange(len(counts)).repeat(counts), column, partner, factor)
 
 
 def _limits(model: Model, start: Array, *parts: sp.csr_array) -> tuple[sp.csr_array, Array, int]:
