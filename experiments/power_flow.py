@@ -1,42 +1,19 @@
 """PGLib's typical cases, with costs and all limits, against their published costs."""
 
-import re
 import sys
 import time
-from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
 
 import click
 
 sys.path.append(str(Path(__file__).resolve().parents[1]))  # lets this file run as a script
 
 from cdcs_py.errors import InputError
-from cdcs_py.io.matpower import packaged_cases
 from cdcs_py.models import opf, opf_problem
+from experiments.pglib import Published, published
 from experiments.plumbing import Record, Study, bars, confirmed, experiment, measured
 
 TOL = 1e-6
-# The published costs have five digits, so a true bound can seem to lie this far above one.
-ROUNDING = 1e-4
-
-_ROW = re.compile(r"^\| (pglib_opf_\w+) \| (\d+) \|[^|]*\|[^|]*\| (\S+) \|", re.MULTILINE)
-
-
-class Published(NamedTuple):
-    case: str
-    buses: int
-    cost: float
-
-
-def published() -> Iterator[Published]:
-    """The local AC optima of the typical conditions, from the table that PGLib ships."""
-    anchor = packaged_cases().get("pglib_opf_case3_lmbd")
-    if anchor is None:
-        raise InputError('This needs the PGLib cases; run pip install ".[grids]".')
-    for case, buses, cost in _ROW.findall(anchor.with_name("BASELINE.md").read_text("utf-8")):
-        if "__" not in case:
-            yield Published(case, int(buses), float(cost))
 
 
 def run(study: Study, entry: Published) -> Record:
@@ -49,7 +26,8 @@ def run(study: Study, entry: Published) -> Record:
         "case": entry.case.removeprefix("pglib_opf_"),
         **measured(result),
         "published": f"{entry.cost:.5g}",
-        "bound / published - 1": result.objective / entry.cost - 1,
+        "bound / published - 1": flow.lower_bound / entry.cost - 1,
+        "valid": "yes" if entry.allows(flow.lower_bound) else "no",
         "rank": flow.rank,
         "point / published - 1": flow.value / entry.cost - 1,
         "violation": flow.violation,
@@ -63,7 +41,11 @@ def run(study: Study, entry: Published) -> Record:
 def main(study: Study, buses: tuple[int, int] | None) -> None:
     """Solve every typical case of up to 2,000 buses (--full: 10,000) to 1e-6."""
     least, most = buses or (1, study.sized(14, 2000, 10_000))
-    entries = [entry for entry in published() if least <= entry.buses <= most]
+    entries = [
+        entry
+        for entry in published()
+        if entry.conditions == "typical" and least <= entry.buses <= most
+    ]
     if not entries:
         raise InputError(f"No case has from {least} to {most} buses.")
     opf("pglib_opf_case3_lmbd", tol=TOL)  # loads the kernels
@@ -71,7 +53,7 @@ def main(study: Study, buses: tuple[int, int] | None) -> None:
     missed = [
         record["case"]
         for record in records
-        if record["status"] != "optimal" or record["bound / published - 1"] > ROUNDING
+        if record["status"] != "optimal" or record["valid"] == "no"
     ]
     verdict = f"{len(records) - len(missed)} of {len(records)} reach {TOL:g} with a valid bound."
     study.table("power-flow", "PGLib, typical conditions.", records, verdict)

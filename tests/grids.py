@@ -97,3 +97,20 @@ def ac_violation(case, flow, line_limits=True):
                 angle = cmath.phase(v[start] / v[end])
                 excess += [math.radians(row[11]) - angle, angle - math.radians(row[12])]
     return np.max([*excess, *map(abs, spare.values())])
+
+
+def mesh_case(side):
+    """A square mesh, whose cliques are as wide as its side. Every seventh bus has a generator."""
+    random, number = np.random.default_rng(side), 1 + np.arange(side * side)
+    bus = np.tile([0, 1, 10, 3, 0, 0, 1, 1, 0, 230, 1, 1.06, 0.94], (len(number), 1))
+    bus[:, 0], bus[0, 1] = number, 3
+    square = number.reshape(side, side)
+    ends = np.hstack([[rows[:-1].ravel(), rows[1:].ravel()] for rows in (square, square.T)]).T
+    branch = np.tile([0, 0, 0.01, 0.05, 0.01, 60, 0, 0, 0, 0, 1, -30, 30], (len(ends), 1))
+    branch[:, :2] = ends
+    branch[:, 2:4] *= random.uniform(0.5, 2, (len(ends), 2))
+    gen = np.tile([0, 0, 0, 80, -80, 1, 100, 1, 150, 0.0], (len(number[::7]), 1))
+    gen[:, 0] = number[::7]
+    gencost = np.array([[2, 0, 0, 3, 0.01, price, 0] for price in random.uniform(20, 30, len(gen))])
+    tables = {"bus": bus, "gen": gen, "branch": branch, "gencost": gencost}
+    return {"version": "2", "baseMVA": 100.0} | tables

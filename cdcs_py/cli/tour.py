@@ -24,12 +24,13 @@ from cdcs_py.conic.layout import PackedBlocks
 from cdcs_py.conic.ties import FEWEST_EQUALITIES, substitute_ties
 from cdcs_py.conversion import convert
 from cdcs_py.driver.solver import solve
-from cdcs_py.models import max_cut, max_cut_problem, sparse_graph
+from cdcs_py.models import max_cut, max_cut_problem, opf, sparse_graph
 from cdcs_py.problem import OBJECTIVE, Problem
 from cdcs_py.settings import ADMM_METHODS, ORDERINGS
 
 # Cliques of the first order are taken in batches, and those of the second alone.
 SMALL, LARGE = 4, 40
+MESH = 22  # the side of a square grid
 # So many iterations reach every step of a method.
 BRIEFLY: dict[str, Any] = {"max_iter": 30, "threads": 2}
 
@@ -62,6 +63,19 @@ def _analysis() -> None:
             solve(max_cut_problem(grid), "admm-primal", ordering=ordering, **BRIEFLY)
 
 
+def _power_flow() -> None:
+    """A mesh whose factorization is dear enough for annealing and centrality correctors."""
+    square = 1 + np.arange(MESH**2).reshape(MESH, MESH)
+    ends = np.hstack([[rows[:-1].ravel(), rows[1:].ravel()] for rows in (square, square.T)]).T
+    case = {
+        "baseMVA": 100,
+        "bus": [[k, 1, 1, 0, 0, 0, 1, 1, 0, 1, 1, 1.1, 0.9] for k in square.ravel()],
+        "gen": [[1, 0, 0, 999, -999, 1, 100, 1, 999, 0]],
+        "branch": [[*pair, 0.001, 0.01, 0, 999, 0, 0, 0, 0, 1, 0, 0] for pair in ends],
+    }
+    opf(case, "loss", tol=1e-2, threads=2)
+
+
 def _admm() -> None:
     for problem in *_matrices(), _vectors():
         for method in ADMM_METHODS:
@@ -70,7 +84,7 @@ def _admm() -> None:
 
 def _embedding() -> None:
     for problem in *_matrices(), _vectors():
-        solve(problem, "ipm", normal_equations="tree", **BRIEFLY | {"max_iter": 2})
+        solve(problem, "ipm", normal_equations="tree", **BRIEFLY | {"max_iter": 3})
     random = np.random.default_rng(0)
     rows = sp.random_array((720, 1500), density=0.004, random_state=random) + sp.eye_array(
         720, 1500
@@ -126,6 +140,7 @@ STOPS: dict[str, Callable[[], None]] = {
     "the Schur form": _schur,
     "tiny problems": _tiny,
     "the low-rank method": _low_rank,
+    "power flow": _power_flow,
     "the translation of models": _models,
     "checks, completions and conversion": _results,
 }

@@ -23,7 +23,7 @@ TALLEST, FEWEST_PIECES = 240, 10  # a piece's strips stay in the second cache
 OWN_ROOM = HEIGHT * RUN  # what each thread needs for itself
 
 
-class _Block(NamedTuple):
+class _PivotBlock(NamedTuple):
     """`width` pivots from `start` on, and the rows below them, as numbered in the strips."""
 
     start: int
@@ -54,7 +54,7 @@ def _whole_strips(rows: int) -> int:
 
 
 @inner
-def _block(front: Front, start: int, room: Doubles) -> _Block:
+def _block(front: Front, start: int, room: Doubles) -> _PivotBlock:
     """The pivots that are left go in blocks of about the same width."""
     left = front.pivots - start
     most = DEPTH if front.order - start >= SMALLEST_DEEP_ORDER else SHALLOW
@@ -63,11 +63,11 @@ def _block(front: Front, start: int, room: Doubles) -> _Block:
     in_panel = _whole_strips(left - width)
     rows = in_panel + _whole_strips(front.order - front.pivots)
     plain = shift(room, 2 * DEPTH * DEPTH + HEIGHT * DEPTH)
-    return _Block(start, width, in_panel, rows, room, plain, shift(plain, rows * width))
+    return _PivotBlock(start, width, in_panel, rows, room, plain, shift(plain, rows * width))
 
 
 @inner
-def _in_front(front: Front, block: _Block, row: int) -> tuple[int, int]:
+def _in_front(front: Front, block: _PivotBlock, row: int) -> tuple[int, int]:
     """Where a row of the strips is in the front, and how many follow it in the panel or update."""
     if row < block.in_panel:
         row += block.start + block.width
@@ -77,7 +77,7 @@ def _in_front(front: Front, block: _Block, row: int) -> tuple[int, int]:
 
 
 @inner
-def _factor_diagonal(front: Front, block: _Block, signs: Doubles, sizes: Doubles) -> float:
+def _factor_diagonal(front: Front, block: _PivotBlock, signs: Doubles, sizes: Doubles) -> float:
     start, n = block.start, block.width
     corner, copy = shift(front.panel, start * (front.order + 1)), shift(block.diagonal, DEPTH**2)
     for j in range(n):
@@ -95,7 +95,9 @@ def _factor_diagonal(front: Front, block: _Block, signs: Doubles, sizes: Doubles
 
 
 @inner
-def _solve_strip(front: Front, block: _Block, row: int, signs: Doubles, product: Doubles) -> None:
+def _solve_strip(
+    front: Front, block: _PivotBlock, row: int, signs: Doubles, product: Doubles
+) -> None:
     """Turn a strip's part of the block into L, in the panel and in both kinds of strip."""
     n, (first, count) = block.width, _in_front(front, block, row)
     plain, signed = shift(block.plain, row * n), shift(block.signed, row * n)
@@ -120,7 +122,7 @@ def _solve_strip(front: Front, block: _Block, row: int, signs: Doubles, product:
 
 
 @inner
-def _update(front: Front, block: _Block, low: int, high: int, product: Doubles) -> None:
+def _update(front: Front, block: _PivotBlock, low: int, high: int, product: Doubles) -> None:
     """Take the block's product off the rows from `low` to `high`, up to their diagonal."""
     n = block.width
     for group in range(0, high, RUN):
@@ -157,7 +159,9 @@ def _height(rows: int) -> int:
 
 
 @inner
-def _solve_below(front: Front, block: _Block, signs: Doubles, crew: Crew, own: Doubles) -> None:
+def _solve_below(
+    front: Front, block: _PivotBlock, signs: Doubles, crew: Crew, own: Doubles
+) -> None:
     height = _height(block.rows)
     pieces = -(-block.rows // height)
     while take(crew, pieces):
@@ -168,7 +172,7 @@ def _solve_below(front: Front, block: _Block, signs: Doubles, crew: Crew, own: D
 
 @inner
 def _pass_on(
-    front: Front, block: _Block, signs: Doubles, sizes: Doubles, crew: Crew, own: Doubles
+    front: Front, block: _PivotBlock, signs: Doubles, sizes: Doubles, crew: Crew, own: Doubles
 ) -> float:
     """The first piece prepares the next block. The others go from the longest rows up."""
     stop, rows, height = block.start + block.width, block.rows, _height(block.rows)

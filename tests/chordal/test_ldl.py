@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
@@ -36,3 +37,20 @@ def test_relaxed_supernodes_factor_a_quasi_definite_matrix_in_any_order(seed, n,
     assert ldl.factor(np.zeros(0), lower[u, v], diagonal, abs(diagonal)) == 0
     ldl.solve(x := (right := random.normal(size=n))[order])
     np.testing.assert_allclose(matrix @ x[unknown], right, atol=1e-10)
+
+
+@pytest.mark.parametrize("threads", [1, 2, 3])
+@pytest.mark.parametrize("sizes", [(203, 7, 1), (90, 130, 251), (300, 410, 97), (1, 5, 1600)])
+def test_wide_fronts_are_factored_by_all_threads(sizes, threads):
+    """Two dense fronts that both update a third."""
+    random, first, n = np.random.default_rng(0), np.cumsum([0, *sizes]), sum(sizes)
+    lower = np.tril(random.normal(size=(n, n)), -1)
+    lower[first[1] : first[2], : first[1]] = 0
+    signs, (u, v) = random.choice([-1.0, 1.0], n), np.array(np.nonzero(lower), dtype=np.int32)
+    diagonal = signs * 4 * np.sqrt(n)
+    with Workers(threads) as workers:
+        ldl = LDL(FrontalTree(first, Elements.none(), u[:0], (u, v)), signs, workers)
+        for _ in range(2):  # the storage is used again
+            assert ldl.factor(np.zeros(0), lower[u, v], diagonal, abs(diagonal)) == 0
+        ldl.solve(x := (right := random.normal(size=n)).copy())
+    np.testing.assert_allclose((lower + lower.T) @ x + diagonal * x, right, atol=1e-10)

@@ -48,7 +48,15 @@ def test_json_tables_and_picture_agree(run, tmp_path):
 def test_the_summary_gives_the_verdict(run):
     assert "globally optimal" in run("--no-line-limits").stdout
     rough = run("--tol", "1e-2").stdout
-    assert "certificate needs a solve to 1e-6" in rough and "(an estimate" in rough
+    assert "of the bound, which a smaller --tol may raise" in rough
+
+
+def test_the_summary_prints_the_proved_bound_of_an_unfinished_run(run):
+    flags = "--method", "admm-primal", "--max-iter", "20"
+    record, printed = json.loads(run("--json", *flags).stdout), run(*flags).stdout
+    bound = float(re.search(r"lower bound +(\S+) per hour", printed)[1])
+    assert bound <= record["lower_bound"] < json.loads(run("--json").stdout)["value"]
+    assert bound == pytest.approx(record["lower_bound"], rel=1e-8)
 
 
 def test_dc_lines_in_service_are_pointed_out(run):

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from cdcs_py.cones.product import Scaling
+from cdcs_py.ipm.weights import weighted_correction
+from cdcs_py.kernels.box import Box
 from cdcs_py.runtime.threads import Workers
 from tests.packed import cliques_of, cones_of, pack, project, second_order_spans
 
@@ -61,6 +63,27 @@ def test_the_correction_solves_its_equation(cones):
     du, dv = random.normal(size=(2, cones.size))
     found = product(cones, scaling.point, scaling.correction(0.3, du, dv))
     np.testing.assert_allclose(found, 0.3 * cones.identity() - product(cones, du, dv), atol=1e-9)
+
+
+def test_centering_pulls_the_eigenvalues_of_the_products_into_the_box(cones):
+    random, scaling, _, _ = scaled(cones)
+    (du, dv), box, e = random.normal(size=(2, cones.size)), Box(0.7, 0.3, 1.2), cones.identity()
+    trial = product(cones, scaling.point + box.step * du, scaling.point + box.step * dv)
+    above, far_above = (project(cones, trial - k * box.high * e) for k in (1, 2))
+    expected = project(cones, box.low * e - trial) - above + far_above
+    found = product(cones, scaling.point, scaling.centering(box, du, dv))
+    np.testing.assert_allclose(found, expected, atol=1e-8)
+
+
+def test_only_a_stiff_clique_aims_above_the_mean(cones):
+    _, scaling, _, _ = scaled(cones)
+    z, still, cliques = cones.identity(), np.zeros(cones.size), cones.semidefinite
+    stiff = np.zeros(cones.size, dtype=bool)
+    stiff[slice(*cliques.starts[:2]) if len(cliques.orders) else []] = True
+    z[stiff] *= 1e4
+    aims = product(cones, scaling.point, weighted_correction(cones, scaling, z, 1e-6, still, still))
+    assert aims @ cones.identity() == pytest.approx(1e-6 * cones.degree, rel=0.02)
+    assert ((aims > 1.001e-6) == (stiff & (z > 0))).all()
 
 
 def test_the_longest_step_ends_near_the_boundary(cones):

@@ -42,7 +42,8 @@ MEMBERS = {
     "Conversion": "problem recover recover_file",
     "Graph": "vertices edges labels to_sparse",
     "Cut": "value bound ratio partition labels result",
-    "Power flow": "status objective result rank eigenvalue_ratios buses voltage prices "
+    "Power flow": "lower_bound loose_branches status objective result rank eigenvalue_ratios "
+    "buses voltage prices "
     "reactive_prices generation dc_injections dc_lines value gap violation feasible certified "
     "write_buses write_generators plot",
 }

@@ -5,15 +5,17 @@ import pytest
 import scipy.linalg
 from scipy import sparse
 
-from cdcs_py import PSD, Problem, solve
+from cdcs_py import PSD, Problem, Solver, solve
 from cdcs_py.chordal.build import clique_tree
 from cdcs_py.cones.product import Scaling
 from cdcs_py.ipm.condensation import Condensation
 from cdcs_py.ipm.standard import Standard
 from cdcs_py.ipm.symbolic import Symbolic
 from cdcs_py.ipm.tree import TreeNewton
+from cdcs_py.models import opf_problem
 from cdcs_py.prepare.layout import Layout
 from cdcs_py.runtime.threads import Workers
+from tests.grids import mesh_case
 from tests.packed import cliques_of, pack, unpack
 
 N, CLIQUES = 10, [[0, 1, 2], [1, 2, 3, 4], [4, 5], [3, 4, 6], [6, 7, 8], [2, 3, 9]]
@@ -128,3 +130,25 @@ def test_the_examples_reach_their_values(example, threads):
     result = solve(problem, "ipm", 1e-9, normal_equations="tree", threads=threads)
     assert result.status == "optimal"
     assert result.objective == pytest.approx(value(), rel=1e-7)
+
+
+def test_local_rows_make_the_factor_smaller_and_give_the_same_direction():
+    problem, random = opf_problem(mesh_case(6)), np.random.default_rng(0)
+    layout = Layout(problem.blocks, Solver(problem, normal_equations="tree").analyze().engine_tree)
+    data = Standard(layout.decompose(problem)).data
+    condensation, x, z = Condensation(data), np.zeros(len(data.c)), data.cones.identity()
+    x[data.index] = z
+    primal, dual, sizes = random.normal(size=len(data.lower)), random.normal(size=len(x)), []
+    for local in True, False:
+        symbolic = Symbolic.best(data, condensation, local=local)
+        assert symbolic.order.has_local_rows == local
+        newton = TreeNewton(
+            data, Workers(1), Scaling(data.cones, Workers(1)), condensation, symbolic
+        )
+        assert newton.start(x, z)
+        newton.factor()
+        step = newton.solve(primal, dual, 0 * dual)
+        np.testing.assert_allclose(data.A @ step.x, primal, atol=1e-7)
+        np.testing.assert_allclose(data.A.T @ step.y - data.counts * step.x, dual, atol=1e-7)
+        sizes.append(symbolic.factor_size)
+    assert sizes[0] < sizes[1]

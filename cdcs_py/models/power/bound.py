@@ -25,7 +25,7 @@ LEAST_POWER, MOST_POWER = -14, 17
 FAR = 1e4  # a limit beyond this multiple of the demand is not worth pricing a residual at
 
 
-class Multipliers(NamedTuple):
+class FlowMultipliers(NamedTuple):
     """Those of a lower limit are positive. Any may be wrong, in size or in sign."""
 
     prices: Array  # of each active demand, then of each reactive one
@@ -36,7 +36,7 @@ class Multipliers(NamedTuple):
     pieces: Array  # each line's share in its unit's cost
 
 
-def lower_bound(model: Model, given: Multipliers, Z: tuple[Array, Array]) -> float:
+def lower_bound(model: Model, given: FlowMultipliers, Z: tuple[Array, Array]) -> float:
     """Z is a semidefinite matrix near S, by bus and by pair. It only guides the search."""
     network, costs = model.network, model.costs
     (angles, upper), (flows, rating) = model.limits.angle_rows(), model.limits.flow_cones()
@@ -68,7 +68,7 @@ def _least_product(slope: Array, lower: Array, upper: Array) -> Array:
     return slope * np.where(slope > 0, lower, np.where(slope < 0, upper, 0.0))
 
 
-def _dispatch_terms(model: Model, given: Multipliers) -> tuple[Array, Array]:
+def _dispatch_terms(model: Model, given: FlowMultipliers) -> tuple[Array, Array]:
     """The prices as repaired, and the terms of the bound that come from demand and dispatch."""
     dispatch, costs, (unit, slope, intercept) = model.dispatch, model.costs, model.costs.pieces
     shares = np.maximum(given.pieces, 0.0)

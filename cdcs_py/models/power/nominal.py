@@ -3,7 +3,6 @@
 import numpy as np
 
 from cdcs_py.base.arrays import Array
-from cdcs_py.cones.block import Kind
 from cdcs_py.models.power.model import Model
 from cdcs_py.problem import Blocks, Nominal
 
@@ -20,7 +19,7 @@ def nominal(model: Model, blocks: Blocks, copied: Array) -> Nominal:
     at, _, _, across = network.terminals
     stiffness, power = np.bincount(at, abs(across), network.buses), HEADROOM * usual
     buses = np.append(np.arange(network.buses), copied)
-    spread = np.where(blocks.by_vertex(blocks.kinds == Kind.SECOND_ORDER), 1.0, usual)
+    spread = np.where(blocks.by_vertex(blocks.is_vector_cone), 1.0, usual)
     spread[: len(buses)] = power / np.maximum(stiffness[buses], power)
     return Nominal((np.arange(blocks.vertices) < len(buses)).astype(float), spread)
 

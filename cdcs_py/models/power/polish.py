@@ -22,12 +22,13 @@ CENTERING = 0.01, 0.5  # the range of sigma
 TO_BOUNDARY = 0.9995
 # Each limit gives way by this multiple of its multiplier's change, as in the proximal method of
 # multipliers. That moves no solution, and keeps a binding limit from swamping the Newton matrix.
-SOFTNESS = 1e-7
-# The largest residual, and the complementarity over the cost, at which the method ends.
-FEASIBILITY, GAP = 1e-8, 1e-8
+SOFTNESS = 3e-7
+# The largest residual, and the complementarity over the cost, at which the method ends. It settles
+# for a fair residual once it has seen so many.
+FEASIBILITY, GAP, FAIR, PATIENCE = 1e-8, 1e-7, 5e-7, 3
 
 
-class _Point(NamedTuple):
+class _PrimalDual(NamedTuple):
     """An iterate or a step. Equalities come first among the limits, and have no slack."""
 
     z: Array
@@ -45,12 +46,14 @@ def newton_points(
     at = program.linearize(z)
     barrier = np.clip(model.violation(voltage, u), *FIRST_BARRIER)
     slack = np.maximum(-at.limits[fixed:], np.sqrt(barrier))
-    point = _Point(z, slack, np.append(np.zeros(fixed), barrier / slack))
-    enough = GAP * (1 + abs(model.value(voltage, u)) / scale)
+    point = _PrimalDual(z, slack, np.append(np.zeros(fixed), barrier / slack))
+    enough, fair = GAP * (1 + abs(model.value(voltage, u)) / scale), 0
     for _ in range(MOST_STEPS):
         system = _Linearized(program, point, at)
-        if system.infeasibility < FEASIBILITY and system.gap < enough:
-            return
+        if system.infeasibility < FAIR and system.gap < enough:
+            fair += 1
+            if system.infeasibility < FEASIBILITY or fair == PATIENCE:
+                return
         step = system.predictor_corrector(enough / 10)
         if not np.isfinite(step.z).all():
             return
@@ -62,7 +65,7 @@ def newton_points(
 class _Linearized:
     """The Newton equations at one point."""
 
-    def __init__(self, program: Program, point: _Point, at: Linearization) -> None:
+    def __init__(self, program: Program, point: _PrimalDual, at: Linearization) -> None:
         self._program, self._point, self._at = program, point, at
         self._ranged = ranged = slice(program.equalities, None)
         self._misses = at.limits.copy()
@@ -72,7 +75,7 @@ class _Linearized:
         self._stiffness = np.full(len(at.limits), 1 / SOFTNESS)
         self._stiffness[ranged] = 1 / (SOFTNESS + point.slack / point.weights[ranged])
 
-    def predictor_corrector(self, least_gap: float) -> _Point:
+    def predictor_corrector(self, least_gap: float) -> _PrimalDual:
         """The predictor's products are left out if they would halve the step."""
         self._program.factor(self._point.z, self._at, self._point.weights, self._stiffness)
         affine, ranged = self._direction(0.0), self._ranged
@@ -82,24 +85,24 @@ class _Linearized:
         step = self._direction(target - reach * affine.slack * affine.weights[ranged])
         return step if min(self._lengths(step)) >= reach / 2 else self._direction(target)
 
-    def moved(self, step: _Point) -> _Point:
+    def moved(self, step: _PrimalDual) -> _PrimalDual:
         (z, slack, weights), (primal, dual) = self._point, self._lengths(step)
         lengths = np.full(len(z), primal)
         lengths[self._program.prices] = dual
-        return _Point(
+        return _PrimalDual(
             z + lengths * step.z, slack + primal * step.slack, weights + dual * step.weights
         )
 
-    def _direction(self, target: Array | float) -> _Point:
+    def _direction(self, target: Array | float) -> _PrimalDual:
         """To where each slack times its multiplier is `target`."""
         program, (z, slack, weights), ranged = self._program, self._point, self._ranged
         excess, wanted = self._misses.copy(), target / weights[ranged] - slack
         excess[ranged] += wanted
         step = program.newton_step(z, self._at, weights + self._stiffness * excess)
         change = self._stiffness * (excess + program.change(self._at, step))
-        return _Point(step, wanted - slack * change[ranged] / weights[ranged], change)
+        return _PrimalDual(step, wanted - slack * change[ranged] / weights[ranged], change)
 
-    def _lengths(self, step: _Point) -> tuple[float, float]:
+    def _lengths(self, step: _PrimalDual) -> tuple[float, float]:
         """The primal one and the dual one."""
         point, ranged = self._point, self._ranged
         falls = -step.slack / point.slack, -step.weights[ranged] / point.weights[ranged]

@@ -13,7 +13,7 @@ from cdcs_py.base.arrays import Array
 from cdcs_py.cones.block import Kind
 from cdcs_py.io.matpower import CaseLike
 from cdcs_py.models.power.assembly import Assembly, Required
-from cdcs_py.models.power.bound import Multipliers
+from cdcs_py.models.power.bound import FlowMultipliers
 from cdcs_py.models.power.model import Model
 from cdcs_py.models.power.nominal import nominal
 from cdcs_py.problem import Problem
@@ -68,10 +68,10 @@ class Relaxation:
         u[self.pooled] += needed[pool] * room / np.where(total, total, 1)
         return np.clip(u, dispatch.lower, dispatch.upper)
 
-    def multipliers(self, y: Array) -> Multipliers:
+    def multipliers(self, y: Array) -> FlowMultipliers:
         own = {name: rows.multipliers(y) for name, rows in self.rows.items()}
         which, steepest = self.model.costs.pieces.grouped()
-        return Multipliers(
+        return FlowMultipliers(
             self.tariff - own["balances"],
             own["voltages"],
             own["angles"],
