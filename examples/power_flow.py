@@ -36,7 +36,7 @@ case = {
 }
 
 flow = models.opf(case)
-print(f"{flow.status}: no operating point costs less than {flow.objective:.2f} per hour")
+print(f"{flow.status}: no operating point costs less than {flow.lower_bound:.2f} per hour")
 print(f"the recovered point costs {flow.value:.2f}; certified as optimal: {flow.certified}")
 for bus, voltage, price in zip(flow.buses, flow.voltage, flow.prices):
     print(f"bus {bus}: {abs(voltage):.4f} per unit, {price:.2f} per MWh")

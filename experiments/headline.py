@@ -5,6 +5,7 @@ import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from statistics import geometric_mean, median
+from typing import Any
 
 import click
 
@@ -57,7 +58,7 @@ def _compare(
     ledger: Ledger, names: Sequence[str], solvers: Sequence[str], tol: float, seconds: float
 ) -> str:
     """The speed is that of the first solver. Only the peers are held to `seconds`."""
-    records = []
+    records: list[Record] = []
     for name in ledger.study.sized(TINY, names, names):
         runs = {
             solver: ledger.sdp(name, solver, tol, seconds if solver in PEERS else 60)
@@ -134,14 +135,14 @@ def scale(ledger: Ledger) -> str:
     return _table(records)
 
 
-def _flow(ledger: Ledger, case: str, **settings: float) -> Record:
+def _flow(ledger: Ledger, case: str, **settings: Any) -> Record:
     return ledger.flow(case, time_limit=HOUR, **settings)
 
 
 def flow(ledger: Ledger) -> str:
     """Optimal power flow, from the case file to the polished point"""
     # Each case with its tolerance, and the released checkout's time limit; 0 leaves that out.
-    usual = [
+    usual: list[Any] = [
         (f"pglib_opf_case{name}", {}, 300) for name in ("6468_rte", "9241_pegase", "10000_goc")
     ]
     large = [("pglib_opf_case4661_sdet", {}, 60), ("case_ACTIVSg25k", {"tol": 1e-6}, 120)]
@@ -151,7 +152,10 @@ def flow(ledger: Ledger) -> str:
         [("case30", {}, 60)], usual, usual + large + largest
     ):
         run = _flow(ledger, case, **tol)
-        record = {"case": case.removeprefix("pglib_opf_"), "tol": f"{tol.get('tol', 1e-7):g}"}
+        record: Record = {
+            "case": case.removeprefix("pglib_opf_"),
+            "tol": f"{tol.get('tol', 1e-7):g}",
+        }
         record |= {"seconds": _time(run), "of which polish": run.get("polish_seconds")}
         record |= {"iterations": run.get("iterations"), "peak MB": run.get("megabytes")}
         if run.get("feasible"):
@@ -168,7 +172,8 @@ def flow(ledger: Ledger) -> str:
 
 def pglib(ledger: Ledger) -> str:
     """Every case of PGLib, at the default settings"""
-    most, cases = ledger.study.sized(5, 3000, 13_659), []
+    most = ledger.study.sized(5, 3000, 13_659)
+    cases: list[Record] = []
     for entry in sorted((e for e in published() if e.buses <= most), key=lambda e: e.buses):
         run = _flow(ledger, entry.case)
         valid = entry.allows(run.get("lower_bound", float("nan")))

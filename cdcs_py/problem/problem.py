@@ -46,6 +46,8 @@ class Problem:
         object.__setattr__(self, "offset", finite_scalar(self.offset, "offset"))
         if not isinstance(self.name, str):
             raise InputError(f"name is {self.name!r}; it must be a string.")
+        if self._nominal is not None and len(self._nominal.center) != self.blocks.vertices:
+            object.__setattr__(self, "_nominal", None)  # the blocks have been replaced
         for array in (*self.entries, self.lower, self.upper, self._weights):
             if array is not None:
                 array.flags.writeable = False
