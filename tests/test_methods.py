@@ -76,8 +76,10 @@ def test_the_infeasible_filter_of_the_dimacs_challenge(shared):
 
 
 def test_a_gap_that_is_rounding_noise_earns_no_optimal():
-    """Terms of 1e9 cancel to an objective of 0, so the gap cannot be known to 1e-7."""
-    assert differential.verdict(differential.draw(708, plain=True)) == "inaccurate"
+    """Terms of 1e9 cancel to an objective of 0, so the gap cannot be known to 1e-8."""
+    case = differential.draw(708, plain=True)
+    case.settings["tol"] = 1e-8
+    assert differential.verdict(case) == "inaccurate"
 
 
 @pytest.mark.parametrize("seed", [434, 496, 601, 832])
