@@ -18,6 +18,7 @@ MOST_STEPS = 120  # far more than an exact relaxation needs, since one with a ga
 # With prices scaled to 1, the first barrier is the start's violation, within this range. A small
 # one stays by a good start; a large one lets a poor start change which limits bind.
 FIRST_BARRIER = 1e-4, 1.0
+LEAST_SCALE = 1e-3  # of the largest cost; where free power is left over, the prices are only noise
 CENTERING = 0.01, 0.5  # the range of sigma
 TO_BOUNDARY = 0.9995
 # Each limit gives way by this multiple of its multiplier's change, as in the proximal method of
@@ -40,7 +41,8 @@ def newton_points(
     model: Model, voltage: Array, u: Array, prices: Array
 ) -> Iterator[tuple[Array, Array]]:
     """The voltages and dispatch after each step. The reference voltages must be real."""
-    scale = np.mean(abs(prices[: len(voltage)])) or 1.0
+    least = LEAST_SCALE * abs(model.costs.linear).max(initial=0.0)
+    scale = max(np.mean(abs(prices[: len(voltage)])), least) or 1.0
     program = Program(model, scale, voltage)
     z, fixed = program.start(voltage, u, prices / scale), program.equalities
     at = program.linearize(z)
