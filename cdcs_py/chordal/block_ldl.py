@@ -33,10 +33,10 @@ class BlockLDL:
         i, j = i[kept], j[kept]
         return kept, BLOCK * self._tree.locate(i // SIDE, j // SIDE) + SIDE * (i % SIDE) + j % SIDE
 
-    def factor(self, values: Array) -> None:
-        """`values` has `size` numbers. A singular block leaves NaN."""
+    def factor(self, values: Array) -> int:
+        """Returns the number of negative eigenvalues. A singular block leaves NaN."""
         self._values, self._factor[:] = values, values
-        _factor(self._pattern, self._factor, np.empty(BLOCK))
+        return _factor(self._pattern, self._factor, np.empty(BLOCK + SIDE))
 
     def solve(self, right: Array) -> Array:
         """With one step of refinement, since no pivot is chosen outside its block."""
@@ -45,6 +45,28 @@ class BlockLDL:
         _subtract_product(self._pattern, self._values, x, residual)
         _solve(self._pattern, self._factor, residual)
         return (x + residual).reshape(-1, SIDE).take(self._tree.position, axis=0).ravel()
+
+
+@inlined
+def _count_negative(block: Any, work: Any) -> int:
+    """Its negative eigenvalues, by Lagrange's reduction: congruences keep their number."""
+    negative, row = 0, shift(work, BLOCK)
+    for e in range(BLOCK):
+        work[e] = block[e]
+    for _ in range(SIDE):
+        best, largest = 0, 0.0
+        for e in range(BLOCK):
+            size = abs(work[e]) * (2.0 if e % (SIDE + 1) else 4.0)
+            best, largest = (e, size) if size > largest else (best, largest)
+        i, j = best // SIDE, best % SIDE
+        for k in range(SIDE):  # the pivot is along unknown i, or along the sum of i and j
+            row[k] = work[SIDE * i + k] + work[SIDE * j + k]
+        pivot = row[i] + row[j]
+        negative += pivot < 0
+        for e in range(BLOCK):
+            is_left = e // SIDE != i and e % SIDE != i
+            work[e] = work[e] - row[e // SIDE] * row[e % SIDE] * (1 / pivot) if is_left else 0.0
+    return negative
 
 
 @inlined
@@ -94,12 +116,13 @@ def _less_product(out: Any, left: Any, right: Any) -> None:
 
 
 @fast_kernel
-def _factor(pattern: tuple[Array, ...], values: Array, scratch: Array) -> None:
+def _factor(pattern: tuple[Array, ...], values: Array, scratch: Array) -> int:
     """A diagonal block becomes the LU factors of D's, and any other the transpose of L's."""
     members, heads, columns, swaps = pattern
-    transposed = address(scratch)
+    transposed, negative = address(scratch), 0
     for j in range(len(heads)):
         pivot, rows = shift(address(values), BLOCK * columns[j]), shift(address(members), heads[j])
+        negative += _count_negative(pivot, transposed)
         _decompose(pivot, shift(address(swaps), SIDE * j))
         length = columns[j + 1] - columns[j]
         for k in range(1, length):
@@ -115,6 +138,7 @@ def _factor(pattern: tuple[Array, ...], values: Array, scratch: Array) -> None:
                 _less_product(target, shift(pivot, BLOCK * m), transposed)
             for e in range(BLOCK):
                 own[e] = transposed[e]
+    return negative
 
 
 @fast_kernel

@@ -136,7 +136,15 @@ class Network:
     @cached_property
     def references(self) -> Array:
         """For each bus, the bus that fixes its island's angles: the first of type 3, if any."""
+        return self._first_in_island(self.case.bus[self.rows, Bus.TYPE] != REFERENCE)
+
+    @cached_property
+    def hubs(self) -> Array:
+        """For each bus, the bus of its island that has the most neighbours."""
+        return self._first_in_island(-np.bincount(self.pairs.ravel(), minlength=self.buses))
+
+    def _first_in_island(self, keys: Array) -> Array:
         joined = sp.coo_array((np.ones(self.pairs.shape[1]), tuple(self.pairs)), (self.buses,) * 2)
         island = connected_components(joined, directed=False)[1]
-        order = np.lexsort((self.case.bus[self.rows, Bus.TYPE] != REFERENCE, island))
+        order = np.lexsort((keys, island))
         return order[np.searchsorted(island[order], island)]

@@ -28,6 +28,13 @@ SOFTNESS = 3e-7
 # for a fair residual once it has seen so many.
 FEASIBILITY, GAP, FAIR, PATIENCE = 1e-8, 1e-7, 5e-7, 3
 
+# Shifts of the voltages' diagonal: the first that is tried against negative curvature, the first
+# that damps, and the largest. Each is so many times the one before.
+CONVEXIFYING, DAMPING, MOST_SHIFT, GROWTH = 0.1, 0.01, 1e6, 10
+# Within this multiple of GAP the cost has settled. A step that leaves this share of the residual
+# then only wanders along a flat valley.
+SETTLED, WANDERING = 1000, 0.5
+
 
 class _PrimalDual(NamedTuple):
     """An iterate or a step. Equalities come first among the limits, and have no slack."""
@@ -40,9 +47,11 @@ class _PrimalDual(NamedTuple):
 def newton_points(
     model: Model, voltage: Array, u: Array, prices: Array
 ) -> Iterator[tuple[Array, Array]]:
-    """The voltages and dispatch after each step. The reference voltages must be real."""
+    """The voltages and dispatch after each step, with real voltages at the references."""
     least = LEAST_SCALE * abs(model.costs.linear).max(initial=0.0)
     scale = max(np.mean(abs(prices[: len(voltage)])), least) or 1.0
+    # About a reference at the end of a weak line, the whole grid would swing.
+    voltage = _turned(voltage, model.network.hubs)
     program = Program(model, scale, voltage)
     z, fixed = program.start(voltage, u, prices / scale), program.equalities
     at = program.linearize(z)
@@ -50,18 +59,45 @@ def newton_points(
     slack = np.maximum(-at.limits[fixed:], np.sqrt(barrier))
     point = _PrimalDual(z, slack, np.append(np.zeros(fixed), barrier / slack))
     enough, fair = GAP * (1 + abs(model.value(voltage, u)) / scale), 0
+    shifts = _Shifts()
     for _ in range(MOST_STEPS):
         system = _Linearized(program, point, at)
         if system.infeasibility < FAIR and system.gap < enough:
             fair += 1
             if system.infeasibility < FEASIBILITY or fair == PATIENCE:
                 return
-        step = system.predictor_corrector(enough / 10)
+        tried = shifts.to_try(system.infeasibility, system.gap < SETTLED * enough)
+        step = system.predictor_corrector(enough / 10, tried)
         if not np.isfinite(step.z).all():
             return
         point = system.moved(step)
         at = program.linearize(point.z)
-        yield program.point(point.z)
+        voltage, u = program.point(point.z)
+        yield _turned(voltage, model.network.references), u
+
+
+def _turned(voltage: Array, anchors: Array) -> Array:
+    """Each island as a whole, so that the voltage of its anchor is real."""
+    return voltage * np.exp(-1j * np.angle(voltage[anchors]))
+
+
+class _Shifts:
+    """The inertia correction of Wächter and Biegler, "On the Implementation of an Interior-Point
+    Filter Line-Search Algorithm for Large-Scale Nonlinear Programming" (2006), and damping.
+
+    Damping only grows, so the last steps go to the nearest feasible point.
+    """
+
+    _damping, _last, _infeasibility = 0.0, 0.0, np.inf
+
+    def to_try(self, infeasibility: float, is_settled: bool) -> Iterator[float]:
+        if is_settled and infeasibility > WANDERING * self._infeasibility:
+            self._damping = min(max(GROWTH * self._damping, DAMPING), MOST_SHIFT)
+        self._infeasibility = infeasibility
+        yield (shift := self._damping)
+        while shift < MOST_SHIFT:
+            self._last = shift = max(CONVEXIFYING, self._last / 3, GROWTH * shift)
+            yield shift
 
 
 class _Linearized:
@@ -77,9 +113,16 @@ class _Linearized:
         self._stiffness = np.full(len(at.limits), 1 / SOFTNESS)
         self._stiffness[ranged] = 1 / (SOFTNESS + point.slack / point.weights[ranged])
 
-    def predictor_corrector(self, least_gap: float) -> _PrimalDual:
-        """The predictor's products are left out if they would halve the step."""
-        self._program.factor(self._point.z, self._at, self._point.weights, self._stiffness)
+    def predictor_corrector(self, least_gap: float, shifts: Iterator[float]) -> _PrimalDual:
+        """With the first of `shifts` that leads to a minimum.
+
+        The predictor's products are left out if they would halve the step.
+        """
+        program, (z, _, weights) = self._program, self._point
+        self._gradient, values = program.assemble(z, self._at, weights, self._stiffness)
+        for shift in shifts:
+            if program.factor(values, shift):
+                break
         affine, ranged = self._direction(0.0), self._ranged
         reach, end = min(self._lengths(affine)), self.moved(affine)
         left = end.slack @ end.weights[ranged] / self.gap if self.gap else 0.0
@@ -97,11 +140,11 @@ class _Linearized:
 
     def _direction(self, target: Array | float) -> _PrimalDual:
         """To where each slack times its multiplier is `target`."""
-        program, (z, slack, weights), ranged = self._program, self._point, self._ranged
+        program, (_, slack, weights), ranged = self._program, self._point, self._ranged
         excess, wanted = self._misses.copy(), target / weights[ranged] - slack
         excess[ranged] += wanted
-        step = program.newton_step(z, self._at, weights + self._stiffness * excess)
-        change = self._stiffness * (excess + program.change(self._at, step))
+        step = -program.ldl.solve(self._gradient + (self._stiffness * excess) @ self._at.jacobian)
+        change = self._stiffness * (excess + self._at.jacobian @ step)
         return _PrimalDual(step, wanted - slack * change[ranged] / weights[ranged], change)
 
     def _lengths(self, step: _PrimalDual) -> tuple[float, float]:

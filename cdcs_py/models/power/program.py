@@ -2,7 +2,7 @@
 
 The unknowns z go in groups of four. A bus has Re V, Im V and the multipliers of its two balances.
 A generator has P, Q and a number above the cost pieces of each, and a DC line its three powers and
-one such number. All rows are linear in `x = (w, u, t, Im V at the references)`.
+one such number. All rows are linear in `x = (w, u, t, Im V at the hubs)`.
 """
 
 from typing import NamedTuple
@@ -13,8 +13,12 @@ import scipy.sparse as sp
 from cdcs_py.base.arrays import Array, owners, ranges
 from cdcs_py.chordal.block_ldl import SIDE, BlockLDL
 from cdcs_py.models.power.model import Model
+from cdcs_py.runtime.compiler import fast_kernel
+from cdcs_py.runtime.simd import address
 
 REGULARIZATION = 1e-8  # for buses with no branch, and outputs that nothing determines
+
+Arrays = tuple[Array, ...]
 
 
 class Derivatives(NamedTuple):
@@ -41,28 +45,30 @@ class QuadraticRows:
         values = (rows.data.repeat(counts) * of_x.factor[terms])[order]
         parts = values, of_x.partner[terms[order]] % (size + 1), np.append(first, len(keys))
         self._slopes = sp.csr_array(parts, (len(first), size + 1))
-        self._starts = np.searchsorted(self.row, np.arange(rows.shape[0] + 1))
+        self.starts = np.searchsorted(self.row, np.arange(rows.shape[0] + 1))
 
     def slopes(self, z: Array) -> Array:
         """The Jacobian's entries, at `row` and `column`."""
         return self._slopes @ np.append(z, 1.0)
 
-    def pairs(self) -> tuple[Array, Array]:
-        """Every ordered pair of those entries that share a row."""
-        counts = np.diff(self._starts)[self.row]
-        return np.arange(len(self.row)).repeat(counts), ranges(self._starts[self.row], counts)
+    def squares(self, ldl: BlockLDL) -> Arrays:
+        """The pairs of those entries that share a row: the row, both, and their product's place."""
+        counts = np.diff(self.starts)[self.row]
+        first = np.arange(len(self.row)).repeat(counts)
+        second = ranges(self.starts[self.row], counts)
+        kept, places = ldl.places(self.column[first], self.column[second])
+        parts = self.row[first[kept]], first[kept], second[kept]
+        return *(part.astype(np.uint32) for part in parts), places
 
 
 class Linearization(NamedTuple):
     """The rows at one point. Those of `limits` and then the flow limits are all `<= 0` or `= 0`."""
 
-    x: Array
     balances: Array
     limits: Array
+    jacobian: sp.csr_array  # of the limits
     loading: Array  # each limited flow over its rating
-    of_balances: Array  # the entries of the Jacobians
-    of_limits: Array
-    of_loading: Array
+    of_loading: Array  # the entries of its Jacobian
 
 
 class Program:
@@ -70,7 +76,7 @@ class Program:
 
     def __init__(self, model: Model, scale: float, start: Array) -> None:
         network, dispatch, costs = model.network, model.dispatch, model.costs
-        self._model, n, self._references = model, network.buses, np.unique(network.references)
+        self._model, n, self._hubs = model, network.buses, np.unique(network.hubs)
         generators, lines = len(dispatch.generators), len(dispatch.dc_lines)
         group = n + np.append(
             np.tile(np.arange(generators), 2), generators + np.tile(np.arange(lines), 3)
@@ -79,7 +85,7 @@ class Program:
         self._units, self.size = SIDE * group + part, SIDE * (n + generators + lines)
         self._above = (SIDE * group + SIDE - 1 - part)[np.unique(costs.pieces.unit)]
         self.prices = (SIDE * np.arange(n) + np.array([[2], [3]])).ravel()
-        self._own = np.concatenate([self._units, self._above, SIDE * self._references + 1])
+        self._own = np.concatenate([self._units, self._above, SIDE * self._hubs + 1])
         self._of_x = _derivatives(model, self._own)
 
         pick = sp.eye_array(network.width + len(self._own), format="csr")
@@ -98,27 +104,26 @@ class Program:
         every = self._balances.rows, limits, self._loading.rows.real, self._loading.rows.imag
         self._columns = sp.vstack(every, format="csr").T.tocsr()
         self._columns.eliminate_zeros()
-        steepest, none = costs.pieces.grouped()[1], np.zeros(len(self._references))
+        steepest, none = costs.pieces.grouped()[1], np.zeros(len(self._hubs))
         self._linear = np.concatenate([costs.grid, costs.linear, steepest, none]) / scale
         self._quadratic = 2 * costs.quadratic / scale
         self._analyze()
 
     def _analyze(self) -> None:
-        """Find the place of each term of `factor` in the matrix."""
+        """Find the place of each term of `assemble` in the matrix."""
         balances, of_x, every = self._balances, self._of_x, np.arange(self.size)
         prices, curved = self.prices[balances.row], np.flatnonzero(of_x.partner >= 0)
-        self._ldl = ldl = BlockLDL(self.size // SIDE, prices // SIDE, balances.column // SIDE)
+        self.ldl = ldl = BlockLDL(self.size // SIDE, prices // SIDE, balances.column // SIDE)
         self._diagonal = ldl.places(every, every)[1]
         kept, self._curved_places = ldl.places(of_x.column[curved], of_x.partner[curved])
         self._curved = curved[kept]
         both = np.append(prices, balances.column), np.append(balances.column, prices)
         kept, self._border_places = ldl.places(*both)
         self._border = kept % len(prices)
-        self._products = []
-        for rows in self._limits, self._loading:
-            first, second = rows.pairs()
-            kept, places = ldl.places(rows.column[first], rows.column[second])
-            self._products.append((rows.row[first[kept]], first[kept], second[kept], places))
+        limits, loading = self._limits, self._loading
+        self._squares = limits.squares(ldl), loading.squares(ldl)
+        starts = np.append(limits.starts, len(limits.row) + loading.starts[1:])
+        self._pattern = np.append(limits.column, loading.column), starts
 
     def start(self, voltage: Array, u: Array, prices: Array) -> Array:
         pieces, z = self._model.costs.pieces, np.zeros(self.size)
@@ -134,51 +139,47 @@ class Program:
 
     def linearize(self, z: Array) -> Linearization:
         x = np.append(self._model.network.lift(self.point(z)[0]), z[self._own])
-        loading = self._loading.rows @ x
+        loading, of_loading = self._loading.rows @ x, self._loading.slopes(z)
+        radial = (loading.conj()[self._loading.row] * of_loading).real
+        entries = np.append(self._limits.slopes(z), radial)
         return Linearization(
-            x,
             self._balances.rows @ x + self._model.dispatch.demand,
             np.append(self._limits.rows @ x - self._bounds, (abs(loading) ** 2 - 1) / 2),
+            sp.csr_array((entries, *self._pattern), (len(self._pattern[1]) - 1, self.size)),
             loading,
-            *(rows.slopes(z) for rows in (self._balances, self._limits, self._loading)),
+            of_loading,
         )
 
-    def newton_step(self, z: Array, at: Linearization, weights: Array) -> Array:
-        """By the last `factor`, against the gradient of the Lagrangian with these `weights`."""
-        of_x, slope = self._of_x, self._slope(z, at, weights)
-        terms = slope[of_x.row] * of_x.factor * np.append(z, 1.0)[of_x.partner]
-        gradient = np.bincount(of_x.column, terms, self.size)
+    def assemble(
+        self, z: Array, at: Linearization, weights: Array, stiffness: Array
+    ) -> tuple[Array, Array]:
+        """The Lagrangian's gradient, and the values of the Newton matrix for `ldl`.
+
+        That is its Hessian, plus `stiffness` times the square of each limit's gradient.
+        """
+        of_x, rows, values = self._of_x, len(self._bounds), np.zeros(self.ldl.size)
+        terms = self._slope(z, at, weights)[of_x.row] * of_x.factor
+        gradient = np.bincount(of_x.column, terms * np.append(z, 1.0)[of_x.partner], self.size)
         gradient[self.prices] = at.balances
-        return self._ldl.solve(-gradient)
 
-    def change(self, at: Linearization, step: Array) -> Array:
-        """That of the limits along a step, to first order."""
-        limits, loading = self._limits, self._loading
-        radial = (at.loading.conj()[loading.row] * at.of_loading).real
-        return np.append(
-            np.bincount(limits.row, at.of_limits * step[limits.column], len(self._bounds)),
-            np.bincount(loading.row, radial * step[loading.column], len(at.loading)),
-        )
-
-    def factor(self, z: Array, at: Linearization, weights: Array, stiffness: Array) -> None:
-        """The Lagrangian's Hessian, plus `stiffness` times the square of each limit's gradient."""
-        of_x, rows, size = self._of_x, len(self._bounds), self._ldl.size
-        row, first, second, places = self._products[0]
-        values = np.zeros(size)
-        np.add.at(values, places, stiffness[row] * at.of_limits[first] * at.of_limits[second])
-        (row, first, second, places), own = self._products[1], self._loading.row
-        scaled = np.sqrt(weights[rows:])[own] * at.of_loading
-        radial = ((np.sqrt(stiffness[rows:]) * at.loading.conj())[own] * at.of_loading).real
-        for part in scaled.real.copy(), scaled.imag.copy(), radial.copy():
-            np.add.at(values, places, part[first] * part[second])
-        slope = self._slope(z, at, weights)[of_x.row[self._curved]]
-        np.add.at(values, self._curved_places, slope * of_x.factor[self._curved])
-        values[self._border_places] += at.of_balances[self._border]
+        of_limits, radial = np.split(at.jacobian.data, [len(self._limits.row)])
+        _add_squares(self._squares[0], (of_limits,), (stiffness[:rows],), values)
+        parts = radial, at.of_loading.real.copy(), at.of_loading.imag.copy()
+        _add_squares(self._squares[1], parts, (stiffness[rows:], *[weights[rows:]] * 2), values)
+        np.add.at(values, self._curved_places, terms[self._curved])
+        values[self._border_places] += self._balances.slopes(z)[self._border]
         diagonal = np.full(self.size, REGULARIZATION)
         diagonal[self.prices] *= -1
         diagonal[self._units] += self._quadratic
         values[self._diagonal] += diagonal
-        self._ldl.factor(values)
+        return gradient, values
+
+    def factor(self, values: Array, shift: float) -> bool:
+        """With a shift of the voltages' diagonal. Whether the inertia is then that of a minimum."""
+        if shift:
+            values = values.copy()
+            values[self._diagonal[self.prices - 2]] += shift
+        return self.ldl.factor(values) <= len(self.prices)
 
     def _slope(self, z: Array, at: Linearization, weights: Array) -> Array:
         """The Lagrangian's gradient in x."""
@@ -190,6 +191,18 @@ class Program:
         slope += self._linear
         slope[first : first + len(self._units)] += self._quadratic * z[self._units]
         return slope
+
+
+@fast_kernel
+def _add_squares(squares: Arrays, slopes: Arrays, weights: Arrays, values: Array) -> None:
+    """Add `J' diag(weights) J` for some J of one pattern, which `squares` has paired."""
+    rows, first, second, places = squares
+    for k in range(len(places)):
+        total = 0.0
+        for part in range(len(slopes)):
+            entries = address(slopes[part])
+            total += address(weights[part])[rows[k]] * entries[first[k]] * entries[second[k]]
+        address(values)[places[k]] += total
 
 
 def _derivatives(model: Model, own: Array) -> Derivatives:
@@ -213,7 +226,7 @@ def _derivatives(model: Model, own: Array) -> Derivatives:
 
 def _limits(model: Model, start: Array, *parts: sp.csr_array) -> tuple[sp.csr_array, Array, int]:
     """`rows @ x <= bounds`, and how many of the first are equalities. `parts` pick those of x."""
-    (w, u, t, references), network, dispatch = parts, model.network, model.dispatch
+    (w, u, t, hubs), network, dispatch = parts, model.network, model.dispatch
     unit, slope, intercept = model.costs.pieces
     which, steepest = model.costs.pieces.grouped()
     angles, angle_upper = model.limits.angle_rows()
@@ -227,7 +240,7 @@ def _limits(model: Model, start: Array, *parts: sp.csr_array) -> tuple[sp.csr_ar
         (dispatch.rows @ u, dispatch.row_lower, dispatch.row_upper),
         (t, 0.0, np.inf),
         (lines, intercept / steepest[which], np.inf),
-        (references, 0.0, 0.0),
+        (hubs, 0.0, 0.0),
     ]
     rows = sp.vstack([part[0] for part in ranged], format="csr")
     lower, upper = (

@@ -31,20 +31,26 @@ def rank_and_ratios(result: Result) -> tuple[int, Array]:
 
 
 def voltages(network: Network, w: Array) -> Array:
-    """Magnitudes from W's diagonal, and angles along a spanning tree of the stiffest branches.
+    """Magnitudes from W's diagonal, and the angles that give the flows nearest to W's.
 
-    If W has rank one, these are its factor, with each island's reference at angle zero.
+    If W has rank one, these are its factor, with each island's reference at angle zero. A spanning
+    tree of the stiffest branches finds those. Least squares then spread what the loops leave over.
     """
-    n, (at, far, _, across) = network.buses, network.terminals
+    n, (at, far, _, across), (i, j) = network.buses, network.terminals, network.pairs
     joins = at < far
-    ends = at[joins].astype(np.int32), far[joins].astype(np.int32)  # SciPy < 1.17.1 takes no int64
-    stiffness = sp.csr_array((1 + abs(across[joins]), ends), (n, n))
-    tree = minimum_spanning_tree(-stiffness).tocoo()
-    i, j = tree.row.astype(np.int64), tree.col.astype(np.int64)
-    differences = np.angle(network.products(np.ones(len(i)), i, j) @ w[: network.width])
+    stiffness = 1.0 + np.bincount(network.pair(at[joins], far[joins]), abs(across[joins]))
+    ends = i.astype(np.int32), j.astype(np.int32)  # SciPy < 1.17.1 takes no int64
+    tree = minimum_spanning_tree(sp.csr_array((-stiffness, ends), (n, n))).tocoo()
+    in_tree = network.pair(tree.row.astype(np.int64), tree.col.astype(np.int64))
+    products = network.products(np.ones(len(i)), i, j) @ w[: network.width]
     bus, references = sp.eye_array(n, format="csr"), np.unique(network.references)
-    equations = sp.vstack([bus[i] - bus[j], bus[references]], format="csc")
-    angles = spsolve(equations, np.append(differences, np.zeros(len(references))))
+    incidence = bus[i] - bus[j]
+    equations = sp.vstack([incidence[in_tree], bus[references]], format="csc")
+    angles = spsolve(equations, np.append(np.angle(products[in_tree]), np.zeros(len(references))))
+
+    missed = stiffness * np.angle(products * np.exp(-1j * (incidence @ angles)))
+    flows = sp.diags_array(stiffness) @ incidence[:, (free := np.delete(np.arange(n), references))]
+    angles[free] += spsolve(sp.csc_array(flows.T @ flows), flows.T @ missed) if len(free) else 0.0
     return np.sqrt(np.maximum(w[:n], 0)) * np.exp(1j * angles)
 
 
