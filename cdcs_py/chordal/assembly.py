@@ -107,6 +107,8 @@ class FrontalTree:
         above, best, chosen = np.where(parent < 0, np.inf, below[parent]), 0.9 * own.sum(), None
         for limit in own.sum() / threads * 0.7 ** np.arange(12):
             roots = np.flatnonzero((below <= limit) & (above > limit))
+            if shared @ (below > limit) + below[roots].sum() / threads >= best:
+                break  # not even level loads would do, and a deeper cut only adds to the top
             part = balance(below[roots], threads * pieces)
             loads = np.bincount(part, below[roots], 1)
             seconds = shared @ (below > limit) + max(loads.max(), loads.sum() / threads)

@@ -7,9 +7,10 @@ from functools import partial
 from scipy.linalg import blas
 
 from cdcs_py.base.arrays import Array
+from cdcs_py.ipm.directions import State
 from cdcs_py.ipm.standard import Standard
 from cdcs_py.ipm.start import interior_start
-from cdcs_py.ipm.step import State, Stepper
+from cdcs_py.ipm.step import Stepper
 from cdcs_py.prepare.decomposed import Iterate
 from cdcs_py.stopping.cliques import CliqueMonitor
 from cdcs_py.stopping.residuals import CERTIFICATE_TOL

@@ -54,6 +54,7 @@ class Newton(ABC):
     refinements = 20, 4
     late_refinements = refinements  # near a solution; sooner, more would blur a certificate
 
+    may_hold_tau = False  # which saves a solve; x must lead, with symmetric cones and no softness
     correctors = 0  # the most centrality correctors in a step; they pay if a factorization is dear
     solve_error = 3e-3  # allowed in a solve, as a share of the residuals
     shortfall = 0.0  # the largest ratio so far of a refined residual to its goal

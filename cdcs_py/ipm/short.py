@@ -6,8 +6,8 @@ from cdcs_py.base.arrays import Array, inverse, offsets, owners
 from cdcs_py.cones.block import Kind, SecondOrder
 from cdcs_py.cones.triples import Triples, first_state
 from cdcs_py.ipm import short_step
+from cdcs_py.ipm.directions import State
 from cdcs_py.ipm.short_step import Barriers, Matrices, Vectors
-from cdcs_py.ipm.step import State
 from cdcs_py.kernels.rates import Work
 from cdcs_py.kernels.schedule import COMPLEX, COUNT, FACTOR, ORDER, START, VALUES, scratch_size
 from cdcs_py.prepare.decomposed import Decomposed

@@ -6,8 +6,9 @@ import numpy as np
 
 from cdcs_py.base.arrays import norm
 from cdcs_py.cones.product import Scaling
+from cdcs_py.ipm.directions import State
 from cdcs_py.ipm.standard import Standard
-from cdcs_py.ipm.step import State, Stepper
+from cdcs_py.ipm.step import Stepper
 from cdcs_py.prepare.decomposed import Decomposed, Iterate
 from cdcs_py.prepare.prepared import Prepared
 from cdcs_py.problem import Nominal

@@ -2,42 +2,16 @@
 
 It is the predictor-corrector of Mehrotra, "On the Implementation of a Primal-Dual Interior Point
 Method" (1992), with the correctors of Gondzio, "Multiple Centrality Corrections in a Primal-Dual
-Method for Linear Programming" (1996). docs/interior-point.md derives the equations. The iterate has
-to satisfy
-
-    A x = b tau,    A' y + H' z = c tau,    b . y - c . x = kappa,                              (1)
-
-with its complementarity `mu = (point . point + tau kappa) / (degree + 1)` going to zero. Here
-`point` is the iterate in the scaling, where x and z are the same. Write r for the residuals of the
-first two equations, and S(r, d) for the solution of `Newton`'s equations. With
-
-    feasible = S(r, 0),    shrink = S(0, point),                                                (2)
-
-a direction that cuts the residuals by a share eta, and changes tau by a share t, is
-
-    t * iterate + (eta + t) * feasible - (1 + 2 t) * shrink + S(0, correction).                 (3)
-
-In the scaling, its two halves add up to `du + dv = d`, where `d = correction - point`. Let du0 be
-du at t = 0, and `along = point + feasible.u - 2 shrink.u` its change per unit of t. Then the third
-equation of (1) holds for
-
-    t = eta + (wanted - 2 along . du0 + along . d) / (along . along + tau kappa),               (4)
-
-where `wanted` is the change of `tau kappa`. No right-hand side holds b or c, so all shrink with the
-errors, and (4) is free of the cancellation in `b . dy - c . dx`.
-
-Squared rows, whose softness is the diagonal matrix S, add `S y` to the first equation of (1) and
-take `y' S y / tau` off the third. In (4), `sqrt(S) dy` then counts as a part of du that has d = 0.
+Method for Linear Programming" (1996). The numbered equations are those of `directions`.
 """
 
-import math
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from cdcs_py.base.arrays import Array
-from cdcs_py.ipm.newton import Direction, Newton
-from cdcs_py.kernels.box import Box, pull
+from cdcs_py.ipm.directions import EmbeddedSystem, HeldSystem, Scaled, State, longest_common_step
+from cdcs_py.ipm.newton import Newton
 from cdcs_py.prepare.decomposed import Decomposed
 
 STEP_SHARES = 0.9, 0.99  # of the way to the boundary, after a short and after a full step
@@ -45,31 +19,8 @@ SHORTEST_STEP = 1e-8
 BACKTRACKING = 0.85  # of a step that ends too far from the central path
 # A step that is thereby cut to less than this share is replaced by one with at least this sigma.
 JAMMED, RECENTERING = 0.5, 0.3
-RAY_ERROR = 1e-2  # a solve's error times the iterate, as a share of the complementarity
-# A centrality corrector aims at a longer, trial step, where it wants all complementary products
-# within this range of their mean. None follows a step that is long enough, or too small a gain.
-TRIAL_GROWTH, TRIAL_EXTRA, CENTRAL_RANGE = 1.5, 0.1, (0.1, 10.0)
-LONG_ENOUGH, LEAST_GAIN = 0.9, 1.03
-
-
-class State(NamedTuple):
-    """An iterate of (1). The point that it stands for is `x, y, z` divided by tau."""
-
-    x: Array
-    y: Array
-    z: Array  # stacked
-    summed: Array  # H' z
-    tau: float
-    kappa: float
-
-
-class _Scaled(NamedTuple):
-    """A direction in the scaling, with the relative changes of tau and kappa."""
-
-    du: Array
-    dv: Array
-    tau: float
-    kappa: float
+# Tau is held after a step of at least this length, in which neither side of the point grew by more.
+FAIR_STEP, STEADY_GROWTH = 0.3, 1.05
 
 
 class Stepper(Protocol):
@@ -96,6 +47,7 @@ class NewtonStepper:
 
     def __init__(self, newton: Newton) -> None:
         self._newton, self.data = newton, newton.data
+        self._holds_tau, self._sizes = False, np.zeros(2)
 
     @property
     def point(self) -> Array:
@@ -105,155 +57,80 @@ class NewtonStepper:
         return self._newton.start(x, z)
 
     def advance(self, state: State, tol: float) -> State | None:
-        self._newton = self._newton.successor()
-        return advance(self._newton, state, tol)
+        self._newton = newton = self._newton.successor()
+        after, length = _advance(newton, state, tol, self._holds_tau)
+        if after is not None and newton.may_hold_tau:
+            sizes = np.array([newton.norm(after.x), newton.norm(after.summed)]) / after.tau
+            is_steady, self._sizes = bool((sizes < STEADY_GROWTH * self._sizes).all()), sizes
+            self._holds_tau = is_steady and length >= FAIR_STEP and after.kappa < after.tau
+        return after
 
     def refine_further(self) -> None:
         self._newton.refine_further()
 
 
-def advance(newton: Newton, state: State, tol: float) -> State | None:
-    """The next iterate, or None if there is no step."""
+def _advance(newton: Newton, state: State, tol: float, held: bool) -> tuple[State | None, float]:
+    """The next iterate, or None if there is no step; and the shorter of the step's lengths."""
     scaling, passes = newton.scaling, newton.passes
     # 1. Residuals, 2. factorization, and 3. the two solves of (2).
-    system = _NewtonSystem(newton, state, tol)
+    system = (HeldSystem if held else EmbeddedSystem)(newton, state, tol)
     # 4. Predictor, and 5. centering by how far the predictor could go.
     affine = system.predictor()
-    reach = _longest_step(newton, affine, 1.0)
+    reach = longest_common_step(newton, affine, 1.0)
     sigma = (1 - reach) ** 3
     # 6. Corrector, and centrality correctors.
     correction, wanted = system.second_order_terms(affine, sigma)
     del affine  # these vectors are as long as the stack, so each goes when it has served
     change, scaled = system.centered(1 - sigma, correction, wanted)
     # 7. Step length.
-    length, jammed = _step_length(newton, scaled, state)
-    if jammed:  # step 6 again, without the products that led away from the central path
-        sigma, still = max(sigma, RECENTERING), _Scaled(0 * scaled.du, 0 * scaled.dv, 0.0, 0.0)
-        change, scaled = system.corrector(1 - sigma, *system.second_order_terms(still, sigma))
-        length, _ = _step_length(newton, scaled, state)
+    if held:
+        primal, dual = _separate_lengths(newton, scaled)
+        length = min(primal, dual)
+    else:
+        length, jammed = _step_length(newton, scaled, state)
+        if jammed:  # step 6 again, without the products that led away from the central path
+            sigma, still = max(sigma, RECENTERING), Scaled(0 * scaled.du, 0 * scaled.dv, 0.0, 0.0)
+            change, scaled = system.corrector(1 - sigma, *system.second_order_terms(still, sigma))
+            length, _ = _step_length(newton, scaled, state)
+        primal = dual = length
     del system
     if not length > SHORTEST_STEP:
-        return None
+        return None, length
     # 8. Update of the scaling, and of the iterate by (3).
-    u, v = (passes.plus(scaling.point, half, length, out=half) for half in (scaled.du, scaled.dv))
-    if not scaling.update(u, v):
-        return None
+    u = passes.plus(scaling.point, scaled.du, primal, out=scaled.du)
+    if not scaling.update(u, passes.plus(scaling.point, scaled.dv, dual, out=scaled.dv)):
+        return None, length
     growth, kappa = 1 + length * scaled.tau, (1 + length * scaled.kappa) * state.kappa
-    olds = state.x, state.y, state.summed
-    x, y, summed = (passes.combine(growth, old, length, new) for old, new in zip(olds, change))
-    return State(x, y, *newton.dual_point(summed), growth * state.tau, kappa)
+    if held:  # kappa is put on the central path, where the embedding can take it up again
+        kappa = passes.dot(scaling.point, scaling.point) / newton.data.cones.degree / state.tau
+    moves = zip((state.x, state.y, state.summed), (primal, dual, dual), change)
+    x, y, summed = (passes.combine(growth, *move) for move in moves)
+    return State(x, y, *newton.dual_point(summed), growth * state.tau, kappa), length
 
 
-class _NewtonSystem:
-    """The factorization at one iterate, and the solves that both its directions share."""
-
-    def __init__(self, newton: Newton, state: State, tol: float) -> None:
-        data, zeros, passes, point = newton.data, newton.zeros, newton.passes, newton.scaling.point
-        self._newton, self._point, self._pair = newton, point, state.tau * state.kappa
-        gap, self._z = passes.dot(point, point) + self._pair, state.z
-        self._mu = gap / (data.cones.degree + 1)
-        iterate = Direction(state.x, state.y, state.summed, point)
-        residual = newton.residual(state.tau, data.lower, data.c, iterate)
-        self._accuracy = newton.solve_error * max(newton.norm(residual), 0.1 * tol * state.tau)
-        if state.tau < state.kappa:  # along a ray, (4) is off by the solves' errors times y and x
-            size = math.hypot(newton.norm(state.x), newton.norm(state.y))
-            self._accuracy = min(self._accuracy, RAY_ERROR * gap / size) if size else self._accuracy
-        newton.weigh_errors(state.x, state.y, self._accuracy / gap)
-
-        newton.factor()
-
-        primal, dual = residual[: len(state.y)], residual[len(state.y) :]
-        self._feasible = newton.refined(primal, dual, zeros[1], self._accuracy)
-        self._shrink = newton.refined(*zeros, newton.other(state.x, state.summed), self._accuracy)
-        self._along = along = passes.plus(point, self._feasible.u)
-        passes.plus(along, self._shrink.u, -2.0, out=along)
-        self._denominator = passes.dot(along, along) + self._pair
-        self._pull: Array | None = None  # S times the change of dy per unit of t
-        if len(data.squared):
-            change = self._feasible.y - 2 * self._shrink.y
-            self._pull = data.softness * change
-            self._denominator += float(self._pull @ change)
-
-    def predictor(self) -> _Scaled:
-        """(3) with eta = 1 and no correction. It aims at mu = 0."""
-        du = self._newton.passes.minus(self._feasible.u, self._shrink.u)
-        return self._with_tau(1.0, du, self._feasible.y - self._shrink.y, -self._point, -self._pair)
-
-    def second_order_terms(self, affine: _Scaled, sigma: float) -> tuple[Array, float]:
-        """`correction` and `wanted`, to aim at `sigma * mu` and cancel the predictor's products."""
-        target = sigma * self._mu
-        correction = self._newton.correction(self._z, target, affine.du, affine.dv)
-        return correction, target - self._pair * (1 + affine.tau * affine.kappa)
-
-    def corrector(self, eta: float, correction: Array, wanted: float) -> tuple[Direction, _Scaled]:
-        """(3) without its first term, and the whole of it in the scaling."""
-        newton = self._newton
-        change = newton.refined(*newton.zeros, newton.lift(correction), self._accuracy)
-        newton.add(change, eta, self._feasible)
-        newton.add(change, -1.0, self._shrink)
-        d = newton.passes.minus(correction, self._point, out=correction)
-        scaled = self._with_tau(eta, change.u, change.y, d, wanted)
-
-        change = change._replace(u=np.zeros(0))  # `scaled` has it
-        newton.add(change, scaled.tau, self._feasible)
-        newton.add(change, -2 * scaled.tau, self._shrink)
-        return change, scaled
-
-    def centered(self, eta: float, correction: Array, wanted: float) -> tuple[Direction, _Scaled]:
-        """`corrector`, with as many centrality correctors as are allowed and lengthen the step."""
-        newton, pair = self._newton, self._pair
-        if not newton.correctors:
-            return self.corrector(eta, correction, wanted)
-        change, scaled = self.corrector(eta, correction.copy(), wanted)
-        longest = _longest_step(newton, scaled, 1.0)
-        for _ in range(newton.correctors):
-            if not 0 < longest < LONG_ENOUGH:
-                break
-            trial = min(1.0, TRIAL_GROWTH * longest + TRIAL_EXTRA)
-            box = Box(trial, *(share * self._mu * (1 - trial * eta) for share in CENTRAL_RANGE))
-            extra = newton.scaling.centering(box, scaled.du, scaled.dv)
-            newton.passes.plus(correction, extra, 1 / trial, out=correction)
-            wanted += (
-                pull(box, pair * (1 + trial * scaled.tau) * (1 + trial * scaled.kappa)) / trial
-            )
-            other = self.corrector(eta, correction.copy(), wanted)
-            longest, before = _longest_step(newton, other[1], 1.0), longest
-            if longest > before:
-                change, scaled = other
-            if longest < LEAST_GAIN * before:
-                break
-        return change, scaled
-
-    def _with_tau(self, eta: float, du: Array, dy: Array, d: Array, wanted: float) -> _Scaled:
-        """Complete a direction by (4). `du` is du0; it and `d` are overwritten."""
-        along, passes = self._along, self._newton.passes
-        crossed = passes.dot(along, du) + (0.0 if self._pull is None else float(self._pull @ dy))
-        t = eta + (wanted - 2 * crossed + passes.dot(along, d)) / self._denominator
-        passes.plus(du, along, t, out=du)
-        return _Scaled(du, passes.minus(d, du, out=d), t, wanted / self._pair - t)
-
-
-def _longest_step(newton: Newton, scaled: _Scaled, limit: float) -> float:
-    """Up to `limit`, how far the cones, tau and kappa let a direction go."""
-    if not math.isfinite(scaled.tau):
-        return 0.0
-    limit = 1 / max(1 / limit, -scaled.tau, -scaled.kappa)
-    scaling = newton.scaling
-    return scaling.longest_other_step(scaled.dv, scaling.longest_step(scaled.du, limit))
-
-
-def _step_length(newton: Newton, scaled: _Scaled, state: State) -> tuple[float, bool]:
-    """And whether the neighbourhood of the central path has jammed the step."""
+def _short_of_boundary(*longest: float) -> list[float]:
     least, most = STEP_SHARES
-    longest = _longest_step(newton, scaled, 1 / most)
-    length = min(1.0, longest * (least + (most - least) * min(longest, 1.0)))
+    return [min(1.0, step * (least + (most - least) * min(*longest, 1.0))) for step in longest]
+
+
+def _separate_lengths(newton: Newton, scaled: Scaled) -> list[float]:
+    """Those of u and of v."""
+    scaling, limit = newton.scaling, 1 / STEP_SHARES[1]
+    return _short_of_boundary(
+        scaling.longest_step(scaled.du, limit), scaling.longest_other_step(scaled.dv, limit)
+    )
+
+
+def _step_length(newton: Newton, scaled: Scaled, state: State) -> tuple[float, bool]:
+    """And whether the neighbourhood of the central path has jammed the step."""
+    (length,) = _short_of_boundary(longest_common_step(newton, scaled, 1 / STEP_SHARES[1]))
     if newton.data.cones.symmetric:
         return length, False
     central = _central_step(newton, scaled, length, state.tau * state.kappa)
     return central, central < JAMMED * length
 
 
-def _central_step(newton: Newton, scaled: _Scaled, length: float, pair: float) -> float:
+def _central_step(newton: Newton, scaled: Scaled, length: float, pair: float) -> float:
     """Shorten a step until it ends near the central path. `pair` is `tau kappa`."""
     scaling, (du, dv, tau, kappa) = newton.scaling, scaled
     point, degree = scaling.point, newton.data.cones.degree + 1

@@ -69,6 +69,7 @@ class TreeNewton(Newton):
         self._signs[self._rows] = self._signs[self._dyads[:dyads]] = -1.0
         largest = data.cones.semidefinite.orders.max(initial=0)
         self._ldl = LDL(symbolic, self._signs, workers, largest)
+        self.may_hold_tau = data.cones.symmetric and data.cones.degree > 0 and not len(data.squared)
         self.correctors = _correctors(data, symbolic)
         self._scalars = data.index[data.cones.scalars].astype(np.intp)
         self._squares = condensation.A.power(2)
