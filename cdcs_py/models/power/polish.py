@@ -28,9 +28,9 @@ SOFTNESS = 3e-7
 # for a fair residual once it has seen so many.
 FEASIBILITY, GAP, FAIR, PATIENCE = 1e-8, 1e-7, 5e-7, 3
 
-# Shifts of the voltages' diagonal: the first that is tried against negative curvature, the first
-# that damps, and the largest. Each is so many times the one before.
-CONVEXIFYING, DAMPING, MOST_SHIFT, GROWTH = 0.1, 0.01, 1e6, 10
+# The ranges of the two shifts of the voltages' diagonal, which grow by this factor. Curvature that
+# needs more comes from a few stiff lines, and a shift against it would freeze the rest of the grid.
+CONVEXIFYING, DAMPING, GROWTH = (0.1, 100.0), (0.01, 1e6), 10
 # Within this multiple of GAP the cost has settled. A step that leaves this share of the residual
 # then only wanders along a flat valley.
 SETTLED, WANDERING = 1000, 0.5
@@ -91,13 +91,16 @@ class _Shifts:
     _damping, _last, _infeasibility = 0.0, 0.0, np.inf
 
     def to_try(self, infeasibility: float, is_settled: bool) -> Iterator[float]:
+        """The last is for when none has led to a minimum."""
         if is_settled and infeasibility > WANDERING * self._infeasibility:
-            self._damping = min(max(GROWTH * self._damping, DAMPING), MOST_SHIFT)
+            self._damping = np.clip(GROWTH * self._damping, *DAMPING)
         self._infeasibility = infeasibility
         yield (shift := self._damping)
-        while shift < MOST_SHIFT:
-            self._last = shift = max(CONVEXIFYING, self._last / 3, GROWTH * shift)
+        while shift < CONVEXIFYING[1]:
+            self._last = shift = np.clip(max(self._last / 3, GROWTH * shift), *CONVEXIFYING)
             yield shift
+        if shift > self._damping:
+            yield self._damping
 
 
 class _Linearized:

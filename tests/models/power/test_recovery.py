@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 from cdcs_py.models.power import opf
 from cdcs_py.models.power.model import Model
 from cdcs_py.models.power.recovery import voltages
-from tests.grids import mesh_case
+from tests.grids import ac_violation, mesh_case
+from tests.models.power.test_flow import tables
 
 
 @given(st.integers(0, 999), st.integers(2, 5))
@@ -35,3 +36,9 @@ def test_the_polish_reaches_a_distant_optimum_in_few_steps(name, cost, monkeypat
     monkeypatch.setattr("cdcs_py.models.power.polish.MOST_STEPS", 40)
     flow = opf(f"pglib_opf_{name}")
     assert flow.feasible and flow.value == pytest.approx(cost, rel=1e-4)
+
+
+def test_strong_curvature_at_a_few_lines_does_not_stop_the_polish_early():
+    """Newton's method without any shift ends at 458.6 MW; too large a shift leaves it at 464.9."""
+    flow = opf(case := tables("case2848rte"), "loss", False)
+    assert ac_violation(case, flow, False) < 1e-6 and flow.value < 459
