@@ -12,7 +12,7 @@ from cvxpy.reductions.solvers import defines
 
 from cdcs_py.conic.attempts import Attempts, same_settings
 from cdcs_py.conic.completion import COMPLETIONS
-from cdcs_py.cvxpy.program import HANDS_OVER_BOUNDS, cone_program
+from cdcs_py.cvxpy.program import cone_program
 from cdcs_py.cvxpy.triangles import TriangleSolver
 from cdcs_py.errors import InputError
 from cdcs_py.settings import Settings
@@ -41,7 +41,9 @@ class CDCS(TriangleSolver):
         PowCone3D,
     ]
     EXP_CONE_ORDER: Any = [0, 1, 2]
-    BOUNDED_VARIABLES = HANDS_OVER_BOUNDS
+    # A solver that takes bounds also gets those that CVXPY infers for its own variables, and they
+    # can be NaN or wrong. As rows of one entry, the user's bounds cost no more.
+    BOUNDED_VARIABLES = False
 
     def __init__(self, **settings: Any) -> None:
         if "warm_start" in settings:
