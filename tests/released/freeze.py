@@ -1,9 +1,9 @@
 """Records what a release promised: the examples of its manual, and results that it saved.
 
-The files under `cc8a5e7/` came from this script and the code of that commit. They are never edited.
+The folder of each release came from this script and the code of that commit. It is never edited.
 
-    git worktree add ../release cc8a5e7
-    PYTHONPATH=../release python tests/released/freeze.py tests/released/cc8a5e7
+    git worktree add ../release 9447e55
+    PYTHONPATH=../release python tests/released/freeze.py tests/released/9447e55
 """
 
 import lzma
@@ -18,6 +18,7 @@ import numpy as np
 
 import cdcs_py as cdcs
 
+RELEASES = "cc8a5e7", "9447e55"  # the oldest first
 CODE_BLOCK = re.compile(r"^```(\w*)\n(.*?)^```\n", re.DOTALL | re.MULTILINE)
 HISTORY = "iteration seconds phase objective dual_objective primal dual gap energy"
 SCALARS = "status message objective dual_objective method tol iterations seconds name"
@@ -48,6 +49,21 @@ def mixed():
     )
 
 
+def triples():
+    """The least z with (1, 1, z) in the exponential cone is e, and 16^(1/4) 1^(3/4) is 2."""
+    blocks = [cdcs.Exponential(1), cdcs.Power([0.25]), cdcs.PSD(6)]
+    rows = [[unit, None, None] for unit in np.eye(3)[:2]]
+    rows += [[None, unit, None] for unit in np.eye(3)[:2]] + [[None, None, np.eye(6)]]
+    C = [[0, 0, 1], [0, 0, -1], ring(6, 1)]
+    return cdcs.Problem.from_matrices(C, rows, [1, 1, 16, 1, 1], blocks=blocks, name="triples")
+
+
+def squares():
+    """Twice X[0, 1] is at most 2, and so misses 5 by 3."""
+    rows, weights = [np.diag([1, 0]), np.diag([0, 1]), 1 - np.eye(2)], [np.inf, np.inf, 2]
+    return cdcs.Problem.from_matrices(np.zeros((2, 2)), rows, [1, 1, 5], weights=weights)
+
+
 # By name: a problem, and its optimum in closed form. Around a ring, the best X turns evenly.
 SOLVABLE = {
     "real": (on_unit_diagonal(ring(15, 1), "real"), -30 * np.cos(np.pi / 15)),
@@ -55,11 +71,30 @@ SOLVABLE = {
     "mixed": (mixed(), 2),
     "checkpoint": (on_unit_diagonal(ring(21, 1), "checkpoint"), -42 * np.cos(np.pi / 21)),
 }
+FIRST = tuple(SOLVABLE)
+if hasattr(cdcs, "Exponential"):  # the first release can neither state nor save these
+    SOLVABLE |= {
+        "factor": (on_unit_diagonal(ring(11, 1), "factor"), -22 * np.cos(np.pi / 11)),
+        "complex_factor": (on_unit_diagonal(ring(7, 1j), "complex"), -14 * np.cos(np.pi / 14)),
+        "triples": (triples(), np.e - 2 - 2),
+        "squares": (squares(), 9),
+    }
+METHODS = {"hermitian": "refine", "factor": "low-rank", "complex_factor": "low-rank"}
 # Both have a positive definite certificate, so that no stricter check can doubt them.
 INFEASIBLE = {
     "primal_infeasible": cdcs.Problem.from_matrices(np.eye(5), [np.eye(5), ring(5, 1)], [1, 20]),
     "dual_infeasible": cdcs.Problem.from_matrices(-np.eye(5), [ring(5, 1)], [1]),
 }
+
+
+def records(names):
+    """The pairs of a release and one of these names for which there is a record."""
+    return [
+        (release, name)
+        for release in RELEASES
+        for name in names
+        if release != RELEASES[0] or name in (*FIRST, *INFEASIBLE)
+    ]
 
 
 def shown(result):
@@ -93,7 +128,7 @@ def freeze_results(folder):
         if name == "checkpoint":
             result = checkpoint_of(problem, path)
         else:
-            result = cdcs.solve(problem, "refine" if name == "hermitian" else "ipm", 1e-8)
+            result = cdcs.solve(problem, METHODS.get(name, "ipm"), 1e-8)
             cdcs.save_result(result, path)
         np.savez_compressed(folder / f"{name}-shown.npz", **shown(result))
 
@@ -102,7 +137,10 @@ def freeze_pickles(path):
     """Each kind of thing that a user holds, after its parts have been looked at."""
     sedumi = cdcs.Problem.from_sedumi([[1, 0, 0, 1]], [1], [0, 1, 1, 0], {"s": 2})
     problems = {name: problem for name, (problem, _) in SOLVABLE.items()} | INFEASIBLE
-    results = {name: cdcs.solve(problem) for name, problem in problems.items()}
+    results = {
+        name: cdcs.solve(problem, "low-rank" if name.endswith("factor") else "auto")
+        for name, problem in problems.items()
+    }
     held = {
         "problems": problems | {"sedumi": sedumi},
         "results": results,

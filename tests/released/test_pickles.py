@@ -1,4 +1,4 @@
-"""What the release cc8a5e7 pickled still loads and works, though its classes have moved."""
+"""What each release pickled still loads and works, though its classes have moved."""
 
 import lzma
 import pickle
@@ -11,22 +11,24 @@ import pytest
 
 import cdcs_py as cdcs
 from cdcs_py.check import check_result
-from tests.released.freeze import INFEASIBLE, SOLVABLE, shown
+from tests.released.freeze import INFEASIBLE, RELEASES, SOLVABLE, records, shown
 
-PICKLE = Path(__file__).parent / "cc8a5e7" / "held.pickle.xz"
-
-
-@pytest.fixture(scope="module")
-def held():
-    return pickle.loads(lzma.decompress(PICKLE.read_bytes()))
+PICKLES = {release: Path(__file__).parent / release / "held.pickle.xz" for release in RELEASES}
 
 
-def test_it_loads_before_the_package_has_been_imported():
+@pytest.fixture
+def held(release):
+    return pickle.loads(lzma.decompress(PICKLES[release].read_bytes()))
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_it_loads_before_the_package_has_been_imported(release):
     code = "import lzma, pickle, sys; pickle.load(lzma.open(sys.argv[1]))"
-    subprocess.run([sys.executable, "-c", code, PICKLE], check=True, cwd=Path(__file__).parents[2])
+    line = [sys.executable, "-c", code, PICKLES[release]]
+    subprocess.run(line, check=True, cwd=Path(__file__).parents[2])
 
 
-@pytest.mark.parametrize("name", [*SOLVABLE, *INFEASIBLE])
+@pytest.mark.parametrize(("release", "name"), records([*SOLVABLE, *INFEASIBLE]))
 def test_a_result_shows_what_it_showed_then(held, name, tmp_path):
     result = held["results"][name]
     cdcs.save_result(result, tmp_path / "r.npz")
@@ -34,7 +36,7 @@ def test_a_result_shows_what_it_showed_then(held, name, tmp_path):
         np.testing.assert_equal(shown(again), held["shown"][name])
 
 
-@pytest.mark.parametrize("name", SOLVABLE)
+@pytest.mark.parametrize(("release", "name"), records(SOLVABLE))
 def test_a_problem_and_its_result_can_be_worked_with(held, name):
     problem, result = held["problems"][name], held["results"][name]
     assert max(check_result(problem, result).errors) < 1e-6
@@ -42,6 +44,7 @@ def test_a_problem_and_its_result_can_be_worked_with(held, name):
     assert warm.objective == pytest.approx(SOLVABLE[name][1], rel=1e-5)
 
 
+@pytest.mark.parametrize("release", RELEASES)
 def test_the_rest(held):
     assert held["blocks"] == list(SOLVABLE["mixed"][0].blocks)
     assert held["analysis"].method == "ipm"
