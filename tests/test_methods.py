@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 
 from cdcs_py import PSD, Free, HermitianPSD, Nonnegative, Problem, SecondOrder, read, solve
+from cdcs_py.result import Status
+from cdcs_py.solution.given import given_solution
+from cdcs_py.stopping.solutions import examine
 from tests import differential
 from tests.dense import assert_honest, assert_optimal
 from tests.planted import METHODS, MIXED, planted, primal_infeasible, rescaled, unbounded
@@ -75,11 +78,27 @@ def test_the_infeasible_filter_of_the_dimacs_challenge(shared):
     assert solve(read(shared / "field" / "filtinf1.mat.xz")).status == "primal_infeasible"
 
 
-def test_a_gap_that_is_rounding_noise_earns_no_optimal():
-    """Terms of 1e9 cancel to an objective of 0, so the gap cannot be known to 1e-8."""
-    case = differential.draw(708, plain=True)
-    case.settings["tol"] = 1e-8
-    assert differential.verdict(case) == "inaccurate"
+def cancelling(size):
+    """The least `x[0] - x[1]`, where both must be `size`."""
+    return Problem.from_matrices([1.0, -1], np.eye(2), [size, size], blocks=Nonnegative(2))
+
+
+@pytest.mark.parametrize(("size", "passes"), [(1.0, True), (2.0**30, False)])
+def test_a_gap_that_is_rounding_noise_earns_no_optimal(size, passes):
+    """Powers of two cancel exactly. But beside terms of 1e9, rounding could hide a gap of 1e-7."""
+    problem = cancelling(size)
+    point = given_solution(problem.blocks, [[size, size]], [1, -1], [[0, 0]])
+    found = examine(problem, point, Status.OPTIMAL, 1e-8)
+    assert max(found.errors) == 0 and found.rounded(1e-8)
+    assert found.meets(1e-8) == passes and found.meets(1e-5)
+
+
+@every_method
+def test_no_method_gets_past_the_rounding_of_the_gap(settings):
+    """Every nearly optimal point has those terms, whatever the rounding on the way to it."""
+    result = solve(cancelling(2.0**30), tol=1e-8, max_iter=200, **settings)
+    assert result.status in ("inaccurate", "iteration_limit")
+    assert result.X[0] == pytest.approx([2.0**30] * 2, rel=1e-6)
 
 
 @pytest.mark.parametrize("seed", [434, 496, 601, 832])
