@@ -23,8 +23,10 @@ from cdcs_py import (
     SecondOrder,
     solve,
 )
+from tests import aimed
 from tests.dense import assert_honest
 from tests.planted import METHODS, planted, primal_infeasible, rescaled, unbounded, with_rows
+from tests.reach import Reach
 
 OUTCOMES = ("optimal", "primal_infeasible", "dual_infeasible")
 LARGEST = {Free: 3, Nonnegative: 5, SecondOrder: 5, PSD: 12, HermitianPSD: 7}
@@ -80,16 +82,26 @@ def _with_triples_and_squares(random, blocks):
 def draw(seed, plain=False):
     """A `plain` problem has no squares, and no exponential or power cones."""
     random = np.random.default_rng(seed)
-    problem, outcome, value = of_known_outcome(random, seed, plain)
+    known = of_known_outcome(random, seed, plain)
+    method = list(METHODS)[seed // len(OUTCOMES) % len(METHODS)]
+    return _case(random, *known, method, METHODS[method])
+
+
+def draw_aimed(seed):
+    """A problem of a shape that leads to one engine or form."""
+    random = np.random.default_rng([seed, 2])
+    name, settings, known = aimed.draw(random, seed)
+    return _case(random, *known, f"aimed: {name}", settings)
+
+
+def _case(random, problem, outcome, value, method, settings):
     unit = 1.0
     if random.random() < 0.3:
         rows, objective, bounds = 10.0 ** (random.integers(-6, 7, 3) * (random.random(3) < 0.5))
         rows = np.where(random.random(problem.rows) < 0.3, rows, 1.0)
         problem, unit = rescaled(problem, rows, objective, bounds), objective * bounds
-
-    method = list(METHODS)[seed // len(OUTCOMES) % len(METHODS)]
-    settings = {"max_iter": MAX_ITER, "merge": random.random() < 0.5, "threads": 1}
-    return Case(problem, outcome, value * unit, unit, method, METHODS[method] | settings)
+    usual = {"max_iter": MAX_ITER, "merge": random.random() < 0.5, "threads": 1}
+    return Case(problem, outcome, value * unit, unit, method, usual | settings)
 
 
 def _with_redundant_rows(random, problem):
@@ -126,9 +138,9 @@ def kind_of(status):
 def summarize(tally, names):
     """Print the counts of each kind by name, and return the exit status."""
     columns = ("settled", "open", "failed")
-    print(f"{'':16}", *(f"{column:>8}" for column in columns))
+    print(f"{'':28}", *(f"{column:>8}" for column in columns))
     for name in names:
-        print(f"{name:16}", *(f"{tally[name, column]:8}" for column in columns))
+        print(f"{name:28}", *(f"{tally[name, column]:8}" for column in columns))
     return int(any(kind == "failed" for _, kind in tally))
 
 
@@ -137,20 +149,23 @@ def main():
     parser.add_argument("count", type=int)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     options = parser.parse_args()
-    tally = Counter()
+    tally, reach = Counter(), Reach()
     for seed in range(options.first, options.first + options.count):
         faulthandler.dump_traceback_later(HANG_SECONDS, exit=True)
-        case = draw(seed)
-        try:
-            status = verdict(case)
-        except Exception:
-            status = "failed"
-            traceback.print_exc()
-        tally[case.method, kind := kind_of(status)] += 1
-        if kind != "settled":
-            print(f"seed {seed}: {case.method} on a problem that is {case.outcome}: {status}")
+        for case in [draw(seed)] if seed % aimed.EVERY else [draw(seed), draw_aimed(seed)]:
+            try:
+                with reach.watching():
+                    status = verdict(case)
+            except Exception:
+                status = "failed"
+                traceback.print_exc()
+            tally[case.method, kind := kind_of(status)] += 1
+            if kind != "settled":
+                print(f"seed {seed}: {case.method} on a problem that is {case.outcome}: {status}")
     faulthandler.cancel_dump_traceback_later()
-    return summarize(tally, METHODS)
+    exit_status = summarize(tally, [*METHODS, *(f"aimed: {name}" for name in aimed.AIMS)])
+    reach.print()
+    return exit_status
 
 
 if __name__ == "__main__":

@@ -8,13 +8,15 @@ import sys
 import traceback
 import warnings
 from collections import Counter
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from cdcs_py import Problem, solve
-from tests import differential
+from tests import aimed, differential
 from tests.dense import assert_honest
+from tests.reach import Reach
 from tests.units import as_model, in_mixed_units, with_huge_bounds, with_noise
 
 DECADES = 6
@@ -30,7 +32,22 @@ class Case(NamedTuple):
 
 def draw(seed, plain=False):
     random = np.random.default_rng(seed)
-    problem, outcome, value = differential.of_known_outcome(random, seed, plain)
+    return _disguised(random, *differential.of_known_outcome(random, seed, plain))
+
+
+def draw_aimed(seed):
+    """A problem of a shape that leads to one engine or form, its name, and the settings for it."""
+    random = np.random.default_rng([seed, 3])
+    name, settings, known = aimed.draw(random, seed)
+    return _disguised(random, *known), f"aimed: {name}", _limited(settings)
+
+
+def _limited(settings):
+    is_slow = settings["method"].startswith(("admm", "low-rank"))
+    return {"max_iter": differential.MAX_ITER} | settings if is_slow else settings
+
+
+def _disguised(random, problem, outcome, value):
     problem = with_noise(random, in_mixed_units(random, problem, DECADES))
     noise = problem.rows - 1
     if random.random() < 0.5:
@@ -83,22 +100,28 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("count", type=int)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
-    parser.add_argument("--method", default="auto")
+    parser.add_argument("--method", default="auto", help="any other leaves out the aimed problems")
     options = parser.parse_args()
-    limit = {"max_iter": differential.MAX_ITER} if options.method.startswith("admm") else {}
-    tally = Counter()
+    tally, reach = Counter(), Reach()
     for seed in range(options.first, options.first + options.count):
-        case = draw(seed)
-        for way, verdict in WAYS.items():
+        cases = [(draw(seed), None, _limited({"method": options.method}))]
+        if options.method == "auto" and seed % aimed.EVERY == 0:
+            cases.append(draw_aimed(seed))
+        for (case, aim, settings), (way, verdict) in product(cases, WAYS.items()):
             try:
-                status = verdict(case, method=options.method, **limit)
+                with reach.watching():
+                    status = verdict(case, **settings)
             except Exception:
                 status = "failed"
                 traceback.print_exc()
-            tally[way, kind := differential.kind_of(status)] += 1
+            tally[aim or way, kind := differential.kind_of(status)] += 1
             if kind != "settled":
-                print(f"seed {seed}: {way}, a problem that is {case.outcome}: {status}")
-    return differential.summarize(tally, WAYS)
+                how = f"{aim}, {way}" if aim else way
+                print(f"seed {seed}: {how}, a problem that is {case.outcome}: {status}")
+    aims = [f"aimed: {name}" for name in aimed.AIMS if options.method == "auto"]
+    exit_status = differential.summarize(tally, [*WAYS, *aims])
+    reach.print()
+    return exit_status
 
 
 if __name__ == "__main__":
