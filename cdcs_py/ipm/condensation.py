@@ -50,6 +50,13 @@ class Condensation:
         fixing = rest[self.fixing_rows]
         self.fixed, self.fixing_values = self.columns[fixing.indices], fixing.data
 
+        # A free entry has no pivot of its own, unless a short row bounds it or squares it.
+        is_free = np.zeros(n, dtype=bool)
+        is_free[data.index[: data.cones.free]] = True
+        self.is_free = is_free[self.columns]
+        self.lacks_pivot = self.is_free.copy()
+        self.lacks_pivot[self.on_short.indices] = False
+
         # The cones: the long ones add two rows each to `A`, and each other one is an element.
         cones, column = data.cones, (np.cumsum(~slack) - 1).astype(np.int32)
         self.long_cones = long = LongCones(cones)

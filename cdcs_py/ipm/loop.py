@@ -28,7 +28,8 @@ def run(
 ) -> None:
     """Iterate, from the first interior one of `starts`, until `monitor` stops or progress ends."""
     state: State | None = interior_start(stepper, starts)
-    best_ray, best_merit, idle = math.inf, math.inf, 0
+    best_ray = best_merit = best_residuals = math.inf
+    idle = 0
     while state is not None and (state := stepper.advance(state, monitor.goal.tol)):
         ray, n, tau = Iterate(state.x, state.y, state.z), len(standard.source.c), state.tau
         y = standard.multipliers(state.y, state.z) / tau
@@ -44,8 +45,12 @@ def run(
         elif not converging and _looks_like_a_ray(state):
             residual = monitor.offer(standard.restrict(ray), RAY_WANTED)
 
-        idle = 0 if estimate.merit < 0.9 * best_merit or residual < 0.9 * best_ray else idle + 1
+        # Far from the end, the gap may stand still for long while the point becomes feasible.
+        residuals = max(estimate.scaled.primal, estimate.scaled.dual, NEAR)
+        gains = estimate.merit < 0.9 * best_merit or residual < 0.9 * best_ray
+        idle = 0 if gains or residuals < 0.5 * best_residuals else idle + 1
         best_ray, best_merit = min(best_ray, residual), min(best_merit, estimate.merit)
+        best_residuals = best_residuals if idle else min(best_residuals, residuals)
         near = best_merit < NEAR or best_ray < CERTIFICATE_TOL
         stalled = idle >= (PATIENCE if near else EARLY_PATIENCE)
         if monitor.stopped or stalled or not state.tau * state.kappa > SMALLEST_PAIR:

@@ -2,7 +2,7 @@
 
 An entry goes with the clique that owns it. A row is carried up and eliminated right after its last
 entry, where its pivot is safe. Two kinds of entry are not waited for, or rows would pile up behind
-them: one that is in very many rows, and a free one, which has no pivot until its rows have gone.
+them: one that is in very many rows, and one that lacks a pivot until its rows have gone.
 """
 
 from collections.abc import Iterator
@@ -64,12 +64,13 @@ class Orderer:
         self.size, self.is_sparse = stored + pairs, pairs <= min(PAIRS * stored, MOST_PAIRS)
         uses = np.bincount(A.indices, minlength=A.shape[1])
         busy = uses > MANY_ROWS
-        late = np.zeros(len(data.c), dtype=np.int8)
-        late[data.index[: cones.free]], late[data.index[cones.scalars]] = 2, 1
-        # A nonnegative number in long rows is the larger side, as in a wide linear program.
+        is_number = np.zeros(len(data.c), dtype=bool)
+        is_number[data.index[: cones.scalars.stop]] = True
+        is_number = is_number[condensation.columns]
+        # A number in long rows is the larger side, as in a wide linear program.
         longer = np.bincount(A.indices, np.diff(A.indptr)[self._row], A.shape[1]) > WIDE * uses**2.0
-        busy &= ~(longer & (late[condensation.columns] == 1))
-        self._late = late[condensation.columns] + busy > 1
+        busy &= ~(longer & is_number)
+        self._late = condensation.lacks_pivot | (busy & is_number)
         awaited = ~(self._late | busy)[A.indices]
         skipped = self._per_row((busy & ~self._late)[A.indices])
         patient = (self._per_row(awaited) == 0) | (skipped > MOST_SKIPPED)

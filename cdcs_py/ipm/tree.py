@@ -25,11 +25,16 @@ from cdcs_py.prepare.decomposed import Decomposed
 from cdcs_py.runtime.threads import Workers
 
 # A row that goes before some of its entries may have no pivot without them. It gets this share of
-# its natural size on the diagonal, and refinement takes the error out again.
-EARLY_SHIFT = 1e-9
+# its natural size on the diagonal, and refinement takes the error out again. A larger share would
+# hide the small eigenvalues of a long chain of rows, and refinement would have to find each.
+EARLY_SHIFT = 1e-14
 # Where all rows may go early, they also get this. The inverse of a smaller pivot would swamp the
 # small eigenvalues of a cone's Hessian, which its diagonal does not show.
 HASTY_SHIFT = 1e-9
+# A free entry has no natural size. It gets this diagonal if it lacks a pivot, and so do the rows that
+# go before it. The matrix is then quasi-definite, and each side's rounding errors are about
+# `eps / FREE_SHIFT`, which is no more than the other side's shift.
+FREE_SHIFT = 1e-8
 # One more centrality corrector for each of these that a factorization exceeds, as a multiple of the
 # time of the rest of an iteration. Each adds about a quarter to that rest.
 CORRECTOR_RATIOS = 0.5, 0.8, 3.0
@@ -56,11 +61,7 @@ class TreeNewton(Newton):
         """`safer` gives another order, for when this one's pivots fail."""
         super().__init__(data, workers, scaling)
         self._safer = safer
-        self._condensation, self._early = (
-            condensation,
-            symbolic.order.early[: len(condensation.rows)],
-        )
-        self._shift, self._least_shift = Shift(), HASTY_SHIFT * symbolic.order.is_hasty
+        self._condensation, self._shift = condensation, Shift()
         self._condenser = Condenser(condensation, symbolic.order.unknown, workers)
         unknown, dyads = symbolic.order.unknown.astype(np.intp), condensation.long_cones.count
         ends = [len(condensation.columns), len(unknown) - 2 * dyads]
@@ -73,6 +74,9 @@ class TreeNewton(Newton):
         self.correctors = _correctors(data, symbolic)
         self._scalars = data.index[data.cones.scalars].astype(np.intp)
         self._squares = condensation.A.power(2)
+        self._early = symbolic.order.early[: len(condensation.rows)]
+        on_free = self._squares @ condensation.is_free > 0
+        self._least_shifts = np.where(on_free, FREE_SHIFT, HASTY_SHIFT * symbolic.order.is_hasty)
         self._fixed_columns = Rows.of(data.A[:, condensation.fixed].T)
 
     def start(self, x: Array, z: Array) -> bool:
@@ -128,7 +132,7 @@ class TreeNewton(Newton):
         element_diagonals(self._ldl.fronts.elements, metric, in_cones)
         in_cones = self.summed(in_cones)
         entry_sizes = stiffness + in_cones[condensation.columns]
-        free = entry_sizes == 0
+        free = condensation.lacks_pivot
         row_sizes = softness + self._squares @ (1 / np.where(free, np.inf, entry_sizes))
         # A row of fixed entries alone is dependent, which shows against their unfixed sizes.
         if (alone := row_sizes < FIXED**-0.75).any():
@@ -136,11 +140,9 @@ class TreeNewton(Newton):
             unfixed = np.where(fixed, (scalars + in_cones)[condensation.columns], np.inf)
             row_sizes += alone * (self._squares @ (1 / np.where(unfixed > 0, unfixed, 1.0)))
         row_sizes[row_sizes == 0] = 1.0
-        entry_sizes[free] = 1e-8
+        entry_sizes[free] = stiffness[free] = FREE_SHIFT
         diagonal[self._columns], sizes[self._columns] = stiffness, entry_sizes
-        diagonal[self._rows] = -softness - self._early * (
-            EARLY_SHIFT * row_sizes + self._least_shift
-        )
+        diagonal[self._rows] = -softness - self._early * (EARLY_SHIFT * row_sizes + self._least_shifts)
         sizes[self._rows] = row_sizes
         diagonal += shift * self._signs * sizes
         return self._ldl.factor(metric, entries, diagonal, sizes)
