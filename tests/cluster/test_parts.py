@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+from scipy.linalg import toeplitz
 
 import cdcs_py as cdcs
 from cdcs_py import models
@@ -49,7 +50,8 @@ PROBLEMS = {
     "cut": lambda: graph_problem(200),
     "theta": lambda: models.theta_problem(models.sparse_graph(100, 4)),
     "no objective": lambda: cdcs.Problem.from_matrices(np.zeros((3, 3)), [np.eye(3)], [1.0]),
-    "no rows": lambda: cdcs.Problem.from_matrices(3 * np.eye(4) + np.eye(4)[::-1], [], []),
+    # With many other costs, two iterates tie for the best, and rounding picks one.
+    "no rows": lambda: cdcs.Problem.from_matrices(toeplitz([2, 1, 0, 0]), [], []),
 }
 
 
