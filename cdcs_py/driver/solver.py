@@ -11,6 +11,7 @@ import numpy as np
 
 from cdcs_py.driver.analysis import Analysis
 from cdcs_py.driver.engines import Engines
+from cdcs_py.driver.parts import solve_part
 from cdcs_py.driver.phases import Plan, run_phases
 from cdcs_py.driver.report import reporting
 from cdcs_py.driver.results import conclude
@@ -79,7 +80,8 @@ class Solver:
         with reporting(settings.verbose) as reporter, workers, np.errstate(all="ignore"):
             plan = self._select(settings, warm=given is not None)
             reporter.started(plan.analysis)
-            run = Run(settings, workers, began, reporter.progress, partial(conclude, plan.analysis))
+            checkpoint = partial(conclude, plan.analysis)
+            run = Run(settings, workers, began, reporter.progress, checkpoint, solve_part)
             outcome = run_phases(plan, run, given or resumed, reporter.note)
             result = conclude(plan.analysis, run, outcome)
             reporter.finished(result)

@@ -81,7 +81,7 @@ class _NewtonSystem(ABC):
         if state.tau < state.kappa:  # along a ray, (4) is off by the solves' errors times y and x
             size = math.hypot(newton.norm(state.x), newton.norm(state.y))
             self._accuracy = min(self._accuracy, RAY_ERROR * gap / size) if size else self._accuracy
-        newton.weigh_errors(state.x, state.y, self._accuracy / gap)
+        newton.weigh_errors(iterate, state.tau, self._accuracy / gap)
 
         self._residuals = residual[: len(state.y)], residual[len(state.y) :]
         self._other = newton.other(state.x, state.summed)

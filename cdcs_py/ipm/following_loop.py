@@ -8,7 +8,7 @@ import numpy as np
 
 from cdcs_py.base.arrays import norm
 from cdcs_py.ipm.following import PathFollower
-from cdcs_py.ipm.loop import NEAR
+from cdcs_py.ipm.stall import NEAR
 from cdcs_py.ipm.standard import Standard
 from cdcs_py.ipm.start import identity, mixtures
 from cdcs_py.kernels.passes import Passes

@@ -8,19 +8,14 @@ from scipy.linalg import blas
 
 from cdcs_py.base.arrays import Array
 from cdcs_py.ipm.directions import State
+from cdcs_py.ipm.stall import GAIN, NEAR, Stall
 from cdcs_py.ipm.standard import Standard
 from cdcs_py.ipm.start import interior_start
 from cdcs_py.ipm.step import Stepper
 from cdcs_py.prepare.decomposed import Iterate
 from cdcs_py.stopping.cliques import CliqueMonitor
-from cdcs_py.stopping.residuals import CERTIFICATE_TOL
 
 RAY_WANTED = 1e-13  # see CliqueMonitor.offer; a true ray gains two digits an iteration
-# Iterations without progress that make a stall: near the end, and while the errors are still large,
-# when they may rise for a long time on the way to a distant solution.
-PATIENCE, EARLY_PATIENCE = 5, 30
-NEAR = 1e-4
-SMALLEST_PAIR = 1e-150  # of tau * kappa, well short of underflow
 
 
 def run(
@@ -28,8 +23,7 @@ def run(
 ) -> None:
     """Iterate, from the first interior one of `starts`, until `monitor` stops or progress ends."""
     state: State | None = interior_start(stepper, starts)
-    best_ray = best_merit = best_residuals = math.inf
-    idle = 0
+    stall = Stall()
     while state is not None and (state := stepper.advance(state, monitor.goal.tol)):
         ray, n, tau = Iterate(state.x, state.y, state.z), len(standard.source.c), state.tau
         y = standard.multipliers(state.y, state.z) / tau
@@ -38,22 +32,15 @@ def run(
             return
         monitor.reserve(estimate)
         residual = math.inf
-        converging = estimate.merit < 0.9 * best_merit and estimate.scaled.gap < 0.5
+        converging = estimate.merit < GAIN * stall.best_merit and estimate.scaled.gap < 0.5
         if estimate.merit < NEAR:
             monitor.withdraw()
             stepper.refine_further()
         elif not converging and _looks_like_a_ray(state):
             residual = monitor.offer(standard.restrict(ray), RAY_WANTED)
+            monitor.try_part()
 
-        # Far from the end, the gap may stand still for long while the point becomes feasible.
-        residuals = max(estimate.scaled.primal, estimate.scaled.dual, NEAR)
-        gains = estimate.merit < 0.9 * best_merit or residual < 0.9 * best_ray
-        idle = 0 if gains or residuals < 0.5 * best_residuals else idle + 1
-        best_ray, best_merit = min(best_ray, residual), min(best_merit, estimate.merit)
-        best_residuals = best_residuals if idle else min(best_residuals, residuals)
-        near = best_merit < NEAR or best_ray < CERTIFICATE_TOL
-        stalled = idle >= (PATIENCE if near else EARLY_PATIENCE)
-        if monitor.stopped or stalled or not state.tau * state.kappa > SMALLEST_PAIR:
+        if monitor.stopped or stall.is_due(state, estimate, residual):
             return
 
 

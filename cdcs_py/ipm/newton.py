@@ -58,6 +58,7 @@ class Newton(ABC):
     correctors = 0  # the most centrality correctors in a step; they pay if a factorization is dear
     solve_error = 3e-3  # allowed in a solve, as a share of the residuals
     shortfall = 0.0  # the largest ratio so far of a refined residual to its goal
+    _iterate: Direction | None = None
 
     def __init__(self, data: Decomposed, workers: Workers, scaling: Scaling) -> None:
         self.data, self.workers, self.scaling, self.passes = data, workers, scaling, Passes(workers)
@@ -95,9 +96,9 @@ class Newton(ABC):
         """That of the scaling, at an iterate with this z."""
         return self.scaling.correction(target, du, dv)
 
-    def weigh_errors(self, x: Array, y: Array, per_gap: float) -> None:
+    def weigh_errors(self, iterate: Direction, tau: float, per_gap: float) -> None:
         """Errors times this iterate change the gap. `per_gap` is the solves' goal over the gap."""
-        self._iterate = x, y, per_gap
+        self._iterate, self._tau, self._per_gap = iterate, tau, per_gap
 
     def error(self, residual: Array) -> float:
         """What refinement has to bring down to its goal."""

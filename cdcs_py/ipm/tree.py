@@ -75,8 +75,8 @@ class TreeNewton(Newton):
         self._scalars = data.index[data.cones.scalars].astype(np.intp)
         self._squares = condensation.A.power(2)
         self._early = symbolic.order.early[: len(condensation.rows)]
-        on_free = self._squares @ condensation.is_free > 0
-        self._least_shifts = np.where(on_free, FREE_SHIFT, HASTY_SHIFT * symbolic.order.is_hasty)
+        self._on_free = self._squares @ condensation.is_free > 0
+        self._hasty_shift = HASTY_SHIFT * symbolic.order.is_hasty
         self._fixed_columns = Rows.of(data.A[:, condensation.fixed].T)
 
     def start(self, x: Array, z: Array) -> bool:
@@ -102,11 +102,11 @@ class TreeNewton(Newton):
 
     def error(self, residual: Array) -> float:
         """Near a solution, a small residual can still be aligned with x, and so spoil the gap."""
-        if not self._is_near:
+        if not self._is_near or self._iterate is None:
             return self.norm(residual)
-        (x, y, per_gap), dot = self._iterate, self.passes.dot
+        (x, y, _, _), dot = self._iterate, self.passes.dot
         effect = abs(dot(y, residual[: len(y)])) + abs(dot(x, residual[len(y) :]))
-        return max(self.norm(residual), effect * per_gap / GAP_ERROR)
+        return max(self.norm(residual), effect * self._per_gap / GAP_ERROR)
 
     def correction(self, z: Array, target: float, du: Array, dv: Array) -> Array:
         if not self._is_near or self.shortfall < STRAINED:
@@ -114,9 +114,16 @@ class TreeNewton(Newton):
         return weighted_correction(self.data.cones, self.scaling, z, target, du, dv)
 
     def factor(self) -> None:
-        self._shift.factor(partial(self._factor, self.scaling.metric()))
+        self._shift.factor(partial(self._factor, self.scaling.metric(), self._balance()))
 
-    def _factor(self, metric: Array, shift: float) -> float:
+    def _balance(self) -> float:
+        """The size of the dual point over that of x, which is the unit of a free entry's pivot."""
+        if self._iterate is None or not self.data.cones.free:
+            return 1.0
+        x, y, z = map(self.norm, self._iterate[:3])
+        return (self._tau + y + z) / (self._tau + x)
+
+    def _factor(self, metric: Array, balance: float, shift: float) -> float:
         data, condensation = self.data, self._condensation
         scalars = np.zeros_like(data.c)
         scalars[self._scalars] = metric[data.cones.scalars]
@@ -140,9 +147,10 @@ class TreeNewton(Newton):
             unfixed = np.where(fixed, (scalars + in_cones)[condensation.columns], np.inf)
             row_sizes += alone * (self._squares @ (1 / np.where(unfixed > 0, unfixed, 1.0)))
         row_sizes[row_sizes == 0] = 1.0
-        entry_sizes[free] = stiffness[free] = FREE_SHIFT
+        entry_sizes[free] = stiffness[free] = FREE_SHIFT * balance
         diagonal[self._columns], sizes[self._columns] = stiffness, entry_sizes
-        diagonal[self._rows] = -softness - self._early * (EARLY_SHIFT * row_sizes + self._least_shifts)
+        least = np.where(self._on_free, FREE_SHIFT / balance, self._hasty_shift)
+        diagonal[self._rows] = -softness - self._early * (EARLY_SHIFT * row_sizes + least)
         sizes[self._rows] = row_sizes
         diagonal += shift * self._signs * sizes
         return self._ldl.factor(metric, entries, diagonal, sizes)

@@ -9,6 +9,7 @@ from cdcs_py.base.arrays import Array, norm
 from cdcs_py.prepare.coordinates import Coordinates
 from cdcs_py.prepare.decomposed import Decomposed, Iterate, same_matrix
 from cdcs_py.prepare.equilibration import Equilibration, Units
+from cdcs_py.prepare.noise import without_noise
 from cdcs_py.prepare.presolve import Presolve
 from cdcs_py.problem import Problem, nominal_of
 from cdcs_py.result import Errors
@@ -81,8 +82,17 @@ class Prepared(Generic[L]):
         equilibration = Equilibration.of(presolve.reduced, self.layout)
         return replace(self, presolve=presolve, equilibration=equilibration, origin=origin)
 
+    def without_noise(self) -> "Prepared | None":
+        """The same problem, in the units of its data without their noise; None if there is none."""
+        data = without_noise(self.user)
+        return None if data is self.user else replace(self.presolved(data, True), origin=None)
+
     def to_user(self, iterate: Iterate) -> Iterate:
         return self.presolve.restore(self.units.unscale(iterate, self.layout.index))
+
+    def ray_to_user(self, ray: Iterate) -> Iterate:
+        """The same for a ray of `equilibrated`."""
+        return self.presolve.restore(self.equilibrated[1].unscale(ray, self.layout.index))
 
     def multipliers(self, y: Array) -> Array:
         """`to_user` for the multipliers alone."""

@@ -43,6 +43,7 @@ def _rescaled(last: Prepared, units: Array) -> Prepared | None:
 
 
 RETRIES: dict[str, Retry] = {
+    "Rounding noise in the data may be in the way": lambda last, _: last.without_noise(),
     "The zeros that rows force may be in the way": _with_forced_zeros,
     "Huge bounds may be in the way": _without_far_bounds,
     "The data suggest other units": _in_fitted_units,

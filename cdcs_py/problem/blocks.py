@@ -82,10 +82,13 @@ class Blocks(ConeTable, Sequence[Block]):
 
         The numbers of a power cone have units of their own; see `with_power_units`.
         """
-        vertices = np.arange(self.vertices)
         if not self.is_vector_cone.any():
-            return vertices
-        orders = np.where(self.are(Power), 1, self.cone_orders())
+            return np.arange(self.vertices)
+        return self.first_of_each(np.where(self.are(Power), 1, self.cone_orders()))
+
+    def first_of_each(self, orders: Array) -> Array:
+        """By vertex, the first of its run, when each block is cut into runs of its given order."""
+        vertices = np.arange(self.vertices)
         return vertices - (vertices - self.by_vertex(self.starts[:-1])) % self.by_vertex(orders)
 
     def with_power_units(self, units: Array) -> Array:

@@ -15,10 +15,12 @@ import numpy as np
 from cdcs_py.base.arrays import Array, norm
 from cdcs_py.cones.triples import Triples
 from cdcs_py.prepare.decomposed import Iterate
+from cdcs_py.prepare.noise import without_noise
 from cdcs_py.prepare.prepared import Prepared
 from cdcs_py.prepare.transfer import split_relative
 from cdcs_py.result import Status
 from cdcs_py.runtime.threads import Workers
+from cdcs_py.stopping.exact import is_exact_and_small, proves_infeasible
 from cdcs_py.stopping.residuals import CERTIFICATE_TOL, Ray, Residuals, recession_error
 
 # An engine leaves small numbers where the exact ray has zeros. Entries below each of these shares
@@ -73,9 +75,32 @@ class CertificateCheck:
         return best
 
     def confirm(self, ray: Iterate, status: Status) -> Ray:
-        """A ray from elsewhere must pass by its norm as it is, and yield a certificate."""
+        """A ray from elsewhere must pass by its norm as it is, and yield a certificate.
+
+        Or else its y must be an exact proof, and its Z that of this y.
+        """
+        data = self._data
+        if status == Status.PRIMAL_INFEASIBLE and is_exact_and_small(self._prepared.problem):
+            summed = data.summed(ray.z)
+            fits = norm(data.transpose @ ray.y + summed) <= CERTIFICATE_TOL * norm(summed)
+            if fits and (proof := self.exact(data.enforced.admissible(ray.y))) is not None:
+                return proof
         given, made = self.residuals.ray(ray, status), self.certify(ray, status)
         return made._replace(residual=max(given.residual, made.residual))
+
+    def exact(self, y: Array) -> Ray | None:
+        """An admissible `y` as it is, if it is a proof in exact arithmetic (see `exact`)."""
+        if not proves_infeasible(self._prepared.problem, y):
+            return None
+        slack = np.where(self._free, 0.0, -(self._data.transpose @ y))
+        sizes = (self._magnitudes.T @ abs(y) * self._diagonal)[self._layout.places]
+        return Ray(Iterate(np.zeros_like(slack), y, self._in_dual_cones(slack, sizes)[0]), 0.0)
+
+    def rests_on_noise(self, ray: Iterate, status: Status) -> bool:
+        """Whether a certificate owes half its gain of 1 to bounds or costs that are noise."""
+        quiet = without_noise(self._data)
+        primal = status == Status.PRIMAL_INFEASIBLE
+        return (quiet.bound(ray.y) if primal else -float(quiet.c @ ray.x)) < 0.5
 
     def size(self, ray: Iterate, status: Status) -> float:
         """What any ray proves: the least norm of a feasible X, or of a feasible pair y, Z."""

@@ -12,10 +12,16 @@ from cdcs_py.result import INFEASIBLE, Status
 from cdcs_py.solution.solution import Solution
 from cdcs_py.stopping.certificates import CertificateCheck
 from cdcs_py.stopping.estimates import Estimator
+from cdcs_py.stopping.exact import is_exact_and_small
 from cdcs_py.stopping.monitor import Monitor
 from cdcs_py.stopping.optimality import OptimalityCheck
+from cdcs_py.stopping.parts import Lead, PartSearch
 from cdcs_py.stopping.residuals import CERTIFICATE_TOL, Measured, Ray, Residuals, recession_error
 from cdcs_py.stopping.run import Goal, Run
+
+# Where it applies, exact arithmetic gets each ray with a residual below this. The rounding errors of
+# a ray can be that large while its gain still has four digits.
+EXACTLY_FROM = 1e-4
 
 
 class CliqueMonitor(Monitor[Iterate]):
@@ -28,6 +34,9 @@ class CliqueMonitor(Monitor[Iterate]):
         # Most runs never offer a ray, so these two are built at their first call.
         self._scaled_residuals = cache(partial(Residuals, prepared.equilibrated[0], run.workers))
         self._certificates = cache(partial(CertificateCheck, prepared, run.workers))
+        self._is_exact = cache(partial(is_exact_and_small, prepared.problem))
+        self._parts = PartSearch(prepared)
+        self._lead: Lead | None = None  # of the last ray that was offered
 
     def restarted(self, retry: Retry, goal: Goal) -> "CliqueMonitor | None":
         """A monitor for a second start, on another preparation, if `retry` finds one."""
@@ -47,8 +56,7 @@ class CliqueMonitor(Monitor[Iterate]):
         """End the run if presolve has found a proof of infeasibility, and it holds."""
         if (y := self.prepared.presolve.conflict) is not None:
             ray, status = self.prepared.user.origin()._replace(y=y), Status.PRIMAL_INFEASIBLE
-            if (found := self._certificates().certify(ray, status)).residual <= CERTIFICATE_TOL:
-                self._settle(self._ending(status, ray, found))
+            self._take(self._certificates().certify(ray, status), status, CERTIFICATE_TOL)
 
     def offer(self, ray: Iterate, wanted: float) -> float:
         """Try a scaled ray as either certificate, and return the smaller residual.
@@ -60,28 +68,61 @@ class CliqueMonitor(Monitor[Iterate]):
         The ray is tried backwards too. Extrapolation throws ADMM's iterates both ways along it, and
         equations that contradict each other send a Newton step off in either direction.
         """
-        prepared, best = self.prepared, math.inf
-        data, units = prepared.equilibrated
-        if not prepared.scale:
+        data, units = self.prepared.equilibrated
+        if not self.prepared.scale:
             ray = units.scale(ray, data.index)
-        directions = ray, Iterate(*(-part for part in ray))
+        directions, best, leads = (ray, Iterate(*(-part for part in ray))), math.inf, []
         for ray, status in product(directions, INFEASIBLE):
             residual = self._screen(ray, status == Status.PRIMAL_INFEASIBLE)
             if residual <= CERTIFICATE_TOL:
                 residual = self._scaled_residuals().ray(ray, status).residual
-            if residual <= CERTIFICATE_TOL:
-                user = prepared.presolve.restore(units.unscale(ray, data.index))
-                found = (check := self._certificates()).certify(user, status)
-                if found.residual > CERTIFICATE_TOL:
-                    self._least_size = max(self._least_size, check.size(user, status))
-                residual = max(residual, found.residual)
-                if residual <= CERTIFICATE_TOL:
-                    self._best_ray = self._ending(status, ray, found)
-                    if residual <= wanted:
-                        self._settle(self._best_ray)
-                        return residual
-            best = min(best, residual)
+            leads.append(lead := Lead(residual, status, ray))
+            best = min(best, self._certified(lead, wanted))
+            if self.stopped:
+                break
+        self._lead = min(leads, key=lambda lead: lead.residual)
         return best
+
+    def try_part(self) -> None:
+        """After an `offer` that has proved nothing, look for a certificate on a part of its ray."""
+        if self.has_answer or self._lead is None or self.run.solve_part is None:
+            return
+        if (part := self._parts.part_for(self._lead)) is None:
+            return
+        if (outcome := self.run.solve_part(self.run, part.problem(), part.status)) is not None:
+            found = self._certificates().certify(part.lifted(outcome.solution), part.status)
+            self._take(found, part.status, CERTIFICATE_TOL)
+
+    def _certified(self, lead: Lead, wanted: float) -> float:
+        """The residual of the certificate that a ray yields, or else its own."""
+        residual, status, ray = lead
+        if status == Status.PRIMAL_INFEASIBLE and residual < EXACTLY_FROM and self._is_exact():
+            y = self.prepared.user.enforced.admissible(self.prepared.ray_to_user(ray).y)
+            if (found := self._certificates().exact(y / self.prepared.user.bound(y))) is not None:
+                self._take(found, status, CERTIFICATE_TOL)
+                return found.residual
+        if not residual <= CERTIFICATE_TOL:
+            return residual
+        user, check = self.prepared.ray_to_user(ray), self._certificates()
+        found = check.certify(user, status)
+        if found.residual > CERTIFICATE_TOL:
+            self._least_size = max(self._least_size, check.size(user, status))
+        self._take(found, status, wanted if residual <= wanted else -math.inf)
+        return max(residual, found.residual)
+
+    def _take(self, found: Ray, status: Status, wanted: float) -> None:
+        """Keep a valid certificate, and end the run with one that is as good as `wanted`.
+
+        One that rests on noise proves nothing, and the run is left to a second start without it.
+        """
+        if not found.residual <= CERTIFICATE_TOL:
+            return
+        if self._certificates().rests_on_noise(found.iterate, status):
+            self.stop(Status.INACCURATE)
+            return
+        self._best_ray = self._ending(status, found.iterate, found)
+        if found.residual <= wanted:
+            self._settle(self._best_ray)
 
     def withdraw(self) -> None:
         """Forget the rays offered so far: the iterates have turned back towards a solution."""

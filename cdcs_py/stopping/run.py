@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
+from cdcs_py.problem import Problem
 from cdcs_py.result import Progress, Status
 from cdcs_py.runtime.clock import compile_time, working_time
 from cdcs_py.runtime.threads import Workers
@@ -64,9 +65,11 @@ class Run:
         began: Began,
         on_progress: Callable[[Progress], None],
         on_checkpoint: Callable[["Run", Outcome], object],
+        solve_part: Callable[["Run", Problem, Status], Outcome | None] | None = None,
     ) -> None:
         """The time since `began` counts as analysis."""
-        self.settings, self.workers, self._began = settings, workers, began
+        self.settings, self.workers, self.began = settings, workers, began
+        self.solve_part = solve_part
         self._on_progress, self._on_checkpoint = on_progress, on_checkpoint
         self.time_limit = settings.time_limit or math.inf
         self.history: list[Progress] = []
@@ -75,11 +78,11 @@ class Run:
 
     @property
     def seconds(self) -> float:
-        return working_time() - self._began.working
+        return working_time() - self.began.working
 
     @property
     def compiling(self) -> float:
-        return compile_time() - self._began.compiling
+        return compile_time() - self.began.compiling
 
     @contextmanager
     def timed(self, step: str) -> Iterator[None]:
