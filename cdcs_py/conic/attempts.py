@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from cdcs_py.base.arrays import norm
 from cdcs_py.conic.aiming import AimingSolver
 from cdcs_py.conic.completion import COMPLETIONS
-from cdcs_py.conic.constraints import drop_infinite_bounds, set_aside
-from cdcs_py.conic.epigraphs import balance, imbalance
+from cdcs_py.conic.constraints import drop_infinite_bounds, set_aside, without_noise
+from cdcs_py.conic.epigraphs import balanced
 from cdcs_py.conic.far import far_rows, violated_rows
 from cdcs_py.conic.forms import Answer, ConeProgram
-from cdcs_py.conic.quadratic import with_quadratic
+from cdcs_py.conic.quadratic import Squared, with_quadratic
 from cdcs_py.conic.translation import ELIMINATION_ROUNDS, Translation, translate
 from cdcs_py.driver.selection import ADMM_TOL, IPM_TOL
 from cdcs_py.driver.solver import Solver
@@ -29,6 +30,12 @@ TRANSLATION_SLACK = 10
 USABLE_ERROR = 1e-3
 # No second solve aims below this, where double precision ends.
 TIGHTEST_TOL = 1e-12
+# Each round cuts the error by the ratio of the quadratic's rounding to its curvature.
+QUADRATIC_ROUNDS = 5
+INDEFINITE = (
+    "The rounding errors in the matrix of the quadratic objective move its optimum too far; give "
+    "the matrix with more digits, or as sum_squares of a factor."
+)
 
 
 class ModelStatus(StrEnum):
@@ -76,12 +83,16 @@ class Attempts:
         """`x' P x / 2` is added to the objective."""
         started = working_time()
         program, undo = drop_infinite_bounds(program)
-        whole, unsquare = (
-            (program, lambda answer: answer) if P is None else with_quadratic(program, P)
-        )
+        squared = None if P is None else with_quadratic(program, P)
         self.translation_seconds += working_time() - started
-        status, answer, result = self._with_far_constraints_last(whole, True)
-        answer = unsquare(answer)
+        if squared is None:
+            status, answer, result = self._with_far_constraints_last(program, True)
+        else:
+            status, answer, result = self._with_quadratic_as_given(squared)
+            answer = squared.undo(answer)
+        if status == OPTIMAL and not program.h.any() and not norm(answer.x) > result.tol:
+            # The origin is then feasible and optimal exactly, and x is nothing but its errors.
+            answer = answer._replace(x=0 * answer.x, s=0 * answer.s)
         if status == RAY:
             feasibility = replace(program, c=np.zeros_like(program.c))
             found, answer, _ = self._with_far_constraints_last(feasibility, False)
@@ -91,6 +102,21 @@ class Attempts:
                 status = found
         return ModelOutcome(status, undo(answer), result)
 
+    def _with_quadratic_as_given(self, squared: Squared) -> ModelOutcome:
+        """Solve, and again with the gradient that the squares missed as a further cost."""
+        program, added = squared.program, np.zeros_like(squared.program.c)
+        for _ in range(QUADRATIC_ROUNDS):
+            outcome = self._with_far_constraints_last(replace(program, c=program.c + added), True)
+            if outcome.status not in (OPTIMAL, INACCURATE):
+                return outcome
+            missed = squared.missed(outcome.answer.x)
+            error = program.error_of_costs(outcome.answer, missed - added)
+            if error <= TRANSLATION_SLACK * outcome.result.tol:
+                return outcome
+            added = missed
+        result = replace(outcome.result, message=INDEFINITE)
+        return ModelOutcome(INACCURATE if error <= USABLE_ERROR else FAILED, outcome.answer, result)
+
     def _with_far_constraints_last(self, program: ConeProgram, main: bool) -> ModelOutcome:
         """Solve without the far constraints, then with those that were violated, then with all."""
         far = far_rows(program)
@@ -98,7 +124,7 @@ class Attempts:
             if not far.any():
                 break
             relaxed, undo = set_aside(program, far)
-            status, answer, result = self._with_balanced_squares(relaxed, main)
+            status, answer, result = self._with_balanced_cones(relaxed, main)
             outcome = ModelOutcome(status, undo(answer), result)
             if status in (INFEASIBLE, LIMIT):
                 return outcome
@@ -108,33 +134,43 @@ class Attempts:
             if not violated.any():
                 return outcome
             far &= ~violated
-        return self._with_balanced_squares(program, main)
+        return self._with_balanced_cones(program, main)
 
-    def _with_balanced_squares(self, program: ConeProgram, main: bool) -> ModelOutcome:
-        """Solve, and again if the answer shows badly scaled squares (see `epigraphs`)."""
+    def _with_balanced_cones(self, program: ConeProgram, main: bool) -> ModelOutcome:
+        """Solve, and again if the answer shows badly scaled cones (see `epigraphs`)."""
         outcome = self._translated(program, main)
         if outcome.status in (INFEASIBLE, LIMIT, RAY):
             return outcome
-        heads, factors = imbalance(program, outcome.answer.x, outcome.status == OPTIMAL)
-        if len(heads) == 0:
+        if (found := balanced(program, outcome.answer.x, outcome.status == OPTIMAL)) is None:
             return outcome
-        balanced, undo = balance(program, heads, factors)
-        status, answer, result = self._translated(balanced, main)
+        program, undo = found
+        status, answer, result = self._translated(program, main)
         if status in (OPTIMAL, INFEASIBLE, RAY) or outcome.status == FAILED:
             return ModelOutcome(status, undo(answer), result)
         return outcome
 
     def _translated(self, program: ConeProgram, main: bool) -> ModelOutcome:
-        """Solve, and again without substitutions if their rounding errors made a false ray."""
+        """Solve, and again without substitutions if their rounding errors made a false ray.
+
+        If the data hold noise, then what it may have spoilt is done again without it.
+        """
         outcome = self._solved(program, main, ELIMINATION_ROUNDS)
         if outcome.status == FAILED and outcome.result.certificate is not None:
-            return self._solved(program, main, 0)
-        return outcome
+            outcome = self._solved(program, main, 0)
+        if outcome.status in (OPTIMAL, LIMIT) or (quiet := without_noise(program)) is program:
+            return outcome
+        is_ray = outcome.status in (INFEASIBLE, RAY)
+        if is_ray and _gain(quiet, outcome) > _gain(program, outcome) / 2:
+            return outcome
+        second = self._solved(program, main, ELIMINATION_ROUNDS, quiet=True)
+        return second if is_ray or second.status == OPTIMAL else outcome
 
-    def _solved(self, program: ConeProgram, main: bool, rounds: int) -> ModelOutcome:
+    def _solved(
+        self, program: ConeProgram, main: bool, rounds: int, quiet: bool = False
+    ) -> ModelOutcome:
         """A solve that is not the `main` one only asks whether the program is feasible."""
         started = working_time()
-        translation = translate(program, rounds, self._completion)
+        translation = translate(program, rounds, self._completion, quiet)
         self.translation_seconds += working_time() - started
         problem, settings = translation.problem, self._settings
         if not main:
@@ -184,6 +220,11 @@ class Attempts:
         if self._deadline == np.inf:
             return {}
         return {"time_limit": max(self._deadline - working_time(), np.finfo(float).tiny)}
+
+
+def _gain(program: ConeProgram, ray: ModelOutcome) -> float:
+    x, _, z, _ = ray.answer
+    return -float(program.h @ z if ray.status == INFEASIBLE else program.c @ x)
 
 
 def same_settings(first: dict[str, Any], second: dict[str, Any]) -> bool:

@@ -14,7 +14,7 @@ from cdcs_py.cones.block import Kind
 from cdcs_py.conic.forms import Answer, ConeProgram, UndoProgram, embed
 from cdcs_py.conic.layout import PackedBlocks
 from cdcs_py.errors import InputError
-from cdcs_py.prepare.noise import LARGEST_NOISE, noise_rows
+from cdcs_py.prepare.noise import LARGEST_NOISE, is_noise, noise_rows
 
 
 def drop_infinite_bounds(program: ConeProgram) -> tuple[ConeProgram, UndoProgram]:
@@ -57,6 +57,18 @@ def drop_noise(program: ConeProgram) -> tuple[ConeProgram, UndoProgram]:
         lower, upper = np.append(lower, -free), np.append(upper, free)
     noise = noise_rows(rows, lower, upper, lambda columns: np.maximum(columns, costs))
     return without(program, noise[: layout.size] & suspect)
+
+
+def without_noise(program: ConeProgram) -> ConeProgram:
+    """With zeros for the constants and costs that are noise; `program` itself, if none is."""
+    G, h, c, squared = program.G, program.h, program.c, program.squared
+    pull = G.T @ embed(h[squared] / program.softness[squared], squared, len(h))
+    rows, columns = (np.sqrt(G.power(2).sum(axis=axis)) for axis in (1, 0))
+    in_h = is_noise(h, rows)
+    in_c = is_noise(c, columns, abs(pull).max(initial=0.0))
+    if not (in_h.any() or in_c.any()):
+        return program
+    return replace(program, h=np.where(in_h, 0.0, h), c=np.where(in_c, 0.0, c))
 
 
 def restore_hermitian(program: ConeProgram) -> tuple[ConeProgram, UndoProgram]:

@@ -87,6 +87,14 @@ class ConeProgram:
             cost = max(cost, norm(self.G.T @ embed(z, rows, layout.size)))
         return float(max(Errors.of(miss, size, slack, cost, primal, dual)))
 
+    def error_of_costs(self, answer: Answer, change: Array) -> float:
+        """What a change of `c` adds to the dual error of an answer, or to its gap."""
+        rows, x = self.squared, answer.x
+        pull = self.G.T @ embed(answer.z[rows], rows, self.layout.size)
+        value = abs(self.c @ x + answer.z[rows] ** 2 @ self.softness[rows] / 2)
+        cost = max(norm(self.c), norm(pull))
+        return max(norm(change) / (1 + cost), abs(change @ x) / (1 + 2 * value))
+
 
 class FormAnswer(NamedTuple):
     """The variables of a `StandardForm`, the rows' multipliers and the dual slack `c - A'y`.

@@ -1,6 +1,8 @@
 """A quadratic objective as squared rows."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -17,31 +19,50 @@ ZERO_PIVOT = 1e-12  # on a unit diagonal
 # A sparse factorization has no pivoting, and is kept going by the first shift. A pivot stands for
 # zero if the second shift multiplies it by this much.
 SHIFTS, SHIFT_BORN = (1e-14, 1e-12), 10.0
-# The squares may miss the matrix by this share, as it may be indefinite by rounding.
-MISMATCH = 1e-7
+# Squares that miss the matrix by more than this share show that it is indefinite.
+MISMATCH = 1e-9
+# Its diagonal is then raised by the first of these shares that makes it definite. The last allows
+# for data that were saved with five digits or so; beyond it, the objective is not convex.
+RAISES = 10.0 ** np.arange(-10, -2)
+# Those shares are of at least this part of the largest diagonal entry, and of this number. So they
+# cover all that CVXPY takes for semidefinite, which is an eigenvalue down to -1e-10.
+LEAST_PART, LEAST_SIZE = 1e-3, 1e-6
+NOT_CONVEX = "The quadratic objective is not convex: its matrix is indefinite beyond rounding."
 
 
-def with_quadratic(program: ConeProgram, P: sp.sparray) -> tuple[ConeProgram, UndoProgram]:
+class Squared(NamedTuple):
+    """A program whose squared rows stand for `x' P x / 2`, with the way back.
+
+    `missed(x)` is what their gradient lacks of `P x`, for an x of this program.
+    """
+
+    program: ConeProgram
+    undo: UndoProgram
+    missed: Callable[[Array], Array]
+
+
+def with_quadratic(program: ConeProgram, P: sp.sparray) -> Squared:
     """The program with `x' P x / 2` added to its objective. It must have no squares yet."""
     P = sp.csr_array(P + P.T) / 2
     P.eliminate_zeros()
-    if not np.isfinite(P.data).all() or (P.diagonal() < 0).any():
-        raise InputError("The quadratic objective is not finite, or not convex.")
+    if not np.isfinite(P.data).all():
+        raise InputError("The quadratic objective holds a number that is not finite.")
     alone = (np.diff(P.indptr) == 1) & (P.diagonal() > 0)
     program, kept, undo_definitions = _square_definitions(program, P.diagonal() * alone)
-    rows, weights = _squares(P[kept][:, kept])
+    rows, weights = _squares(P := P[kept][:, kept])
     count, layout = len(weights), program.layout
 
     def undo(answer: Answer) -> Answer:
         return undo_definitions(answer._replace(s=answer.s[count:], z=answer.z[count:]))
 
-    return replace(
+    squared = replace(
         program,
         layout=layout.with_free(count + layout.free),
         G=sp.vstack([rows, program.G], format="csc") if count else program.G,
         h=np.append(np.zeros(count), program.h),
         softness=np.append(1 / weights, program.softness),
-    ), undo
+    )
+    return Squared(squared, undo, lambda x: P @ x - rows.T @ (weights * (rows @ x)))
 
 
 def _square_definitions(
@@ -68,26 +89,37 @@ def _square_definitions(
 
 
 def _squares(P: sp.csr_array) -> tuple[sp.csr_array, Array]:
-    """Rows R and positive weights, with `P = R' diag(weights) R`."""
-    lengths, diagonal = np.diff(P.indptr), P.diagonal()
-    single, tied = (np.flatnonzero((diagonal > 0) & mask) for mask in (lengths == 1, lengths > 1))
+    """Rows R and positive weights, with `P = R' diag(weights) R` but for its negative part."""
+    diagonal = P.diagonal()
+    is_tied = np.diff(P.indptr) > (diagonal != 0)
+    sizes = np.maximum(diagonal, max(LEAST_PART * diagonal.max(initial=0.0), LEAST_SIZE))
+    if (diagonal < -RAISES[-1] * sizes).any():
+        raise InputError(NOT_CONVEX)
+    single, tied = np.flatnonzero(~is_tied & (diagonal > 0)), np.flatnonzero(is_tied)
     entries = np.ones(len(single)), single, np.arange(len(single) + 1)
     rows, weights = sp.csr_array(entries, shape=(len(single), len(diagonal))), diagonal[single]
-    if len(tied) + len(single) < np.count_nonzero(lengths):
-        raise InputError("The quadratic objective is not convex.")
     if len(tied) == 0:
         return rows, weights
-    roots = np.sqrt(diagonal[tied])
-    unit = sp.csr_array(P[tied][:, tied] * (1 / roots) * (1 / roots)[:, None])
-    factor = _factor(unit)
-    probe = np.random.default_rng(0).normal(size=len(tied))
-    if not norm(unit @ probe - factor.T @ (factor @ probe)) <= MISMATCH * norm(
-        abs(unit) @ abs(probe)
-    ):
-        raise InputError("The quadratic objective is not convex.")
-    entries = factor.data * roots[factor.indices], tied[factor.indices], factor.indptr
-    others = sp.csr_array(entries, shape=(factor.shape[0], len(diagonal)))
-    return sp.vstack([rows, others], format="csr"), np.append(weights, np.ones(factor.shape[0]))
+    P = P[tied][:, tied]
+    for share in 0.0, *RAISES:
+        if (factor := _root(P + sp.diags_array(share * sizes[tied]))) is not None:
+            entries = factor.data, tied[factor.indices], factor.indptr
+            others = sp.csr_array(entries, shape=(factor.shape[0], len(diagonal)))
+            weights = np.append(weights, np.ones(factor.shape[0]))
+            return sp.vstack([rows, others], format="csr"), weights
+    raise InputError(NOT_CONVEX)
+
+
+def _root(P: sp.csr_array) -> sp.csr_array | None:
+    """R with `R' R = P`; None if P is indefinite."""
+    if not P.diagonal().min() > 0:
+        return None
+    roots = np.sqrt(P.diagonal())
+    unit = sp.csr_array(P * (1 / roots) * (1 / roots)[:, None])
+    factor, probe = _factor(unit), np.random.default_rng(0).normal(size=len(roots))
+    miss = norm(unit @ probe - factor.T @ (factor @ probe))
+    factor.data *= roots[factor.indices]
+    return factor if miss <= MISMATCH * norm(abs(unit) @ abs(probe)) else None
 
 
 def _factor(unit: sp.csr_array) -> sp.csr_array:

@@ -9,7 +9,12 @@ import numpy as np
 
 from cdcs_py.conic.assembly import assemble
 from cdcs_py.conic.completion import COMPLETIONS
-from cdcs_py.conic.constraints import drop_implied_blocks, drop_noise, restore_hermitian
+from cdcs_py.conic.constraints import (
+    drop_implied_blocks,
+    drop_noise,
+    restore_hermitian,
+    without_noise,
+)
 from cdcs_py.conic.duplicates import merge_equalities, merge_variables
 from cdcs_py.conic.elimination import eliminate, find_pivots
 from cdcs_py.conic.forms import Answer, ConeProgram, StandardForm
@@ -56,13 +61,20 @@ class Translation:
 
 
 def translate(
-    program: ConeProgram, rounds: int = ELIMINATION_ROUNDS, completion: str = COMPLETIONS[0]
+    program: ConeProgram,
+    rounds: int = ELIMINATION_ROUNDS,
+    completion: str = COMPLETIONS[0],
+    quiet: bool = False,
 ) -> Translation:
-    """With no `rounds` of elimination, the problem holds the program's own numbers."""
+    """With no `rounds` of elimination, the problem holds the program's own numbers.
+
+    A `quiet` problem lacks the constants and costs that are noise. The errors still count them.
+    """
     to_model: list[Undo] = []
     to_stated: list[Undo] = []
     stated = _run(to_model, program, restore_hermitian, drop_implied_blocks)
-    program = _run(to_stated, stated, drop_noise, *[substitute_ties] * (rounds > 0))
+    program = without_noise(stated) if quiet else stated
+    program = _run(to_stated, program, drop_noise, *[substitute_ties] * (rounds > 0))
     program, unconstrained, undo = release_entries(program)
     to_stated.append(undo)
     program = _run(to_stated, program, merge_variables, merge_equalities)

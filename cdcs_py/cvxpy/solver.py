@@ -27,6 +27,10 @@ _CITATION = """@inproceedings{zheng2017fast,
 }"""
 
 
+class Refusal(SolverError, InputError):
+    """CVXPY goes on to its next solver only after a `SolverError`."""
+
+
 class CDCS(TriangleSolver):
     """`problem.solve(solver=CDCS(method="ipm", tol=1e-8))`.
 
@@ -85,8 +89,21 @@ class CDCS(TriangleSolver):
         solver_opts: dict[str, Any] | None,
         solver_cache: dict[str, Any] | None = None,
     ) -> dict[str, Any]:
-        started = time.perf_counter()
         settings = {**self._settings, **(solver_opts or {})}
+        try:
+            return self._solve(data, warm_start, verbose, settings, solver_cache)
+        except InputError as error:
+            raise Refusal(str(error)) from None
+
+    def _solve(
+        self,
+        data: dict[str, Any],
+        warm_start: bool,
+        verbose: bool,
+        settings: dict[str, Any],
+        solver_cache: dict[str, Any] | None,
+    ) -> dict[str, Any]:
+        started = time.perf_counter()
         settings.pop("use_quad_obj", None)  # meant for CVXPY's own compilation
         settings, completion = _split(settings)
         settings["verbose"] = bool(verbose or settings.get("verbose"))

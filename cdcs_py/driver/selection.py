@@ -214,7 +214,9 @@ class Selection:
 
     def _goal(self, engine: Engine, phase: str, method: str) -> Goal:
         tol, max_iter = self._settings.tol, self._settings.max_iter
-        return Goal(phase, method, tol or engine.default_tol, max_iter or engine.max_iter)
+        goal = Goal(phase, method, tol or engine.default_tol, max_iter or engine.max_iter)
+        is_ours = tol is None and self._settings.method == "auto" and self._settings.client is None
+        return goal._replace(goes_on=is_ours and isinstance(engine, AdmmEngine))
 
     def _plan(
         self, main: Engine, goal: Goal, reason: str, phases: list[Phase], form: str | None = None

@@ -15,7 +15,7 @@ from cdcs_py.ipm.condensation import Condensation
 from cdcs_py.ipm.following import PathFollower
 from cdcs_py.ipm.newton import Newton
 from cdcs_py.ipm.schur import SchurNewton
-from cdcs_py.ipm.schur_work import SchurWork
+from cdcs_py.ipm.schur_work import SchurWork, can_follow
 from cdcs_py.ipm.standard import Standard
 from cdcs_py.ipm.start import mixtures, near_nominal
 from cdcs_py.ipm.step import NewtonStepper
@@ -100,7 +100,8 @@ class SchurEngine(InteriorEngine):
         attempts: tuple[Callable[[CliqueMonitor, Iterate | None], None], ...]
         if self._work is None:
             attempts = self._take_short_path, self._embed
-        elif not self._work.can_follow:
+            attempts += (self._follow,) * can_follow(self.problem)
+        elif not can_follow(self.problem):
             attempts = (self._embed,)
         elif self._work.is_embedded:
             attempts = self._embed, self._follow

@@ -20,6 +20,7 @@ from cdcs_py.ipm.support import Support
 from cdcs_py.kernels.passes import Passes
 from cdcs_py.prepare.decomposed import Iterate
 from cdcs_py.runtime.threads import Workers
+from cdcs_py.stopping.estimates import SCALED_SLACK
 
 ROUGH, FINE = 0.03, 0.003  # the accuracy of the predictor's step lengths, and of the corrector's
 BACKTRACKING = 0.8  # a step that was overestimated shrinks by this
@@ -119,7 +120,7 @@ class PathFollower:
         for part, span in self._parts:
             part.aim(sigma * gap / self._degree, step.z[span], aim[span])
         step, missed = self._direction(dx + aim, dz, goal)
-        if not missed <= max(size, tol):
+        if not missed <= max(size, SCALED_SLACK * tol):
             return False
         # 5. Step lengths, and 6. update.
         share = least + (most - least) * min(primal, dual)

@@ -15,6 +15,9 @@ from cdcs_py.runtime.threads import Workers
 SHORTFALL = 3.0
 # A long refinement takes about this many solves. Each makes so many passes over A, and calls.
 LONG_SOLVES, SOLVE_PASSES, SOLVE_CALLS = 40, 6, 50
+# Beside a large clique, a solve costs as much as the factorization. So a refinement may take only
+# as long as so many factorizations, or else these seconds, but always gets the fewest steps.
+FACTORIZATIONS, FREE_SECONDS, FEWEST_REFINEMENTS = 4, 0.1, 5
 
 
 class SchurNewton(WholeNewton):
@@ -28,6 +31,11 @@ class SchurNewton(WholeNewton):
         self._complement = Complement(
             data.A, inverse(data.index), data.cones, workers, data.softness
         )
+        m, cubes = float(len(data.lower)), float((data.cones.semidefinite.orders**3.0).sum())
+        streamed = SOLVE_PASSES * data.A.nnz + m * m
+        self._solve_seconds = Work(4 * cubes, streamed=streamed, calls=SOLVE_CALLS).seconds()
+        allowed = max(FACTORIZATIONS * Work(m**3 / 6, streamed=4 * m * m).seconds(), FREE_SECONDS)
+        self._most_refinements = max(int(allowed / self._solve_seconds), FEWEST_REFINEMENTS)
 
     def other(self, x: Array, summed: Array) -> Array:
         lifted = x.copy()
@@ -41,11 +49,8 @@ class SchurNewton(WholeNewton):
 
     def refine_further(self) -> None:
         """Unless a QR factorization, which makes it needless, costs less."""
-        data = self.data
-        streamed = SOLVE_PASSES * data.A.nnz + len(data.lower) ** 2
-        cubes = float((data.cones.semidefinite.orders**3.0).sum())
-        seconds = LONG_SOLVES * Work(4 * cubes, streamed=streamed, calls=SOLVE_CALLS).seconds()
-        if not OrthogonalNewton.is_affordable(data, min(seconds / PRODUCT_SECONDS, MOST_WORK)):
+        work = LONG_SOLVES * self._solve_seconds / PRODUCT_SECONDS
+        if not OrthogonalNewton.is_affordable(self.data, min(work, MOST_WORK)):
             super().refine_further()
 
     def refined(self, primal: Array, dual: Array, lifted: Array, goal: float) -> Direction:
@@ -54,6 +59,8 @@ class SchurNewton(WholeNewton):
             if size <= goal:
                 return direction
             self._complement.sharpen()
+        most, most_idle = self.refinements
+        self.refinements = min(most, self._most_refinements), most_idle
         return super().refined(primal, dual, lifted, goal)
 
     def factor(self) -> None:

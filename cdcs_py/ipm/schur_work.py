@@ -27,11 +27,15 @@ COMPLEMENT_PASSES = 4  # to clear, fill and solve
 SAVED_CALLS = 200  # the embedding makes this many more in an iteration
 
 
+def can_follow(problem: Problem) -> bool:
+    """Whether the infeasible start applies."""
+    return not (has_squares(problem) or problem.blocks.is_triples.any())
+
+
 class SchurWork:
     """`order` is that of the complement, and `seconds` the time of an iteration.
 
-    `is_embedded` says that the embedding should run from the start, and `can_follow` that the
-    infeasible start applies at all.
+    `is_embedded` says that the embedding should run from the start.
     """
 
     @classmethod
@@ -56,9 +60,10 @@ class SchurWork:
             Work(calls=SAVED_CALLS).seconds(),
         )
         self.seconds = factoring + products + reading + scaling
-        self.can_follow = not (has_squares(problem) or blocks.is_triples.any())
         self.is_embedded = (
-            not self.can_follow or n.max() == 1 or scaling + saved < LEAST_CONE_SHARE * self.seconds
+            not can_follow(problem)
+            or n.max() == 1
+            or scaling + saved < LEAST_CONE_SHARE * self.seconds
         )
 
         real = np.sort(n[(n > 1) & ~hermitian])

@@ -1,6 +1,7 @@
 """The short path: the embedding on a tiny problem, with one call for each iteration."""
 
 import numpy as np
+from scipy.linalg import lapack
 
 from cdcs_py.base.arrays import Array, inverse, offsets, owners
 from cdcs_py.cones.block import Kind, SecondOrder
@@ -17,6 +18,9 @@ from cdcs_py.problem import Problem
 SAVED_CALLS = 150
 EIGEN_PRODUCTS = 15  # multiply-adds for the cube of a clique's order
 CLIQUE_MOVES = 100  # numbers moved in the time that two small calls to BLAS take
+# A row this near to a combination of others is that combination. Its bound counts for less, since
+# bounds come out of longer sums; the check still sees what it misses.
+IMPLIED, BOUND_WEIGHT = 1e-14, 1e-4
 
 
 def iteration_work(problem: Problem) -> Work | None:
@@ -47,6 +51,7 @@ class ShortStepper:
         self._dense[owners(data.A.indptr), self._place[data.A.indices]] = data.A.data
         self._dense[:m, size], self._dense[m, self._place] = data.lower, data.c
         self._dense[m, size], self._dense[:m, size + 1] = data.cones.degree, data.softness
+        self._dense[_implied_rows(self._dense[:m, : size + 1], data.softness == 0)] = 0.0
         self._work = np.zeros((short_step.ROWS + m, size + 2 * m))
         self.point, self._last = self._work[short_step.POINT, :size], np.zeros(0)
 
@@ -92,6 +97,19 @@ class ShortStepper:
 
     def refine_further(self) -> None:
         """Its solves need no refinement."""
+
+
+def _implied_rows(rows: Array, enforced: Array) -> Array:
+    """The enforced ones of `[A, b]` that others imply, by a QR factorization with pivoting.
+
+    Left in, their multipliers would drift by rounding errors over the square of a tiny pivot.
+    """
+    if len(chosen := np.flatnonzero(enforced)) < 2:
+        return chosen[:0]
+    rows = rows[chosen]
+    rows[:, -1] *= BOUND_WEIGHT
+    r, order, *_ = lapack.dgeqp3(rows.T, overwrite_a=True)
+    return chosen[order[np.count_nonzero(abs(r.diagonal()) > IMPLIED * abs(r[0, 0])) :] - 1]
 
 
 def _matrices(starts: Array, orders: Array, kind: type) -> Matrices:

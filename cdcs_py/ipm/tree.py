@@ -31,8 +31,8 @@ EARLY_SHIFT = 1e-14
 # Where all rows may go early, they also get this. The inverse of a smaller pivot would swamp the
 # small eigenvalues of a cone's Hessian, which its diagonal does not show.
 HASTY_SHIFT = 1e-9
-# A free entry has no natural size. It gets this diagonal if it lacks a pivot, and so do the rows that
-# go before it. The matrix is then quasi-definite, and each side's rounding errors are about
+# A free entry has no natural size. It gets this diagonal if it lacks a pivot, and so do the rows
+# that go before it. The matrix is then quasi-definite, and each side's rounding errors are about
 # `eps / FREE_SHIFT`, which is no more than the other side's shift.
 FREE_SHIFT = 1e-8
 # One more centrality corrector for each of these that a factorization exceeds, as a multiple of the

@@ -19,8 +19,8 @@ from cdcs_py.stopping.parts import Lead, PartSearch
 from cdcs_py.stopping.residuals import CERTIFICATE_TOL, Measured, Ray, Residuals, recession_error
 from cdcs_py.stopping.run import Goal, Run
 
-# Where it applies, exact arithmetic gets each ray with a residual below this. The rounding errors of
-# a ray can be that large while its gain still has four digits.
+# Where it applies, exact arithmetic gets each ray with a residual below this. The rounding errors
+# of a ray can be that large while its gain still has four digits.
 EXACTLY_FROM = 1e-4
 
 

@@ -8,6 +8,7 @@ from typing import Generic, TypeVar
 from cdcs_py.problem import Problem
 from cdcs_py.result import Progress, Status
 from cdcs_py.solution.solution import Solution
+from cdcs_py.stopping.digits import CheapDigits
 from cdcs_py.stopping.estimates import Estimate
 from cdcs_py.stopping.residuals import GUARD_SLACK, Measured, Ray
 from cdcs_py.stopping.run import Goal, Outcome, Run
@@ -30,6 +31,7 @@ class Monitor(ABC, Generic[T]):
         self.iterations = self.best_iteration = self.failed_checks = self._next_check = 0
         self._switching = SwitchingRule(goal.alternative, goal.tol)
         self._settles_at, self._primal_ratio, self._least_size = math.inf, FIRST_RATIO, 0.0
+        self._digits = CheapDigits(goal.tol)
         self._latest: Callable[[], T] | None = None
         self._best: tuple[Estimate, Callable[[], T]] | None = None
         self._secured: tuple[Estimate, Callable[[], T]] | None = None
@@ -75,7 +77,13 @@ class Monitor(ABC, Generic[T]):
         shown: Estimate | Measured = estimate
         primal, dual, gap = estimate.errors
         hope = max(primal * self._primal_ratio, dual, gap, estimate.guard)
-        if hope <= goal.tol and merit < math.inf and self.iterations >= self._next_check:
+        waits = goal.goes_on and self._digits.are_cheap(self.iterations, hope)
+        if (
+            hope <= goal.tol
+            and merit < math.inf
+            and self.iterations >= self._next_check
+            and not waits
+        ):
             shown = self._check(estimate, iterate())
         if goal.tol < hope <= goal.enough:
             self._settles_at = min(self._settles_at, OVERTIME * self.iterations)
@@ -117,7 +125,14 @@ class Monitor(ABC, Generic[T]):
         status = self._status or Status.INACCURATE
         if self._best_ray is not None and status in (Status.INACCURATE, Status.ITERATION_LIMIT):
             return self._best_ray
-        return self._after_stall() if status == Status.INACCURATE else self._best_point(status)
+        if status == Status.INACCURATE:
+            return self._after_stall()
+        outcome = self._best_point(status)
+        # A limit that has only cut the extra digits short leaves the problem solved.
+        is_extra = self.goal.goes_on and status != Status.INTERRUPTED
+        if is_extra and isinstance(outcome.found, Measured) and outcome.found.meets(self.goal.tol):
+            return outcome._replace(status=Status.OPTIMAL)
+        return outcome
 
     def reserve(self, estimate: Estimate) -> None:
         """Keep the latest iterate for a stall, if it is the best so far that has small errors.

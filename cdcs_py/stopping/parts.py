@@ -23,8 +23,9 @@ from cdcs_py.stopping.residuals import CERTIFICATE_TOL
 FIRST_RESIDUAL, GAIN = 1e-3, 1e-2
 # A ray whose residual falls by more than this in an iteration will soon settle the matter itself.
 QUICK = 0.05
-# Each part in turn has at most this fraction of the rows or vertices, those where the ray is largest.
-# The last costs about as much as the whole, and waits until the ray has failed entry by entry.
+# Each part in turn has at most this fraction of the rows or vertices, those where the ray is
+# largest. The last costs about as much as the whole, and waits until the ray has failed entry by
+# entry.
 FRACTIONS = 0.1, 0.3, 0.9
 SHORT_ROW = 4  # diagonal entries; a longer row, such as a trace, would bring in every vertex
 FAINT = 1e-6  # a smaller share of the ray's largest entry would be a faint end in the part too
