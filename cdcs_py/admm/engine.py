@@ -45,7 +45,7 @@ class AdmmEngine(CliqueEngine):
         if given and monitor.goal.phase == "admm-dual":
             given = 1 / given
         penalty = self._loop(monitor, start, given or (self._penalty if start else None))
-        if monitor.prepared.origin is None:  # that of a second start is in other units
+        if monitor.prepared.is_first:  # that of a second start is in other units
             self._penalty = penalty
 
     def _loop(

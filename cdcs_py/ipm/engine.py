@@ -201,7 +201,7 @@ class TreeEngine(InteriorEngine):
 
     def _iterate(self, monitor: CliqueMonitor, start: Iterate | None) -> None:
         """After a stall it tries again without local rows and without the nominal start."""
-        is_first = start is None and monitor.prepared.origin is None
+        is_first = start is None and monitor.prepared.is_first
         self._embed(monitor, start, nominal := nominal_of(self.problem) if is_first else None)
         is_local = self.symbolic is not None and self.symbolic.order.has_local_rows
         if is_local or nominal:

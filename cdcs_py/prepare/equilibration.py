@@ -141,13 +141,15 @@ def _has_faint_vertex(data: Decomposed, layout: Coordinates) -> bool:
 
 
 def _visibility(data: Decomposed, layout: Coordinates) -> Array:
-    """The least cost of a vertex and the least column of a diagonal entry.
+    """The least cost of a vertex and the least column of a diagonal entry, and their product.
 
-    Ruiz's iteration sees neither: it ignores costs, and one large entry settles a vertex.
+    Ruiz's iteration sees neither: it ignores costs, and one large entry settles a vertex. One
+    bad unit shows in both, and can escape ADMM's checks before either is unseen on its own.
     """
     columns = largest_at(len(data.c), abs(data.A.data), data.A.indices)
     diagonal = _least(columns[layout.places[layout.heads]])
-    return np.array([_faintest(_shares(data.c), layout), diagonal])
+    cost = _faintest(_shares(data.c), layout)
+    return np.array([cost, diagonal, cost * diagonal])
 
 
 def _least(sizes: Array) -> float:

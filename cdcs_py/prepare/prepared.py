@@ -26,7 +26,8 @@ class Prepared(Generic[L]):
 
     `equilibrated` is the same after presolve and equilibration, with its units. Engines solve
     `scaled`, in `units`, which is that pair unless `scale` is off. For a second start, `origin` is
-    the first preparation.
+    the first preparation. After one without noise, the first is `literal` instead: its units are
+    spoilt, but only its zeros are truly forced, and a certificate may rest on no others.
     """
 
     problem: Problem
@@ -36,6 +37,7 @@ class Prepared(Generic[L]):
     equilibration: Equilibration
     scale: bool
     origin: "Prepared | None" = None
+    literal: "Prepared | None" = None
 
     def __post_init__(self) -> None:
         reduced = self.presolve.reduced
@@ -66,6 +68,10 @@ class Prepared(Generic[L]):
         return cls(problem, layout, user, presolve, equilibration, scale)
 
     @property
+    def is_first(self) -> bool:
+        return self.origin is None and self.literal is None
+
+    @property
     def own_units(self) -> Units:
         """The equilibration that follows from the data alone."""
         return (self.origin or self).equilibrated[1]
@@ -84,8 +90,9 @@ class Prepared(Generic[L]):
 
     def without_noise(self) -> "Prepared | None":
         """The same problem, in the units of its data without their noise; None if there is none."""
-        data = without_noise(self.user)
-        return None if data is self.user else replace(self.presolved(data, True), origin=None)
+        if (data := without_noise(self.user)) is self.user:
+            return None
+        return replace(self.presolved(data, True), origin=None, literal=self)
 
     def to_user(self, iterate: Iterate) -> Iterate:
         return self.presolve.restore(self.units.unscale(iterate, self.layout.index))

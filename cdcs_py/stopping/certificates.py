@@ -20,7 +20,7 @@ from cdcs_py.prepare.prepared import Prepared
 from cdcs_py.prepare.transfer import split_relative
 from cdcs_py.result import Status
 from cdcs_py.runtime.threads import Workers
-from cdcs_py.stopping.exact import is_exact_and_small, proves_infeasible
+from cdcs_py.stopping.exact import EXACTLY_FROM, is_exact_and_small, proves_infeasible
 from cdcs_py.stopping.residuals import CERTIFICATE_TOL, Ray, Residuals, recession_error
 
 # An engine leaves small numbers where the exact ray has zeros. Entries below each of these shares
@@ -79,18 +79,20 @@ class CertificateCheck:
 
         Or else its y must be an exact proof, and its Z that of this y.
         """
-        data = self._data
-        if status == Status.PRIMAL_INFEASIBLE and is_exact_and_small(self._prepared.problem):
-            summed = data.summed(ray.z)
-            fits = norm(data.transpose @ ray.y + summed) <= CERTIFICATE_TOL * norm(summed)
-            if fits and (proof := self.exact(data.enforced.admissible(ray.y))) is not None:
-                return proof
         given, made = self.residuals.ray(ray, status), self.certify(ray, status)
-        return made._replace(residual=max(given.residual, made.residual))
+        made = made._replace(residual=max(given.residual, made.residual))
+        if made.residual <= CERTIFICATE_TOL or status != Status.PRIMAL_INFEASIBLE:
+            return made
+        data, summed = self._data, self._data.summed(ray.z)
+        fits = norm(data.transpose @ ray.y + summed) <= CERTIFICATE_TOL * norm(summed)
+        return (self.exact(ray.y) if fits else None) or made
 
     def exact(self, y: Array) -> Ray | None:
-        """An admissible `y` as it is, if it is a proof in exact arithmetic (see `exact`)."""
-        if not proves_infeasible(self._prepared.problem, y):
+        """`y` with a gain of 1, if it is a proof in exact arithmetic (see `exact`)."""
+        problem, y = self._prepared.problem, self._data.enforced.admissible(y)
+        if not math.isclose(gain := self._data.bound(y), 1.0, rel_tol=EXACTLY_FROM):
+            y = y / abs(gain)  # a proof that has that gain already must keep its last digits
+        if not (is_exact_and_small(problem) and proves_infeasible(problem, y)):
             return None
         slack = np.where(self._free, 0.0, -(self._data.transpose @ y))
         sizes = (self._magnitudes.T @ abs(y) * self._diagonal)[self._layout.places]

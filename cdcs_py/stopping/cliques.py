@@ -12,16 +12,12 @@ from cdcs_py.result import INFEASIBLE, Status
 from cdcs_py.solution.solution import Solution
 from cdcs_py.stopping.certificates import CertificateCheck
 from cdcs_py.stopping.estimates import Estimator
-from cdcs_py.stopping.exact import is_exact_and_small
+from cdcs_py.stopping.exact import EXACTLY_FROM, is_exact_and_small
 from cdcs_py.stopping.monitor import Monitor
 from cdcs_py.stopping.optimality import OptimalityCheck
 from cdcs_py.stopping.parts import Lead, PartSearch
 from cdcs_py.stopping.residuals import CERTIFICATE_TOL, Measured, Ray, Residuals, recession_error
 from cdcs_py.stopping.run import Goal, Run
-
-# Where it applies, exact arithmetic gets each ray with a residual below this. The rounding errors
-# of a ray can be that large while its gain still has four digits.
-EXACTLY_FROM = 1e-4
 
 
 class CliqueMonitor(Monitor[Iterate]):
@@ -33,7 +29,7 @@ class CliqueMonitor(Monitor[Iterate]):
         self._optimality = OptimalityCheck(prepared, Residuals(prepared.user, run.workers))
         # Most runs never offer a ray, so these two are built at their first call.
         self._scaled_residuals = cache(partial(Residuals, prepared.equilibrated[0], run.workers))
-        self._certificates = cache(partial(CertificateCheck, prepared, run.workers))
+        self._certificates = cache(partial(CertificateCheck, prepared.literal or prepared, run.workers))
         self._is_exact = cache(partial(is_exact_and_small, prepared.problem))
         self._parts = PartSearch(prepared)
         self._lead: Lead | None = None  # of the last ray that was offered
@@ -97,8 +93,7 @@ class CliqueMonitor(Monitor[Iterate]):
         """The residual of the certificate that a ray yields, or else its own."""
         residual, status, ray = lead
         if status == Status.PRIMAL_INFEASIBLE and residual < EXACTLY_FROM and self._is_exact():
-            y = self.prepared.user.enforced.admissible(self.prepared.ray_to_user(ray).y)
-            if (found := self._certificates().exact(y / self.prepared.user.bound(y))) is not None:
+            if (found := self._certificates().exact(self.prepared.ray_to_user(ray).y)) is not None:
                 self._take(found, status, CERTIFICATE_TOL)
                 return found.residual
         if not residual <= CERTIFICATE_TOL:

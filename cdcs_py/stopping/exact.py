@@ -2,7 +2,7 @@
 
 Where the only rays are huge, their rounding errors exceed what the usual test allows, although
 `-A*(y)` is definite. Whether it is can be decided in integers. That means something only if the
-data hold no rounding errors themselves, as numbers that fit in single precision do not.
+data hold no such errors themselves, as integers and other numbers of few binary digits do not.
 """
 
 import numpy as np
@@ -12,6 +12,9 @@ from cdcs_py.problem import OBJECTIVE, Problem, vertex_pairs
 
 # The integers grow with the order. Up to these sizes a proof takes some hundredths of a second.
 MOST_VERTICES, MOST_ENTRIES = 40, 20_000
+# It gets each ray with a residual below this. The rounding errors of a huge ray can be that large,
+# and so can those of its gain.
+EXACTLY_FROM = 1e-4
 
 
 def is_exact_and_small(problem: Problem) -> bool:

@@ -46,7 +46,7 @@ class PartSearch:
         self._prepared, self._fractions = prepared, list(FRACTIONS)
         self._last, self._next = math.inf, FIRST_RESIDUAL
 
-    def part_for(self, lead: Lead) -> "Part | None":
+    def part_for(self, lead: Lead) -> "Subproblem | None":
         """Given each ray of a run in turn, for as long as none is a certificate."""
         (residual, status, ray), last, self._last = lead, self._last, lead.residual
         is_slow = residual > QUICK * last and len(self._fractions) > 1
@@ -57,7 +57,7 @@ class PartSearch:
         ray = self._prepared.ray_to_user(ray)
         sizes = _sizes(self._prepared, ray, status)
         least = np.quantile(sizes, 1 - self._fractions.pop(0))
-        part = Part.of(self._prepared, status, sizes > max(least, FAINT * sizes.max()))
+        part = Subproblem.of(self._prepared, status, sizes > max(least, FAINT * sizes.max()))
         return part if part.entries.any() else None
 
 
@@ -69,7 +69,7 @@ def _sizes(prepared: Prepared, ray: Iterate, status: Status) -> Array:
     return abs(ray.x / units.x)[prepared.layout.places]
 
 
-class Part(NamedTuple):
+class Subproblem(NamedTuple):
     """Some rows and vertices of `prepared.problem`, as masks, for a certificate of this status."""
 
     prepared: Prepared
@@ -78,7 +78,7 @@ class Part(NamedTuple):
     vertices: Array
 
     @classmethod
-    def of(cls, prepared: Prepared, status: Status, significant: Array) -> "Part":
+    def of(cls, prepared: Prepared, status: Status, significant: Array) -> "Subproblem":
         """The one that has the marked rows of a y, or the marked vertices of an X."""
         problem = prepared.problem
         row, (u, v) = problem.entries.row, vertex_pairs(problem)

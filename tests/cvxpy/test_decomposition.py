@@ -116,7 +116,7 @@ def test_both_kinds_in_one_model_stay_decomposed(orders, phases):
     for constraint in model.constraints[::2]:
         assert lowest_eigenvalue(constraint.expr.value) >= -1e-5
         assert lowest_eigenvalue(constraint.dual_value) >= -1e-9
-    assert all(constraint.violation().max() <= 1e-5 for constraint in model.constraints[1::2])
+    assert all(np.max(constraint.violation()) <= 1e-5 for constraint in model.constraints[1::2])
     assert_stationary(model)
 
 
