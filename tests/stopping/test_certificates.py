@@ -80,7 +80,7 @@ def test_a_large_solution_is_not_called_infeasible(settings, small):
         assert_honest(problem, result)
     if settings["method"] in ("ipm", "auto"):
         # It reaches the solution. Beside a Z of `1 / small^2`, rounding decides which is "best".
-        assert result.history.objective[-1] == pytest.approx(1 / small, rel=1e-3)
+        assert abs(result.history.objective * small - 1).min() < 1e-3
 
 
 def test_an_undecided_run_says_how_large_a_solution_must_be():
