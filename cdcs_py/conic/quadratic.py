@@ -22,7 +22,7 @@ SHIFTS, SHIFT_BORN = (1e-14, 1e-12), 10.0
 # Squares that miss the matrix by more than this share show that it is indefinite.
 MISMATCH = 1e-9
 # Its diagonal is then raised by the first of these shares that makes it definite. The last allows
-# for data that were saved with five digits or so; beyond it, the objective is not convex.
+# for data that were saved with six decimals; beyond it, the objective is not convex.
 RAISES = 10.0 ** np.arange(-10, -2)
 # Those shares are of at least this part of the largest diagonal entry, and of this number. So they
 # cover all that CVXPY takes for semidefinite, which is an eigenvalue down to -1e-10.

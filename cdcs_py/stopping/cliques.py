@@ -29,7 +29,9 @@ class CliqueMonitor(Monitor[Iterate]):
         self._optimality = OptimalityCheck(prepared, Residuals(prepared.user, run.workers))
         # Most runs never offer a ray, so these two are built at their first call.
         self._scaled_residuals = cache(partial(Residuals, prepared.equilibrated[0], run.workers))
-        self._certificates = cache(partial(CertificateCheck, prepared.literal or prepared, run.workers))
+        self._certificates = cache(
+            partial(CertificateCheck, prepared.literal or prepared, run.workers)
+        )
         self._is_exact = cache(partial(is_exact_and_small, prepared.problem))
         self._parts = PartSearch(prepared)
         self._lead: Lead | None = None  # of the last ray that was offered
@@ -92,10 +94,12 @@ class CliqueMonitor(Monitor[Iterate]):
     def _certified(self, lead: Lead, wanted: float) -> float:
         """The residual of the certificate that a ray yields, or else its own."""
         residual, status, ray = lead
-        if status == Status.PRIMAL_INFEASIBLE and residual < EXACTLY_FROM and self._is_exact():
-            if (found := self._certificates().exact(self.prepared.ray_to_user(ray).y)) is not None:
-                self._take(found, status, CERTIFICATE_TOL)
-                return found.residual
+        is_near = status == Status.PRIMAL_INFEASIBLE and residual < EXACTLY_FROM
+        if is_near and self._is_exact():
+            proof = self._certificates().exact(self.prepared.ray_to_user(ray).y)
+            if proof is not None:
+                self._take(proof, status, CERTIFICATE_TOL)
+                return proof.residual
         if not residual <= CERTIFICATE_TOL:
             return residual
         user, check = self.prepared.ray_to_user(ray), self._certificates()

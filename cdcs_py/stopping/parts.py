@@ -20,7 +20,7 @@ from cdcs_py.solution.solution import Solution
 from cdcs_py.stopping.residuals import CERTIFICATE_TOL
 
 # A part is tried once a ray's residual is this small, and again whenever it has gained two digits.
-FIRST_RESIDUAL, GAIN = 1e-3, 1e-2
+FIRST_RESIDUAL, GAIN = 1e-2, 1e-2
 # A ray whose residual falls by more than this in an iteration will soon settle the matter itself.
 QUICK = 0.05
 # Each part in turn has at most this fraction of the rows or vertices, those where the ray is

@@ -98,3 +98,12 @@ def test_options_and_picoss_own_choice():
         mixed("min").solve(solver="cdcs", max_iterations=2, primals=None).claimedStatus
         == "premature"
     )
+
+
+@pytest.mark.parametrize("noise", [3e-17, 6e-14])
+def test_noise_in_a_radius_or_a_cost_proves_nothing(noise):
+    problem, x = picos.Problem(), picos.RealVariable("x", 3)
+    problem.set_objective("min", x[0] + x[1] + noise * x[2])
+    problem += abs(x[:2] - 1) <= -noise
+    assert problem.solve(solver="cdcs").claimedStatus == "optimal"
+    assert problem.value == pytest.approx(2, abs=1e-6)

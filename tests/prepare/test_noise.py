@@ -6,7 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 
-from cdcs_py import Nonnegative, Problem, solve
+from cdcs_py import Free, Nonnegative, Problem, solve
+from cdcs_py.prepare.consistency import with_consistent_rows
+from cdcs_py.prepare.coordinates import SparseLayout
 from cdcs_py.prepare.noise import noise_rows
 from tests.dense import assert_optimal
 from tests.planted import METHODS
@@ -58,3 +60,59 @@ def test_just_the_rounding_errors_of_a_matrix_are_noise(seed, power):
     scales = np.array([1, 1, 1, 1e-10, 1e-16, 1e-17])
     found = noise_rows(sparse.csr_array(A * scales[:, None]), b * scales, b * scales)
     assert found.tolist() == [False] * 4 + [True] * 2
+
+
+def on_numbers(C, rows, b, blocks=None):
+    return Problem.from_matrices(C, rows, b, blocks=blocks or Nonnegative(len(C)))
+
+
+@every_method
+@pytest.mark.parametrize("noise", [100.1 + 200.2 - 300.3, 1e-17])
+def test_a_bound_of_noise_proves_nothing(settings, noise):
+    problem = on_numbers([1.0, 1, 1], [[1, 1, 0], [2, -3, 0], [0, 0, 1]], [0, noise, 1])
+    assert_optimal(problem, result := solve(problem, **settings))
+    assert result.objective == pytest.approx(1, abs=1e-3)
+
+
+@every_method
+def test_a_cost_of_noise_proves_nothing(settings):
+    problem = on_numbers([np.cos(np.pi / 2), 1], [[0, 1]], [1], Free(2))
+    assert_optimal(problem, result := solve(problem, **settings))
+    assert result.objective == pytest.approx(1, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        on_numbers([1.0, 1], [[1, 0], [0, 1]], [-1e-15, 1e-15]),  # all the bounds are small
+        on_numbers([1.0, 1], [[1, 0], [2, 0], [0, 1]], [0, 1e-10, 1e3]),  # a user's own margin
+        on_numbers([1.0, 1], [[1e-13, 0], [0, 1]], [-1e-13, 1]),  # a row in other units
+        on_numbers([1.0, 1], [[1, 0], [0, 1]], [-1e-15, -1]),  # a true conflict beside the noise
+    ],
+)
+def test_what_still_proves_infeasibility(problem):
+    assert solve(problem).status == "primal_infeasible"
+
+
+@pytest.mark.parametrize("small", [1e-13, 1e-14, 1e-16])
+def test_a_problem_that_needs_its_noise_is_not_called_infeasible(small):
+    """Without it, the first row would force the off-diagonal entry to zero."""
+    rows = [np.diag([1.0, 0]), np.array([[0.0, 1], [1, 0]])]
+    assert solve(Problem.from_matrices(np.diag([0.0, 1]), rows, [small, 2])).certificate is None
+
+
+@given(st.integers(0, 1000), st.integers(-12, -7))
+def test_dependent_rows_that_were_rounded_are_made_consistent(seed, power):
+    random = np.random.default_rng(seed)
+    rows = random.normal(size=(7, 4)) @ random.normal(size=(4, 9))
+    exact = rows @ random.random(9)
+    b = exact * (1 + 10.0**power * random.normal(size=7))
+
+    def mended(b):
+        problem = on_numbers(np.ones(9), rows, b)
+        return with_consistent_rows(SparseLayout.of(problem).decompose(problem), np.ones(9)).lower
+
+    found = mended(b)
+    assert np.linalg.norm(rows @ np.linalg.lstsq(rows, found)[0] - found) < 1e-12 * abs(b).max()
+    assert abs(found - b).max() < 10.0 ** (power + 1) * abs(b).max()
+    assert (mended(exact) == exact).all() and (mended(b + 0.1) == b + 0.1).all()
