@@ -90,7 +90,8 @@ class Attempts:
         else:
             status, answer, result = self._with_quadratic_as_given(squared)
             answer = squared.undo(answer)
-        if status == OPTIMAL and not program.h.any() and not norm(answer.x) > result.tol:
+        is_homogeneous = not program.h.any() and (P is None or not program.c.any())
+        if status == OPTIMAL and is_homogeneous and norm(answer.x) <= result.tol:
             # The origin is then feasible and optimal exactly, and x is nothing but its errors.
             answer = answer._replace(x=0 * answer.x, s=0 * answer.s)
         if status == RAY:
