@@ -1,7 +1,7 @@
 """From a cone program to its status, by as few solves as that takes."""
 
 from dataclasses import replace
-from enum import StrEnum
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,52 +13,30 @@ from cdcs_py.conic.completion import COMPLETIONS
 from cdcs_py.conic.constraints import drop_infinite_bounds, set_aside, without_noise
 from cdcs_py.conic.epigraphs import balanced
 from cdcs_py.conic.far import far_rows, violated_rows
-from cdcs_py.conic.forms import Answer, ConeProgram
-from cdcs_py.conic.quadratic import Squared, with_quadratic
+from cdcs_py.conic.forms import ConeProgram
+from cdcs_py.conic.outcome import (
+    FAILED,
+    INACCURATE,
+    INFEASIBLE,
+    LIMIT,
+    OPTIMAL,
+    RAY,
+    TRANSLATION_SLACK,
+    UNBOUNDED,
+    USABLE_ERROR,
+    ModelOutcome,
+)
+from cdcs_py.conic.rounded import as_given
 from cdcs_py.conic.translation import ELIMINATION_ROUNDS, Translation, translate
 from cdcs_py.driver.selection import ADMM_TOL, IPM_TOL
 from cdcs_py.driver.solver import Solver
-from cdcs_py.result import Result, Status, is_rounded
+from cdcs_py.result import Status, is_rounded
 from cdcs_py.runtime.clock import working_time
 from cdcs_py.settings import Settings
 from cdcs_py.stopping.residuals import CERTIFICATE_TOL
 
-# Substitutions change the norms that errors are relative to. `optimal` needs the errors of the
-# model as written to be within this factor of `tol`.
-TRANSLATION_SLACK = 10
-# A stalled solve with larger errors than this, and than `tol` allows, is a failure.
-USABLE_ERROR = 1e-3
 # No second solve aims below this, where double precision ends.
 TIGHTEST_TOL = 1e-12
-# Each round cuts the error by the ratio of the quadratic's rounding to its curvature.
-QUADRATIC_ROUNDS = 5
-INDEFINITE = (
-    "The rounding errors in the matrix of the quadratic objective move its optimum too far; give "
-    "the matrix with more digits, or as sum_squares of a factor."
-)
-
-
-class ModelStatus(StrEnum):
-    """The values are CVXPY's names."""
-
-    OPTIMAL = "optimal"
-    INACCURATE = "optimal_inaccurate"
-    INFEASIBLE = "infeasible"
-    UNBOUNDED = "unbounded"
-    RAY = "infeasible_or_unbounded"  # an improving ray, until a feasible point is known
-    LIMIT = "user_limit"
-    FAILED = "solver_error"
-
-
-OPTIMAL, INACCURATE, INFEASIBLE, UNBOUNDED, RAY, LIMIT, FAILED = ModelStatus
-
-
-class ModelOutcome(NamedTuple):
-    """How the solve of a cone program ended."""
-
-    status: ModelStatus
-    answer: Answer
-    result: Result
 
 
 class Kept(NamedTuple):
@@ -77,19 +55,14 @@ class Attempts:
         self._settings, self._completion = settings, completion
         self._deadline = working_time() + (Settings.of(**settings).time_limit or np.inf)
         self.kept = kept if kept and same_settings(kept.settings, settings) else None
-        self.translation_seconds = 0.0
+        self.translation_seconds = self._solving_seconds = 0.0
 
     def solve(self, program: ConeProgram, P: sp.sparray | None = None) -> ModelOutcome:
         """`x' P x / 2` is added to the objective."""
         started = working_time()
         program, undo = drop_infinite_bounds(program)
-        squared = None if P is None else with_quadratic(program, P)
-        self.translation_seconds += working_time() - started
-        if squared is None:
-            status, answer, result = self._with_far_constraints_last(program, True)
-        else:
-            status, answer, result = self._with_quadratic_as_given(squared)
-            answer = squared.undo(answer)
+        solve = partial(self._with_far_constraints_last, main=True)
+        status, answer, result = solve(program) if P is None else as_given(program, P, solve)
         is_homogeneous = not program.h.any() and (P is None or not program.c.any())
         if status == OPTIMAL and is_homogeneous and norm(answer.x) <= result.tol:
             # The origin is then feasible and optimal exactly, and x is nothing but its errors.
@@ -101,22 +74,8 @@ class Attempts:
                 status, answer = UNBOUNDED, answer._replace(z=np.zeros_like(answer.z))
             elif found == INFEASIBLE:
                 status = found
+        self.translation_seconds = working_time() - started - self._solving_seconds
         return ModelOutcome(status, undo(answer), result)
-
-    def _with_quadratic_as_given(self, squared: Squared) -> ModelOutcome:
-        """Solve, and again with the gradient that the squares missed as a further cost."""
-        program, added = squared.program, np.zeros_like(squared.program.c)
-        for _ in range(QUADRATIC_ROUNDS):
-            outcome = self._with_far_constraints_last(replace(program, c=program.c + added), True)
-            if outcome.status not in (OPTIMAL, INACCURATE):
-                return outcome
-            missed = squared.missed(outcome.answer.x)
-            error = program.error_of_costs(outcome.answer, missed - added)
-            if error <= TRANSLATION_SLACK * outcome.result.tol:
-                return outcome
-            added = missed
-        result = replace(outcome.result, message=INDEFINITE)
-        return ModelOutcome(INACCURATE if error <= USABLE_ERROR else FAILED, outcome.answer, result)
 
     def _with_far_constraints_last(self, program: ConeProgram, main: bool) -> ModelOutcome:
         """Solve without the far constraints, then with those that were violated, then with all."""
@@ -170,10 +129,8 @@ class Attempts:
         self, program: ConeProgram, main: bool, rounds: int, quiet: bool = False
     ) -> ModelOutcome:
         """A solve that is not the `main` one only asks whether the program is feasible."""
-        started = working_time()
         translation = translate(program, rounds, self._completion, quiet)
-        self.translation_seconds += working_time() - started
-        problem, settings = translation.problem, self._settings
+        problem, settings, started = translation.problem, self._settings, working_time()
         if not main:
             solver = Solver(problem, **{**settings, "checkpoint": None})
         elif self.kept is None:
@@ -182,7 +139,9 @@ class Attempts:
         else:
             solver = self.kept.solver
             solver.update(problem=problem)
-        return self._settle(translation, solver)
+        outcome = self._settle(translation, solver)
+        self._solving_seconds += working_time() - started
+        return outcome
 
     def _settle(self, translation: Translation, solver: Solver) -> ModelOutcome:
         """Solve, and again to a tighter tolerance if the errors on the model are too large."""

@@ -1,6 +1,6 @@
 """A quadratic objective as squared rows."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ from cdcs_py.errors import InputError
 # A matrix of up to this order, or with this share of nonzeros, is factored as a dense one.
 DENSE_ORDER, DENSE_SHARE = 300, 0.1
 ZERO_PIVOT = 1e-12  # on a unit diagonal
+CANCELLED = 1e-13  # a smaller entry of its factor is rounding, which scaling would blow up
 # A sparse factorization has no pivoting, and is kept going by the first shift. A pivot stands for
 # zero if the second shift multiplies it by this much.
 SHIFTS, SHIFT_BORN = (1e-14, 1e-12), 10.0
@@ -23,7 +24,7 @@ SHIFTS, SHIFT_BORN = (1e-14, 1e-12), 10.0
 MISMATCH = 1e-9
 # Its diagonal is then raised by the first of these shares that makes it definite. The last allows
 # for data that were saved with six decimals; beyond it, the objective is not convex.
-RAISES = 10.0 ** np.arange(-10, -2)
+RAISES = tuple(10.0**power for power in range(-10, -2))
 # Those shares are of at least this part of the largest diagonal entry, and of this number. So they
 # cover all that CVXPY takes for semidefinite, which is an eigenvalue down to -1e-10.
 LEAST_PART, LEAST_SIZE = 1e-3, 1e-6
@@ -39,9 +40,12 @@ class Squared(NamedTuple):
     program: ConeProgram
     undo: UndoProgram
     missed: Callable[[Array], Array]
+    is_singular: bool  # whether the squares are fewer than the variables that P uses
 
 
-def with_quadratic(program: ConeProgram, P: sp.sparray) -> Squared:
+def with_quadratic(
+    program: ConeProgram, P: sp.sparray, raises: Sequence[float] = (0.0, *RAISES)
+) -> Squared:
     """The program with `x' P x / 2` added to its objective. It must have no squares yet."""
     P = sp.csr_array(P + P.T) / 2
     P.eliminate_zeros()
@@ -49,7 +53,7 @@ def with_quadratic(program: ConeProgram, P: sp.sparray) -> Squared:
         raise InputError("The quadratic objective holds a number that is not finite.")
     alone = (np.diff(P.indptr) == 1) & (P.diagonal() > 0)
     program, kept, undo_definitions = _square_definitions(program, P.diagonal() * alone)
-    rows, weights = _squares(P := P[kept][:, kept])
+    rows, weights = _squares(P := P[kept][:, kept], raises)
     count, layout = len(weights), program.layout
 
     def undo(answer: Answer) -> Answer:
@@ -62,7 +66,8 @@ def with_quadratic(program: ConeProgram, P: sp.sparray) -> Squared:
         h=np.append(np.zeros(count), program.h),
         softness=np.append(1 / weights, program.softness),
     )
-    return Squared(squared, undo, lambda x: P @ x - rows.T @ (weights * (rows @ x)))
+    is_singular = count < int(np.count_nonzero(np.diff(P.indptr)))
+    return Squared(squared, undo, lambda x: P @ x - rows.T @ (weights * (rows @ x)), is_singular)
 
 
 def _square_definitions(
@@ -88,7 +93,7 @@ def _square_definitions(
     return rest, kept, undo
 
 
-def _squares(P: sp.csr_array) -> tuple[sp.csr_array, Array]:
+def _squares(P: sp.csr_array, raises: Sequence[float]) -> tuple[sp.csr_array, Array]:
     """Rows R and positive weights, with `P = R' diag(weights) R` but for its negative part."""
     diagonal = P.diagonal()
     is_tied = np.diff(P.indptr) > (diagonal != 0)
@@ -101,7 +106,7 @@ def _squares(P: sp.csr_array) -> tuple[sp.csr_array, Array]:
     if len(tied) == 0:
         return rows, weights
     P = P[tied][:, tied]
-    for share in 0.0, *RAISES:
+    for share in raises:
         if (factor := _root(P + sp.diags_array(share * sizes[tied]))) is not None:
             entries = factor.data, tied[factor.indices], factor.indptr
             others = sp.csr_array(entries, shape=(factor.shape[0], len(diagonal)))
@@ -117,6 +122,8 @@ def _root(P: sp.csr_array) -> sp.csr_array | None:
     roots = np.sqrt(P.diagonal())
     unit = sp.csr_array(P * (1 / roots) * (1 / roots)[:, None])
     factor, probe = _factor(unit), np.random.default_rng(0).normal(size=len(roots))
+    factor.data[abs(factor.data) < CANCELLED] = 0.0
+    factor.eliminate_zeros()
     miss = norm(unit @ probe - factor.T @ (factor @ probe))
     factor.data *= roots[factor.indices]
     return factor if miss <= MISMATCH * norm(abs(unit) @ abs(probe)) else None

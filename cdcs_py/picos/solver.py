@@ -10,7 +10,8 @@ from picos.modeling import solution as statuses
 from picos.modeling.footprint import Specification
 from picos.modeling.options import Options
 
-from cdcs_py.conic.attempts import Attempts, ModelStatus
+from cdcs_py.conic.attempts import Attempts
+from cdcs_py.conic.outcome import ModelStatus
 from cdcs_py.picos.program import PARTS, PicosModel
 
 NAME = "cdcs"

@@ -92,6 +92,26 @@ def test_a_covariance_that_was_saved_with_few_digits(digits, assets):
     assert model.status == "optimal" and slopes @ w.value - slopes.min() < 1e-6
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_sparse_normal_equations_with_too_few_rows(seed):
+    random = np.random.default_rng(seed)
+    F = sp.csr_array(random.random((400, 800)) * (random.random((400, 800)) < 0.004))
+    g, x = F @ random.normal(size=800), cp.Variable(800)
+    objective = cp.quad_form(x, cp.psd_wrap(sp.csc_array(F.T @ F))) - 2 * (F.T @ g) @ x
+    assert_value(cp.Problem(cp.Minimize(objective)), -g @ g)
+
+
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+@pytest.mark.parametrize("terms", [15, 20, 25])
+def test_normal_equations_beyond_double_precision_are_not_called_unbounded(terms):
+    t, x = np.linspace(0, 1, 100), cp.Variable(terms)
+    V, data = np.vander(t, terms), np.sin(6 * t) + 0.1 * np.random.default_rng(0).normal(size=100)
+    model = cp.Problem(cp.Minimize(cp.quad_form(x, cp.psd_wrap(V.T @ V)) - 2 * (data @ V) @ x))
+    model.solve(solver=CDCS())
+    assert model.status in ("optimal", "optimal_inaccurate")
+    assert np.sum((V @ x.value - data) ** 2) < 1  # the noise alone makes 0.93
+
+
 def test_a_large_sparse_matrix_that_is_indefinite_by_rounding():
     """A path's Laplacian less a trace of the identity, held at one end and pulled at the other."""
     steps = sp.eye_array(399, 400) - sp.eye_array(399, 400, k=1)
