@@ -50,6 +50,8 @@ def _in_rounds(squared: Squared, solve: Solve) -> ModelOutcome:
     program, added = squared.program, np.zeros_like(squared.program.c)
     for _ in range(ROUNDS):
         status, answer, result = solve(replace(program, c=program.c + added))
+        if status == RAY and added.any():  # it is not a ray of the model
+            status, result = FAILED, replace(result, message=SWAMPED)
         if status not in (OPTIMAL, INACCURATE):
             break
         missed = squared.missed(answer.x)

@@ -20,7 +20,7 @@ EIGEN_PRODUCTS = 15  # multiply-adds for the cube of a clique's order
 CLIQUE_MOVES = 100  # numbers moved in the time that two small calls to BLAS take
 # A row this near to a combination of others is that combination. Its bound counts for less, since
 # bounds come out of longer sums; the check still sees what it misses.
-IMPLIED, BOUND_WEIGHT = 1e-14, 1e-4
+IMPLIED, BOUND_WEIGHT = 1e-13, 1e-3
 
 
 def iteration_work(problem: Problem) -> Work | None:
