@@ -38,7 +38,8 @@ def run(
             stepper.refine_further()
         elif not converging and _looks_like_a_ray(state):
             residual = monitor.offer(standard.restrict(ray), RAY_WANTED)
-            monitor.try_part()
+            if state.tau < state.kappa:
+                monitor.try_part()
 
         if monitor.stopped or stall.is_due(state, estimate, residual):
             return

@@ -7,6 +7,7 @@ from cdcs_py.stopping.estimates import Estimate
 from cdcs_py.stopping.residuals import CERTIFICATE_TOL
 
 GAIN = 0.9  # an error or a ray's residual makes progress by falling below this share of its best
+CERTIFICATE_GAIN = 0.5  # the same for a ray that is a certificate already
 # Iterations without progress that make a stall: near the end, and while the errors are still large,
 # when they may rise for a long time on the way to a distant solution.
 PATIENCE, EARLY_PATIENCE = 5, 30
@@ -32,7 +33,8 @@ class Stall:
         lead = pair / (state.tau * residuals or math.inf)
         # Far from the end, the gap may stand still for long while the point becomes feasible.
         closes_in = max(residuals, NEAR) < self._residuals / 2
-        if closes_in or estimate.merit < GAIN * self.best_merit or ray < GAIN * self._best_ray:
+        gain = CERTIFICATE_GAIN if self._best_ray < CERTIFICATE_TOL else GAIN
+        if closes_in or estimate.merit < GAIN * self.best_merit or ray < gain * self._best_ray:
             self._idle, self._lead = 0, lead
             self._residuals = min(self._residuals, max(residuals, NEAR))
         else:

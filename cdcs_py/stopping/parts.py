@@ -27,6 +27,10 @@ QUICK = 0.05
 # largest. The last costs about as much as the whole, and waits until the ray has failed entry by
 # entry.
 FRACTIONS = 0.1, 0.3, 0.9
+# Slacks and whole cones add to a part. It may have this many times its fraction of the entries.
+GROWTH = 4
+# With fewer rows and vertices, a part saves less than its set-up takes, and waits like the last.
+LEAST_SIZE = 200
 SHORT_ROW = 4  # diagonal entries; a longer row, such as a trace, would bring in every vertex
 FAINT = 1e-6  # a smaller share of the ray's largest entry would be a faint end in the part too
 
@@ -45,20 +49,21 @@ class PartSearch:
     def __init__(self, prepared: Prepared) -> None:
         self._prepared, self._fractions = prepared, list(FRACTIONS)
         self._last, self._next = math.inf, FIRST_RESIDUAL
+        self._is_large = prepared.problem.rows + prepared.problem.blocks.vertices >= LEAST_SIZE
 
     def part_for(self, lead: Lead) -> "Subproblem | None":
         """Given each ray of a run in turn, for as long as none is a certificate."""
         (residual, status, ray), last, self._last = lead, self._last, lead.residual
-        is_slow = residual > QUICK * last and len(self._fractions) > 1
+        is_slow = residual > QUICK * last and len(self._fractions) > 1 and self._is_large
         has_failed = residual <= CERTIFICATE_TOL  # the test entry by entry
         if not (self._fractions and residual < self._next and (is_slow or has_failed)):
             return None
         self._next = GAIN * residual
         ray = self._prepared.ray_to_user(ray)
         sizes = _sizes(self._prepared, ray, status)
-        least = np.quantile(sizes, 1 - self._fractions.pop(0))
+        least = np.quantile(sizes, 1 - (fraction := self._fractions.pop(0)))
         part = Subproblem.of(self._prepared, status, sizes > max(least, FAINT * sizes.max()))
-        return part if part.entries.any() else None
+        return part if 0 < part.entries.mean() <= GROWTH * fraction else None
 
 
 def _sizes(prepared: Prepared, ray: Iterate, status: Status) -> Array:
