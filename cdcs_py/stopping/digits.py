@@ -4,7 +4,7 @@ import math
 
 FINEST = 1e-8
 # A digit is cheap if it takes no more than so many iterations, or this share of those to `tol`.
-FEWEST_ITERATIONS, SHARE = 25, 0.125
+FEWEST_ITERATIONS, SHARE = 18, 0.1
 
 
 class CheapDigits:
