@@ -251,3 +251,13 @@ def test_the_default_gives_the_digits_that_are_cheap():
     model = cp.Problem(cp.Minimize(objective))
     assert_value(model, np.linalg.norm(low, "nuc") + 8 * spikes.sum() / np.sqrt(n), time_limit=30)
     assert model.solver_stats.extra_stats.method == "admm-primal"
+
+
+def test_the_gain_of_a_network_to_all_the_default_digits():
+    """For a symmetric, stable A the least bound on the gain from u to x is that at rest."""
+    step = sp.eye_array(7, k=1) + sp.eye_array(7, k=-1)
+    A = sp.kron(step, sp.eye_array(7)) + sp.kron(sp.eye_array(7), step) - 5 * sp.eye_array(49)
+    P, gain, eye, zero = cp.diag(cp.Variable(49)), cp.Variable(), np.eye(49), np.zeros((49, 49))
+    whole = cp.bmat([[A @ P + P @ A, P, eye], [P, -gain * eye, zero], [eye, zero, -gain * eye]])
+    model = cp.Problem(cp.Minimize(gain), [whole << 0, P >> 0])
+    assert_value(model, 1 / (5 - 4 * np.cos(np.pi / 8)))

@@ -1,14 +1,17 @@
 """The linear solvers of the embedding, on every kind of cone."""
 
+import itertools
 from functools import partial
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 
-from cdcs_py import PSD, HermitianPSD, Nonnegative, SecondOrder
+from cdcs_py import PSD, HermitianPSD, Nonnegative, Problem, SecondOrder
 from cdcs_py.chordal.build import clique_tree, whole_components
 from cdcs_py.cones.product import Scaling
 from cdcs_py.ipm.condensation import Condensation
+from cdcs_py.ipm.newton import Direction
 from cdcs_py.ipm.ordering import Orderer
 from cdcs_py.ipm.orthogonal import OrthogonalNewton
 from cdcs_py.ipm.schur import SchurNewton
@@ -64,3 +67,20 @@ def test_a_solve_satisfies_the_newton_equations(form, shape):
     in_cones = index[cones.free :]
     expected = data.summed(newton.scaling.backward(d - step.u))
     np.testing.assert_allclose(other[in_cones], expected[in_cones], atol=1e-9)
+
+
+def test_a_refinement_beside_a_large_clique_is_cut_short(monkeypatch):
+    """Each step there costs more than the factorization. These gain a fifth, and never arrive."""
+    problem = Problem.from_matrices(np.ones((700, 700)), [np.eye(700)], [1])
+    layout = Layout(problem.blocks, whole_components(700, *vertex_pairs(problem)))
+    data, errors = layout.decompose(problem), (0.8**k for k in itertools.count())
+    newton = SchurNewton(data, Workers(1), Scaling(data.cones, Workers(1)))
+    assert newton.start(data.summed(data.cones.identity()), data.cones.identity())
+    newton.factor()
+    newton.refine_further()
+    random, shapes = np.random.default_rng(0), (len(data.c), 1, len(data.c), len(data.c))
+    solve = Mock(side_effect=lambda *_: Direction(*map(random.random, shapes)))
+    monkeypatch.setattr(newton, "solve", solve)
+    monkeypatch.setattr(newton, "error", lambda _: next(errors))
+    newton.refined(np.ones(1), data.c, newton.zeros[1], 1e-30)
+    assert 2 < solve.call_count <= 6

@@ -46,7 +46,7 @@ def test_rounded_data_get_no_exact_proof():
 
 
 def test_the_problems_of_liu_and_pataki(shared):
-    """Three of them have rays only at or past the last digit of double precision."""
+    """Two have rays only beyond double precision, and a third only in its last digit."""
     paths = sorted((shared / "degenerate").glob("infeas_*.mat"))
     statuses = [solve(read(path), threads=1).status for path in paths]
     assert len(paths) == 80 and set(statuses) <= {"primal_infeasible", "inaccurate"}
