@@ -84,16 +84,19 @@ class ConeProgram:
         slack, cost = norm(self.G.T @ answer.z - self.c), norm(self.c)
         if len(rows):
             primal, dual = primal + misses @ (misses / softness) / 2, dual - z @ (softness * z) / 2
-            cost = max(cost, norm(self.G.T @ embed(z, rows, layout.size)))
+            cost = self._cost_size(answer)
         return float(max(Errors.of(miss, size, slack, cost, primal, dual)))
 
     def error_of_costs(self, answer: Answer, change: Array) -> float:
         """What a change of `c` adds to the dual error of an answer, or to its gap."""
         rows, x = self.squared, answer.x
-        pull = self.G.T @ embed(answer.z[rows], rows, self.layout.size)
         value = abs(self.c @ x + answer.z[rows] ** 2 @ self.softness[rows] / 2)
-        cost = max(norm(self.c), norm(pull))
-        return max(norm(change) / (1 + cost), abs(change @ x) / (1 + 2 * value))
+        return max(norm(change) / (1 + self._cost_size(answer)), abs(change @ x) / (1 + 2 * value))
+
+    def _cost_size(self, answer: Answer) -> float:
+        """The norm of `c`, or that of the squares' gradient if it is larger."""
+        rows = self.squared
+        return max(norm(self.c), norm(self.G.T @ embed(answer.z[rows], rows, self.layout.size)))
 
 
 class FormAnswer(NamedTuple):

@@ -35,7 +35,10 @@ class SchurNewton(WholeNewton):
         streamed = SOLVE_PASSES * data.A.nnz + m * m
         self._solve_seconds = Work(4 * cubes, streamed=streamed, calls=SOLVE_CALLS).seconds()
         allowed = max(FACTORIZATIONS * Work(m**3 / 6, streamed=4 * m * m).seconds(), FREE_SECONDS)
-        self._most_refinements = max(int(allowed / self._solve_seconds), FEWEST_REFINEMENTS)
+        cap = max(int(allowed / self._solve_seconds), FEWEST_REFINEMENTS)
+        self.refinements, self.late_refinements = (
+            (min(most, cap), idle) for most, idle in (self.refinements, self.late_refinements)
+        )
 
     def other(self, x: Array, summed: Array) -> Array:
         lifted = x.copy()
@@ -59,8 +62,6 @@ class SchurNewton(WholeNewton):
             if size <= goal:
                 return direction
             self._complement.sharpen()
-        most, most_idle = self.refinements
-        self.refinements = min(most, self._most_refinements), most_idle
         return super().refined(primal, dual, lifted, goal)
 
     def factor(self) -> None:

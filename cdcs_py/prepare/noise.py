@@ -39,13 +39,9 @@ def is_noise(numbers: Array, norms: Array, beside: float = 0.0) -> Array:
 def without_noise(data: Decomposed) -> Decomposed:
     """With zeros for the bounds and costs that are noise; `data` itself, if none is."""
     bounds, squared = np.stack([data.lower, data.upper]), data.squared
-    pull = (
-        data.A[squared].T @ (data.least_values[squared] / data.softness[squared])
-        if len(squared)
-        else 0.0
-    )
+    pull = data.A[squared].T @ (data.least_values[squared] / data.softness[squared])
     columns = np.sqrt(np.bincount(data.A.indices, data.A.data**2, len(data.c)))
-    in_bounds, in_c = is_noise(bounds, data.row_norms), is_noise(data.c, columns, np.max(abs(pull)))
+    in_bounds, in_c = is_noise(bounds, data.row_norms), is_noise(data.c, columns, abs(pull).max())
     if not (in_bounds.any() or in_c.any()):
         return data
     lower, upper = np.where(in_bounds, 0.0, bounds)
