@@ -141,8 +141,10 @@ def _rotate(a: Tile, v: Tile, n: int, p: int, q: int) -> None:
     adjacent = half + radius
     scale = simd.copysign(1.0 / sqrt(adjacent * adjacent + abs2(b)), half)
     c, s = adjacent * scale, b * scale
-    a[p + p * n] = zero(a) + (a_pp + (half - radius))
-    a[q + q * n] = zero(a) + (a_qq - (half - radius))
+    # This is `radius - half`, which as a difference would lose the small one of a graded pair.
+    moved = (radius + radius) * abs2(s)
+    a[p + p * n] = zero(a) + (a_pp - moved)
+    a[q + q * n] = zero(a) + (a_qq + moved)
     a[q + p * n] = zero(a)
     for k in range(p):
         left, right = a[p + k * n], a[q + k * n]

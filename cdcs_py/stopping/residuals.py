@@ -17,6 +17,7 @@ CERTIFICATE_TOL = 1e-7
 GUARD_SLACK = 10.0
 # An iterate comes out of many sums, so its errors do not fall below this many roundings of one.
 ROUNDING_SLACK = 20.0
+UNIT_ROUNDOFF = np.finfo(float).eps / 2
 
 
 class Measured(NamedTuple):
@@ -28,13 +29,14 @@ class Measured(NamedTuple):
     errors: Errors
     rounding: Errors  # what another order of summation could add to each
     outside: float  # the distance of x from the cones
+    coarse: Errors  # the errors without what Z's entries miss only in their own last digits
     guard: float = 0.0  # see `OptimalityCheck`
     proof: str = ""  # the test that a Z without cliques has passed
 
     @property
     def merit(self) -> float:
         """The largest error, as far as rounding does not explain it."""
-        errors = zip(self.errors, self.rounding)
+        errors = zip(self.coarse, self.rounding)
         return max(self.guard, *(error - ROUNDING_SLACK * rounding for error, rounding in errors))
 
     def rounded(self, tol: float) -> bool:
@@ -66,7 +68,8 @@ class Residuals:
         values, outside = data.A @ x, self.distance(x[data.index])
         b = np.clip(values, data.enforced.lower, data.enforced.upper)
         (p, d), cost = data.objectives(x, y, values), data.cost_size(y)
-        rows, slack = math.hypot(norm(values - b), outside), data.dual_residual(y, data.summed(z))
+        rows, summed = math.hypot(norm(values - b), outside), data.summed(z)
+        slack = data.dual_residual(y, summed)
         errors = Errors.of(rows, norm(b), norm(slack), cost, p, d)
         row_terms, slack_terms = (
             norm(data.product(abs(data.A.data), abs(x))),
@@ -74,8 +77,10 @@ class Residuals:
         )
         gap = float(abs(data.c) @ abs(x) + abs(y) @ abs(b)) / (1 + abs(p) + abs(d))
         terms = Errors.of(row_terms, norm(b), slack_terms, cost, p, d)._replace(gap=gap)
-        rounding = Errors(*(np.finfo(float).eps / 2 * size for size in terms))
-        return Measured(Iterate(x, y, z), p, d, errors, rounding, outside)
+        rounding = Errors(*(UNIT_ROUNDOFF * size for size in terms))
+        last_digits = abs(slack) < ROUNDING_SLACK * UNIT_ROUNDOFF * abs(summed)
+        coarse = Errors.of(rows, norm(b), norm(slack[~last_digits]), cost, p, d)
+        return Measured(Iterate(x, y, z), p, d, errors, rounding, outside, coarse)
 
     def ray(self, ray: Iterate, status: Status) -> Ray:
         """`ray` as the certificate of an infeasible status."""

@@ -30,6 +30,14 @@ def test_equals_numpy_cold_and_warm(orders, hermitian, second_order, size, seed)
         np.testing.assert_allclose(projector.onto_duals(stack), expected, atol=1e-12 * size)
 
 
+@given(decades=st.floats(0, 14), hermitian=st.booleans(), step=st.sampled_from([1, -1]))
+def test_a_graded_matrix_of_rank_one_keeps_its_small_entry(decades, hermitian, step):
+    vector = np.array([10**decades, 0.6 + 0.8j if hermitian else -1.0])[::step]
+    stack = pack(np.outer(vector, vector.conj()), hermitian)
+    projected = Projector(cones_of([2], hermitian), Workers(1)).onto_cones(stack, 0.0)
+    np.testing.assert_allclose(projected, stack, rtol=1e-12)
+
+
 @pytest.mark.parametrize("multiple", [0.0, 1.0, -1.0])
 def test_multiples_of_the_identity(multiple):
     cones = cones_of([2, 5, 5, 45], nonnegative=1, second_order=[3])

@@ -79,12 +79,20 @@ def test_a_large_solution_is_not_called_infeasible(settings, small):
     if result.status == "optimal":
         assert_honest(problem, result)
     if settings["method"] in ("ipm", "auto"):
-        # It reaches the solution. Beside a Z of `1 / small^2`, rounding decides which is "best".
-        assert abs(result.history.objective * small - 1).min() < 1e-3
+        assert result.objective == pytest.approx(1 / small, rel=1e-3)
+
+
+@pytest.mark.parametrize("form", ["tree", "schur"])
+@pytest.mark.parametrize("small", 10 ** -np.arange(8, 13.5, 0.5))
+def test_the_last_digit_of_a_huge_z_does_not_discard_the_solution(small, form):
+    """Z reaches `1 / small^2`, so one rounding of it is a dual error of 1 or more."""
+    problem = Problem.from_matrices(SECOND, [FIRST, FLIP], [small, 2])
+    result = solve(problem, "ipm", normal_equations=form)
+    assert result.objective == pytest.approx(1 / small, rel=1e-3)
 
 
 def test_an_undecided_run_says_how_large_a_solution_must_be():
-    """The only solutions are larger than 1e14, and double precision does not reach them."""
-    result = solve(Problem.from_matrices(SECOND, [FIRST, FLIP], [1e-14, 2]))
+    """The only solutions have a Z of 1e400, which double precision cannot hold."""
+    result = solve(Problem.from_matrices(SECOND, [FIRST, FLIP], [1e-200, 2]))
     assert result.status == "inaccurate"
     assert 1e6 <= float(result.message.split()[-1].rstrip(".")) <= 1e14
