@@ -139,7 +139,11 @@ class Newton(ABC):
     def refine(
         self, primal: Array, dual: Array, lifted: Array, goal: float, limits: tuple[int, int]
     ) -> tuple[Direction, float]:
-        """By conjugate residuals against the unassembled operator; and the residual's norm."""
+        """By conjugate residuals against the unassembled operator; and the residual's norm.
+
+        A residual that has not moved would only give the last change again, so the last image
+        takes its place (Jiranek and Rozloznik, "Adaptive Version of Simpler GMRES", 2010).
+        """
         direction = self.solve(primal, dual, lifted)
         residual = self.residual(1.0, primal, dual, direction)
         size, rows, idle = self.error(residual), len(primal), 0
@@ -147,7 +151,8 @@ class Newton(ABC):
         most = min(most, 2 + BASIS_NUMBERS // (len(direction.u) + 3 * len(residual)))
         basis: list[tuple[Direction, Array, float]] = []
         while size > goal and len(basis) < most and idle < most_idle:
-            change = self.solve(residual[:rows], residual[rows:], self.zeros[1])
+            source = basis[-1][1] if idle else residual
+            change = self.solve(source[:rows], source[rows:], self.zeros[1])
             image = -self.residual(0.0, *self.zeros, change)
             for earlier, its_image, squares in basis:
                 overlap = float(image @ its_image) / squares

@@ -145,7 +145,7 @@ def test_convex_regression(n, seed):
     assert_value(cp.Problem(cp.Minimize(cp.sum_squares(x - data)), [cp.diff(x, 2) >= 0]), value)
 
 
-@pytest.mark.parametrize(("n", "weight"), [(1500, 1e4), (3000, 1e5)])
+@pytest.mark.parametrize(("n", "weight"), [(1500, 1e4), (3000, 1e5), (10_000, 1e7)])
 def test_a_trend_filter(n, weight):
     walk, x = np.random.default_rng(n).normal(size=n).cumsum(), cp.Variable(n)
     objective = cp.sum_squares(x - walk) + weight * cp.norm1(cp.diff(x, 2))
