@@ -63,6 +63,11 @@ def test_data_that_ruiz_leaves_faint_still_count(seed, way):
     assert invariance.WAYS[way](invariance.draw(seed, plain=True)) == "optimal"
 
 
+def test_equalities_that_contradict_each_other_are_proved_infeasible_after_a_stall():
+    """There are more rows than variables, so every Newton system is singular."""
+    assert invariance.through_cvxpy(invariance.draw(5542)) == "primal_infeasible"
+
+
 @pytest.mark.parametrize("unit", [1e4, 1e6, 1e8])
 def test_a_variable_in_a_huge_unit_hides_no_cost(unit):
     """With `u = unit * x[0]`: minimize `u - x[1] / 1000`, where `x[1]` can reach 1000."""

@@ -1,7 +1,8 @@
-"""Dependent equalities whose right-hand sides were rounded, and so contradict each other a little.
+"""Dependent equalities that contradict each other, found by least squares.
 
-Such a contradiction is too slight to prove anything. But the multipliers run off along it, and
-their product with it holds the gap open.
+Right-hand sides that were rounded contradict each other too slightly to prove anything. But the
+multipliers run off along the contradiction, and their product with it holds the gap open. A plain
+contradiction is a certificate, which an engine can miss since its Newton equations are singular.
 """
 
 from dataclasses import replace
@@ -20,21 +21,39 @@ ITERATIONS = 300  # rows that need more are too ill-conditioned to show so small
 LEAST_SQUARES = 2, 5  # the ends of `lsqr` at which no x meets the rows
 
 
-def with_consistent_rows(data: Decomposed, units: Array) -> Decomposed:
-    """With the nearest right-hand sides that some x meets; `data` itself, if that is no use."""
-    norms = data.scaled_row_norms(units)
-    rows = np.flatnonzero(~data.has_slack & (norms > 0))
-    A = sparse.diags_array(1 / norms[rows]) @ data.A[rows] @ sparse.diags_array(units)
-    b = data.lower[rows] / norms[rows]
-    if not b.any():
-        return data
-    # The second pass sees the contradiction alone, and so can tell it from slow convergence.
-    missed = b - A @ lsqr(A, b, atol=LEAST, btol=LEAST, iter_lim=ITERATIONS)[0]
-    if not LEAST * norm(b) < norm(missed) < MOST * norm(b):
-        return data
-    x, ending, *_ = lsqr(A, missed, atol=MOST, btol=MOST, iter_lim=ITERATIONS)
-    if ending not in LEAST_SQUARES:
-        return data
-    lower, upper = data.lower.copy(), data.upper.copy()
-    lower[rows] = upper[rows] = (b - missed + A @ x) * norms[rows]
-    return replace(data, lower=lower, upper=upper)
+class Equalities:
+    """Those of `data`, with a norm of 1 in these units of x, and what the nearest x misses."""
+
+    def __init__(self, data: Decomposed, units: Array) -> None:
+        self._data, norms = data, data.scaled_row_norms(units)
+        self._rows = rows = np.flatnonzero(~data.has_slack & (norms > 0))
+        self._norms = norms = norms[rows]
+        self._A = sparse.diags_array(1 / norms) @ data.A[rows] @ sparse.diags_array(units)
+        self._b = data.lower[rows] / norms
+        self._missed, self._is_least = self._fit(self._b, LEAST)
+
+    def _fit(self, b: Array, accuracy: float) -> tuple[Array, bool]:
+        """The part of `b` that no x was found to meet, and whether none can meet more."""
+        x, ending, *_ = lsqr(self._A, b, atol=accuracy, btol=accuracy, iter_lim=ITERATIONS)
+        return b - self._A @ x, ending in LEAST_SQUARES
+
+    def made_consistent(self) -> Decomposed | None:
+        """The data with the nearest right-hand sides that some x meets, if that is of use."""
+        if not LEAST * norm(self._b) < norm(self._missed) < MOST * norm(self._b):
+            return None
+        # The second pass sees the contradiction alone, and so can tell it from slow convergence.
+        missed, is_least = self._fit(self._missed, MOST)
+        if not (is_least and norm(missed) > LEAST * norm(self._b)):
+            return None
+        lower, upper = self._data.lower.copy(), self._data.upper.copy()
+        lower[self._rows] = upper[self._rows] = (self._b - missed) * self._norms
+        return replace(self._data, lower=lower, upper=upper)
+
+    def conflict(self) -> Array | None:
+        """A y with `A' y = 0` and `b . y > 0`, if the contradiction is too large to mend."""
+        if not (self._is_least and norm(self._missed) > MOST * norm(self._b)):
+            return None
+        y = np.zeros_like(self._data.lower)
+        # The user's units can magnify its errors, so a second pass takes them to the last digit.
+        y[self._rows] = self._fit(self._missed, 0.0)[0] / self._norms
+        return y

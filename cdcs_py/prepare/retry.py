@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from cdcs_py.base.arrays import Array
-from cdcs_py.prepare.consistency import with_consistent_rows
+from cdcs_py.prepare.consistency import Equalities
 from cdcs_py.prepare.decomposed import Iterate
 from cdcs_py.prepare.far import without_far_bounds
 from cdcs_py.prepare.prepared import Prepared
@@ -25,8 +25,13 @@ def _without_noise(last: Prepared, _: Iterate | None) -> Prepared | None:
 
 
 def _with_consistent_rows(last: Prepared, _: Iterate | None) -> Prepared | None:
-    data = with_consistent_rows(last.user, last.own_units.x)
-    return None if data is last.user else last.presolved(data, True)
+    equalities = Equalities(last.user.without(last.presolve.noise), last.own_units.x)
+    if (conflict := equalities.conflict()) is not None:
+        prepared = last.presolved(last.user, True)
+        prepared.presolve.conflict = conflict
+        return prepared
+    data = equalities.made_consistent()
+    return None if data is None else last.presolved(data, True)
 
 
 def _with_forced_zeros(last: Prepared, _: Iterate | None) -> Prepared | None:
@@ -54,7 +59,7 @@ def _rescaled(last: Prepared, units: Array) -> Prepared | None:
 
 RETRIES: dict[str, Retry] = {
     "Rounding noise in the data may be in the way": _without_noise,
-    "Dependent rows disagree in their last digits": _with_consistent_rows,
+    "Dependent rows disagree": _with_consistent_rows,
     "The zeros that rows force may be in the way": _with_forced_zeros,
     "Huge bounds may be in the way": _without_far_bounds,
     "The data suggest other units": _in_fitted_units,

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from cdcs_py import Free, Nonnegative, Problem, solve
-from cdcs_py.prepare.consistency import with_consistent_rows
+from cdcs_py.prepare.consistency import Equalities
 from cdcs_py.prepare.coordinates import SparseLayout
 from cdcs_py.prepare.noise import noise_rows
 from tests.dense import assert_optimal
@@ -108,11 +108,15 @@ def test_dependent_rows_that_were_rounded_are_made_consistent(seed, power):
     exact = rows @ random.random(9)
     b = exact * (1 + 10.0**power * random.normal(size=7))
 
-    def mended(b):
+    def equalities(b):
         problem = on_numbers(np.ones(9), rows, b)
-        return with_consistent_rows(SparseLayout.of(problem).decompose(problem), np.ones(9)).lower
+        return Equalities(SparseLayout.of(problem).decompose(problem), np.ones(9))
 
-    found = mended(b)
+    mended = equalities(b).made_consistent()
+    found = mended.lower if mended else b
     assert np.linalg.norm(rows @ np.linalg.lstsq(rows, found)[0] - found) < 1e-12 * abs(b).max()
     assert abs(found - b).max() < 10.0 ** (power + 1) * abs(b).max()
-    assert (mended(exact) == exact).all() and (mended(b + 0.1) == b + 0.1).all()
+    assert equalities(exact).made_consistent() is equalities(b + 0.1).made_consistent() is None
+    assert equalities(exact).conflict() is None
+    y = equalities(b + 0.1).conflict()
+    assert abs(y @ rows).max() < 1e-9 * (y @ (b + 0.1))
