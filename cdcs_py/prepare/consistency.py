@@ -18,15 +18,16 @@ from cdcs_py.prepare.decomposed import Decomposed
 # and the check would refuse the answer after a larger.
 LEAST, MOST = 1e-13, 1e-6
 ITERATIONS = 300  # rows that need more are too ill-conditioned to show so small a contradiction
-LEAST_SQUARES = 2, 5  # the ends of `lsqr` at which no x meets the rows
+LEAST_SQUARES = 0, 2, 5  # the ends of `lsqr` at which no x comes nearer
 
 
 class Equalities:
     """Those of `data`, with a norm of 1 in these units of x, and what the nearest x misses."""
 
-    def __init__(self, data: Decomposed, units: Array) -> None:
+    def __init__(self, data: Decomposed, units: Array, noise: Array) -> None:
+        """The rows marked as `noise` take no part."""
         self._data, norms = data, data.scaled_row_norms(units)
-        self._rows = rows = np.flatnonzero(~data.has_slack & (norms > 0))
+        self._rows = rows = np.flatnonzero(~(data.has_slack | noise) & (norms > 0))
         self._norms = norms = norms[rows]
         self._A = sparse.diags_array(1 / norms) @ data.A[rows] @ sparse.diags_array(units)
         self._b = data.lower[rows] / norms

@@ -101,6 +101,11 @@ class Prepared(Generic[L]):
         """The same for a ray of `equilibrated`."""
         return self.presolve.restore(self.equilibrated[1].unscale(ray, self.layout.index))
 
+    def ray_sizes(self, vector: Array, is_y: bool) -> Array:
+        """The magnitudes of the user's y or x in the equilibrated units."""
+        units = self.equilibrated[1].x
+        return abs(vector) * self.user.scaled_row_norms(units) if is_y else abs(vector) / units
+
     def multipliers(self, y: Array) -> Array:
         """`to_user` for the multipliers alone."""
         return self.presolve.restore_multipliers(y * self.units.objective / self.units.rows)

@@ -11,6 +11,7 @@ from cdcs_py.base.arrays import Array
 from cdcs_py.prepare.consistency import Equalities
 from cdcs_py.prepare.decomposed import Iterate
 from cdcs_py.prepare.far import without_far_bounds
+from cdcs_py.prepare.noise import without_noise
 from cdcs_py.prepare.prepared import Prepared
 from cdcs_py.prepare.rescaling import fitted_units, iterate_units
 
@@ -25,7 +26,7 @@ def _without_noise(last: Prepared, _: Iterate | None) -> Prepared | None:
 
 
 def _with_consistent_rows(last: Prepared, _: Iterate | None) -> Prepared | None:
-    equalities = Equalities(last.user.without(last.presolve.noise), last.own_units.x)
+    equalities = Equalities(without_noise(last.user), last.own_units.x, last.presolve.noise)
     if (conflict := equalities.conflict()) is not None:
         prepared = last.presolved(last.user, True)
         prepared.presolve.conflict = conflict

@@ -42,7 +42,6 @@ class CertificateCheck:
         self._data = data = prepared.user.without(prepared.presolve.noise)
         self.residuals = Residuals(data, workers)
         self._zeroed, self._magnitudes = prepared.presolve.forcing.zeroed, abs(data.A)
-        self._units = prepared.equilibrated[1]
         layout = prepared.layout
         # No number of a triple bounds the others. They count as free until their family has them.
         self._triples = [f for f in data.cones.vectors if isinstance(f, Triples)]
@@ -61,12 +60,10 @@ class CertificateCheck:
         primal = status == Status.PRIMAL_INFEASIBLE
         if primal:
             vector = self._data.enforced.admissible(ray.y)
-            sizes = abs(vector) * self._data.scaled_row_norms(self._units.x)
         else:
             vector = np.where(self._zeroed, 0.0, ray.x)
-            sizes = abs(vector) / self._units.x
         best = Ray(ray, math.inf)
-        for trial in _thinned(vector, sizes):
+        for trial in _thinned(vector, self._prepared.ray_sizes(vector, primal)):
             found = self._primal_ray(trial) if primal else self._dual_ray(trial)
             if found is not None and found.residual < best.residual:
                 best = found

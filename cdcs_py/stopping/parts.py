@@ -68,10 +68,9 @@ class PartSearch:
 
 def _sizes(prepared: Prepared, ray: Iterate, status: Status) -> Array:
     """Those of the user's ray in the equilibrated units: of y by row, or of X by vertex."""
-    data, units = prepared.user.enforced, prepared.equilibrated[1]
     if status == Status.PRIMAL_INFEASIBLE:
-        return abs(data.admissible(ray.y)) * data.scaled_row_norms(units.x)
-    return abs(ray.x / units.x)[prepared.layout.places]
+        return prepared.ray_sizes(prepared.user.enforced.admissible(ray.y), True)
+    return prepared.ray_sizes(ray.x, False)[prepared.layout.places]
 
 
 class Subproblem(NamedTuple):

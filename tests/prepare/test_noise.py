@@ -110,7 +110,8 @@ def test_dependent_rows_that_were_rounded_are_made_consistent(seed, power):
 
     def equalities(b):
         problem = on_numbers(np.ones(9), rows, b)
-        return Equalities(SparseLayout.of(problem).decompose(problem), np.ones(9))
+        data = SparseLayout.of(problem).decompose(problem)
+        return Equalities(data, np.ones(9), noise=np.zeros(7, dtype=bool))
 
     mended = equalities(b).made_consistent()
     found = mended.lower if mended else b
@@ -120,3 +121,12 @@ def test_dependent_rows_that_were_rounded_are_made_consistent(seed, power):
     assert equalities(exact).conflict() is None
     y = equalities(b + 0.1).conflict()
     assert abs(y @ rows).max() < 1e-9 * (y @ (b + 0.1))
+
+
+@pytest.mark.parametrize("noise", [[False, True], [True, True]])
+def test_a_row_of_noise_contradicts_no_other(noise):
+    problem = on_numbers(np.ones(2), np.array([[1, 1], [1e-17, 1e-17]]), [1, -1e-17])
+    data = SparseLayout.of(problem).decompose(problem)
+    assert Equalities(data, np.ones(2), np.zeros(2, dtype=bool)).conflict() is not None
+    equalities = Equalities(data, np.ones(2), np.array(noise))
+    assert equalities.conflict() is equalities.made_consistent() is None
