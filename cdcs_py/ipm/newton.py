@@ -53,6 +53,10 @@ class Newton(ABC):
     # The most steps of refinement, and the most in a row that each leave over 90% of the residual.
     refinements = 20, 4
     late_refinements = refinements  # near a solution; sooner, more would blur a certificate
+    # Where a factor's shifts hide small eigenvalues, the residual stands still for about a step for
+    # each. It would only give the last change again, so the last image takes its place (Jiranek
+    # and Rozloznik, "Adaptive Version of Simpler GMRES", 2010).
+    hides_eigenvalues = False
 
     may_hold_tau = False  # which saves a solve; x must lead, with symmetric cones and no softness
     correctors = 0  # the most centrality correctors in a step; they pay if a factorization is dear
@@ -139,11 +143,7 @@ class Newton(ABC):
     def refine(
         self, primal: Array, dual: Array, lifted: Array, goal: float, limits: tuple[int, int]
     ) -> tuple[Direction, float]:
-        """By conjugate residuals against the unassembled operator; and the residual's norm.
-
-        A residual that has not moved would only give the last change again, so the last image
-        takes its place (Jiranek and Rozloznik, "Adaptive Version of Simpler GMRES", 2010).
-        """
+        """By conjugate residuals against the unassembled operator; and the residual's norm."""
         direction = self.solve(primal, dual, lifted)
         residual = self.residual(1.0, primal, dual, direction)
         size, rows, idle = self.error(residual), len(primal), 0
@@ -151,7 +151,7 @@ class Newton(ABC):
         most = min(most, 2 + BASIS_NUMBERS // (len(direction.u) + 3 * len(residual)))
         basis: list[tuple[Direction, Array, float]] = []
         while size > goal and len(basis) < most and idle < most_idle:
-            source = basis[-1][1] if idle else residual
+            source = basis[-1][1] if idle and self.hides_eigenvalues else residual
             change = self.solve(source[:rows], source[rows:], self.zeros[1])
             image = -self.residual(0.0, *self.zeros, change)
             for earlier, its_image, squares in basis:

@@ -48,8 +48,8 @@ class TreeNewton(Newton):
     """Condenses the system, and factors what remains."""
 
     solve_error, _is_near = 0.02, False
-    # The residual stands still for about a step for each small eigenvalue that the shifts hide.
     refinements = late_refinements = 20, 8
+    hides_eigenvalues = True
 
     def __init__(
         self,

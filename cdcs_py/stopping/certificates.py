@@ -40,7 +40,7 @@ class CertificateCheck:
     def __init__(self, prepared: Prepared, workers: Workers) -> None:
         self._prepared, self._layout = prepared, prepared.layout
         self._data = data = prepared.user.without(prepared.presolve.noise)
-        self.residuals = Residuals(data, workers)
+        self.residuals, self._quiet = Residuals(data, workers), without_noise(data)
         self._zeroed, self._magnitudes = prepared.presolve.forcing.zeroed, abs(data.A)
         layout = prepared.layout
         # No number of a triple bounds the others. They count as free until their family has them.
@@ -97,8 +97,7 @@ class CertificateCheck:
 
     def rests_on_noise(self, ray: Iterate, status: Status) -> bool:
         """Whether a certificate owes half its gain of 1 to bounds or costs that are noise."""
-        quiet = without_noise(self._data)
-        primal = status == Status.PRIMAL_INFEASIBLE
+        quiet, primal = self._quiet, status == Status.PRIMAL_INFEASIBLE
         return (quiet.bound(ray.y) if primal else -float(quiet.c @ ray.x)) < 0.5
 
     def size(self, ray: Iterate, status: Status) -> float:

@@ -91,12 +91,13 @@ def test_a_refinement_gets_past_steps_that_gain_nothing(monkeypatch):
     problem = Problem.from_entries([Nonnegative(3)], 0, 0, [0, 1, 2], [0, 1, 2], 1.0, [1.0])
     layout = Layout(problem.blocks, whole_components(3, *vertex_pairs(problem)))
     data = layout.decompose(problem)
-    newton = SchurNewton(data, Workers(1), Scaling(data.cones, Workers(1)))
+    common, condensation = (data, Workers(1), Scaling(data.cones, Workers(1))), Condensation(data)
+    newton = TreeNewton(*common, condensation, Symbolic.best(data, condensation))
 
     def rolled(primal, dual, lifted):
         image = np.roll(np.append(primal, dual), 1) * (lifted is newton.zeros[1])
         return Direction(np.full(3, image[0] / 3), np.zeros(1), image[1:], np.zeros(3))
 
     monkeypatch.setattr(newton, "solve", rolled)
-    step, _ = newton.refine(np.ones(1), np.zeros(3), np.zeros(3), 1e-12, (20, 8))
+    step, _ = newton.refine(np.ones(1), np.zeros(3), np.zeros(3), 1e-12, newton.refinements)
     np.testing.assert_allclose([step.x.sum(), *step.z], [1, 0, 0, 0], atol=1e-12)
