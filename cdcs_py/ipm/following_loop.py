@@ -50,7 +50,8 @@ def run(
         monitor.reserve(estimate)
         merit, gap, near = estimate.merit, float(path.x @ path.z), least_merit < NEAR
         idle = 0 if merit < 0.9 * least_merit or (gap < 0.9 * least_gap and not near) else idle + 1
-        best = iterate if merit < least_merit else best
+        # An idle step ends near the boundary, where the embedding's first step would be short.
+        best = iterate if merit < least_merit and not idle else best
         least_merit, least_gap = min(least_merit, merit), min(least_gap, gap)
         if idle >= (PATIENCE if near else EARLY_PATIENCE) or _diverges(path, estimate):
             break
