@@ -11,7 +11,7 @@ import scipy.sparse as sp
 sys.path.append(str(Path(__file__).resolve().parents[1]))  # lets this file run as a script
 
 from cdcs_py.chordal.build import clique_tree
-from cdcs_py.io.matpower import read_case
+from cdcs_py.io.matpower.reader import read_case
 from cdcs_py.plot.canvas import new_figure
 from experiments.plumbing import (
     Record,

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from cdcs_py.errors import InputError
-from cdcs_py.io.matpower import packaged_cases
+from cdcs_py.io.matpower.reader import packaged_cases
 
 _ROW = re.compile(r"^\| (pglib_opf_\w+) \| (\d+) \|[^|]*\|[^|]*\| (\S+) \|", re.MULTILINE)
 

@@ -10,8 +10,8 @@ import cdcs_py as cdcs
 from cdcs_py import models
 from cdcs_py.cones.block import PSD, HermitianPSD
 from cdcs_py.errors import InputError
-from cdcs_py.io.matpower import read_case
-from cdcs_py.io.matpower_case import Bus, Case, Gen
+from cdcs_py.io.matpower.case import Bus, Case, Gen
+from cdcs_py.io.matpower.reader import read_case
 from cdcs_py.models.power import admittance
 from cdcs_py.problem import OBJECTIVE, Problem
 from sdplib.runner import SUFFIX

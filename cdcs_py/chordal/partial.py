@@ -9,9 +9,9 @@ from scipy import sparse
 
 from cdcs_py.base.arrays import Array, owners
 from cdcs_py.chordal.cliques import pattern_values, spectra
+from cdcs_py.chordal.completion.max_det import MaxDetCompletion, max_det_completion
+from cdcs_py.chordal.completion.min_rank import factor_at, factor_within, faithful_factor
 from cdcs_py.chordal.known import known_entries, require_completable
-from cdcs_py.chordal.max_det import MaxDetCompletion, max_det_completion
-from cdcs_py.chordal.min_rank import factor_at, factor_within, faithful_factor
 from cdcs_py.chordal.tree import CliqueTree
 from cdcs_py.errors import InputError
 

@@ -7,7 +7,7 @@ import numpy as np
 from cdcs_py.base.arrays import Array, inverse, offsets
 from cdcs_py.chordal.adjacency import Adjacency
 from cdcs_py.chordal.elimination import Elimination
-from cdcs_py.kernels.multifrontal import SOLVE_SECONDS, front_seconds
+from cdcs_py.kernels.frontal.multifrontal import SOLVE_SECONDS, front_seconds
 from cdcs_py.runtime.compiler import fast_kernel, inner
 
 _front_seconds = inner(front_seconds)

@@ -103,7 +103,7 @@ class Family(ABC):
     self_dual: ClassVar[bool] = False
     symmetric: ClassVar[bool] = True  # whether its scaling, if any, is that of Nesterov and Todd
     scaling: ClassVar[type[FamilyScaling] | None] = None
-    element: ClassVar[int] = -1  # how `kernels.elements` assembles its Hessian, if it can
+    element: ClassVar[int] = -1  # how `kernels.frontal.elements` assembles its Hessian, if it can
 
     def __init__(self, starts: Array, kinds: Array, orders: Array, alphas: Array) -> None:
         self.starts, self.kinds, self.orders, self.alphas = starts, kinds, orders, alphas

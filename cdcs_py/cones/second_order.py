@@ -13,7 +13,7 @@ import numpy as np
 from cdcs_py.base.arrays import Array, owners
 from cdcs_py.cones.family import Family, FamilyScaling, Hessian, Projection
 from cdcs_py.kernels.box import Box, compiled_pull
-from cdcs_py.kernels.elements import SECOND_ORDER
+from cdcs_py.kernels.frontal.elements import SECOND_ORDER
 from cdcs_py.kernels.passes import Rows
 from cdcs_py.runtime.compiler import fast_kernel, inlined
 from cdcs_py.runtime.threads import Workers

@@ -10,8 +10,9 @@ from cdcs_py.base.arrays import Array, offsets, owners, ranges
 from cdcs_py.base.lazy import cached_property
 from cdcs_py.cones.block import Kind
 from cdcs_py.cones.family import Family, FamilyScaling, Projection
-from cdcs_py.kernels import elements, scaling
+from cdcs_py.kernels import scaling
 from cdcs_py.kernels.box import Box
+from cdcs_py.kernels.frontal import elements
 from cdcs_py.kernels.projection import CliqueProjection
 from cdcs_py.kernels.schedule import Cliques, Schedule
 from cdcs_py.runtime.lapack import ADJOINT, PLAIN

@@ -9,7 +9,7 @@ from cdcs_py.base.arrays import Array
 from cdcs_py.base.lazy import cached_property
 from cdcs_py.cones.family import Family, FamilyScaling, Hessian, Projection
 from cdcs_py.kernels import barrier, triples
-from cdcs_py.kernels.elements import TRIPLE
+from cdcs_py.kernels.frontal.elements import TRIPLE
 from cdcs_py.kernels.passes import Rows
 from cdcs_py.runtime.threads import Workers
 

@@ -8,8 +8,8 @@ import numpy as np
 from cdcs_py.base.arrays import Array
 from cdcs_py.chordal.tree import CliqueTree
 from cdcs_py.kernels import projection
-from cdcs_py.kernels.elements import LONG_CONE
-from cdcs_py.kernels.multifrontal import SOLVE_SECONDS, front_seconds
+from cdcs_py.kernels.frontal.elements import LONG_CONE
+from cdcs_py.kernels.frontal.multifrontal import SOLVE_SECONDS, front_seconds
 from cdcs_py.kernels.packing import packed_sizes
 from cdcs_py.kernels.rates import SERIAL_TRAFFIC, STREAM_SECONDS, Work, on_threads
 from cdcs_py.kernels.schedule import COMPLEX, LARGEST_BATCHED_ORDER

@@ -13,8 +13,8 @@ from cdcs_py.errors import InputError
 from cdcs_py.io.columns import write_vector
 from cdcs_py.io.numerals import Text
 from cdcs_py.io.points import completed, on_pattern
-from cdcs_py.io.sdpa_reader import sparse_entries
-from cdcs_py.io.sdpa_writer import write_table
+from cdcs_py.io.sdpa.reader import sparse_entries
+from cdcs_py.io.sdpa.writer import write_table
 from cdcs_py.problem import OBJECTIVE, Blocks, Entries, Problem
 from cdcs_py.problem.validation import first_true
 from cdcs_py.solution.solution import ByBlock, Solution

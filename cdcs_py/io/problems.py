@@ -17,8 +17,8 @@ from cdcs_py.io.cbf.restating import restate
 from cdcs_py.io.cbf.writer import write_cbf
 from cdcs_py.io.matlab import is_mat
 from cdcs_py.io.numerals import Text
-from cdcs_py.io.sdpa_reader import parse_sdpa
-from cdcs_py.io.sdpa_writer import write_sdpa
+from cdcs_py.io.sdpa.reader import parse_sdpa
+from cdcs_py.io.sdpa.writer import write_sdpa
 from cdcs_py.io.sedumi import parse_sedumi, write_sedumi
 from cdcs_py.io.source import (
     Source,

@@ -10,18 +10,20 @@ from cdcs_py.cones.block import Free, Nonnegative
 from cdcs_py.cones.product import FAMILIES, Scaling
 from cdcs_py.engine.cliques import CliqueEngine
 from cdcs_py.engine.costs import IPM_SETUP_PASSES, Prediction, Steps, ipm_iterations
-from cdcs_py.ipm import following_loop, loop, short
-from cdcs_py.ipm.condensation import Condensation
-from cdcs_py.ipm.following import PathFollower
+from cdcs_py.ipm import loop
+from cdcs_py.ipm.dense.newton import SchurNewton
+from cdcs_py.ipm.hkm import loop as following_loop
+from cdcs_py.ipm.hkm.step import PathFollower
+from cdcs_py.ipm.hkm.support import Support
 from cdcs_py.ipm.newton import Newton
-from cdcs_py.ipm.schur import SchurNewton
 from cdcs_py.ipm.schur_work import SchurWork, can_follow
 from cdcs_py.ipm.standard import Standard
 from cdcs_py.ipm.start import mixtures, near_nominal
 from cdcs_py.ipm.step import NewtonStepper
-from cdcs_py.ipm.support import Support
-from cdcs_py.ipm.symbolic import Symbolic
-from cdcs_py.ipm.tree import TreeNewton
+from cdcs_py.ipm.tiny import stepper as short
+from cdcs_py.ipm.tree.condensation import Condensation
+from cdcs_py.ipm.tree.newton import TreeNewton
+from cdcs_py.ipm.tree.symbolic import Symbolic
 from cdcs_py.prepare.decomposed import Decomposed, Iterate
 from cdcs_py.prepare.patterns import HOPELESS
 from cdcs_py.problem import Nominal, Problem, nominal_of

@@ -4,8 +4,9 @@ import numpy as np
 
 from cdcs_py.base.arrays import Array, offsets
 from cdcs_py.engine.costs import SCHUR_CALLS, scaling_work
-from cdcs_py.ipm import hkm, sparse_slack
-from cdcs_py.ipm.support import first_hkm_clique
+from cdcs_py.ipm.hkm import cliques as hkm
+from cdcs_py.ipm.hkm import sparse_slack
+from cdcs_py.ipm.hkm.support import first_hkm_clique
 from cdcs_py.kernels.rates import Work
 from cdcs_py.kernels.schedule import COMPLEX
 from cdcs_py.prepare.patterns import Patterns

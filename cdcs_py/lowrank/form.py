@@ -6,8 +6,8 @@ from scipy import sparse
 from cdcs_py.base.arrays import Array, inverse, offsets, ranges
 from cdcs_py.base.lazy import cached_property
 from cdcs_py.chordal.pattern import SparsePattern
-from cdcs_py.kernels.symmetric import BothTriangles, rows_of
-from cdcs_py.kernels.tall import SparseRows
+from cdcs_py.kernels.lowrank.symmetric import BothTriangles, rows_of
+from cdcs_py.kernels.lowrank.tall import SparseRows
 from cdcs_py.lowrank.fixed import Fixed, fixed_rows
 from cdcs_py.lowrank.manifold import Manifold, Stiefel
 from cdcs_py.lowrank.ordering import sphere_order

@@ -12,14 +12,14 @@ import numpy as np
 
 from cdcs_py.base.arrays import Array, norm
 from cdcs_py.base.lazy import cached_property
-from cdcs_py.kernels.symmetric import (
+from cdcs_py.kernels.lowrank.symmetric import (
     ENTRY_SECONDS,
     Symmetric,
     product_seconds,
     times_tall,
     times_vector,
 )
-from cdcs_py.kernels.tall import SparseRows, multiply_and_sample, sample
+from cdcs_py.kernels.lowrank.tall import SparseRows, multiply_and_sample, sample
 from cdcs_py.lowrank.form import Form
 from cdcs_py.runtime.chunks import tall_zeros
 from cdcs_py.runtime.threads import Workers

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cdcs_py.base.arrays import Array
-from cdcs_py.kernels.manifold import project_on_blocks, project_on_spheres
-from cdcs_py.kernels.symmetric import product_seconds
+from cdcs_py.kernels.lowrank.manifold import project_on_blocks, project_on_spheres
+from cdcs_py.kernels.lowrank.symmetric import product_seconds
 from cdcs_py.runtime.threads import Workers
 
 # Added to the Gram matrix of a block, whose diagonal is about 1, so that it always factors.
@@ -29,7 +29,7 @@ class Stiefel(NamedTuple):
 
 
 class Manifold:
-    """The first rows lie on spheres, as in `kernels/manifold.py`. Blocks follow, up to `held`."""
+    """The first rows lie on spheres, as the kernels expect. Blocks follow, up to `held`."""
 
     def __init__(self, spheres: Array, blocks: list[Stiefel]) -> None:
         self.spheres, self.blocks, self._sizes = spheres, blocks, np.diff(spheres)

@@ -9,7 +9,7 @@ from cdcs_py.base.lazy import cached_property
 from cdcs_py.base.limits import available_memory
 from cdcs_py.chordal.adjacency import Adjacency
 from cdcs_py.chordal.build import clique_tree
-from cdcs_py.chordal.cholesky import Cholesky
+from cdcs_py.chordal.factors.cholesky import Cholesky
 from cdcs_py.chordal.width import is_expander
 from cdcs_py.lowrank.lagrangian import Evaluation, Lagrangian
 from cdcs_py.runtime.simd import WIDTH

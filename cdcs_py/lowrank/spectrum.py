@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cdcs_py.base.arrays import Array, norm
-from cdcs_py.kernels.symmetric import ENTRY_SECONDS, Symmetric
+from cdcs_py.kernels.lowrank.symmetric import ENTRY_SECONDS, Symmetric
 from cdcs_py.lowrank.lagrangian import Evaluation, Lagrangian
 from cdcs_py.solution.factored import principal_axes
 from cdcs_py.stopping.definite import STEP_SECONDS

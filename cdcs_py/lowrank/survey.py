@@ -6,7 +6,7 @@ import numpy as np
 
 from cdcs_py.base.lazy import cached_property
 from cdcs_py.engine.costs import Prediction, Steps
-from cdcs_py.kernels.symmetric import product_seconds
+from cdcs_py.kernels.lowrank.symmetric import product_seconds
 from cdcs_py.lowrank.fixed import LARGEST_BLOCK, fixed_rows
 from cdcs_py.lowrank.lagrangian import PASSES
 from cdcs_py.lowrank.rank import ENDING_SECONDS

@@ -10,9 +10,9 @@ import numpy as np
 from scipy import sparse
 
 from cdcs_py.base.arrays import Array, largest_at, owners
-from cdcs_py.kernels.manifold import FLUSH, sweep
-from cdcs_py.kernels.symmetric import product_seconds, rows_of
-from cdcs_py.kernels.tall import SparseRows
+from cdcs_py.kernels.lowrank.manifold import FLUSH, sweep
+from cdcs_py.kernels.lowrank.symmetric import product_seconds, rows_of
+from cdcs_py.kernels.lowrank.tall import SparseRows
 from cdcs_py.lowrank.form import Form
 from cdcs_py.runtime.chunks import tall, tall_zeros
 from cdcs_py.runtime.threads import Workers

@@ -12,10 +12,10 @@ import scipy.sparse as sp
 from cdcs_py.base.arrays import Array
 from cdcs_py.base.limits import refusing_exhaustion, require_order
 from cdcs_py.errors import InputError
-from cdcs_py.io.graphs import parse_graph
+from cdcs_py.io.graphs.reader import parse_graph
 from cdcs_py.io.matlab import is_mat
-from cdcs_py.io.matpower import find_case, parse_case
-from cdcs_py.io.matpower_case import Bus, Case
+from cdcs_py.io.matpower.case import Bus, Case
+from cdcs_py.io.matpower.reader import find_case, parse_case
 from cdcs_py.io.source import Source, plain_bytes, read_bytes, source_name, uncompressed_name
 from cdcs_py.problem.graph import Graph
 from cdcs_py.problem.matrices import nonzeros

@@ -14,10 +14,10 @@ from cdcs_py.base.lazy import cached_property
 from cdcs_py.base.limits import available_memory
 from cdcs_py.chordal.adjacency import Adjacency
 from cdcs_py.chordal.build import clique_tree, whole_components
-from cdcs_py.chordal.cholesky import Cholesky
+from cdcs_py.chordal.factors.cholesky import Cholesky
 from cdcs_py.chordal.locality import local_order
 from cdcs_py.chordal.width import is_expander
-from cdcs_py.kernels.symmetric import ENTRY_SECONDS, BothTriangles, Symmetric, times_tall
+from cdcs_py.kernels.lowrank.symmetric import ENTRY_SECONDS, BothTriangles, Symmetric, times_tall
 from cdcs_py.prepare.patterns import ORDERING_SECONDS, TREE_SECONDS
 from cdcs_py.runtime.chunks import tall, tall_zeros
 from cdcs_py.runtime.deadline import has_time

@@ -7,7 +7,7 @@ from scipy.linalg import eigh_tridiagonal
 from scipy.linalg.blas import daxpy
 
 from cdcs_py.base.arrays import Array, norm
-from cdcs_py.kernels.symmetric import Symmetric
+from cdcs_py.kernels.lowrank.symmetric import Symmetric
 from cdcs_py.runtime.threads import Workers
 
 FAILURE_PROBABILITY = 1e-9

@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cdcs_py.chordal.block_ldl import SIDE, BlockLDL
+from cdcs_py.chordal.factors.block_ldl import SIDE, BlockLDL
 
 
 def coupling(random, groups, degree):

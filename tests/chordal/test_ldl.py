@@ -6,9 +6,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from cdcs_py.chordal.adjacency import Adjacency
-from cdcs_py.chordal.assembly import Elements, FrontalTree
 from cdcs_py.chordal.components import components
-from cdcs_py.chordal.ldl import LDL
+from cdcs_py.chordal.factors.assembly import Elements, FrontalTree
+from cdcs_py.chordal.factors.ldl import LDL
 from cdcs_py.chordal.supernodes import Supernodes
 from cdcs_py.runtime.threads import Workers
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from cdcs_py.cones.product import Scaling
-from cdcs_py.ipm.weights import weighted_correction
+from cdcs_py.ipm.tree.weights import weighted_correction
 from cdcs_py.kernels.box import Box
 from cdcs_py.runtime.threads import Workers
 from tests.packed import cliques_of, cones_of, pack, project, second_order_spans

@@ -6,7 +6,7 @@ import pytest
 from cdcs_py import PSD, InputError, Nonnegative, Problem, Solver, solve
 from cdcs_py.admm.kkt import KKT
 from cdcs_py.driver import selection
-from cdcs_py.ipm.symbolic import Symbolic
+from cdcs_py.ipm.tree.symbolic import Symbolic
 from cdcs_py.prepare.patterns import Patterns
 from tests.dense import assert_honest, assert_optimal
 from tests.planted import METHODS, banded, planted

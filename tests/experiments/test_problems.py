@@ -3,7 +3,7 @@ import pytest
 import scipy.linalg
 
 import cdcs_py as cdcs
-from cdcs_py.io.matpower import read_case
+from cdcs_py.io.matpower.reader import read_case
 from cdcs_py.models.power import admittance
 from experiments.problems import banded_power_flow, named_problem, rayleigh, star
 

@@ -16,8 +16,8 @@ from scipy import sparse
 import cdcs_py as cdcs
 from cdcs_py.io.archive import parse_archive, write_archive
 from cdcs_py.io.csdp import parse_csdp
-from cdcs_py.io.graphs import parse_graph
-from cdcs_py.io.matpower import parse_case
+from cdcs_py.io.graphs.reader import parse_graph
+from cdcs_py.io.matpower.reader import parse_case
 from cdcs_py.io.numerals import Text
 from cdcs_py.io.problems import parse_problem
 from cdcs_py.models import opf_problem

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cdcs_py import InputError, InputWarning
-from cdcs_py.io.graphs import parse_graph
+from cdcs_py.io.graphs.reader import parse_graph
 from tests.io.parsers import attempt
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cdcs_py.errors import InputError, InputWarning
-from cdcs_py.io.matpower import packaged_cases, parse_case, read_case
+from cdcs_py.io.matpower.reader import packaged_cases, parse_case, read_case
 from cdcs_py.models.power import admittance, opf_problem
 from tests.grids import as_script, small_case
 

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from cdcs_py.cones.product import Scaling
-from cdcs_py.ipm import complement, low_rank_rows
-from cdcs_py.ipm.complement import Complement
-from cdcs_py.ipm.pieces import Slots, square_table
+from cdcs_py.ipm.dense import complement, low_rank_rows
+from cdcs_py.ipm.dense.complement import Complement
+from cdcs_py.ipm.dense.pieces import Slots, square_table
 from cdcs_py.runtime import threads
 from cdcs_py.runtime.threads import Workers
 from tests.packed import cones_of, pack, project, unpack

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from cdcs_py import PSD, Nonnegative, Problem, SecondOrder, Solver, solve
-from cdcs_py.ipm.ordering import Orderer
+from cdcs_py.ipm.tree.ordering import Orderer
 from tests.dense import assert_optimal
 from tests.planted import planted
 

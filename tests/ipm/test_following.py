@@ -7,9 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cdcs_py import PSD, Nonnegative, Problem, solve
-from cdcs_py.ipm import complement, engine, short
-from cdcs_py.ipm.hkm import HkmCliques
-from cdcs_py.ipm.pieces import Slots
+from cdcs_py.ipm import engine
+from cdcs_py.ipm.dense import complement
+from cdcs_py.ipm.dense.pieces import Slots
+from cdcs_py.ipm.hkm.cliques import HkmCliques
+from cdcs_py.ipm.tiny import stepper as short
 from cdcs_py.runtime.threads import Workers
 from tests.dense import assert_honest, assert_optimal
 from tests.packed import pack

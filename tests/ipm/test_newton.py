@@ -10,14 +10,14 @@ import pytest
 from cdcs_py import PSD, HermitianPSD, Nonnegative, Problem, SecondOrder
 from cdcs_py.chordal.build import clique_tree, whole_components
 from cdcs_py.cones.product import Scaling
-from cdcs_py.ipm.condensation import Condensation
+from cdcs_py.ipm.dense.newton import SchurNewton
+from cdcs_py.ipm.dense.orthogonal import OrthogonalNewton
 from cdcs_py.ipm.newton import Direction
-from cdcs_py.ipm.ordering import Orderer
-from cdcs_py.ipm.orthogonal import OrthogonalNewton
-from cdcs_py.ipm.schur import SchurNewton
 from cdcs_py.ipm.standard import Standard
-from cdcs_py.ipm.symbolic import Symbolic
-from cdcs_py.ipm.tree import TreeNewton
+from cdcs_py.ipm.tree.condensation import Condensation
+from cdcs_py.ipm.tree.newton import TreeNewton
+from cdcs_py.ipm.tree.ordering import Orderer
+from cdcs_py.ipm.tree.symbolic import Symbolic
 from cdcs_py.prepare.layout import Layout
 from cdcs_py.problem import vertex_pairs
 from cdcs_py.runtime.threads import Workers

@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 from cdcs_py import PSD, Free, Nonnegative, Problem, SecondOrder, Solver, read, solve
 from cdcs_py.chordal.build import whole_components
 from cdcs_py.cones.product import Scaling
-from cdcs_py.ipm import short
-from cdcs_py.ipm.schur import SchurNewton
+from cdcs_py.ipm.dense.newton import SchurNewton
 from cdcs_py.ipm.standard import Standard
 from cdcs_py.ipm.start import interior_start
 from cdcs_py.ipm.step import NewtonStepper
+from cdcs_py.ipm.tiny import stepper as short
 from cdcs_py.prepare.layout import Layout
 from cdcs_py.prepare.patterns import Patterns
 from cdcs_py.problem import vertex_pairs

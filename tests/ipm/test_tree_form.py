@@ -8,10 +8,10 @@ from scipy import sparse
 from cdcs_py import PSD, Problem, Solver, solve
 from cdcs_py.chordal.build import clique_tree
 from cdcs_py.cones.product import Scaling
-from cdcs_py.ipm.condensation import Condensation
 from cdcs_py.ipm.standard import Standard
-from cdcs_py.ipm.symbolic import Symbolic
-from cdcs_py.ipm.tree import TreeNewton
+from cdcs_py.ipm.tree.condensation import Condensation
+from cdcs_py.ipm.tree.newton import TreeNewton
+from cdcs_py.ipm.tree.symbolic import Symbolic
 from cdcs_py.models import opf_problem
 from cdcs_py.prepare.layout import Layout
 from cdcs_py.runtime.threads import Workers

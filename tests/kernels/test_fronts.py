@@ -1,7 +1,13 @@
 import numpy as np
 import pytest
 
-from cdcs_py.kernels.fronts import BLOCK, PADDING, SMALLEST_BLAS_ORDER, factor_dense, solve_dense
+from cdcs_py.kernels.frontal.fronts import (
+    BLOCK,
+    PADDING,
+    SMALLEST_BLAS_ORDER,
+    factor_dense,
+    solve_dense,
+)
 
 
 def solved(matrix, signs, right):

@@ -9,10 +9,10 @@ from scipy.linalg import solve_sylvester
 
 from cdcs_py.chordal.adjacency import Adjacency
 from cdcs_py.chordal.build import clique_tree
-from cdcs_py.chordal.cholesky import Cholesky
+from cdcs_py.chordal.factors.cholesky import Cholesky
 from cdcs_py.chordal.width import is_expander, least_clique
-from cdcs_py.kernels import manifold, tall
-from cdcs_py.kernels.symmetric import rows_of, times_vector
+from cdcs_py.kernels.lowrank import manifold, tall
+from cdcs_py.kernels.lowrank.symmetric import rows_of, times_vector
 from cdcs_py.prepare.dyads import split_dyads
 from cdcs_py.runtime.threads import Workers
 from experiments.wide_problems import delaunay_graph, random_graph

@@ -14,7 +14,7 @@ import numpy as np
 
 from cdcs_py.base.arrays import Array
 from cdcs_py.chordal.build import clique_tree
-from cdcs_py.chordal.cholesky import Cholesky
+from cdcs_py.chordal.factors.cholesky import Cholesky
 from cdcs_py.models.power.dispatch_bound import EPSILON, admissible, dispatch_terms, least_product
 from cdcs_py.models.power.model import Model
 from cdcs_py.models.power.network import Network

@@ -7,7 +7,7 @@ import numpy as np
 
 from cdcs_py.base.arrays import Array
 from cdcs_py.errors import InputError
-from cdcs_py.io.matpower_case import Case, DcLine
+from cdcs_py.io.matpower.case import Case, DcLine
 from cdcs_py.models.power.dispatch import Dispatch
 from cdcs_py.models.power.network import Network
 

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from cdcs_py.base.arrays import Array
-from cdcs_py.io.matpower_case import Bus, Case, DcLine, Gen
+from cdcs_py.io.matpower.case import Bus, Case, DcLine, Gen
 from cdcs_py.models.power.network import Network
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from cdcs_py.base.arrays import Array
-from cdcs_py.io.matpower_case import Branch, Bus, Case, DcLine, Gen
+from cdcs_py.io.matpower.case import Branch, Bus, Case, DcLine, Gen
 from cdcs_py.io.source import Source
 from cdcs_py.io.tables import write_csv
 from cdcs_py.models.power.prices import PointPrices

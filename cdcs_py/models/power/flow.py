@@ -9,8 +9,8 @@ import numpy as np
 from cdcs_py.base.arrays import Array
 from cdcs_py.driver.report import Display, polishing
 from cdcs_py.errors import MemoryShortage
-from cdcs_py.io.matpower import CaseLike
-from cdcs_py.io.matpower_case import Bus, Case, DcLine
+from cdcs_py.io.matpower.case import Bus, Case, DcLine
+from cdcs_py.io.matpower.reader import CaseLike
 from cdcs_py.io.source import Source
 from cdcs_py.models.power import export, recovery
 from cdcs_py.models.power.bound import lower_bound

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from cdcs_py.base.arrays import Array
 from cdcs_py.errors import InputWarning
-from cdcs_py.io.matpower_case import Branch
+from cdcs_py.io.matpower.case import Branch
 from cdcs_py.models.power.network import Network
 
 

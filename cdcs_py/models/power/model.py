@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from cdcs_py.base.arrays import Array
 from cdcs_py.errors import InputError
-from cdcs_py.io.matpower import CaseLike, read_case
+from cdcs_py.io.matpower.reader import CaseLike, read_case
 from cdcs_py.models.power.costs import Costs, generation_costs, losses
 from cdcs_py.models.power.dispatch import Dispatch
 from cdcs_py.models.power.line_limits import LineLimits

@@ -9,8 +9,8 @@ from scipy.sparse.csgraph import connected_components
 
 from cdcs_py.base.arrays import Array
 from cdcs_py.base.lazy import cached_property
-from cdcs_py.io.matpower import CaseLike, read_case
-from cdcs_py.io.matpower_case import REFERENCE, Branch, Bus, Case
+from cdcs_py.io.matpower.case import REFERENCE, Branch, Bus, Case
+from cdcs_py.io.matpower.reader import CaseLike, read_case
 
 
 class Terminals(NamedTuple):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cdcs_py.base.arrays import Array
-from cdcs_py.io.matpower_case import Case
+from cdcs_py.io.matpower.case import Case
 from cdcs_py.models.power.model import Model
 
 

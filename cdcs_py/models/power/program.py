@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from cdcs_py.base.arrays import Array, owners, ranges
-from cdcs_py.chordal.block_ldl import SIDE, BlockLDL
+from cdcs_py.chordal.factors.block_ldl import SIDE, BlockLDL
 from cdcs_py.models.power.model import Model
 from cdcs_py.runtime.compiler import fast_kernel
 from cdcs_py.runtime.simd import address

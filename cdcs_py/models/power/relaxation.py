@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from cdcs_py.base.arrays import Array
 from cdcs_py.cones.block import Kind
-from cdcs_py.io.matpower import CaseLike
+from cdcs_py.io.matpower.reader import CaseLike
 from cdcs_py.models.power.assembly import Assembly, Required
 from cdcs_py.models.power.bound import FlowMultipliers
 from cdcs_py.models.power.model import Model

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from cdcs_py import InputWarning
-from cdcs_py.io.matpower import read_case
+from cdcs_py.io.matpower.reader import read_case
 from cdcs_py.models.power import opf
 from tests.grids import ac_violation, small_case
 

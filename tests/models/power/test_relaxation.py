@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cdcs_py.errors import InputError, InputWarning
-from cdcs_py.io.matpower import read_case
+from cdcs_py.io.matpower.reader import read_case
 from cdcs_py.models.power import admittance, opf_problem
 from cdcs_py.models.power.model import Model
 from tests.grids import small_case

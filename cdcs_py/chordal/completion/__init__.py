@@ -1,0 +1,1 @@
+"""The two completions of a partial matrix: of maximum determinant, and of minimum rank."""

@@ -1,0 +1,1 @@
+"""MATPOWER cases: their tables, and as much of MATLAB as their files use."""

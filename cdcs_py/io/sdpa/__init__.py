@@ -1,0 +1,1 @@
+"""SDPA's sparse and dense formats."""

@@ -1,0 +1,1 @@
+"""The Newton equations on whole cliques, by the dense Schur complement or by QR."""

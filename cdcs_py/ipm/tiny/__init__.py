@@ -1,0 +1,1 @@
+"""The short path: the embedding's step as one compiled call, for tiny problems."""

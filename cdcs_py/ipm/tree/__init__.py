@@ -1,0 +1,1 @@
+"""The Newton equations by a multifrontal factorization along the clique tree."""

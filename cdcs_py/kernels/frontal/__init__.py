@@ -1,0 +1,1 @@
+"""The multifrontal factorization: assembling fronts, eliminating them, and solving with them."""

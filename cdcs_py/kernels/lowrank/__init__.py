@@ -1,0 +1,1 @@
+"""Products and retractions on a tall factor."""

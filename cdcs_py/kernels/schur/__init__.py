@@ -1,0 +1,1 @@
+"""Forming the Schur complement, and the HKM direction on a large clique."""
