@@ -54,3 +54,8 @@ def largest_at(count: int, sizes: Array, *places: Array) -> Array:
 
 def norm(vector: Array) -> float:
     return math.sqrt(np.vdot(vector, vector).real)
+
+
+def shares(part: Array, whole: Array) -> Array:
+    """`|part| / whole`, or `|part|` where the whole is zero."""
+    return abs(part) / np.where(whole > 0, whole, 1.0)

@@ -6,14 +6,16 @@ This module loads no compiler.
 import operator
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
-from cdcs_py.base.arrays import Array, offsets
+from cdcs_py.base.arrays import Array, offsets, ranges
 from cdcs_py.base.lazy import cached_property
 from cdcs_py.base.limits import MAX_ORDER, require_within
+from cdcs_py.cones.duals import onto_duals
 from cdcs_py.errors import InputError
 from cdcs_py.kernels.packing import packed_sizes
 
@@ -37,9 +39,22 @@ class Block:
     order: int
     kind: ClassVar[int]
     is_matrix: ClassVar[bool] = False
+    self_dual: ClassVar[bool] = False
+    cone_order: ClassVar[int] = 0  # that of each cone, if a vector block holds many; else 0
+    has_parameter: ClassVar[bool] = False  # whether each cone has a real number that shapes it
+    argument: ClassVar[str] = "n"  # what its constructor takes, for messages
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "order", self._counted(self.order, "order"))
+
+    @classmethod
+    def listed(cls, order: int, parameters: Array) -> Self:
+        """The block that a line of a `ConeTable` stands for."""
+        return cls(order // (cls.cone_order or 1))
+
+    @property
+    def parameters(self) -> tuple[float, ...]:
+        return ()
 
     def _counted(self, given: int, what: str) -> int:
         name = type(self).__name__
@@ -68,24 +83,28 @@ class Nonnegative(Block):
     """A vector with x >= 0."""
 
     kind = Kind.NONNEGATIVE
+    self_dual = True
 
 
 class SecondOrder(Block):
     """A vector with x[0] >= |x[1:]|."""
 
     kind = Kind.SECOND_ORDER
+    self_dual = True
 
 
 class PSD(Block):
     """A real symmetric positive semidefinite matrix."""
 
-    kind, is_matrix = Kind.PSD, True
+    kind = Kind.PSD
+    is_matrix = self_dual = True
 
 
 class HermitianPSD(Block):
     """A complex Hermitian positive semidefinite matrix."""
 
-    kind, is_matrix = Kind.HERMITIAN, True
+    kind = Kind.HERMITIAN
+    is_matrix = self_dual = True
 
 
 class Exponential(Block):
@@ -93,6 +112,7 @@ class Exponential(Block):
     of such."""
 
     kind = Kind.EXPONENTIAL
+    cone_order = 3
 
     def __init__(self, count: int) -> None:
         super().__init__(3 * self._counted(count, "count"))
@@ -116,6 +136,9 @@ class Power(Block):
 
     alphas: tuple[float, ...]
     kind = Kind.POWER
+    cone_order = 3
+    has_parameter = True
+    argument = "alphas"
 
     def __init__(self, alphas: ArrayLike) -> None:
         try:
@@ -124,9 +147,17 @@ class Power(Block):
             values = np.zeros(0)
         if values.ndim != 1 or len(values) == 0:
             raise InputError("Power: give the exponents as a list of one or more real numbers.")
-        require_exponents(values, "Power")
+        _require_exponents(values, "Power")
         object.__setattr__(self, "alphas", tuple(values.tolist()))
         super().__init__(3 * len(values))
+
+    @classmethod
+    def listed(cls, order: int, parameters: Array) -> Self:
+        return cls(parameters)
+
+    @property
+    def parameters(self) -> tuple[float, ...]:
+        return self.alphas
 
     @property
     def label(self) -> str:
@@ -136,7 +167,7 @@ class Power(Block):
         return f"Power({list(self.alphas)})"
 
 
-def require_exponents(alphas: Array, place: str) -> None:
+def _require_exponents(alphas: Array, place: str) -> None:
     for k in np.flatnonzero(~((alphas > 0) & (alphas < 1)))[:1]:
         raise InputError(
             f"{place}: exponent {k} is {alphas[k]}; it must lie strictly between 0 and 1."
@@ -153,17 +184,36 @@ BLOCKS: dict[int, type[Block]] = {
 class ConeTable:
     """Blocks or cones held as two arrays, since a problem may have a million of them.
 
-    The questions are answered by masks, with one element for each block. `alphas` holds the
-    exponents of all the power cones, in order.
+    The questions are answered by masks, with one element for each block. `parameters` holds that of
+    each cone that has one, in order. `take`, `with_orders` and `joined` carry them along.
     """
 
     kinds: Array
     orders: Array
-    alphas: Array = field(default_factory=lambda: np.zeros(0))
+    parameters: Array = field(default_factory=lambda: np.zeros(0))
 
     def __setstate__(self, state: dict[str, Array]) -> None:
-        """Earlier releases pickled no exponents."""
-        vars(self).update({"alphas": np.zeros(0)} | state)
+        """Earlier releases pickled no parameters."""
+        vars(self).update({"parameters": state.pop("alphas", np.zeros(0))} | state)
+
+    @classmethod
+    def joined(cls, *tables: "ConeTable") -> Self:
+        columns = zip(*((table.kinds, table.orders, table.parameters) for table in tables))
+        return cls(*map(np.concatenate, columns))
+
+    def take(self, chosen: Array, orders: Array | None = None) -> Self:
+        """The blocks with these numbers, in any order, or those of a mask; with new `orders`, if
+        those are given, as in `with_orders`."""
+        orders = self.orders[chosen] if orders is None else orders
+        parameters = self.parameters
+        if len(parameters):
+            starts = self.parameter_starts
+            parameters = parameters[ranges(starts[:-1][chosen], np.diff(starts)[chosen])]
+        return type(self)(self.kinds[chosen], orders, parameters)
+
+    def with_orders(self, orders: Array, kinds: Array | None = None) -> Self:
+        """The same blocks with other orders, and kinds. Those with parameters must keep theirs."""
+        return type(self)(self.kinds if kinds is None else kinds, orders, self.parameters)
 
     def are(self, block: type[Block]) -> Array:
         return self.kinds == int(block.kind)
@@ -194,14 +244,71 @@ class ConeTable:
         """The vectors that are exponential or power cones, three numbers at a time."""
         return self.are(Exponential) | self.are(Power)
 
-    @cached_property
-    def alpha_starts(self) -> Array:
-        """Where the exponents of each start in `alphas`."""
-        return offsets(self.are(Power) * self.orders // 3)
+    @property
+    def is_self_dual(self) -> Array:
+        return self._by_block("self_dual")
+
+    @property
+    def has_dual_map(self) -> Array:
+        """Those for which `onto_duals` is right. It leaves free numbers as they are."""
+        return self.is_free | self.is_self_dual | self.is_triples
+
+    def _by_block(self, attribute: str) -> Array:
+        """An attribute of the class of each block."""
+        values: list[Any] = [
+            getattr(BLOCKS.get(k, Block), attribute) for k in range(max(BLOCKS) + 1)
+        ]
+        return np.array(values)[self.kinds]
 
     def cone_orders(self) -> Array:
         """The order of the cones that each vector block consists of."""
-        return np.where(self.is_triples, 3, np.where(self.is_vector_cone, self.orders, 1))
+        own = self._by_block("cone_order")
+        return np.where(own > 0, own, np.where(self.is_vector_cone, self.orders, 1))
+
+    @cached_property
+    def parameter_starts(self) -> Array:
+        """Where those of each block start in `parameters`."""
+        return offsets(self._by_block("has_parameter") * self.orders // self.cone_orders().clip(1))
+
+    @property
+    def alpha_starts(self) -> Array:
+        return self.parameter_starts
+
+    @property
+    def alphas(self) -> Array:
+        """The exponents of all the power cones, for the formats."""
+        return self.parameters_of(Power)
+
+    def parameters_of(self, block: type[Block]) -> Array:
+        return self.parameters[np.repeat(self.are(block), np.diff(self.parameter_starts))]
+
+    def parameters_at(self, blocks: Array, places: Array) -> Array:
+        """Those of the cones that start at these places in these blocks, where they have one."""
+        if not len(self.parameters):
+            return self.parameters
+        cones = self.parameter_starts[blocks] + places // self.cone_orders()[blocks]
+        return self.parameters[cones[self._by_block("has_parameter")[blocks]]]
+
+    def require_whole_cones(self) -> None:
+        if not (len(self.parameters) or self.is_vector_cone.any()):
+            return
+        broken = (self.orders % self.cone_orders()).any()
+        if broken or len(self.parameters) != self.parameter_starts[-1]:
+            raise InputError("blocks: the exponential and power blocks are not whole triples.")
+        _require_exponents(self.alphas, "blocks")
+
+    def onto_duals(self, inverse: bool = False) -> sparse.csr_array:
+        """The symmetric matrix that takes each cone, where `starts` puts it, onto its dual."""
+        exponentials, powers = (
+            ranges(self.starts[:-1][own], self.orders[own])[::3]
+            for own in (self.are(Exponential), self.are(Power))
+        )
+        return onto_duals(int(self.starts[-1]), exponentials, powers, self.alphas, inverse)
+
+    @cached_property
+    def starts(self) -> Array:
+        """Where each starts, when they are packed end to end."""
+        return offsets(self.sizes)
 
     @cached_property
     def sizes(self) -> Array:

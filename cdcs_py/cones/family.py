@@ -10,7 +10,8 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from cdcs_py.base.arrays import Array
+from cdcs_py.base.arrays import Array, shares
+from cdcs_py.cones.block import BLOCKS
 from cdcs_py.kernels.box import Box
 from cdcs_py.kernels.passes import Rows
 from cdcs_py.runtime.threads import Workers
@@ -97,17 +98,26 @@ class Family(ABC):
     """The cones of one family. Cone k has `orders[k]` and `kinds[k]`, and starts at `starts[k]`.
 
     A projection is all that ADMM and the checks need. The interior-point method also needs a
-    `scaling`. Equilibration gives a vector cone one factor; see `Blocks.heads`.
+    `scaling`. `parameters` has one number for each cone, or none; see `Block.has_parameter`.
     """
 
-    self_dual: ClassVar[bool] = False
+    has_head: ClassVar[bool] = True  # whether a cone's first number bounds its others
+    shares_unit: ClassVar[bool] = True  # whether equilibration gives a whole cone one factor
     symmetric: ClassVar[bool] = True  # whether its scaling, if any, is that of Nesterov and Todd
     scaling: ClassVar[type[FamilyScaling] | None] = None
     element: ClassVar[int] = -1  # how `kernels.frontal.elements` assembles its Hessian, if it can
 
-    def __init__(self, starts: Array, kinds: Array, orders: Array, alphas: Array) -> None:
-        self.starts, self.kinds, self.orders, self.alphas = starts, kinds, orders, alphas
+    def __init__(self, starts: Array, kinds: Array, orders: Array, parameters: Array) -> None:
+        self.starts = starts
+        self.kinds = kinds
+        self.orders = orders
+        self.parameters = parameters
         self.span = slice(int(starts[0]), int(starts[-1]))
+
+    @staticmethod
+    def nearest_units(parameters: Array, units: Array) -> Array:
+        """Where a cone's numbers share no unit: the nearest to these that keep the cones."""
+        return units
 
     @property
     def diagonals(self) -> Array:
@@ -134,13 +144,20 @@ class Family(ABC):
             project(-stack, out, accuracy)
             out[self.span] += stack[self.span]
 
-        return project if self.self_dual else project_dual
+        return project if BLOCKS[self.kinds[0]].self_dual else project_dual
 
-    def move_into_dual(self, stack: Array) -> Array:
-        """Put a ray into the dual cones, in place, and return how far each cone has moved."""
+    def move_into_dual(self, stack: Array, sizes: Array) -> float:
+        """Put a ray into the dual cones, in place, and return the largest move as a share of
+        `sizes`, a stack. By default a cone has the size of its head."""
         before = stack.copy()
         self.dual_projection(self.projection(Workers(1)))(before, stack, None)
-        return np.sqrt(self.by_cone(np.add, (stack - before) ** 2))
+        moves = np.sqrt(self.by_cone(np.add, (stack - before) ** 2))
+        return float(shares(moves, sizes[self.starts[:-1]]).max())
+
+    def take_out_ray(self, stack: Array) -> float:
+        """For cones with no head: clear a ray from the stack, and return the largest share by which
+        a number must change to put it in the cones. What stays is judged by its distance."""
+        return 0.0
 
     def precision(self, stack: Array) -> float:
         """The share of a ray's digits that these cones do not lose to cancellation."""

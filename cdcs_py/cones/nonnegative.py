@@ -43,7 +43,7 @@ class OrthantScaling(FamilyScaling):
 class Orthant(Family):
     """Each number is a cone of its own. So is a clique of one vertex, and a row's slack."""
 
-    self_dual, scaling = True, OrthantScaling
+    scaling = OrthantScaling
 
     def projection(self, workers: Workers) -> Projection:
         return lambda stack, out, _: np.maximum(stack[self.span], 0.0, out=out[self.span])

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from cdcs_py.base.arrays import Array, offsets
+from cdcs_py.base.arrays import Array
 from cdcs_py.base.lazy import cached_property
 from cdcs_py.cones.block import ConeTable, Kind
 from cdcs_py.cones.family import Family, Projection
@@ -12,7 +12,7 @@ from cdcs_py.cones.free import FreeNumbers
 from cdcs_py.cones.nonnegative import Orthant
 from cdcs_py.cones.second_order import SecondOrderCones
 from cdcs_py.cones.semidefinite import Semidefinite
-from cdcs_py.cones.triples import Triples
+from cdcs_py.cones.triples import ExponentialCones, PowerCones
 from cdcs_py.kernels.box import Box
 from cdcs_py.runtime.threads import Workers
 
@@ -22,10 +22,13 @@ FAMILIES: dict[int, type[Family]] = {
     Kind.SECOND_ORDER: SecondOrderCones,
     Kind.PSD: Semidefinite,
     Kind.HERMITIAN: Semidefinite,
-    Kind.EXPONENTIAL: Triples,
-    Kind.POWER: Triples,
+    Kind.EXPONENTIAL: ExponentialCones,
+    Kind.POWER: PowerCones,
 }
-NO_ALPHAS = np.zeros(0)
+
+
+def families_of(blocks: ConeTable) -> list[type[Family]]:
+    return [FAMILIES[block.kind] for block in blocks.types()]
 
 
 class Cones(ConeTable):
@@ -36,15 +39,17 @@ class Cones(ConeTable):
     cones, but for `semidefinite`, and `families` lists that one too.
     """
 
-    def __init__(self, kinds: Array, orders: Array, alphas: Array = NO_ALPHAS) -> None:
-        super().__init__(kinds, orders, alphas)
-        self.starts = offsets(self.sizes)
+    def __init__(self, *columns: Array) -> None:
+        super().__init__(*columns)
+        kinds, orders = self.kinds, self.orders
         self.size, self.free = int(self.starts[-1]), int(np.count_nonzero(self.is_free))
         self.scalars = slice(self.free, self.free + int(np.count_nonzero(self.is_nonnegative)))
         count = int(np.count_nonzero(~self.is_matrix))
 
         def part(a: int, b: int) -> tuple[Array, Array, Array, Array]:
-            own = alphas if a < b and kinds[a] == Kind.POWER else NO_ALPHAS
+            own = self.parameters
+            if len(own):
+                own = own[self.parameter_starts[a] : self.parameter_starts[b]]
             return self.starts[a : b + 1], kinds[a:b], orders[a:b], own
 
         self.semidefinite = Semidefinite(*part(count, len(kinds)))
@@ -64,25 +69,19 @@ class Cones(ConeTable):
         kinds[blocks.is_matrix[block] & (sizes == 1)] = Kind.NONNEGATIVE
         sequence = np.lexsort((sizes, kinds, sizes > 1))
         joined = blocks.is_vector_cone[block]
-        orders, heads = sizes, sequence
-        if joined.any():
-            orders = np.where(joined, blocks.cone_orders()[block], sizes)
-            index = np.arange(len(block)) - np.searchsorted(block, block)
-            heads = sequence[(~joined | (index % orders == 0))[sequence]]
-        return cls(kinds[heads], orders[heads], blocks.alphas), sequence
-
-    def take(self, chosen: Array) -> "Cones":
-        """The cones with these ascending numbers."""
-        powers = chosen[self.kinds[chosen] == Kind.POWER]
-        return Cones(
-            self.kinds[chosen], self.orders[chosen], self.alphas[self.alpha_starts[powers]]
-        )
+        if not joined.any():
+            return cls(kinds[sequence], sizes[sequence]), sequence
+        orders = np.where(joined, blocks.cone_orders()[block], sizes)
+        index = np.arange(len(block)) - np.searchsorted(block, block)
+        heads = sequence[(~joined | (index % orders == 0))[sequence]]
+        parameters = blocks.parameters_at(block[heads], index[heads])
+        return cls(kinds[heads], orders[heads], parameters), sequence
 
     def with_slacks(self, count: int) -> "Cones":
         """These cones, with more nonnegative numbers after their own."""
         at = np.full(count, self.scalars.stop)
         kinds, orders = np.insert(self.kinds, at, Kind.NONNEGATIVE), np.insert(self.orders, at, 1)
-        return Cones(kinds, orders, self.alphas)
+        return self.with_orders(orders, kinds)
 
     @cached_property
     def symmetric(self) -> bool:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from cdcs_py.base.arrays import Array, owners
+from cdcs_py.base.arrays import Array, owners, shares
 from cdcs_py.cones.family import Family, FamilyScaling, Hessian, Projection
 from cdcs_py.kernels.box import Box, compiled_pull
 from cdcs_py.kernels.frontal.elements import SECOND_ORDER
@@ -71,18 +71,19 @@ class SecondOrderScaling(FamilyScaling):
 class SecondOrderCones(Family):
     """Each block is one cone."""
 
-    self_dual, scaling, element = True, SecondOrderScaling, SECOND_ORDER
+    scaling = SecondOrderScaling
+    element = SECOND_ORDER
 
     def projection(self, workers: Workers) -> Projection:
         return lambda stack, out, _: _project(self.starts, stack, out)
 
-    def move_into_dual(self, stack: Array) -> Array:
+    def move_into_dual(self, stack: Array, sizes: Array) -> float:
         """Only the heads rise, since a small entry of a tail may be all that its equation has."""
         heads, squares = self.starts[:-1], stack**2
         squares[heads] = 0.0
         gain = np.maximum(np.sqrt(self.by_cone(np.add, squares)) - stack[heads], 0.0)
         stack[heads] += gain
-        return gain
+        return float(shares(gain, sizes[heads]).max())
 
     def precision(self, stack: Array) -> float:
         """The least `1 - (v[j] / v[0])^2` over the cones with more than those two entries.

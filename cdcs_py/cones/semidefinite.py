@@ -55,7 +55,8 @@ class SemidefiniteScaling(FamilyScaling):
 class Semidefinite(Family):
     """Each clique of two or more vertices is one cone."""
 
-    self_dual, scaling, element = True, SemidefiniteScaling, elements.REAL
+    scaling = SemidefiniteScaling
+    element = elements.REAL
 
     @cached_property
     def cliques(self) -> Cliques:

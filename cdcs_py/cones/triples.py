@@ -81,22 +81,20 @@ class TripleScaling(FamilyScaling):
 
 
 class Triples(Family):
-    """The cones of `Exponential` blocks, or those of `Power` blocks."""
+    """What the two families share. No number of a triple bounds the others."""
 
-    scaling, element, symmetric = TripleScaling, TRIPLE, False
+    scaling = TripleScaling
+    element = TRIPLE
+    symmetric = has_head = False
 
     @cached_property
     def exponents(self) -> Array:
         """As the kernels take them."""
-        return self.alphas if len(self.alphas) else np.full(len(self.kinds), triples.EXPONENTIAL)
+        return self.parameters
 
     @property
     def degree(self) -> int:
         return 3 * len(self.kinds)
-
-    def write_identity(self, stack: Array) -> None:
-        points, alphas = stack[self.span].reshape(-1, 3), self.alphas
-        points[:] = np.sqrt([1 + alphas, 2 - alphas, 0 * alphas]).T if len(alphas) else CENTER
 
     def projection(self, workers: Workers) -> Projection:
         return self._projection(False)
@@ -113,7 +111,40 @@ class Triples(Family):
 
         return project
 
-    def move_entrywise(self, stack: Array, sizes: Array, dual: bool) -> float:
-        """Put a ray into the cones or their duals, in place, and return the largest change of a
-        number as a share of its size. It is infinite if the ray is not even near them."""
-        return triples.move_entrywise(self.exponents, dual, sizes[self.span], stack[self.span])
+    def move_into_dual(self, stack: Array, sizes: Array) -> float:
+        """Each number is held against its own size. Far from the cones, the share is infinite."""
+        return triples.move_entrywise(self.exponents, True, sizes[self.span], stack[self.span])
+
+    def take_out_ray(self, stack: Array) -> float:
+        ray = stack[self.span]
+        share = triples.move_entrywise(self.exponents, False, abs(ray), ray)
+        ray[:] = 0.0
+        return share
+
+
+class ExponentialCones(Triples):
+    """The cones of `Exponential` blocks."""
+
+    @cached_property
+    def exponents(self) -> Array:
+        return np.full(len(self.kinds), triples.EXPONENTIAL)
+
+    def write_identity(self, stack: Array) -> None:
+        stack[self.span].reshape(-1, 3)[:] = CENTER
+
+
+class PowerCones(Triples):
+    """The cones of `Power` blocks. A cone's parameter is its exponent."""
+
+    shares_unit = False
+
+    @staticmethod
+    def nearest_units(parameters: Array, units: Array) -> Array:
+        """A cone is kept by the units `a, b, a^alpha b^(1 - alpha)`."""
+        normal = np.stack([parameters, 1 - parameters, -np.ones_like(parameters)], axis=1)
+        excess = np.vecdot(np.log(units).reshape(-1, 3), normal) / np.vecdot(normal, normal)
+        return units * np.exp(-excess[:, None] * normal).ravel()
+
+    def write_identity(self, stack: Array) -> None:
+        alphas = self.parameters
+        stack[self.span].reshape(-1, 3)[:] = np.sqrt([1 + alphas, 2 - alphas, 0 * alphas]).T

@@ -25,13 +25,9 @@ class Copies:
         """A block for each clique of a matrix block, and each vector block as it is."""
         tree = self.tree
         source = owners(self.original.starts)[tree.first[:-1]]
-        kinds, is_matrix = self.original.kinds[source], self.original.is_matrix[source]
-        opens = np.flatnonzero(is_matrix | (np.diff(source, prepend=-1) != 0))
-        return Blocks(
-            kinds[opens],
-            np.diff(tree.starts[opens], append=len(tree.members)),
-            self.original.alphas,
-        )
+        opens = np.flatnonzero(self.original.is_matrix[source] | (np.diff(source, prepend=-1) != 0))
+        orders = np.diff(tree.starts[opens], append=len(tree.members))
+        return self.original.take(source[opens], orders)
 
     @cached_property
     def places(self) -> tuple[Array, Array]:

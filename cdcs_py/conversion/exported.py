@@ -10,17 +10,18 @@ from cdcs_py.conversion.lookups import Lookup, Lookups, dense_lookup
 from cdcs_py.errors import InputError
 from cdcs_py.io.solutions import read_solution
 from cdcs_py.io.source import Source
-from cdcs_py.io.standard import Slacks, with_real_cones
+from cdcs_py.io.standard import RESTATED, Slacks, with_real_cones
 from cdcs_py.problem import Blocks, Problem
 from cdcs_py.result import Result
 
 
 def read_exported(problem: Problem, path: Source) -> Lookups:
     """The solution of `problem`, from a file that solves its SDPA form."""
-    if problem.blocks.is_triples.any():
-        raise InputError(
-            f"{path}: no SDPA file can hold this problem's exponential or power cones."
-        )
+    for block in problem.blocks.types():
+        if block not in RESTATED:
+            raise InputError(
+                f"{path}: no SDPA file can hold this problem's {block.__name__} block."
+            )
     stated = Slacks(with_real_cones(problem)).equalities()
     found = read_solution(path, stated)
     if isinstance(found, Result):

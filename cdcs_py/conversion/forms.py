@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from cdcs_py.base.limits import MAX_ROWS, refusing_exhaustion, require_within
 from cdcs_py.chordal.build import clique_tree
+from cdcs_py.cones.block import Free
 from cdcs_py.conversion.auxiliary import decouple_rows
 from cdcs_py.conversion.copies import Copies
 from cdcs_py.conversion.dual import Dualization
@@ -89,8 +90,12 @@ def convert(problem: Problem, form: str = "dualized") -> Conversion:
         raise InputError(f"problem: expected a Problem, not {type(problem).__name__} data.")
     if not isinstance(form, str) or form not in FORMS:
         raise InputError(f"form: {form!r} is unknown; use {', '.join(map(repr, FORMS))}.")
-    if form != "plain" and problem.blocks.is_triples.any():
-        raise InputError(f"form: {form!r} takes no exponential or power cones; use 'plain'.")
+    for block in problem.blocks.types():
+        if form != "plain" and not (block.self_dual or block is Free):
+            raise InputError(
+                f"form: {form!r} takes no {block.__name__} block, whose cone is not self-dual; "
+                "use 'plain'."
+            )
     tree = clique_tree(problem.blocks.vertices, *vertex_pairs(problem))
     require_within("The number of entries in the cliques", tree.triangles[-1], MAX_ROWS)
     copies = Copies(problem.blocks, tree)

@@ -1,15 +1,7 @@
 """Reading and writing a problem in whichever format."""
 
 from cdcs_py.base.limits import refusing_exhaustion, require_order
-from cdcs_py.cones.block import (
-    PSD,
-    Exponential,
-    Free,
-    HermitianPSD,
-    Nonnegative,
-    Power,
-    SecondOrder,
-)
+from cdcs_py.cones.block import Exponential, Power
 from cdcs_py.errors import InputError
 from cdcs_py.io.atomic import replacing_compressed
 from cdcs_py.io.cbf.reader import is_cbf, parse_cbf
@@ -29,9 +21,10 @@ from cdcs_py.io.source import (
     refuse_octave_format,
     source_name,
 )
+from cdcs_py.io.standard import RESTATED
 from cdcs_py.problem import Problem
 
-_SYMMETRIC, _TRIPLES = {Free, Nonnegative, SecondOrder, PSD, HermitianPSD}, {Exponential, Power}
+_TRIPLES = {Exponential, Power}
 
 
 def read(path: Source) -> Problem:
@@ -70,7 +63,7 @@ def write(problem: Problem, path: Source) -> None:
     if path == "-" or extension(path) in (".npz", ".sol"):
         raise InputError(f"{path}: name a problem file, ending in .dat-s, .cbf or .mat.")
     write_file = {".cbf": write_cbf, ".mat": write_sedumi}.get(extension(path), write_sdpa)
-    held = _SYMMETRIC | _TRIPLES if write_file is write_cbf else _SYMMETRIC
+    held = RESTATED | _TRIPLES if write_file is write_cbf else RESTATED
     for block in (block for block in problem.blocks.types() if block not in held):
         way = "; write a .cbf file" * (block in _TRIPLES)
         article = "an" if block is Exponential else "a"

@@ -5,10 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from cdcs_py.base.arrays import Array, ranges
-from cdcs_py.cones.block import PSD, Nonnegative, SecondOrder
+from cdcs_py.cones.block import PSD, Free, HermitianPSD, Nonnegative, SecondOrder
 from cdcs_py.errors import InputError
 from cdcs_py.problem import Blocks, Problem, has_squares
 from cdcs_py.problem.entries import OBJECTIVE, Entries, canonical
+
+RESTATED = {Free, Nonnegative, SecondOrder, PSD, HermitianPSD}  # the blocks that every format takes
 
 
 def with_sense(problem: Problem, maximize: bool) -> Problem:
@@ -128,7 +130,7 @@ def with_real_matrices(problem: Problem) -> Problem:
     if not (hermitian := given.is_hermitian).any():
         return problem
     kinds = np.where(hermitian, PSD.kind, given.kinds)
-    blocks = Blocks(kinds, given.orders * (1 + hermitian), given.alphas)
+    blocks = given.with_orders(given.orders * (1 + hermitian), kinds)
     row, block, i, j, value = entries.take(hermitian[entries.block])
     n, real, imaginary = given.orders[block], value.real / 2, value.imag / 2
     quarters = (i, j, real), (n + i, n + j, real), (i, n + j, -imaginary), (j, n + i, imaginary)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from cdcs_py.base.arrays import Array, offsets
+from cdcs_py.cones.product import families_of
 from cdcs_py.engine.costs import SCHUR_CALLS, scaling_work
 from cdcs_py.ipm.hkm import cliques as hkm
 from cdcs_py.ipm.hkm import sparse_slack
@@ -30,7 +31,7 @@ SAVED_CALLS = 200  # the embedding makes this many more in an iteration
 
 def can_follow(problem: Problem) -> bool:
     """Whether the infeasible start applies."""
-    return not (has_squares(problem) or problem.blocks.is_triples.any())
+    return not has_squares(problem) and all(f.symmetric for f in families_of(problem.blocks))
 
 
 class SchurWork:

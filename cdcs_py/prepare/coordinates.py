@@ -8,6 +8,7 @@ from cdcs_py.base.lazy import cached_property
 from cdcs_py.chordal.pattern import Pattern, SparsePattern
 from cdcs_py.cones.block import Kind
 from cdcs_py.cones.product import Cones
+from cdcs_py.cones.vectors import unit_orders
 from cdcs_py.errors import InputError
 from cdcs_py.kernels.packing import Packing, packing_weights
 from cdcs_py.prepare.decomposed import Decomposed
@@ -47,7 +48,9 @@ class Coordinates:
     @cached_property
     def heads(self) -> Array:
         """By vertex, the one that sets its scale: itself, or the first of its vector cone."""
-        return self.blocks.heads()
+        if not self.blocks.is_vector_cone.any():
+            return np.arange(self.blocks.vertices)
+        return self.blocks.first_of_each(unit_orders(self.blocks))
 
     def decompose(self, problem: Problem) -> Decomposed:
         """The problem on `x`, unscaled. Only the pattern of a given solution can be too small."""

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from cdcs_py.base.arrays import Array, largest_at, norm, owners
+from cdcs_py.cones.vectors import nearest_units
 from cdcs_py.prepare.coordinates import Coordinates
 from cdcs_py.prepare.decomposed import Decomposed, Iterate
 from cdcs_py.prepare.rescaling import fitted_units, known_diagonal
@@ -170,7 +171,7 @@ def _faintest(sizes: Array, layout: Coordinates) -> float:
 def _column_scales(data: Decomposed, layout: Coordinates) -> Array:
     """Ruiz's iteration (2001) on the largest entries. One factor per vertex keeps the cones.
 
-    A vector cone has one factor for all its vertices, but a power cone has two.
+    The vertices of a vector cone have the factors that its family allows.
     """
     A, blocks, row = data.A, layout.blocks, owners(data.A.indptr)
     u, v = (layout.heads[end] for end in layout.ends())
@@ -183,7 +184,7 @@ def _column_scales(data: Decomposed, layout: Coordinates) -> Array:
         largest[largest == 0] = 1.0
         if largest.min() > 0.7:
             break
-        step = blocks.with_power_units(largest**-0.5)
+        step = nearest_units(blocks, largest**-0.5)
         factors *= step
         sizes *= step[first] * step[second]
     return factors[u] * factors[v]

@@ -5,6 +5,7 @@ from scipy import sparse
 from scipy.sparse.linalg import lsqr
 
 from cdcs_py.base.arrays import Array, owners
+from cdcs_py.cones.vectors import nearest_units
 from cdcs_py.prepare.coordinates import Coordinates
 from cdcs_py.prepare.decomposed import Decomposed, Iterate
 
@@ -44,7 +45,7 @@ def fitted_units(data: Decomposed, layout: Coordinates) -> Array:
         weighted = weighted @ sparse.diags_array(1 / norms)
         fit = lsqr(weighted, -weights * logs, atol=1e-4, btol=1e-4, iter_lim=100)[0] / norms
         weights = given / np.maximum(abs(sums @ fit + logs) / OUTLIER, 1.0)
-    factors = layout.blocks.with_power_units(np.exp(fit[unknown]) * roots)
+    factors = nearest_units(layout.blocks, np.exp(fit[unknown]) * roots)
     return factors[i] * factors[j]
 
 
@@ -68,5 +69,5 @@ def iterate_units(data: Decomposed, layout: Coordinates, iterate: Iterate) -> Ar
     terms = abs(data.c) + abs(data.transpose) @ abs(iterate.y)
     heads, (u, v) = layout.places[layout.heads], layout.ends()
     factors = (abs(iterate.x[heads]).clip(1.0) / terms[heads].clip(1.0)) ** 0.25
-    factors = layout.blocks.with_power_units(factors)
+    factors = nearest_units(layout.blocks, factors)
     return factors[u] * factors[v]

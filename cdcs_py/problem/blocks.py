@@ -9,7 +9,7 @@ import numpy as np
 from cdcs_py.base.arrays import Array, offsets
 from cdcs_py.base.lazy import cached_property
 from cdcs_py.base.limits import MAX_ORDER, require_within
-from cdcs_py.cones.block import BLOCKS, Block, ConeTable, Exponential, Power, require_exponents
+from cdcs_py.cones.block import BLOCKS, Block, ConeTable
 from cdcs_py.errors import InputError
 
 
@@ -30,13 +30,8 @@ class Blocks(ConeTable, Sequence[Block]):
             raise InputError("blocks: each block needs a kind and an order of at least 1.")
         if not set(np.unique(self.kinds).tolist()) <= BLOCKS.keys():
             raise InputError("blocks: unknown kind of block.")
-        object.__setattr__(self, "alphas", np.array(self.alphas, dtype=float))
-        if len(self.alphas) or self.is_triples.any():
-            if (self.orders[self.is_triples] % 3).any() or len(self.alphas) != self.alpha_starts[
-                -1
-            ]:
-                raise InputError("blocks: the exponential and power blocks are not whole triples.")
-            require_exponents(self.alphas, "blocks")
+        object.__setattr__(self, "parameters", np.array(self.parameters, dtype=float))
+        self.require_whole_cones()
         require_within("The total order of the blocks", self.orders.sum(dtype=float), MAX_ORDER)
 
     @classmethod
@@ -46,11 +41,12 @@ class Blocks(ConeTable, Sequence[Block]):
         listed = list(blocks) if isinstance(blocks, Iterable) else [blocks]
         for k, block in enumerate(listed):
             if not isinstance(block, tuple(BLOCKS.values())):
-                others = (f"{known.__name__}(n)" for known in BLOCKS.values() if known is not Power)
-                expected = f"{', '.join(others)} or Power(alphas)"
+                *others, last = (f"{known.__name__}({known.argument})" for known in BLOCKS.values())
+                expected = f"{', '.join(others)} or {last}"
                 raise InputError(f"blocks[{k}] is {block!r}; expected {expected}.")
-        alphas = np.array([a for b in listed if isinstance(b, Power) for a in b.alphas])
-        return cls(np.array([b.kind for b in listed]), np.array([b.order for b in listed]), alphas)
+        kinds = np.array([block.kind for block in listed])
+        orders = np.array([block.order for block in listed])
+        return cls(kinds, orders, np.array([p for block in listed for p in block.parameters]))
 
     @cached_property
     def starts(self) -> Array:
@@ -69,7 +65,15 @@ class Blocks(ConeTable, Sequence[Block]):
         """These blocks followed by one more, unless that would be empty."""
         if order == 0:
             return self
-        return Blocks(np.append(self.kinds, block.kind), np.append(self.orders, order), self.alphas)
+        return Blocks.joined(self, ConeTable(np.array([block.kind]), np.array([order])))
+
+    def restricted(self, vertices: Array) -> "Blocks":
+        """What is left with the marked vertices alone, which fill whole vector cones."""
+        orders = np.diff(offsets(vertices)[self.starts])
+        firsts = np.unique(self.first_of_each(self.cone_orders())[vertices])
+        blocks = self.block_of(firsts)
+        parameters = self.parameters_at(blocks, firsts - self.starts[blocks])
+        return Blocks(self.kinds[orders > 0], orders[orders > 0], parameters)
 
     def block_of(self, vertices: Array) -> Array:
         return self.by_vertex(np.arange(len(self)))[vertices]
@@ -77,28 +81,10 @@ class Blocks(ConeTable, Sequence[Block]):
     def by_vertex(self, by_block: Array) -> Array:
         return np.repeat(by_block, self.orders)
 
-    def heads(self) -> Array:
-        """By vertex, the one whose unit it must share: the first of its vector cone, or itself.
-
-        The numbers of a power cone have units of their own; see `with_power_units`.
-        """
-        if not self.is_vector_cone.any():
-            return np.arange(self.vertices)
-        return self.first_of_each(np.where(self.are(Power), 1, self.cone_orders()))
-
     def first_of_each(self, orders: Array) -> Array:
         """By vertex, the first of its run, when each block is cut into runs of its given order."""
         vertices = np.arange(self.vertices)
         return vertices - (vertices - self.by_vertex(self.starts[:-1])) % self.by_vertex(orders)
-
-    def with_power_units(self, units: Array) -> Array:
-        """The nearest units, by vertex, that keep power cones: `a, b, a^alpha b^(1 - alpha)`."""
-        if len(self.alphas):
-            at, units = self.by_vertex(self.are(Power)), units.copy()
-            normal = np.stack([self.alphas, 1 - self.alphas, -np.ones_like(self.alphas)], axis=1)
-            excess = np.vecdot(np.log(units[at]).reshape(-1, 3), normal) / np.vecdot(normal, normal)
-            units[at] *= np.exp(-excess[:, None] * normal).ravel()
-        return units
 
     def __len__(self) -> int:
         return len(self.orders)
@@ -106,14 +92,13 @@ class Blocks(ConeTable, Sequence[Block]):
     def __getitem__(self, k: Any) -> Any:
         if isinstance(k, slice):
             return [self[i] for i in range(len(self))[k]]
-        block, k = BLOCKS[self.kinds[k]], range(len(self))[k]
-        if block is Power:
-            return Power(self.alphas[self.alpha_starts[k] : self.alpha_starts[k + 1]])
-        return block(self.orders[k] // 3 if block is Exponential else self.orders[k])
+        k = range(len(self))[k]
+        first, stop = self.parameter_starts[k : k + 2]
+        return BLOCKS[self.kinds[k]].listed(self.orders[k], self.parameters[first:stop])
 
     def __eq__(self, other: object) -> bool:
         if isinstance(other, Blocks):
-            own, others = ((b.kinds, b.orders, b.alphas) for b in (self, other))
+            own, others = ((b.kinds, b.orders, b.parameters) for b in (self, other))
             return all(map(np.array_equal, own, others))
         return isinstance(other, Sequence) and list(self) == list(other)
 

@@ -12,8 +12,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cdcs_py.base.arrays import Array, norm
-from cdcs_py.cones.triples import Triples
+from cdcs_py.base.arrays import Array, norm, shares
+from cdcs_py.cones.vectors import lack_heads
 from cdcs_py.prepare.decomposed import Iterate
 from cdcs_py.prepare.noise import without_noise
 from cdcs_py.prepare.prepared import Prepared
@@ -43,13 +43,12 @@ class CertificateCheck:
         self.residuals, self._quiet = Residuals(data, workers), without_noise(data)
         self._zeroed, self._magnitudes = prepared.presolve.forcing.zeroed, abs(data.A)
         layout = prepared.layout
-        # No number of a triple bounds the others. They count as free until their family has them.
-        self._triples = [f for f in data.cones.vectors if isinstance(f, Triples)]
-        loose = layout.blocks.by_vertex(layout.blocks.is_triples)
+        # The numbers of a cone with no head count as free until their family tests them.
+        loose = layout.blocks.by_vertex(lack_heads(layout.blocks))
         heads = np.where(loose, np.arange(len(loose)), layout.heads)
         self._u, self._v = (heads[end] for end in layout.ends())
-        self._in_triple = loose[self._u]
-        self._free = self._in_triple | layout.blocks.by_vertex(layout.blocks.is_free)[self._u]
+        self._headless = loose[self._u]
+        self._free = self._headless | layout.blocks.by_vertex(layout.blocks.is_free)[self._u]
         self._in_matrix = layout.blocks.by_vertex(layout.blocks.is_matrix)
         self._diagonal = np.zeros(layout.size, dtype=bool)  # the heads of cones among them
         self._diagonal[layout.places[layout.heads]] = True
@@ -92,8 +91,8 @@ class CertificateCheck:
         if not (is_exact_and_small(problem) and proves_infeasible(problem, y)):
             return None
         slack = np.where(self._free, 0.0, -(self._data.transpose @ y))
-        sizes = (self._magnitudes.T @ abs(y) * self._diagonal)[self._layout.places]
-        return Ray(Iterate(np.zeros_like(slack), y, self._in_dual_cones(slack, sizes)[0]), 0.0)
+        terms = self._magnitudes.T @ abs(y)
+        return Ray(Iterate(np.zeros_like(slack), y, self._in_dual_cones(slack, terms)[0]), 0.0)
 
     def rests_on_noise(self, ray: Iterate, status: Status) -> bool:
         """Whether a certificate owes half its gain of 1 to bounds or costs that are noise."""
@@ -123,37 +122,36 @@ class CertificateCheck:
             terms = np.where(self._zeroed, 0.0, self._magnitudes.T @ abs(y))
             sizes = (terms * diagonal)[layout.places]
             room = (sizes[self._u] > 0) & (sizes[self._v] > 0)  # elsewhere Z must vanish
-            room |= self._in_triple
-            misses = _share(np.where(diagonal, np.minimum(slack, 0.0), slack * ~room), terms)
+            room |= self._headless
+            misses = shares(np.where(diagonal, np.minimum(slack, 0.0), slack * ~room), terms)
             if not (failed := misses > CERTIFICATE_TOL).any():
                 break
             y = np.where(self._magnitudes @ failed > 0, 0.0, y)
         else:
             return None
 
-        cancelled = _share(slack, terms) <= EXACT
-        z, shift = self._in_dual_cones(np.where(room & ~cancelled, slack, 0.0), sizes)
-        for family in self._triples:
-            shift = max(shift, family.move_entrywise(z, terms[data.index], True))
+        cancelled = shares(slack, terms) <= EXACT
+        z, shift = self._in_dual_cones(np.where(room & ~cancelled, slack, 0.0), terms)
         ray, forcing = Iterate(np.zeros_like(slack), y, z), self._prepared.presolve.forcing
         if self._zeroed.any():
             ray = forcing.restore(ray, CERTIFICATE_TOL, True, self.residuals.distance)
             ray = ray._replace(z=self.residuals.in_dual_cones(ray.z))
         found = self.residuals.primal_ray(ray.y, ray.z)
         entrywise = max(misses.max(), shift, EPSILON)
-        entrywise /= self._precision(np.where(_share(slack, terms) > CERTIFICATE_TOL, slack, 0))
+        entrywise /= self._precision(np.where(shares(slack, terms) > CERTIFICATE_TOL, slack, 0))
         return found._replace(residual=max(found.residual, entrywise))
 
-    def _in_dual_cones(self, slack: Array, sizes: Array) -> tuple[Array, float]:
-        """`slack` as a stack in the cones, and the share of `sizes` that its diagonals gained."""
+    def _in_dual_cones(self, slack: Array, terms: Array) -> tuple[Array, float]:
+        """`slack` as a stack in the cones, and the share of its `terms` by which that moved it."""
         layout, cones = self._layout, self._data.cones
         matrices = layout.values(slack * self._in_matrix[self._u])
-        blocks, shift = split_relative(layout.tree, matrices, sizes * self._in_matrix)
+        blocks, shift = split_relative(
+            layout.tree, matrices, terms[layout.places] * self._in_matrix
+        )
         z, vectors = layout.stack(blocks), slice(cones.semidefinite.span.start)
         z[vectors] = slack[layout.index[vectors]]
-        for family in (f for f in cones.vectors if f not in self._triples):
-            moved, heads = family.move_into_dual(z), layout.index[family.starts[:-1]]
-            shift = max(shift, float(_share(moved, sizes[self._u[heads]]).max()))
+        for family in cones.vectors:
+            shift = max(shift, family.move_into_dual(z, terms[layout.index[vectors]]))
         return z, shift
 
     def _dual_ray(self, x: Array) -> Ray | None:
@@ -164,17 +162,15 @@ class CertificateCheck:
             x = np.where(self._free | (sizes > 0), x, 0.0)
             if not data.c @ x < 0:
                 return None
-            misses = _share(recession_error(data, x), self._magnitudes @ abs(x))
+            misses = shares(recession_error(data, x), self._magnitudes @ abs(x))
             if not (failed := misses > CERTIFICATE_TOL).any():
                 break
             x = np.where(self._magnitudes.T @ failed > 0, 0.0, x)
         else:
             return None
 
-        stack, outside = (x / np.where(sizes > 0, sizes, 1.0))[data.index], 0.0
-        for family in self._triples:
-            outside = max(outside, family.move_entrywise(stack, abs(stack), False))
-            stack[family.span] = 0.0
+        stack = (x / np.where(sizes > 0, sizes, 1.0))[data.index]
+        outside = max((family.take_out_ray(stack) for family in data.cones.vectors), default=0.0)
         outside = max(outside, self.residuals.distance(stack))
         found, entrywise = self.residuals.dual_ray(x), max(misses.max(initial=EPSILON), outside)
         return found._replace(residual=max(found.residual, entrywise / self._precision(x)))
@@ -191,7 +187,3 @@ def _thinned(vector: Array, sizes: Array) -> Iterator[Array]:
         kept = sizes >= share * sizes.max(initial=0.0)
         if count != (count := int(np.count_nonzero(vector[kept]))):
             yield vector * kept
-
-
-def _share(part: Array, whole: Array) -> Array:
-    return abs(part) / np.where(whole > 0, whole, 1.0)

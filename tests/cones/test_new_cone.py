@@ -8,9 +8,11 @@ from scipy import sparse
 
 import cdcs_py as cdcs
 from cdcs_py.check import check_result
-from cdcs_py.cones.block import BLOCKS, Block
+from cdcs_py.cones.block import BLOCKS, Block, Kind
 from cdcs_py.cones.family import Family, FamilyScaling, Hessian
 from cdcs_py.cones.product import FAMILIES
+from cdcs_py.ipm.schur_work import can_follow
+from cdcs_py.ipm.tiny import step as short_step
 from cdcs_py.kernels.passes import Rows
 
 
@@ -72,18 +74,57 @@ class WedgeScaling(FamilyScaling):
 class Wedges(MaxNormCones):
     """`x[0] >= |x[1]|`, which is symmetric."""
 
-    self_dual, scaling = True, WedgeScaling
+    scaling = WedgeScaling
 
 
 class Wedge(Block):
     kind = 21
+    self_dual = True
+
+
+class SlopedCones(Family):
+    """Pairs with `x[0] >= slope * |x[1]|`. Each has a slope of its own."""
+
+    def projection(self, workers):
+        def project(stack, out, accuracy):
+            pairs = stack[self.span].reshape(-1, 2)
+            edges = np.c_[self.parameters, np.where(pairs[:, 1] < 0, -1, 1)]
+            along = (np.vecdot(pairs, edges) / np.vecdot(edges, edges)).clip(0)
+            inside = pairs[:, :1] >= edges[:, :1] * abs(pairs[:, 1:])
+            out[self.span] = np.where(inside, pairs, along[:, None] * edges).ravel()
+
+        return project
+
+
+class Sloped(Block):
+    kind = 22
+    cone_order = 2
+    has_parameter = True
+    parameters = ()
+
+    def __init__(self, slopes):
+        super().__init__(2 * len(slopes))
+        self.parameters = tuple(slopes)
+
+    @classmethod
+    def listed(cls, order, parameters):
+        return cls(parameters)
 
 
 @pytest.fixture(autouse=True)
 def known(monkeypatch):
-    for block, family in (MaxNorm, MaxNormCones), (Wedge, Wedges):
-        monkeypatch.setitem(FAMILIES, block.kind, family)
-        monkeypatch.setitem(BLOCKS, block.kind, block)
+    """Steps 1 and 2. An enumeration has no public way to gain a member."""
+    monkeypatch.setattr(Kind, "_member_names_", list(Kind._member_names_))
+    for block, family in (MaxNorm, MaxNormCones), (Wedge, Wedges), (Sloped, SlopedCones):
+        member = int.__new__(Kind, block.kind)
+        member._name_ = block.__name__.upper()
+        member._value_ = block.kind
+        Kind._member_names_.append(member.name)
+        monkeypatch.setitem(Kind._member_map_, member.name, member)
+        monkeypatch.setitem(Kind._value2member_map_, member.value, member)
+        monkeypatch.setitem(FAMILIES, member, family)
+        monkeypatch.setitem(BLOCKS, member, block)
+    assert max(Kind) is Kind(Sloped.kind)
 
 
 PATH = np.eye(6, k=1) + np.eye(6, k=-1)
@@ -124,6 +165,33 @@ def test_a_scaling_is_enough_for_the_schur_form():
     assert (result.status, result.method) == ("optimal", "ipm")
     assert result.objective == pytest.approx(0.25 + LOWEST, abs=1e-6)
     assert result.iterations < 15
+
+
+def test_a_new_cone_never_reaches_the_kernel_of_the_short_path(monkeypatch):
+    monkeypatch.setattr(short_step, "update", lambda *_: pytest.fail("The kernel was called."))
+    assert cdcs.solve(beside_a_matrix(Wedge(2), [-4]), "ipm").status == "optimal"
+    with pytest.raises(pytest.fail.Exception):
+        cdcs.solve(beside_a_matrix(cdcs.SecondOrder(2), [-4]), "ipm")
+
+
+def test_only_a_symmetric_cone_takes_the_infeasible_start(monkeypatch):
+    problem = beside_a_matrix(Wedge(2), [-4])
+    assert can_follow(problem)
+    monkeypatch.setattr(Wedges, "symmetric", False)
+    assert not can_follow(problem)
+
+
+def test_each_cone_gets_its_own_parameter():
+    """With last numbers of 1, a pair costs its slope, and a triple `1 / (a^a (1 - a)^(1 - a))`."""
+    blocks = [Sloped([2.0]), cdcs.Power([0.25]), Sloped([5.0, 3.0])]
+    costs = [np.array([1, 0]), np.array([1, 1, 0]), np.array([1, 0, 1, 0])]
+    rows = [np.split(np.eye(9)[last], [2, 5]) for last in (1, 4, 6, 8)]
+    problem = cdcs.Problem.from_matrices(costs, rows, np.ones(4), blocks=blocks)
+    result = cdcs.solve(problem, tol=1e-7)
+    assert result.status == "optimal"
+    assert [*result.X[0][::2], *result.X[2][::2]] == pytest.approx([2, 5, 3], abs=1e-4)
+    assert result.objective == pytest.approx(10 + 1 / (0.25**0.25 * 0.75**0.75), abs=1e-4)
+    assert problem.blocks[2].parameters == (5.0, 3.0)
 
 
 @pytest.mark.parametrize(("block", "form"), [(MaxNorm(2), "auto"), (Wedge(2), "tree")])

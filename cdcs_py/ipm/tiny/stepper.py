@@ -4,8 +4,8 @@ import numpy as np
 from scipy.linalg import lapack
 
 from cdcs_py.base.arrays import Array, inverse, offsets, owners
-from cdcs_py.cones.block import Kind, SecondOrder
-from cdcs_py.cones.triples import Triples, first_state
+from cdcs_py.cones.block import SecondOrder
+from cdcs_py.cones.compiled import are_compiled, first_barriers
 from cdcs_py.ipm.directions import State
 from cdcs_py.ipm.tiny import step as short_step
 from cdcs_py.ipm.tiny.step import Barriers, Matrices, Vectors
@@ -35,11 +35,7 @@ def iteration_work(problem: Problem) -> Work | None:
         streamed=(m + EIGEN_PRODUCTS) * (size + CLIQUE_MOVES * len(orders)),
     )
     tiny = work.seconds() < Work(calls=SAVED_CALLS).seconds()
-    # Each mixture of cones is compiled apart, and this one is too rare for that.
-    takes = blocks.kinds.max() <= max(Kind) and not (
-        blocks.is_hermitian.any() and blocks.is_triples.any()
-    )
-    return work if tiny and takes else None
+    return work if tiny and are_compiled(blocks) else None
 
 
 class ShortStepper:
@@ -58,10 +54,6 @@ class ShortStepper:
         cones, cliques = data.cones, data.cones.semidefinite.cliques
         first = cones.scalars.stop
         starts = cones.starts[first : first + np.count_nonzero(cones.are(SecondOrder)) + 1]
-        self._triples = None
-        if not cones.symmetric:
-            alphas = np.concatenate([f.exponents for f in cones.vectors if isinstance(f, Triples)])
-            self._triples = Barriers(int(starts[-1]), alphas, first_state(len(alphas)))
         self._vectors = Vectors(
             cones.free, cones.scalars.stop, starts, np.zeros(size), np.ones(len(starts) - 1)
         )
@@ -78,10 +70,10 @@ class ShortStepper:
         vectors.w[:], vectors.scales[:], self.point[:], self._last = 0.0, 1.0, z, np.zeros(0)
         vectors.w[: vectors.scalars] = vectors.w[vectors.starts[:-1]] = 1.0
         u, v = self._work[short_step.POINT], x[self.data.index]
-        if self._triples is not None:
-            self._triples.state[:] = first_state(len(self._triples.alphas))
+        barriers = first_barriers(self.data.cones)
+        self._barriers = Barriers(*barriers) if barriers else None
         return bool(
-            short_step.update(vectors, self._real, self._hermitian, self._triples, True, u, v)
+            short_step.update(vectors, self._real, self._hermitian, self._barriers, True, u, v)
         )
 
     def advance(self, state: State, tol: float) -> State | None:
@@ -89,7 +81,7 @@ class ShortStepper:
         if not len(old):
             old = np.concatenate([state.x[self.data.index], state.z, state.y, state[-2:]])
         self._last = new = np.empty_like(old)
-        scaling = self._vectors, self._real, self._hermitian, self._triples
+        scaling = self._vectors, self._real, self._hermitian, self._barriers
         if not short_step.advance(*scaling, self._dense, self._work, old, new):
             return None
         z = new[size : 2 * size]
