@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from cdcs_py.base.rates import EFFORT, Work
 from cdcs_py.chordal.adjacency import Adjacency
-from cdcs_py.chordal.ordering import EFFORT, column_lengths
-from cdcs_py.kernels.rates import Work
+from cdcs_py.chordal.ordering import column_lengths
 from cdcs_py.problem import OBJECTIVE, Problem, vertex_pairs
 
 

@@ -7,6 +7,7 @@ from cdcs_py.admm.factored import DualSplitting, PrimalSplitting
 from cdcs_py.admm.iterates import LocalIterates
 from cdcs_py.admm.kkt import KKT
 from cdcs_py.admm.splitting import Splitting
+from cdcs_py.base.rates import Work
 from cdcs_py.chordal.tree import CliqueTree
 from cdcs_py.engine.cliques import CliqueEngine
 from cdcs_py.engine.costs import (
@@ -16,7 +17,6 @@ from cdcs_py.engine.costs import (
     admm_clique_seconds,
     admm_iterations,
 )
-from cdcs_py.kernels.rates import Work
 from cdcs_py.prepare.decomposed import Iterate
 from cdcs_py.settings import ADMM_METHODS, Settings
 from cdcs_py.stopping.cliques import CliqueMonitor

@@ -9,11 +9,10 @@ import numpy as np
 from cdcs_py.admm.anderson import PLAIN, Slot
 from cdcs_py.admm.splitting import Splitting, Step
 from cdcs_py.base.arrays import Array
+from cdcs_py.base.rates import Work
 from cdcs_py.kernels.differences import Differences, extrapolate, record
 from cdcs_py.prepare.decomposed import Iterate
 from cdcs_py.stopping.estimates import Sums
-
-PASS_SECONDS = 4e-10  # per stored number
 
 
 class Reading(NamedTuple):
@@ -68,7 +67,7 @@ class LocalIterates:
         self.vector = self._splitting.start(iterate, penalty)
         size = len(self.vector)
         self._store = Differences(*np.empty((2, self._memory, size), dtype=np.float32))
-        self._pass = size, size * self._memory * PASS_SECONDS
+        self._pass = size, Work(loops=2 * size * self._memory).seconds()  # two products with each
         return size
 
     def step(self, penalty: float, accuracy: float, slot: Slot) -> Reading:

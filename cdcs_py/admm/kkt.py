@@ -15,10 +15,10 @@ from scipy import sparse
 
 from cdcs_py.admm import cholmod, supernodal
 from cdcs_py.base.arrays import Array, owners
+from cdcs_py.base.rates import COLUMN_SECONDS, PRODUCT_SECONDS, Work
 from cdcs_py.chordal.adjacency import Adjacency
 from cdcs_py.chordal.ordering import column_lengths
 from cdcs_py.errors import InputError
-from cdcs_py.kernels.rates import PRODUCT_SECONDS, Work
 from cdcs_py.prepare.decomposed import Decomposed, same_matrix
 from cdcs_py.runtime.deadline import require_time
 
@@ -34,7 +34,6 @@ SMALLER_SIDE = 0.3
 # If the others would still multiply the nonzeros by this much, beyond a small number, they stay
 # too, and the factorization's ordering decides. A row may then have its proximal term for a pivot.
 CROWDED, SMALL, CROWDED_PROXIMAL = 5, 50_000, 1e-7
-COLUMN_SECONDS = 5e-10  # of a multiply-add in a factorization without supernodes
 
 
 class KKT:

@@ -6,11 +6,12 @@ import numpy as np
 from scipy import sparse
 
 from cdcs_py.base.arrays import Array, inverse, owners
+from cdcs_py.base.rates import EFFORT
 from cdcs_py.chordal.adjacency import Adjacency
 from cdcs_py.chordal.elimination import Elimination
 from cdcs_py.chordal.factors.assembly import Elements, FrontalTree
 from cdcs_py.chordal.factors.ldl import LDL
-from cdcs_py.chordal.ordering import EFFORT, ORDERINGS, is_available
+from cdcs_py.chordal.ordering import ORDERINGS, is_available
 from cdcs_py.chordal.supernodes import Supernodes
 from cdcs_py.runtime.deadline import require_time
 from cdcs_py.runtime.threads import Workers

@@ -12,7 +12,7 @@ from cdcs_py.chordal.cliques import spectra
 from cdcs_py.chordal.tree import CliqueTree
 from cdcs_py.errors import InputError
 
-_VERTICES_NAMED = 20
+_VERTICES_NAMED = 20  # in a message, where they fill a line
 
 
 def known_entries(matrix: Any, tol: float) -> tuple[CliqueTree, Array]:

@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from cdcs_py.base.arrays import Array
 from cdcs_py.chordal.adjacency import Adjacency
 
-WINDOW = 512
+WINDOW = 512  # vertices, whose rows of a factor stay in the cache together
 
 
 def local_order(graph: Adjacency) -> Array:

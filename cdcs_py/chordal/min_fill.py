@@ -14,7 +14,7 @@ from cdcs_py.base.arrays import Array
 from cdcs_py.chordal.adjacency import Adjacency
 from cdcs_py.runtime.compiler import inner, kernel
 
-TIE_BREAK = 1e-3  # per neighbor
+TIE_BREAK = 1e-3  # for each neighbor; so small that the degree decides only between equal fills
 
 
 class _Filled(NamedTuple):

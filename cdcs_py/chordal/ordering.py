@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from cdcs_py.base.arrays import Array, owners
+from cdcs_py.base.rates import EFFORT, EXPANDER_EFFORT, FILL_SECONDS
 from cdcs_py.chordal.adjacency import Adjacency
 from cdcs_py.chordal.elimination import Elimination
 from cdcs_py.chordal.min_fill import minimum_fill
@@ -18,11 +19,6 @@ from cdcs_py.errors import InputError
 from cdcs_py.runtime.compiler import fast_kernel
 from cdcs_py.runtime.deadline import may_refuse, require_time
 
-# The time of an ordering with its fronts, for each vertex and edge.
-EFFORT = {"min-degree": 2.5e-7, "nested-dissection": 1.2e-6}
-# On an expander, minimum degree takes this much more for each of those and each vertex.
-EXPANDER_EFFORT = 4e-11
-FILL_SECONDS = 5e-9  # what minimum fill takes for each squared length of a column
 BUSY = 20  # a vertex with this many times its share of the edges costs as much as in minimum fill
 _STEP = "Ordering the pattern"
 

@@ -11,9 +11,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # from malloc.h
-FIRST_MMAP_THRESHOLD = 2**17
-# Left alone, the library raises its two thresholds as far as this.
-LAST_TRIM_THRESHOLD, LAST_MMAP_THRESHOLD = 2**26, 2**25
+FIRST_MMAP_THRESHOLD = 2**17  # the library's default
+# Left alone, it raises that as far as this, and keeps the threshold for trimming at twice as much.
+LAST_MMAP_THRESHOLD = 2**25
 
 
 @contextmanager
@@ -24,7 +24,7 @@ def reusing_memory() -> Iterator[None]:
     if chosen or not trim.isdecimal() or platform.libc_ver()[0] != "glibc":
         yield
         return
-    _set_thresholds(LAST_TRIM_THRESHOLD, LAST_MMAP_THRESHOLD)
+    _set_thresholds(2 * LAST_MMAP_THRESHOLD, LAST_MMAP_THRESHOLD)
     try:
         yield
     finally:

@@ -11,7 +11,6 @@ from cdcs_py.kernels.schedule import COMPLEX
 from cdcs_py.prepare.decomposed import Decomposed
 from cdcs_py.runtime.threads import balance
 
-COPY_SECONDS = 2e-8  # what a nonzero of a row, or of the objective, adds to an iteration
 # A longer row spans several parts wherever the cuts fall, so the partition ignores it.
 LONGEST_TYING_ROW = 200
 WEIGHT_SUM = 2**28  # METIS takes integer weights, whose sums must fit in 32 bits
@@ -33,7 +32,8 @@ def partition(data: Decomposed, parent: Array, shares: Array) -> Array:
     cone_of_entry = cone_of_clique[clique_of_entry]
 
     used = cone_of_entry[np.append(data.A.indices, np.flatnonzero(data.c))]
-    work = ADMM_ENTRY_SECONDS * sizes + COPY_SECONDS * np.bincount(used, minlength=len(sizes))
+    # The consensus form copies each nonzero of the data, as it does each entry of a cone.
+    work = ADMM_ENTRY_SECONDS * (sizes + np.bincount(used, minlength=len(sizes)))
     projections = clique_seconds(cliques.orders) * np.where(cliques.hermitian, COMPLEX, 1)
     work[len(work) - len(projections) :] += projections
 

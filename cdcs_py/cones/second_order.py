@@ -11,14 +11,13 @@ from typing import Any
 import numpy as np
 
 from cdcs_py.base.arrays import Array, owners, shares
+from cdcs_py.base.rates import CONE_SECONDS
 from cdcs_py.cones.family import Family, FamilyScaling, Hessian, Projection
 from cdcs_py.kernels.box import Box, compiled_pull
 from cdcs_py.kernels.frontal.elements import SECOND_ORDER
 from cdcs_py.kernels.passes import Rows
 from cdcs_py.runtime.compiler import fast_kernel, inlined
 from cdcs_py.runtime.threads import Workers
-
-CONE_SECONDS = 2.5e-8  # of a short cone, in one of the scaling's kernels
 
 
 class SecondOrderScaling(FamilyScaling):

@@ -1,4 +1,4 @@
-"""Predictions of time and memory: operations are counted here, and `kernels.rates` prices them."""
+"""Predictions of time and memory: operations are counted here, and `base.rates` prices them."""
 
 import math
 from typing import NamedTuple
@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from cdcs_py.base.arrays import Array
+from cdcs_py.base.rates import SERIAL_TRAFFIC, STREAM_SECONDS, Work, on_threads
 from cdcs_py.chordal.tree import CliqueTree
 from cdcs_py.kernels import projection
 from cdcs_py.kernels.frontal.elements import LONG_CONE
 from cdcs_py.kernels.frontal.multifrontal import SOLVE_SECONDS, front_seconds
 from cdcs_py.kernels.packing import packed_sizes
-from cdcs_py.kernels.rates import SERIAL_TRAFFIC, STREAM_SECONDS, Work, on_threads
 from cdcs_py.kernels.schedule import COMPLEX, LARGEST_BATCHED_ORDER
 from cdcs_py.problem import Problem
 

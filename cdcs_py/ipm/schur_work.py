@@ -3,12 +3,12 @@
 import numpy as np
 
 from cdcs_py.base.arrays import Array, offsets
+from cdcs_py.base.rates import Work
 from cdcs_py.cones.product import families_of
 from cdcs_py.engine.costs import SCHUR_CALLS, scaling_work
 from cdcs_py.ipm.hkm import cliques as hkm
 from cdcs_py.ipm.hkm import sparse_slack
 from cdcs_py.ipm.hkm.support import first_hkm_clique
-from cdcs_py.kernels.rates import Work
 from cdcs_py.kernels.schedule import COMPLEX
 from cdcs_py.prepare.patterns import Patterns
 from cdcs_py.problem import OBJECTIVE, Problem, has_squares

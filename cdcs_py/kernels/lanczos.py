@@ -7,7 +7,7 @@ from cdcs_py.runtime.compiler import inner
 from cdcs_py.runtime.lapack import PLAIN, gemv
 from cdcs_py.runtime.simd import abs2, conj, first_lane, real, shift, sqrt, zero
 
-STEPS = 24
+STEPS = 24  # enough for a guess at a step length, which a Cholesky test then confirms
 
 
 @inner

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from cdcs_py.base.arrays import Array
-from cdcs_py.kernels.rates import SCATTERED_SECONDS, STREAM_SECONDS
+from cdcs_py.base.rates import SCATTERED_SECONDS, STREAM_SECONDS
 from cdcs_py.runtime.compiler import fast_kernel
 from cdcs_py.runtime.simd import address, shift
 from cdcs_py.runtime.threads import Workers

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from cdcs_py.base.arrays import Array
+from cdcs_py.base.rates import cold_projection_seconds, projection_seconds
 from cdcs_py.kernels import dense, schedule
 from cdcs_py.kernels.dense import Tile, cholesky, congruence, jacobi, multiply, pack, unpack
 from cdcs_py.kernels.schedule import COUNT, FACTOR, FIRST, ORDER, START, Cliques, Schedule
@@ -21,33 +22,22 @@ Past = tuple[Array, Array]  # the eigenvectors of the last call, and what each c
 LARGEST_LONE_ORDER = 23
 
 
-def _cold_seconds(orders: Array, batched: Array) -> Array:
-    """The time to project a batch or one large clique (see experiments/kernels.py)."""
-    n = orders.astype(float)
-    return np.where(batched, 3.5e-8 * n**2 + 3e-9 * n**3, 1e-7 * n**2 + 1.5e-10 * n**3)
-
-
-def job_seconds(orders: Array, batched: Array) -> Array:
-    """The same where a large clique has a small eigenspace, which is updated."""
-    n = orders.astype(float)
-    updating = np.where(batched, np.inf, 3e-4 + 2.5e-8 * n**2 + 4e-12 * n**3)
-    return np.minimum(_cold_seconds(orders, batched), updating)
-
-
-def clique_seconds(orders: Array, seconds: Callable[[Array, Array], Array] = job_seconds) -> Array:
+def clique_seconds(
+    orders: Array, seconds: Callable[[Array, Array], Array] = projection_seconds
+) -> Array:
     """The time to project one clique among many."""
     batched = orders <= schedule.LARGEST_BATCHED_ORDER
     return seconds(orders, batched) / np.where(batched, WIDTH, 1)
 
 
-cold_clique_seconds = partial(clique_seconds, seconds=_cold_seconds)
+cold_clique_seconds = partial(clique_seconds, seconds=cold_projection_seconds)
 
 
 class CliqueProjection:
     """Projects the cliques of a stack, starting from the eigenvectors of its last call."""
 
     def __init__(self, cliques: Cliques, workers: Workers) -> None:
-        self._schedule = Schedule(cliques, workers, job_seconds, LARGEST_LONE_ORDER)
+        self._schedule = Schedule(cliques, workers, projection_seconds, LARGEST_LONE_ORDER)
         self._vectors = self._schedule.factors()
         self._memory = np.zeros((len(cliques.orders), MEMORY), dtype=np.int64)
 

@@ -14,12 +14,12 @@ from cdcs_py.runtime.simd import abs2, all_positive, real, shift, sqrt, zero
 
 # What a clique remembers: the basis's columns (0 if none), +1 or -1 for its side, and its age.
 COLUMNS, SIDE, AGE = range(3)
-MEMORY = 3
+MEMORY = AGE + 1
 
 SPARE = 6  # vectors past zero, beside an eighth of the rank, that catch crossing eigenvalues
 LARGEST_SHARE = 0.3  # of the order; a wider basis costs as much as the full decomposition
 MAX_AGE = 100  # calls between full decompositions, which find what the basis has missed
-MAX_STEPS = 4
+MAX_STEPS = 4  # in one call; on a wide basis, more would cost as much as the full decomposition
 
 
 def project_large(

@@ -16,7 +16,7 @@ EXPONENTIAL = 0.0
 LARGEST_SLOPE, LARGEST_LOGIT = 50.0, 150.0
 # Newton's method squares the error, so after a step this short the root is exact.
 LAST_STEP = 1e-9
-MOST_STEPS = 100
+MOST_STEPS = 100  # enough for bisection alone to reach double precision
 # The changes, as shares of each number's size, by which a ray may be moved into its cone.
 SHARES = 0.0, 1e-15, 1e-14, 1e-13, 1e-11, 1e-9, 3e-8, 1e-6, 1e-4, 1e-2
 

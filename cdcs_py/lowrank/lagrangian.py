@@ -12,8 +12,8 @@ import numpy as np
 
 from cdcs_py.base.arrays import Array, norm
 from cdcs_py.base.lazy import cached_property
+from cdcs_py.base.rates import Work
 from cdcs_py.kernels.lowrank.symmetric import (
-    ENTRY_SECONDS,
     Symmetric,
     product_seconds,
     times_tall,
@@ -24,8 +24,8 @@ from cdcs_py.lowrank.form import Form
 from cdcs_py.runtime.chunks import tall_zeros
 from cdcs_py.runtime.threads import Workers
 
-# The passes over the factor that go with each product, in entries for each row; and Python's time.
-PASSES, CALL_SECONDS = 10, 5e-5
+# With each product go so many passes over the factor, and so many calls from Python.
+PASSES, CALLS = 10, 25
 # With general rows, a row of Z may cancel to nothing, as that of a positive number does.
 FLOOR, GENERAL_FLOOR = 1e-6, 0.3
 
@@ -73,7 +73,7 @@ class Lagrangian:
         used = 0 if form.used is None else len(form.used.i)
         dyads = 0 if form.dyads is None else form.dyads.vectors.size
         entries = len(form.triangles.pair) + PASSES * form.order + 3 * used + dyads
-        return CALL_SECONDS + product_seconds(entries, columns) + 4 * ENTRY_SECONDS * used
+        return Work(loops=entries * columns, streamed=4 * used, calls=CALLS).seconds()
 
     def evaluate(self, U: Array) -> Evaluation:
         form = self.form

@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from cdcs_py.base.arrays import Array, norm
+from cdcs_py.base.rates import Work
 from cdcs_py.chordal.adjacency import Adjacency
 from cdcs_py.lowrank.form import Form
 from cdcs_py.lowrank.lagrangian import Evaluation, Lagrangian
@@ -29,8 +30,8 @@ TRIALS, SHRINK = 8, 4.0  # of the search for their size
 FILLER = 0.3  # random columns are this much smaller than the directions of descent
 # A start is blurred by this share of its rows' size, so that it lies on no axis exactly.
 BLUR = 1e-6
-# For each number of the factor, the time to look at it and to check it. New columns take as long.
-ENDING_SECONDS = 5e-8
+# The passes over the factor that it takes to look at it and to check it, or to add columns.
+ENDING_PASSES = 50
 
 
 def largest_rank(form: Form) -> int:
@@ -101,7 +102,7 @@ class Rank:
         return not self._has_time(self.live)
 
     def _has_time(self, columns: int) -> bool:
-        return has_time(ENDING_SECONDS * self._form.order * columns)
+        return has_time(Work(streamed=ENDING_PASSES * self._form.order * columns).seconds())
 
     def _grown(self, shortfall: float) -> int:
         """On an expander the eigenvalue falls with the square of the rank, up to a rank at which

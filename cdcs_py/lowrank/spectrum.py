@@ -7,11 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cdcs_py.base.arrays import Array, norm
-from cdcs_py.kernels.lowrank.symmetric import ENTRY_SECONDS, Symmetric
+from cdcs_py.kernels.lowrank.symmetric import Symmetric
 from cdcs_py.lowrank.lagrangian import Evaluation, Lagrangian
 from cdcs_py.solution.factored import principal_axes
-from cdcs_py.stopping.definite import STEP_SECONDS
-from cdcs_py.stopping.lanczos import Lanczos
+from cdcs_py.stopping.lanczos import Lanczos, step_seconds
 
 # Directions of the factor whose squares are below this share of the largest are rounding noise.
 NOISE = 1e-13
@@ -97,5 +96,4 @@ class Probe:
         return process.extremes()[0]
 
     def _count(self, process: Lanczos, matrix: Symmetric) -> None:
-        each = STEP_SECONDS + ENTRY_SECONDS * len(matrix.rows.values)
-        self._lagrangian.seconds += process.steps * each
+        self._lagrangian.seconds += process.steps * step_seconds(len(matrix.rows.values))

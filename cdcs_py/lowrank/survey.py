@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 from cdcs_py.base.lazy import cached_property
+from cdcs_py.base.rates import Work
 from cdcs_py.engine.costs import Prediction, Steps
 from cdcs_py.kernels.lowrank.symmetric import product_seconds
 from cdcs_py.lowrank.fixed import LARGEST_BLOCK, fixed_rows
 from cdcs_py.lowrank.lagrangian import PASSES
-from cdcs_py.lowrank.rank import ENDING_SECONDS
+from cdcs_py.lowrank.rank import ENDING_PASSES
 from cdcs_py.lowrank.vanishing import Vanishing
 from cdcs_py.prepare.coordinates import SparseLayout
 from cdcs_py.prepare.patterns import Patterns
@@ -25,10 +26,11 @@ SMALLEST_GENERAL_ORDER, ENTRIES_PER_ROW = 1000, 1.1
 EXPANDER_PRODUCTS, EXPANDER_POWER = 250, 0.1
 MESH_PRODUCTS, MESH_POWER = 1000, 0.3
 GENERAL_FACTOR = 4.0  # for the products, with general rows
-# Python's time without and with general rows, and the set-up for each entry and row.
-START_SECONDS, GENERAL_START_SECONDS, SETUP_SECONDS = 0.03, 0.2, 5e-7
-# The proof of a last point, for each entry and row, and for each vertex.
-CHECK_SECONDS, VERTEX_CHECK_SECONDS = 3e-7, 3e-6
+# Calls from Python in a whole solve, without and with general rows.
+SOLVE_CALLS, GENERAL_SOLVE_CALLS = 15_000, 100_000
+# Passes over the data, out of order: for the set-up, and for the proof of a last point. That also
+# takes so many Lanczos steps, with three vectors each.
+SETUP_PASSES, CHECK_PASSES, LAST_STEPS = 200, 120, 1000
 FIRST_COLUMNS = 16  # of the factor, as a rule
 ENTRY_BYTES, FACTOR_COPIES = 250, 6
 
@@ -77,8 +79,10 @@ class Survey:
         """An iteration can be cut short, but for the look at its point."""
         size = len(self._problem.entries.value) + self._problem.rows
         vertices = self._problem.blocks.vertices
-        check = CHECK_SECONDS * size + VERTEX_CHECK_SECONDS * vertices
-        return Steps(SETUP_SECONDS * size, ENDING_SECONDS * FIRST_COLUMNS * vertices, check)
+        setup = Work(scattered=SETUP_PASSES * size)
+        look = Work(streamed=ENDING_PASSES * FIRST_COLUMNS * vertices)
+        check = Work(scattered=CHECK_PASSES * size, streamed=3 * LAST_STEPS * vertices)
+        return Steps(setup.seconds(), look.seconds(), check.seconds())
 
     def predict(self, tol: float, rank: int | None) -> Prediction:
         """The rank and the number of products are those of MAX-CUT on a graph of this kind."""
@@ -89,12 +93,12 @@ class Survey:
             products = EXPANDER_PRODUCTS * (1e-6 / tol) ** EXPANDER_POWER
         else:
             columns, products = 20.0, MESH_PRODUCTS * (1e-6 / tol) ** MESH_POWER
-        start = START_SECONDS
+        calls: float = SOLVE_CALLS
         if self._other_rows:  # and beyond 1e-6, each digit is likely to take a far higher penalty
-            start = GENERAL_START_SECONDS * max(1e-6 / tol, 1.0)
+            calls = GENERAL_SOLVE_CALLS * max(1e-6 / tol, 1.0)
             products *= GENERAL_FACTOR if self._other_rows > FEW_ROWS else 1.0
         columns = max(columns, min(rank or 0, rows))
         size = len(problem.entries.value) + problem.rows
         each = product_seconds(2 * self._patterns.entries + PASSES * rows, int(columns)) / 2
-        seconds = start + SETUP_SECONDS * size + products * each
+        seconds = Work(scattered=SETUP_PASSES * size, calls=calls).seconds() + products * each
         return Prediction(seconds, ENTRY_BYTES * size + 8.0 * FACTOR_COPIES * rows * columns)

@@ -7,7 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from cdcs_py.base.arrays import Array
-from cdcs_py.prepare.dyads import LEAST_DENSITY, SMALLEST_ORDER, SPLIT_SECONDS, split_dyads
+from cdcs_py.base.rates import Work
+from cdcs_py.prepare.dyads import LEAST_DENSITY, SMALLEST_ORDER, SPLIT_CALLS, split_dyads
 from cdcs_py.runtime.deadline import require_time
 
 # Vectors that fill this share of their array are kept dense.
@@ -52,7 +53,7 @@ def _dense_parts(
 def with_dyads(terms: PairTerms, order: int, eligible: Array) -> tuple[PairTerms, Dyads | None]:
     """Take dyads out of the eligible functions that are dense. The terms are sorted by row."""
     dense = list(_dense_parts(terms, order, eligible))
-    require_time("The search for rows of low rank", SPLIT_SECONDS * len(dense))
+    require_time("The search for rows of low rank", Work(calls=SPLIT_CALLS * len(dense)).seconds())
     kept, rests, dyads = np.ones(len(terms.row), dtype=bool), [], []
     local = np.empty(order, dtype=np.int64)
     for row, span, support, inside in dense:

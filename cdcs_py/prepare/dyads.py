@@ -13,7 +13,7 @@ DRAWS = 9  # of which most must miss the sparse part
 ROUNDING = 1e-13
 # The sparse part may have this share of the original's entries.
 LARGEST_REST = 0.5
-SPLIT_SECONDS = 3e-3  # one search; below an order of hundreds its calls into NumPy dominate
+SPLIT_CALLS = 1500  # into NumPy in one search, which dominate it below an order of hundreds
 
 
 def split_dyads(matrix: Array) -> tuple[Array, Array, Array] | None:

@@ -7,14 +7,20 @@ import numpy as np
 
 from cdcs_py.base.arrays import Array
 from cdcs_py.base.lazy import cached_property
+from cdcs_py.base.rates import (
+    CALL_SECONDS,
+    FILL_SECONDS,
+    REORDERING_SECONDS,
+    ROTATION_SECONDS,
+    TREE_SECONDS,
+)
 from cdcs_py.chordal.adjacency import Adjacency
 from cdcs_py.chordal.annealing import annealed
 from cdcs_py.chordal.build import clique_tree, whole_components
 from cdcs_py.chordal.merge import merge_cliques
-from cdcs_py.chordal.ordering import FILL_SECONDS, is_available
+from cdcs_py.chordal.ordering import is_available
 from cdcs_py.chordal.tree import CliqueTree
 from cdcs_py.chordal.width import is_expander
-from cdcs_py.kernels.rates import CALL_SECONDS
 from cdcs_py.prepare.layout import Layout
 from cdcs_py.problem import Problem, vertex_pairs
 from cdcs_py.runtime.deadline import has_time, require_time
@@ -26,16 +32,13 @@ WORTH_TRYING, SMALLEST_REORDERED = 30, 16
 OTHER_ORDERINGS = [("min-fill", 0), ("nested-dissection", 0)] + [
     ("min-fill", k) for k in range(1, 8)
 ]
-# An ordering's time per vertex and edge.
-ORDERING_SECONDS = 1.5e-6
-ORDERING_CALLS = 400
-TREE_SECONDS = 5e-7  # to build a tree by minimum degree, or to merge it, for each vertex and edge
+ORDERING_CALLS = 400  # from Python, to build a tree and to predict its time
 TIME_SHARE = 0.2  # of what a time limit has left, that one more ordering may take
 # Another ordering does not rescue a tree that is this many times dearer than a rival method.
 HOPELESS = 10.0
-# The time of a move of the annealing, and how many are worth making. To build the tree anew takes
-# as long as a few for each vertex and edge.
-MOVE_SECONDS, LEAST_MOVES, MOST_MOVES, REORDERING_MOVES = 6e-8, 1e5, 2e8, 3
+# The moves of the annealing that are worth making: fewer hardly cool, and more gain nothing.
+LEAST_MOVES, MOST_MOVES = 1e5, 2e8
+REORDERING_MOVES = 3  # for each vertex and edge, that take as long as to set a search up
 COSTLY_EDGES, COSTLY_EXPANDER_EDGES = 1_000_000, 10_000
 
 
@@ -118,7 +121,7 @@ class Patterns:
         least, spent = seconds(best), 0.0
         filling = FILL_SECONDS * float((np.diff(first.columns) ** 2.0).sum())
         for name, seed in OTHER_ORDERINGS[:orderings] if least < HOPELESS * rival else ():
-            effort = ORDERING_CALLS * CALL_SECONDS + ORDERING_SECONDS * size
+            effort = ORDERING_CALLS * CALL_SECONDS + REORDERING_SECONDS * size
             effort += filling if name == "min-fill" else 0.0
             is_worth = WORTH_TRYING * (spent + effort) < min(least, rival)
             if is_worth and has_time(effort / TIME_SHARE) and is_available(name):
@@ -130,7 +133,7 @@ class Patterns:
 
     def narrowed(self, tree: CliqueTree, seconds: float) -> CliqueTree:
         """`tree` after so many seconds of annealing, if that is long enough to be worth a start."""
-        moves, fixed = min(seconds / MOVE_SECONDS, MOST_MOVES), REORDERING_MOVES * self.entries
+        moves, fixed = min(seconds / ROTATION_SECONDS, MOST_MOVES), REORDERING_MOVES * self.entries
         has_fill = tree.columns[-1] > self.blocks.vertices + len(self._keys)
         if moves < LEAST_MOVES + fixed or not (self.is_free and has_fill):
             return tree

@@ -1,6 +1,6 @@
 """The time by which a solve must have ended, for the steps that cannot be interrupted.
 
-Such a step says beforehand how long it is predicted to take, in the seconds of `kernels.rates`.
+Such a step says beforehand how long it is predicted to take, in the seconds of `base.rates`.
 """
 
 import math
@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cdcs_py.base.rates import PRODUCT_SECONDS
 from cdcs_py.base.text import duration
 from cdcs_py.runtime.clock import working_time
 
@@ -20,7 +21,6 @@ from cdcs_py.runtime.clock import working_time
 # for building the result.
 GRACE_SHARE, GRACE_SECONDS = 0.1, 0.7
 NEGLIGIBLE = 0.02  # a step that is predicted to be shorter is always taken
-PRODUCT_SECONDS = 5e-11  # a multiply-add inside BLAS, on the core that predictions are for
 
 
 class OutOfTime(Exception):

@@ -12,19 +12,19 @@ import numpy as np
 from cdcs_py.base.arrays import Array, inverse, offsets
 from cdcs_py.base.lazy import cached_property
 from cdcs_py.base.limits import available_memory
+from cdcs_py.base.rates import REORDERING_SECONDS, TREE_SECONDS, Work
 from cdcs_py.chordal.adjacency import Adjacency
 from cdcs_py.chordal.build import clique_tree, whole_components
 from cdcs_py.chordal.factors.cholesky import Cholesky
 from cdcs_py.chordal.locality import local_order
 from cdcs_py.chordal.width import is_expander
-from cdcs_py.kernels.lowrank.symmetric import ENTRY_SECONDS, BothTriangles, Symmetric, times_tall
-from cdcs_py.prepare.patterns import ORDERING_SECONDS, TREE_SECONDS
+from cdcs_py.kernels.lowrank.symmetric import BothTriangles, Symmetric, times_tall
 from cdcs_py.runtime.chunks import tall, tall_zeros
 from cdcs_py.runtime.deadline import has_time
 from cdcs_py.runtime.simd import WIDTH
 from cdcs_py.runtime.threads import Workers
 from cdcs_py.solution.factored import principal_axes
-from cdcs_py.stopping.lanczos import FAILURE_PROBABILITY, Lanczos, steps_for
+from cdcs_py.stopping.lanczos import FAILURE_PROBABILITY, Lanczos, step_seconds, steps_for
 
 CHOLESKY = "a Cholesky factorization"
 LANCZOS = f"the Lanczos bound, which fails with a probability below {FAILURE_PROBABILITY:g}"
@@ -35,10 +35,8 @@ SMALL_ORDER = 600
 DENSE_SHARE = 0.9
 # Rounding can move the eigenvalues of a matrix with a unit diagonal by about this much.
 ROUNDING = 16 * math.ulp(1.0)
-STEP_SECONDS = 2e-5  # of a Lanczos step, beside its products
 ANALYSIS = 4  # the clique tree and the least factorization cost as much as this many orderings
 OVERRUN = 30  # a process is abandoned at this multiple of its predicted steps
-DENSE_SECONDS = 4e-10  # for each number in the deflated vectors, at each step
 FIRST_STEPS, FEWEST_ALLOWED = 40, 200
 # Deflation is tried where the plain process costs as much as this many of its steps: the first if
 # the factor's least direction has less than the third number's share, and otherwise the second.
@@ -60,7 +58,7 @@ class _Components:
 
     def __init__(self, vertices: Array, pairs: Array, i: Array, j: Array) -> None:
         self.vertices, self.pairs, self.order, self._ends = vertices, pairs, len(vertices), (i, j)
-        self.step_seconds = STEP_SECONDS + ENTRY_SECONDS * (2 * len(pairs) + 3 * len(vertices))
+        self.step_seconds = step_seconds(2 * len(pairs) + 3 * len(vertices))
         self._is_dense = len(pairs) > DENSE_SHARE * self.order**2 / 2
 
     @cached_property
@@ -84,7 +82,9 @@ class _Components:
         seconds = steps * self.step_seconds
         if "cholesky" not in vars(self) and not self._is_dense:  # its analysis is to be paid for
             pairs = len(self.pairs)
-            if seconds < ANALYSIS * ORDERING_SECONDS * pairs or not has_time(TREE_SECONDS * pairs):
+            if seconds < ANALYSIS * REORDERING_SECONDS * pairs or not has_time(
+                TREE_SECONDS * pairs
+            ):
                 return False
         if self._is_dense or self._is_expander:
             seconds = min(steps, DEFLATED_STEPS) * self.step_seconds
@@ -154,7 +154,7 @@ class Prover:
                 at, triangles = part.arranged
                 matrix, test = Symmetric(triangles.rows(own)), LANCZOS
                 random = np.random.default_rng(zlib.crc32(own.data))  # new for each matrix
-                slower = 1 + 2 * DENSE_SECONDS * part.order * null.shape[1] / part.step_seconds
+                slower = 1 + Work(streamed=part.order * null.shape[1]).seconds() / part.step_seconds
                 is_in_time = has_time(WORTH_DEFLATING * part.step_seconds)
                 deflates = is_in_time and _is_worth_deflating(null, steps / slower)
                 holds = deflates and self._deflated(

@@ -7,10 +7,17 @@ from scipy.linalg import eigh_tridiagonal
 from scipy.linalg.blas import daxpy
 
 from cdcs_py.base.arrays import Array, norm
+from cdcs_py.base.rates import Work
 from cdcs_py.kernels.lowrank.symmetric import Symmetric
 from cdcs_py.runtime.threads import Workers
 
-FAILURE_PROBABILITY = 1e-9
+FAILURE_PROBABILITY = 1e-9  # each further digit would take 4% more steps
+STEP_CALLS = 10  # from Python, in `Lanczos.advance`
+
+
+def step_seconds(numbers: int) -> float:
+    """Of a step that reads so many numbers."""
+    return Work(streamed=numbers, calls=STEP_CALLS).seconds()
 
 
 def _exponent(order: int) -> float:

@@ -13,7 +13,7 @@ from cdcs_py.chordal.build import clique_tree
 from cdcs_py.runtime.compiler import fast_kernel, inlined
 from cdcs_py.runtime.simd import address, shift
 
-SIDE = 4
+SIDE = 4  # of a block: the two voltages and two prices of a bus
 BLOCK = SIDE * SIDE
 
 

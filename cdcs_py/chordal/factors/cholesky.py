@@ -7,7 +7,9 @@ import numpy as np
 
 from cdcs_py.base.arrays import Array, offsets
 from cdcs_py.base.lazy import cached_property
+from cdcs_py.base.rates import Work
 from cdcs_py.chordal.tree import CliqueTree
+from cdcs_py.kernels.frontal.multifrontal import front_seconds
 from cdcs_py.runtime.chunks import load, store, tall_zeros
 from cdcs_py.runtime.compiler import fast_kernel
 from cdcs_py.runtime.lapack import ADJOINT, LOWER, PLAIN, RIGHT, herk, potrf, trsm
@@ -16,9 +18,6 @@ from cdcs_py.runtime.threads import Workers
 
 # A front with fewer operations than this is eliminated by plain loops, which beat three calls.
 SMALL_FRONT = 2000
-# In seconds: a multiplication in BLAS, moving an entry of a front, and the rest of a clique.
-PRODUCT_SECONDS, MOVE_SECONDS, CLIQUE_SECONDS = 6e-11, 1.5e-9, 3e-7
-SOLVE_SECONDS = 3e-9  # for an entry of the factor and a chunk of right-hand sides
 
 
 class _Fronts(NamedTuple):
@@ -41,14 +40,12 @@ class Cholesky:
     @cached_property
     def seconds(self) -> float:
         """The predicted time of `factor`."""
-        size, own = self.tree.sizes.astype(float), np.diff(self.tree.first)
-        products = (size**3 - (size - own) ** 3).sum() / 6
-        return PRODUCT_SECONDS * products + MOVE_SECONDS * size @ size + CLIQUE_SECONDS * len(size)
+        return float(front_seconds(self.tree.sizes, np.diff(self.tree.first)).sum())
 
     @property
     def solve_seconds(self) -> float:
-        """That of `solve`, for each chunk of columns."""
-        return SOLVE_SECONDS * float(self.tree.columns[-1])
+        """That of `solve`, for each chunk of columns. It passes over the factor twice."""
+        return Work(loops=2.0 * WIDTH * self.tree.columns[-1]).seconds()
 
     @property
     def bytes(self) -> float:
@@ -139,20 +136,8 @@ def _factor(fronts: _Fronts, entries: Array, front: Array, stack: Array, waiting
             if rest > 0:
                 below = shift(f, own)
                 trsm((RIGHT, LOWER, ADJOINT, PLAIN, rest, own, 1.0, f, size, below, size))
-                herk(
-                    (
-                        LOWER,
-                        PLAIN,
-                        rest,
-                        own,
-                        -1.0,
-                        below,
-                        size,
-                        1.0,
-                        shift(below, own * size),
-                        size,
-                    )
-                )
+                corner = shift(below, own * size)
+                herk((LOWER, PLAIN, rest, own, -1.0, below, size, 1.0, corner, size))
 
         for j in range(size):
             column = shift(f, j * size)

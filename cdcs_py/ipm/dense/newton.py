@@ -3,11 +3,11 @@
 import numpy as np
 
 from cdcs_py.base.arrays import Array, inverse
+from cdcs_py.base.rates import PRODUCT_SECONDS, Work
 from cdcs_py.cones.product import Scaling
 from cdcs_py.ipm.dense.complement import ROUGH_REFINEMENTS, Complement
 from cdcs_py.ipm.dense.orthogonal import MOST_WORK, OrthogonalNewton
 from cdcs_py.ipm.newton import Direction, Newton, WholeNewton
-from cdcs_py.kernels.rates import PRODUCT_SECONDS, Work
 from cdcs_py.prepare.decomposed import Decomposed
 from cdcs_py.runtime.threads import Workers
 

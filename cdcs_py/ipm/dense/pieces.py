@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cdcs_py.base.arrays import Array, offsets, owners
+from cdcs_py.base.rates import LOOP_SECONDS
 from cdcs_py.cones.semidefinite import Semidefinite
 from cdcs_py.ipm.dense.low_rank_rows import LowRankRows
 from cdcs_py.kernels.packing import SQRT2
-from cdcs_py.kernels.rates import LOOP_SECONDS
 from cdcs_py.kernels.schur import complement
 from cdcs_py.kernels.schur.complement import HALF, OFFSET, ORDER, PIECES, STRIDE, Pieces, Scratch
 from cdcs_py.runtime.simd import WIDTH, aligned_zeros

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from cdcs_py.base.arrays import Array, offsets, ranges
+from cdcs_py.base.rates import PRODUCT_SECONDS
 from cdcs_py.ipm.dense.pieces import Slots, square_table
 from cdcs_py.ipm.hkm.sparse_slack import SMALLEST_ORDER, SparseSlack
 from cdcs_py.ipm.hkm.support import KeptDyads
 from cdcs_py.kernels.packing import SQRT2
-from cdcs_py.kernels.rates import PRODUCT_SECONDS
 from cdcs_py.kernels.schedule import SMALLEST_SHARED_ORDER
 from cdcs_py.kernels.schur import hkm
 from cdcs_py.kernels.schur.complement import OFFSET, unpack_cliques

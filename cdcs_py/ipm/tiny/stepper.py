@@ -4,12 +4,12 @@ import numpy as np
 from scipy.linalg import lapack
 
 from cdcs_py.base.arrays import Array, inverse, offsets, owners
+from cdcs_py.base.rates import Work
 from cdcs_py.cones.block import SecondOrder
 from cdcs_py.cones.compiled import are_compiled, first_barriers
 from cdcs_py.ipm.directions import State
 from cdcs_py.ipm.tiny import step as short_step
 from cdcs_py.ipm.tiny.step import Barriers, Matrices, Vectors
-from cdcs_py.kernels.rates import Work
 from cdcs_py.kernels.schedule import COMPLEX, COUNT, FACTOR, ORDER, START, VALUES, scratch_size
 from cdcs_py.prepare.decomposed import Decomposed
 from cdcs_py.problem import Problem

@@ -6,12 +6,12 @@ import numpy as np
 from scipy import sparse
 
 from cdcs_py.base.arrays import Array, offsets, owners
+from cdcs_py.base.rates import SCATTERED_SECONDS
 from cdcs_py.chordal.factors.assembly import Elements
 from cdcs_py.cones.product import Cones
 from cdcs_py.ipm.tree.long_cones import LongCones
 from cdcs_py.kernels.frontal.elements import HERMITIAN
 from cdcs_py.kernels.passes import Passes, Rows, gather
-from cdcs_py.kernels.rates import SCATTERED_SECONDS
 from cdcs_py.prepare.decomposed import Decomposed
 from cdcs_py.runtime.compiler import kernel
 from cdcs_py.runtime.threads import Workers

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from cdcs_py.base.arrays import owners
+from cdcs_py.base.rates import EFFORT
 from cdcs_py.chordal.factors.assembly import BUDGET, FrontalTree
-from cdcs_py.chordal.ordering import EFFORT, is_available
+from cdcs_py.chordal.ordering import is_available
 from cdcs_py.ipm.tree.condensation import Condensation
 from cdcs_py.ipm.tree.ordering import Order, Orderer
 from cdcs_py.kernels.frontal.multifrontal import front_seconds

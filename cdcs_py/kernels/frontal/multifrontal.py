@@ -6,6 +6,7 @@ G is a cone's metric; see `elements`.
 from typing import Any, NamedTuple
 
 from cdcs_py.base.arrays import Array
+from cdcs_py.base.rates import PRODUCT_SECONDS, SCATTERED_SECONDS, STREAM_SECONDS
 from cdcs_py.kernels.frontal import elements
 from cdcs_py.kernels.frontal.elements import ASCENDING, CONSECUTIVE, SHUFFLED, Target
 from cdcs_py.kernels.frontal.elimination import Structure
@@ -18,7 +19,6 @@ from cdcs_py.kernels.frontal.fronts import (
     forward,
 )
 from cdcs_py.kernels.frontal.wide_fronts import SMALLEST_WIDE_ORDER, factor_wide_front, raise_sizes
-from cdcs_py.kernels.rates import PRODUCT_SECONDS, SCATTERED_SECONDS, STREAM_SECONDS
 from cdcs_py.runtime.compiler import fast_kernel, inlined
 from cdcs_py.runtime.crew import Crew, piece_of, take
 from cdcs_py.runtime.simd import RUN, address, shift, store_run, zero_run

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cdcs_py.base.arrays import Array
-from cdcs_py.kernels.frontal.fronts import PADDING, Doubles, Front, column_of, factor_front
+from cdcs_py.kernels.frontal.fronts import BLOCK, PADDING, Doubles, Front, column_of, factor_front
 from cdcs_py.runtime.compiler import inner
 from cdcs_py.runtime.crew import Crew, piece_of, take
 from cdcs_py.runtime.simd import RUN, load_run, shift, store_run, zero_run
@@ -18,7 +18,7 @@ from cdcs_py.runtime.strips import HEIGHT, RUNS, prefetch, strip_product
 
 SMALLEST_WIDE_ORDER = 200  # below it, making strips does not pay
 DEPTH = 192  # the most pivots in a block; RUN rows of so many columns stay in the first cache
-SHALLOW, SMALLEST_DEEP_ORDER = 96, 1500  # one thread factors the diagonal part, so it is kept small
+SMALLEST_DEEP_ORDER = 1500  # below it blocks stay small, since one thread factors the diagonal part
 TALLEST, FEWEST_PIECES = 240, 10  # a piece's strips stay in the second cache
 OWN_ROOM = HEIGHT * RUN  # what each thread needs for itself
 
@@ -57,7 +57,7 @@ def _whole_strips(rows: int) -> int:
 def _block(front: Front, start: int, room: Doubles) -> _PivotBlock:
     """The pivots that are left go in blocks of about the same width."""
     left = front.pivots - start
-    most = DEPTH if front.order - start >= SMALLEST_DEEP_ORDER else SHALLOW
+    most = DEPTH if front.order - start >= SMALLEST_DEEP_ORDER else BLOCK
     blocks = max(-(-left // most), 1)
     width = min(-(-left // (blocks * RUN)) * RUN, left)
     in_panel = _whole_strips(left - width)

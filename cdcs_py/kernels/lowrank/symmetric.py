@@ -6,13 +6,12 @@ import numpy as np
 from scipy import sparse
 
 from cdcs_py.base.arrays import Array
+from cdcs_py.base.rates import LOOP_SECONDS, STREAM_SECONDS
 from cdcs_py.kernels.lowrank.tall import SparseRows, multiply, multiply_vector
-from cdcs_py.runtime.simd import WIDTH
 from cdcs_py.runtime.threads import Workers
 
-# In seconds, for an entry of a sparse matrix and a vector, and for one and a chunk of columns.
-ENTRY_SECONDS, CHUNK_SECONDS = 1e-9, 2e-9
 # A matrix is scattered if a quarter of a sample of its entries are this far from the diagonal.
+# So many rows of a factor fill the second-level cache, and the sample is right to 3%.
 SAMPLES, NEAR = 200, 4096
 
 
@@ -30,7 +29,7 @@ def times_vector(matrix: SparseRows, x: Array, workers: Workers) -> Array:
 
 
 def product_seconds(entries: int, columns: int) -> float:
-    return CHUNK_SECONDS * entries * columns / WIDTH
+    return LOOP_SECONDS * entries * columns
 
 
 def times_tall(matrix: SparseRows, V: Array, out: Array, workers: Workers) -> None:
@@ -68,7 +67,7 @@ class Symmetric(NamedTuple):
 
     def update(self, times: float, x: Array, keep: float, out: Array, workers: Workers) -> None:
         """Replace `out` by `times * self @ x + keep * out`."""
-        seconds = ENTRY_SECONDS * len(self.rows.values)
+        seconds = STREAM_SECONDS * len(self.rows.values)
         workers.split(multiply_vector, len(out), seconds, self.rows, x, times, out, keep)
         if self.vectors is not None:
             out += self.vectors @ (times * self.weights * (x @ self.vectors))
