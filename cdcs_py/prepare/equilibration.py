@@ -12,11 +12,10 @@ from cdcs_py.prepare.coordinates import Coordinates
 from cdcs_py.prepare.decomposed import Decomposed, Iterate
 from cdcs_py.prepare.rescaling import fitted_units, known_diagonal
 
+# Each of Ruiz's passes halves the logarithm of the imbalance, so these cover double precision's range.
 MAX_PASSES = 12
-# An entry of `x` whose data are all below this share of their rows' is lost in the errors.
+# Data below this share of those beside them are lost in the errors, at ADMM's default tolerance.
 FAINT = 1e-4
-# A cost or a diagonal entry below this share of the data beside it escapes even `ipm`'s checks.
-UNSEEN = 1e-6
 # Faint data that other units raise by less than this are small by nature, as a regularization is.
 LEAST_GAIN = 1e2
 
@@ -54,15 +53,16 @@ class Equilibration:
     def of(cls, data: Decomposed, layout: Coordinates) -> "Equilibration":
         ruiz = cls.by_ruiz(data, layout)
         scaled = ruiz.apply(data)[0]
-        hidden, before = _has_faint_vertex(scaled, layout), _visibility(scaled, layout)
-        if not hidden and before.min() >= UNSEEN:
+        hidden = _has_faint_vertex(scaled, layout)
+        before = _visibility(scaled, layout)
+        if not hidden and before.min() >= FAINT:
             return ruiz
         fitted = cls.with_columns(data, ruiz.columns * fitted_units(scaled, layout))
         known = known_diagonal(scaled, layout)
         if hidden or _least(_shares(known)) < 1 / LEAST_GAIN:
             return fitted
         gains = _visibility(fitted.apply(data)[0], layout) / before
-        return fitted if (gains[before < UNSEEN] > LEAST_GAIN).any() else ruiz
+        return fitted if (gains[before < FAINT] > LEAST_GAIN).any() else ruiz
 
     @classmethod
     def by_ruiz(cls, data: Decomposed, layout: Coordinates) -> "Equilibration":
@@ -146,7 +146,7 @@ def _visibility(data: Decomposed, layout: Coordinates) -> Array:
     """The least cost of a vertex and the least column of a diagonal entry, and their product.
 
     Ruiz's iteration sees neither: it ignores costs, and one large entry settles a vertex. One
-    bad unit shows in both, and can escape ADMM's checks before either is unseen on its own.
+    bad unit shows in both, and can escape ADMM's checks before either is faint on its own.
     """
     columns = largest_at(len(data.c), abs(data.A.data), data.A.indices)
     diagonal = _least(columns[layout.places[layout.heads]])

@@ -9,11 +9,7 @@ from cdcs_py.cones.vectors import nearest_units
 from cdcs_py.prepare.coordinates import Coordinates
 from cdcs_py.prepare.decomposed import Decomposed, Iterate
 
-# A bound or a cost counts this much in the fit, beside a coefficient of a row.
-SIDE_WEIGHT = 0.3
-# Data that a fit misses by more than this natural logarithm count for less in the next.
-OUTLIER, FITS = 3.0, 3
-FARTHEST = 1e40  # a known size sets no unit beyond this factor from 1, since squares could overflow
+FARTHEST = 1e40  # no unit is set beyond this factor from 1, since squares could overflow
 
 
 def fitted_units(data: Decomposed, layout: Coordinates) -> Array:
@@ -38,14 +34,11 @@ def fitted_units(data: Decomposed, layout: Coordinates) -> Array:
     terms = np.ones(unknowns.size), unknowns.T.ravel(), 3 * np.arange(len(logs) + 1)
     sums = sparse.csr_array(terms, shape=(len(logs), m + layout.blocks.vertices + 2))
     sums.sum_duplicates()
-    weights = given = np.repeat([1.0, SIDE_WEIGHT], [A.nnz, len(rows) + len(costs)])
-    for _ in range(FITS):
-        weighted = sparse.diags_array(weights) @ sums
-        norms = np.sqrt(weighted.power(2).sum(axis=0)).clip(1e-3)
-        weighted = weighted @ sparse.diags_array(1 / norms)
-        fit = lsqr(weighted, -weights * logs, atol=1e-4, btol=1e-4, iter_lim=100)[0] / norms
-        weights = given / np.maximum(abs(sums @ fit + logs) / OUTLIER, 1.0)
-    factors = nearest_units(layout.blocks, np.exp(fit[unknown]) * roots)
+    norms = np.sqrt(sums.power(2).sum(axis=0)).clip(1.0)
+    balanced = sums @ sparse.diags_array(1 / norms)
+    fit = lsqr(balanced, -logs, atol=1e-4, btol=1e-4, iter_lim=100)[0] / norms
+    reach = np.log(FARTHEST) / 2
+    factors = nearest_units(layout.blocks, np.exp(fit[unknown].clip(-reach, reach)) * roots)
     return factors[i] * factors[j]
 
 

@@ -26,9 +26,8 @@ from cdcs_py.stopping.residuals import CERTIFICATE_TOL, Ray, Residuals, recessio
 # An engine leaves small numbers where the exact ray has zeros. Entries below each of these shares
 # of the largest, in the equilibrated units, are tried as zeros in turn.
 NEGLIGIBLE = (0.0, 1e-13, 1e-11, 1e-9, 1e-7, 1e-5, 1e-3)
-EXACT = 1e-13  # no better ray is looked for
+EXACT = 1e-13  # about what rounding leaves in a long sum, so no better ray is looked for
 EPSILON = float(np.finfo(float).eps)
-MAX_ROUNDS = 20  # of dropping the terms of equations that fail
 
 
 class CertificateCheck:
@@ -115,19 +114,15 @@ class CertificateCheck:
     def _primal_ray(self, y: Array) -> Ray | None:
         """`y`, with the Z that fits it best."""
         data, layout, diagonal = self._data, self._layout, self._diagonal
-        for _ in range(MAX_ROUNDS):
-            if not data.bound(y) > 0:
-                return None
-            slack = np.where(self._zeroed, 0.0, -(data.transpose @ y))
-            terms = np.where(self._zeroed, 0.0, self._magnitudes.T @ abs(y))
-            sizes = (terms * diagonal)[layout.places]
-            room = (sizes[self._u] > 0) & (sizes[self._v] > 0)  # elsewhere Z must vanish
-            room |= self._headless
-            misses = shares(np.where(diagonal, np.minimum(slack, 0.0), slack * ~room), terms)
-            if not (failed := misses > CERTIFICATE_TOL).any():
-                break
-            y = np.where(self._magnitudes @ failed > 0, 0.0, y)
-        else:
+        if not data.bound(y) > 0:
+            return None
+        slack = np.where(self._zeroed, 0.0, -(data.transpose @ y))
+        terms = np.where(self._zeroed, 0.0, self._magnitudes.T @ abs(y))
+        sizes = (terms * diagonal)[layout.places]
+        room = (sizes[self._u] > 0) & (sizes[self._v] > 0)  # elsewhere Z must vanish
+        room |= self._headless
+        misses = shares(np.where(diagonal, np.minimum(slack, 0.0), slack * ~room), terms)
+        if (misses > CERTIFICATE_TOL).any():
             return None
 
         cancelled = shares(slack, terms) <= EXACT
@@ -156,17 +151,11 @@ class CertificateCheck:
 
     def _dual_ray(self, x: Array) -> Ray | None:
         data, layout = self._data, self._layout
-        for _ in range(MAX_ROUNDS):
-            roots = np.sqrt((x * self._diagonal)[layout.places].clip(0.0))
-            sizes = roots[self._u] * roots[self._v]
-            x = np.where(self._free | (sizes > 0), x, 0.0)
-            if not data.c @ x < 0:
-                return None
-            misses = shares(recession_error(data, x), self._magnitudes @ abs(x))
-            if not (failed := misses > CERTIFICATE_TOL).any():
-                break
-            x = np.where(self._magnitudes.T @ failed > 0, 0.0, x)
-        else:
+        roots = np.sqrt((x * self._diagonal)[layout.places].clip(0.0))
+        sizes = roots[self._u] * roots[self._v]
+        x = np.where(self._free | (sizes > 0), x, 0.0)
+        misses = shares(recession_error(data, x), self._magnitudes @ abs(x))
+        if not data.c @ x < 0 or (misses > CERTIFICATE_TOL).any():
             return None
 
         stack = (x / np.where(sizes > 0, sizes, 1.0))[data.index]
