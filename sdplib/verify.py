@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.linalg import norm
 
-from cdcs_py.base.arrays import Array
+from cdcs_py.base.arrays import Array, largest_at
 from cdcs_py.chordal.tree import CliqueTree
 from cdcs_py.cones.block import Block, Kind
 from cdcs_py.problem import OBJECTIVE, Problem
@@ -25,6 +25,11 @@ RAY_TOLERANCE = 1e-7
 
 # Z must be in its cone exactly. This much, relative to its norm, is put down to rounding.
 ROUNDING = 1e-10
+
+# A row this far below the other data on its variables is their rounding error, unless it passes
+# the second. Scaled to unit norm, it would count as much as a true row.
+NOISE = 1e-14
+LARGEST_NOISE = 1e-4
 
 # Two correct sums in different orders may fall on either side of the tolerance.
 SUMMATION = 1 + 1e-6
@@ -69,7 +74,20 @@ class _Data:
         self.shape = problem.blocks.vertices, problem.blocks.vertices
         self.copies = np.where(i == j, 1.0, 2.0)
         norms = np.sqrt(self._by_slot(abs(self.value) ** 2))
-        self.cost_norm, self.row_norms = norms[0], np.where(norms > 0, norms, np.inf)[1:]
+        self.cost_norm = norms[0]
+        self.row_norms = np.where((norms[1:] == 0) | self._are_noise(), np.inf, norms[1:])
+
+    def _are_noise(self) -> Array:
+        """The rows whose coefficients and finite bounds are all noise. Costs count up to 1."""
+        lower, upper = self.problem.lower, self.problem.upper
+        sizes = abs(self.value).clip(max=np.where(self.slot == 0, 1.0, np.inf))
+        roots = np.sqrt(largest_at(self.shape[0], sizes, self.i, self.j))
+        beside = roots[self.i] * roots[self.j]
+        large = self._by_slot(sizes > np.minimum(NOISE * beside, LARGEST_NOISE))[1:]
+        scales = largest_at(len(lower) + 1, beside, self.slot)[1:]
+        scales = scales.clip(abs(np.clip(0, lower, upper)).max(initial=0))
+        bounds = np.nan_to_num(abs(np.array([lower, upper])), posinf=0)
+        return (large == 0) & (bounds <= np.minimum(NOISE * scales, LARGEST_NOISE)).all(axis=0)
 
     def _by_slot(self, terms: Array) -> Array:
         return np.bincount(self.slot, self.copies * terms, self.problem.rows + 1)
@@ -147,10 +165,9 @@ def _dual_ray_residual(data: _Data, result: Result) -> float:
     gain = problem.sign * data.bound(result.y)
     if not gain > 0 or result.y[np.isfinite(problem.weights)].any():
         raise _Fault("the ray y does not improve the dual objective")
-    size = norm(
-        np.clip(0, problem.lower, problem.upper) * np.isinf(problem.weights) / data.row_norms
-    )
-    allowed = RAY_TOLERANCE * gain / size if size else np.inf
+    needed = np.clip(0, problem.lower, problem.upper) * np.isinf(problem.weights)
+    size = float(norm(needed / data.row_norms)) or 1.0
+    allowed = RAY_TOLERANCE * gain / size
     return data.slack_error(0.0, result, allowed) / gain * size
 
 

@@ -135,6 +135,22 @@ def test_a_ray_that_proves_the_dual_infeasible(scale):
     assert "does not improve" in fault(0, 0, 1)
 
 
+@pytest.mark.parametrize(("size", "is_noise"), [(1e-17, True), (1e-10, False)])
+def test_a_row_of_noise_does_not_block_a_ray(size, is_noise):
+    """Minimize -x0 with x0 = x1, and a row `size * x0 = 0`."""
+    rows = [np.array([1.0, -1.0]), np.array([size, 0.0])]
+    problem = Problem.from_matrices(np.array([-1.0, 0.0]), rows, [0.0, 0.0])
+    checked = verify(problem, claim(Status.DUAL_INFEASIBLE, [np.ones(2)], [0, 0], []))
+    assert (checked.fault == "") == is_noise
+
+
+def test_a_row_of_noise_asks_no_size_of_x():
+    """x = -1 has the ray y = -1, Z = 1. The row `1e-25 x = 1e-17` would ask for an x of 1e8."""
+    problem = Problem.from_matrices(np.ones(1), [np.ones(1), np.array([1e-25])], [-1.0, 1e-17])
+    ray = claim(Status.PRIMAL_INFEASIBLE, [np.zeros(1)], [-1.0, 0.0], [np.array([1 + 1e-9])])
+    assert verify(problem, ray) == (pytest.approx(1e-9), "")
+
+
 def test_an_exponential_cone_under_a_square():
     """Minimize z + (x - 2)^2 / 2 with exp(x) <= z, which is least where exp(x) = 2 - x."""
     problem = Problem.from_matrices(
