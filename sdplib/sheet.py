@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import NoReturn
 
 from cdcs_py.errors import InputError
+from cdcs_py.io.graphs.table import NUMBER
 from cdcs_py.io.source import plain_bytes, read_bytes
 
 DELIMITERS = ",;\t|"
 
-_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _PERHAPS_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 
 
@@ -41,7 +41,7 @@ class Row:
                 f"the {column} {given!r} may hold a decimal mark or a thousands mark. Write "
                 "every number with a decimal point, and with no mark between thousands."
             )
-        if not _NUMBER.fullmatch(plain) or not math.isfinite(float(plain)):
+        if not NUMBER.fullmatch(plain) or not math.isfinite(float(plain)):
             self.refuse(
                 f"the {column} {given[:40]!r} is not a finite number. Write one like -1234.5 or "
                 "2e-5, or leave the cell empty."
@@ -73,7 +73,7 @@ def decimal_mark(rows: Sequence[Row], columns: Sequence[str]) -> str:
     """A comma if some number in these columns has one that cannot stand between thousands."""
     texts = [row.cells.get(c, "").replace("\N{MINUS SIGN}", "-") for row in rows for c in columns]
     sure = (text for text in texts if "," in text and not _PERHAPS_THOUSANDS.fullmatch(text))
-    return "," if any(_NUMBER.fullmatch(text.replace(",", ".")) for text in sure) else "."
+    return "," if any(NUMBER.fullmatch(text.replace(",", ".")) for text in sure) else "."
 
 
 def _text(path: Path) -> str:

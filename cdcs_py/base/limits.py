@@ -14,6 +14,7 @@ from cdcs_py.errors import InputError
 MAX_ORDER = 50_000_000  # summed over the blocks
 MAX_ROWS = 100_000_000
 MAX_ENTRIES = 1_000_000_000
+MAX_INDEX = 2**31 - 1  # what 32 bits hold, as in `Entries` and in MATLAB files before version 7.3
 MAX_UNSTATED_ROWS = 10_000_000  # that a file's matrix constraints take, beyond its coefficients
 MAX_FILE_BYTES = 16 * 2**30  # after decompression
 MAX_DENSE_SOLUTION_ORDER = 5_000  # a .sol file of this order has 12 million lines, about 400 MB

@@ -32,7 +32,7 @@ def dense_lookup(blocks: Blocks, parts: Sequence[Any]) -> Lookup:
     """The lookup of X or Z given block by block, as vectors and whole matrices."""
     flat = np.concatenate([(p.toarray() if sparse.issparse(p) else p).ravel() for p in parts])
     widths = np.where(blocks.is_matrix, blocks.orders, 0)
-    starts = offsets(blocks.orders * np.maximum(widths, 1))
+    starts = offsets(blocks.dense_sizes)
 
     def lookup(u: Array, v: Array) -> Array:
         block = blocks.block_of(u)

@@ -6,7 +6,7 @@ import numpy as np
 
 from cdcs_py.base.arrays import Array
 
-_LINES = 2**16  # formatted at a time
+_LINES = 2**16  # formatted at a time, which takes a few megabytes
 _LONGEST_NAME = 200  # in bytes, once escaped: SDPA takes the rest of a long comment for data
 
 

@@ -71,7 +71,7 @@ def _require_real(blocks: Blocks, name: str) -> None:
 
 
 def _dense_size(blocks: Blocks) -> int:
-    return int((blocks.orders[blocks.is_matrix] ** 2).sum())
+    return int(blocks.dense_sizes[blocks.is_matrix].sum())
 
 
 def _block(blocks: Blocks, entries: Entries, k: int) -> Any:

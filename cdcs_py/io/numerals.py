@@ -10,19 +10,18 @@ from itertools import islice
 import numpy as np
 
 from cdcs_py.base.arrays import Array
-from cdcs_py.base.limits import MAX_ENTRIES, require_memory, require_within
+from cdcs_py.base.limits import MAX_ENTRIES, MAX_INDEX, require_memory, require_within
 from cdcs_py.errors import InputError
+from cdcs_py.io.source import CHUNK
 from cdcs_py.problem.entries import BYTES_PER_ENTRY, Entries
 from cdcs_py.problem.validation import first_true
 
-_CHUNK = 2**21  # bytes parsed at a time
 _PUNCTUATION = bytes.maketrans(b",;(){}\t\v\f", b" " * 9)
 EXPONENTS = bytes.maketrans(b"dD_", b"ee?")  # Fortran writes 1d0; float() would accept 1_0
 _LOOKALIKES = {"\xa0".encode(): b" ", b"\xa0": b" ", "\u2212".encode(): b"-"}
 _COMMENT = re.compile(rb'["*#%](?<!\S.).*')  # only at the start of a word: 2*3 is not 2
 _OTHER_IMAGINARY_UNIT = re.compile(rb"[iJ](?<=[0-9.].)\b")  # MATLAB's 2i for Python's 2j
 _LINE = re.compile(rb"\S.*")
-_LARGEST_INDEX = 2**31 - 1  # NumPy before 2.2 can crash comparing int32 with anything larger
 # Indices parse faster as integers, but NumPy before 2.3 would then read 1.9 as 1.
 _INDEX_TYPES = (np.int32, float) if np.lib.NumpyVersion(np.__version__) >= "2.3.0" else (float,)
 
@@ -96,7 +95,7 @@ class Text:
             return ". A comma separates numbers here; write decimals with a point"
         return ""
 
-    def chunks(self, start: int, size: int = _CHUNK) -> Iterator[tuple[int, bytes]]:
+    def chunks(self, start: int, size: int = CHUNK) -> Iterator[tuple[int, bytes]]:
         """Runs of whole lines, each with its place."""
         while start < len(self.data):
             stop = self.line_end(start + size)
@@ -200,7 +199,8 @@ class Text:
                 with suppress(ValueError):
                     table = np.loadtxt(BytesIO(chunk), dtype, comments=None, ndmin=1)
                     index = table["index"]
-                    fits = (index >= -_LARGEST_INDEX) & (index <= _LARGEST_INDEX)
+                    # NumPy before 2.2 can crash comparing int32 with anything larger.
+                    fits = (index >= -MAX_INDEX) & (index <= MAX_INDEX)
                     if (fits & (np.floor(index) == index)).all():
                         return index, table["value"]
         raise self._table_error(start)
@@ -222,7 +222,7 @@ class Text:
                 cause = f"an entry is 5 numbers (matrix, block, i, j, value), but found {found}"
                 return self.error(place, cause + hint)
             for word, number in zip(words[:4], values.tolist()):
-                if not number.is_integer() or abs(number) > _LARGEST_INDEX:
+                if not number.is_integer() or abs(number) > MAX_INDEX:
                     fault = "is above the limit" if number.is_integer() else "is not an integer"
                     return self.error(place, f"the index {quoted(word)} {fault}")
         return self.error(start, "the entries from here on cannot be read")

@@ -7,7 +7,7 @@ import scipy.io
 from scipy import sparse
 
 from cdcs_py.base.arrays import Array, inverse, offsets, ranges
-from cdcs_py.base.limits import require_memory
+from cdcs_py.base.limits import MAX_INDEX, require_memory
 from cdcs_py.cones.block import Kind, SecondOrder
 from cdcs_py.errors import InputError
 from cdcs_py.io.matlab import load_mat
@@ -16,8 +16,6 @@ from cdcs_py.problem import OBJECTIVE, Blocks, Problem, has_squares, sedumi_cone
 
 if TYPE_CHECKING:
     from cdcs_py.result import Result
-
-_LONGEST = 2**31 - 1  # a dimension in a MATLAB file before version 7.3
 
 
 def parse_sedumi(data: bytes, label: str, name: str) -> Problem:
@@ -48,10 +46,10 @@ def write_sedumi(problem: Problem, file: IO[bytes]) -> None:
     stated = with_sense(Slacks(without_squares(problem)).equalities(), maximize=False)
     blocks, orders = stated.blocks, stated.blocks.orders
     starts, size = _layout(blocks)
-    if size > _LONGEST:
+    if size > MAX_INDEX:
         raise InputError(
-            f"SeDuMi's x would have {size:,} elements, above the limit of {_LONGEST:,} in a MATLAB "
-            "file. Write an SDPA file, or convert the problem to smaller blocks first."
+            f"SeDuMi's x would have {size:,} elements, above the limit of {MAX_INDEX:,} in a "
+            "MATLAB file. Write an SDPA file, or convert the problem to smaller blocks first."
         )
     row, block, i, j, value = stated.entries
     stride = np.where(blocks.is_matrix, orders, 0)[block]

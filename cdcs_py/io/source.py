@@ -3,6 +3,7 @@
 import bz2
 import codecs
 import gzip
+import json
 import lzma
 import os
 import sys
@@ -22,13 +23,7 @@ COMPRESSIONS: dict[str, tuple[bytes, Any]] = {
     ".xz": (b"\xfd7zXZ\x00", lzma),
     ".bz2": (b"BZh", bz2),
 }
-_MARKS = (  # UTF-32 first: its little-endian mark starts with that of UTF-16
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_PIECE = 2**24
+CHUNK = 2**21  # bytes read or parsed at a time: they stay in the cache, and calls cost nothing
 # A download may compress a compressed file again, so up to this many layers are unpacked.
 _MOST_LAYERS = 3
 
@@ -88,7 +83,8 @@ def read_bytes(path: Source) -> bytes:
 
 def plain_bytes(data: bytes, name: str) -> bytes:
     """Text in an encoding that extends ASCII, with no byte-order mark and with "\\n" line ends."""
-    if encoding := _wide_encoding(data):
+    encoding = json.detect_encoding(data)  # it knows only the forms of Unicode
+    if not encoding.startswith("utf-8"):
         try:
             data = data.decode(encoding).encode()
         except UnicodeError:
@@ -109,18 +105,6 @@ def refuse_octave_format(data: bytes, name: str) -> None:
         raise InputError(f"{name}: this is Octave's own format; save the data with -v7.")
 
 
-def _wide_encoding(data: bytes) -> str | None:
-    """The name of the encoding, if it is UTF-16 or UTF-32.
-
-    With no byte-order mark, UTF-16 shows in the zero bytes of its first two ASCII characters.
-    """
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    shape = "".join("x" if byte else "0" for byte in data[:4])
-    return {"x0x0": "utf-16-le", "0x0x": "utf-16-be"}.get(shape)
-
-
 def _read_standard_input(name: str) -> bytes:
     if sys.stdin is None:
         raise InputError(f"{name} is closed.")
@@ -138,7 +122,7 @@ def _require_room(name: str, size: int, held: int) -> None:
 def _drain(stream: IO[bytes], name: str, packed: int | None = None) -> bytes:
     """Read to the end in pieces, so that a stream past the limits is refused on the way."""
     held = BytesIO()
-    while piece := stream.read(_PIECE):
+    while piece := stream.read(CHUNK):
         size = held.tell() + len(piece)
         if packed is not None:
             limits.require_expansion_within(name, packed, size)

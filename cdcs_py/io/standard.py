@@ -33,10 +33,8 @@ def without_squares(problem: Problem) -> Problem:
         return problem
     weights, ignored = problem.weights, problem.weights == 0
     rows = np.flatnonzero(np.isfinite(weights) & ~ignored)
-    lower, upper = (
-        np.where(ignored, -np.inf, problem.lower),
-        np.where(ignored, np.inf, problem.upper),
-    )
+    lower = np.where(ignored, -np.inf, problem.lower)
+    upper = np.where(ignored, np.inf, problem.upper)
     roots = np.sqrt(weights[rows])
     k = float(np.linalg.norm(roots * np.clip(0.0, lower[rows], upper[rows]))) or 1.0
     row = np.append([OBJECTIVE, OBJECTIVE, problem.rows, problem.rows], rows)
@@ -44,10 +42,8 @@ def without_squares(problem: Problem) -> Problem:
     value = np.append([problem.sign * k / 2, problem.sign * k / 2, 1.0, -1.0], -1 / roots)
     blocks = problem.blocks.extended(SecondOrder, 2 + len(rows))
     added = Entries(row, np.full(len(row), len(problem.blocks)), index, index, value)
-    entries, bounds = (
-        canonical(blocks, Entries.joined(problem.entries, added)),
-        (np.append(lower, k), np.append(upper, k)),
-    )
+    entries = canonical(blocks, Entries.joined(problem.entries, added))
+    bounds = np.append(lower, k), np.append(upper, k)
     return Problem(blocks, entries, *bounds, problem.maximize, problem.offset, problem.name)
 
 

@@ -16,7 +16,7 @@ from cdcs_py.io.graphs.reader import parse_graph
 from cdcs_py.io.matlab import is_mat
 from cdcs_py.io.matpower.case import Bus, Case
 from cdcs_py.io.matpower.reader import find_case, parse_case
-from cdcs_py.io.source import Source, plain_bytes, read_bytes, source_name, uncompressed_name
+from cdcs_py.io.source import Source, names, plain_bytes, read_bytes
 from cdcs_py.problem.graph import Graph
 from cdcs_py.problem.matrices import nonzeros
 from cdcs_py.problem.validation import first_true, reals
@@ -33,8 +33,7 @@ def read_graph(path: Source) -> Graph:
     `path` may also be "-" for standard input, or the bare name of an installed MATPOWER case.
     """
     path = find_case(path)
-    label = source_name(path)
-    name = label if path == "-" else uncompressed_name(path).stem
+    label, name = names(path)
     with refusing_exhaustion(label):
         data = read_bytes(path)
         text = b"" if is_mat(data) else plain_bytes(data, label)

@@ -29,10 +29,8 @@ class Coordinates:
         # A block has the same range of positions as of vertices.
         paired = np.repeat(blocks.by_vertex(blocks.is_hermitian), np.diff(pattern.columns))
         paired[pattern.columns[:-1]] = False
-        self._packing, self._complex = (
-            Packing(pattern.columns[:-1], paired),
-            blocks.is_hermitian.any(),
-        )
+        self._packing = Packing(pattern.columns[:-1], paired)
+        self._complex = blocks.is_hermitian.any()
         slots = self._packing.slots
         self.places = slots[pattern.diagonals]  # by vertex, where its diagonal entry lies in `x`
         self.size = int(slots[-1])

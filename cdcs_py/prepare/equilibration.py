@@ -12,7 +12,7 @@ from cdcs_py.prepare.coordinates import Coordinates
 from cdcs_py.prepare.decomposed import Decomposed, Iterate
 from cdcs_py.prepare.rescaling import fitted_units, known_diagonal
 
-# Each of Ruiz's passes halves the logarithm of the imbalance, so these cover double precision's range.
+# Each of Ruiz's passes halves the logarithm of the imbalance, so these suffice for any doubles.
 MAX_PASSES = 12
 # Data below this share of those beside them are lost in the errors, at ADMM's default tolerance.
 FAINT = 1e-4

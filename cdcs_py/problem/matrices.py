@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from cdcs_py.base.arrays import Array
+from cdcs_py.base.arrays import Array, largest_at
 from cdcs_py.cones.block import PSD, Block, HermitianPSD, Nonnegative
 from cdcs_py.errors import InputError
 from cdcs_py.problem.blocks import Blocks
@@ -180,8 +180,7 @@ def _require_symmetric(
     if not gap.any():
         return
     size = np.maximum(abs(above.value), abs(mirror))
-    largest = np.zeros(len(parts))
-    np.maximum.at(largest, source, size)
+    largest = largest_at(len(parts), size, source)
     single = np.array([part.data.value.dtype.char in "efF" for part in parts])
     rounding = np.where(single, np.finfo(np.float32).eps, np.finfo(float).eps)[source]
     allowed = _ROUNDINGS * rounding * largest[source] + np.sqrt(rounding) * size

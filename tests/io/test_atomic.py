@@ -66,7 +66,7 @@ def test_text_in_a_table_stays_text(tmp_path):
     ]
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32-be"])
 def test_text_is_decoded(encoding):
     assert plain_bytes("Lovász\r\n€\r".encode(encoding), "t").decode() == "Lovász\n€\n"
 

@@ -10,6 +10,7 @@ from cdcs_py.cones.block import ConeTable, Kind
 from cdcs_py.cones.duals import onto_duals
 from cdcs_py.cones.means import MeanTrees, mean_trees
 from cdcs_py.io.cbf.model import Domain, Domains
+from cdcs_py.kernels.packing import SQRT2
 
 _KINDS = np.array(
     [Kind.FREE] * 2
@@ -19,7 +20,6 @@ _KINDS = np.array(
     + [Kind.POWER] * 2
     + [Kind.PSD] * 2
 )
-_HALF = 0.5**0.5
 # Up to so many exponents a chain does nearly as well as a tree, and saved results rely on it.
 LONGEST_CHAIN = 64
 
@@ -44,10 +44,8 @@ def image_of(domains: Domains) -> Image:
     """
     kinds, sizes, counts, alphas = domains
     first, orders, power, long = offsets(sizes), domains.orders, counts > 0, domains.is_long
-    starts, plain = (
-        offsets(orders),
-        np.flatnonzero(~(long | domains.is_packed) & (kinds != Domain.ZERO)),
-    )
+    starts = offsets(orders)
+    plain = np.flatnonzero(~(long | domains.is_packed) & (kinds != Domain.ZERO))
 
     row, column = (ranges(at[plain], sizes[plain]) for at in (first, starts))
     kind = np.repeat(kinds[plain], sizes[plain])
@@ -56,7 +54,8 @@ def image_of(domains: Domains) -> Image:
     # A rotated cone has (w0 + w1) / sqrt 2 and (w0 - w1) / sqrt 2 as its first two numbers.
     values, rotated = np.where(kind == Domain.NONPOSITIVE, -1.0, 1.0), kinds == Domain.ROTATED
     pair = np.searchsorted(row, first[:-1][rotated])
-    values[pair], values[pair + 1] = _HALF, -_HALF
+    values[pair] = SQRT2 / 2
+    values[pair + 1] = -SQRT2 / 2
     turns = np.append(row[pair], row[pair + 1]), np.append(column[pair + 1], column[pair])
 
     chained = counts <= LONGEST_CHAIN
@@ -64,7 +63,7 @@ def image_of(domains: Domains) -> Image:
     triples = ranges(starts[: len(kinds)][power], orders[: len(kinds)][power])[::3]
     ends, links = _trees(domains, trees, triples, starts)
     row, column = map(np.concatenate, zip((row, column), turns, ends))
-    values = np.concatenate([values, np.full(2 * len(pair), _HALF), np.ones(len(ends[0]))])
+    values = np.concatenate([values, np.full(2 * len(pair), SQRT2 / 2), np.ones(len(ends[0]))])
     matrix = sparse.csr_array((values, (row, column)), shape=(first[-1], starts[-1]))
 
     # A dual power cone is the cone itself, with each of its first numbers times its exponent. Many
@@ -123,4 +122,4 @@ def packed(domains: Domains, matrix: sparse.sparray) -> tuple[Array, ...]:
     j = triangle_order(place)
     i = place - triangle(j)
     i, j = np.where(lower, [last - j, last - i], [i, j])
-    return row, offsets(orders > 0)[own], i, j, np.where(i == j, value, _HALF * value)
+    return row, offsets(orders > 0)[own], i, j, np.where(i == j, value, SQRT2 / 2 * value)

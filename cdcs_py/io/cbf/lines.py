@@ -9,12 +9,12 @@ from cdcs_py.base.arrays import Array
 from cdcs_py.base.limits import require_memory
 from cdcs_py.errors import InputError
 from cdcs_py.io.numerals import EXPONENTS, Text, floats, quoted, spelt_plainly
+from cdcs_py.problem.entries import BYTES_PER_ENTRY
 from cdcs_py.problem.validation import first_true
 
 _COMMENT = re.compile(rb"#.*")
 _UNUSUAL = re.compile(rb"[^ -~\n]")  # NumPy takes some of these for blanks
 _BLANKS = bytes.maketrans(b"\t\v\f", b"   ")
-_BYTES_PER_LINE = 100  # for its place and its numbers
 
 
 class Lines:
@@ -23,7 +23,8 @@ class Lines:
     def __init__(self, text: Text) -> None:
         data = spelt_plainly(text.data).translate(_BLANKS)
         self._text = Text(_COMMENT.sub(b"", data) + b"\n", text.name)
-        require_memory(f"{text.name}: reading", 3 * len(data) + _BYTES_PER_LINE * data.count(b"\n"))
+        entries = data.count(b"\n")  # each is held twice: as a line, and in its table
+        require_memory(f"{text.name}: reading", 3 * len(data) + 2 * BYTES_PER_ENTRY * entries)
         characters = np.frombuffer(self._text.data, np.uint8)
         ends = np.flatnonzero(characters == ord("\n"))
         starts = np.append(0, ends[:-1] + 1)
@@ -66,9 +67,8 @@ class Lines:
         if table.shape != (count, width) or _UNUSUAL.search(run):
             raise self._malformed(range(first, self.next), width, what)
         wrong = ~np.isfinite(table)
-        wrong[:, :whole] |= (table[:, :whole] < 0) | (
-            np.floor(table[:, :whole]) != table[:, :whole]
-        )
+        indices = table[:, :whole]
+        wrong[:, :whole] |= (indices < 0) | (np.floor(indices) != indices)
         if (k := first_true(wrong.ravel())) is not None:
             line, column = divmod(k, width)
             wanted = "an integer, at least 0" if column < whole else "a finite number"
@@ -79,6 +79,11 @@ class Lines:
     def counts(self, width: int, what: str) -> list[int]:
         """One line of them."""
         return [int(count) for count in self.numbers(1, width, width, what)[0]]
+
+    def counted(self, key: str, width: int, whole: int, what: str) -> tuple[int, Array]:
+        """A line with a count and so many lines of `numbers`; with the place of the first."""
+        (count,) = self.counts(1, f"the count of {key}")
+        return self.next, self.numbers(count, width, whole, f"{what} of {key}")
 
     def _words(self, line: int) -> list[bytes]:
         return self._text.data[self._starts[line] : self._ends[line]].split(maxsplit=20)

@@ -145,15 +145,15 @@ class _Sections:
 
     def _relaxed(self, key: str) -> None:
         lines, (counted, words) = self._lines, _RELAXED[key]
-        (count,), first = lines.counts(1, f"the count of {key}"), lines.next
-        self._require_known(first, lines.numbers(count, 1, 1, f"an index of {key}")[:, 0], counted)
-        if count:
-            warn(lines.where(first - 2), words.format(count))
+        first, table = lines.counted(key, 1, 1, "an index")
+        self._require_known(first, table[:, 0], counted)
+        if len(table):
+            warn(lines.where(first - 2), words.format(len(table)))
 
     def _orders(self, key: str) -> Array:
         lines = self._lines
-        (count,), first = lines.counts(1, f"the count of {key}"), lines.next
-        orders = lines.numbers(count, 1, 1, f"an order of {key}")[:, 0]
+        first, table = lines.counted(key, 1, 1, "an order")
+        orders = table[:, 0]
         if (k := first_true(orders == 0)) is not None:
             raise lines.error("the order of a matrix must be at least 1", first + k)
         require_order(lines.where(), int(orders.clip(max=1e18).sum()))
@@ -186,11 +186,8 @@ class _Sections:
         lines = self._lines
         (total, count), first = lines.counts(2, f"the counts of {key}"), lines.next
         require_within(f"{lines.where()}: the size of {key}", total, MAX_ROWS)
-        run = [
-            line.strip()
-            for line in lines.take(count, f"a cone of {key}").split(b"\n")
-            if line.strip()
-        ]
+        taken = lines.take(count, f"a cone of {key}")
+        run = [line.strip() for line in taken.split(b"\n") if line.strip()]
         known: dict[bytes, tuple[int, int, Array]] = {}
         for k, line in enumerate(run):
             if line not in known:
@@ -233,11 +230,11 @@ class _Sections:
 
     def _table(self, key: str) -> Coefficients:
         lines, counted = self._lines, TABLES[key]
-        (count,), first = lines.counts(1, f"the count of {key}"), lines.next
-        *index, value = lines.numbers(count, _width(key), _width(key) - 1, f"an entry of {key}").T
+        first, numbers = lines.counted(key, _width(key), _width(key) - 1, "an entry")
+        *index, value = numbers.T
         for owner, column in zip(counted, index):
             self._require_known(first, column, owner)
-            if owner.startswith("PSD") and count:
+            if owner.startswith("PSD") and len(value):
                 orders = self._found[owner][column.astype(np.int64)]
                 if (k := first_true(np.maximum(*index[-2:]) >= orders)) is not None:
                     entry = f"entry ({index[-2][k]:.15g}, {index[-1][k]:.15g})"

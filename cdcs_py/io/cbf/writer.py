@@ -51,10 +51,8 @@ def write_cbf(problem: Problem, file: IO[bytes]) -> None:
     row, block, i, j, value = map(np.append, stated.entries, copies._replace(row=again[copies.row]))
     in_matrix, paid = blocks.is_matrix[block], row == OBJECTIVE
     turned = np.where(blocks.are(Exponential)[block], i + 2 - 2 * (i % 3), i)
-    variable, matrix = (
-        offsets(blocks.orders * ~blocks.is_matrix)[block] + turned,
-        offsets(blocks.is_matrix)[block],
-    )
+    variable = offsets(blocks.orders * ~blocks.is_matrix)[block] + turned
+    matrix = offsets(blocks.is_matrix)[block]
 
     def table(keyword: str, chosen: Array, *columns: Array) -> None:
         if chosen.any():
@@ -73,8 +71,8 @@ def write_cbf(problem: Problem, file: IO[bytes]) -> None:
 def _variables(blocks: Blocks, lists: Array) -> list[tuple[str, int]]:
     """The cones of the vector blocks. `lists` numbers the exponent of each power cone."""
     vectors, numbers = ~blocks.is_matrix, iter(lists.tolist())
-    counts = np.where(blocks.is_triples, blocks.orders // 3, 1)[vectors]
-    sizes = np.where(blocks.is_triples, 3, blocks.orders)[vectors]
+    sizes = np.where(blocks.is_vector_cone, blocks.cone_orders(), blocks.orders)[vectors]
+    counts = blocks.orders[vectors] // sizes
     # Some readers refuse a second-order cone of one number.
     kinds = np.where(blocks.are(SecondOrder) & (blocks.orders == 1), Kind.NONNEGATIVE, blocks.kinds)
     cones = zip(np.repeat(kinds[vectors], counts).tolist(), np.repeat(sizes, counts).tolist())

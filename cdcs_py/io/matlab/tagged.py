@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from cdcs_py.base.arrays import Array
+from cdcs_py.base.limits import MAX_INDEX
 from cdcs_py.errors import InputError
 from cdcs_py.io.matlab.values import DEEPEST, Budget, joined, sparse_matrix
 
@@ -112,7 +113,11 @@ class _Reader:
     def _integers(self, element: Element) -> list[int]:
         values = self._numbers(element)
         sizes = values[:33].tolist()
-        if values.dtype.kind == "f" or len(sizes) > 32 or not all(0 <= n < 2**31 for n in sizes):
+        if (
+            values.dtype.kind == "f"
+            or len(sizes) > 32
+            or not all(0 <= n <= MAX_INDEX for n in sizes)
+        ):
             raise ValueError("a matrix has impossible sizes")
         return sizes
 

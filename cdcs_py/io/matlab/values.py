@@ -4,9 +4,9 @@ import numpy as np
 from scipy import sparse
 
 from cdcs_py.base.arrays import Array
-from cdcs_py.base.limits import require_expansion_within, require_memory
+from cdcs_py.base.limits import MAX_INDEX, require_expansion_within, require_memory
 
-DEEPEST = 8  # structs nested further are not read
+DEEPEST = 8  # structs nested further are not read: no format needs them, and they are recursed into
 
 
 class Budget:
@@ -33,7 +33,7 @@ def sparse_matrix(rows: int, data: Array, indices: Array, starts: Array) -> spar
     if count and not 0 <= int(indices.min()) <= int(indices.max()) < rows:
         raise ValueError("a sparse matrix has an entry outside it")
     data = data[:count].astype(complex if data.dtype.kind == "c" else float)
-    index = np.int32 if max(rows, count) < 2**31 else np.int64
+    index = np.int32 if max(rows, count) <= MAX_INDEX else np.int64
     columns = data, indices.astype(index), starts.astype(index)
     return sparse.csc_array(columns, shape=(rows, len(starts) - 1))
 

@@ -36,7 +36,7 @@ def parse_sdpa(text: Text, name: str) -> Problem:
         entries = text.table(start)
         if entries.value.dtype.kind == "c":
             kinds = np.where(blocks.is_matrix, Kind.HERMITIAN, blocks.kinds)
-            blocks = Blocks(kinds, blocks.orders)
+            blocks = blocks.with_orders(blocks.orders, kinds)
         entries = sparse_entries(text, start, entries, blocks, len(b))
     if found := _EXTENSION.search(text.data, max(start - 1, 0)):
         section = found[1].decode()
