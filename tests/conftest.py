@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 import sys
@@ -26,6 +27,12 @@ settings.load_profile("quick")
 
 # A shell starts background jobs with Ctrl-C ignored, and the tests that send it would then hang.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_collection_finish():
+    """What the imports have made lives to the end, so the collector need not search it."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(scope="session", autouse=True)

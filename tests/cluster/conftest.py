@@ -1,5 +1,7 @@
 import pytest
 
+from cdcs_py.cluster.connection import connect
+
 
 @pytest.fixture(scope="session")
 def cluster(tmp_path_factory):
@@ -7,5 +9,15 @@ def cluster(tmp_path_factory):
     pytest.importorskip("distributed")
     from tests.cluster.processes import Cluster
 
+    def freeze_imports():
+        """After each test the workers are searched for what it left. That can skip the modules."""
+        import gc
+
+        import cdcs_py.cluster.actors  # noqa: F401
+
+        gc.freeze()
+
     with Cluster(tmp_path_factory.mktemp("cluster"), threads=[1, 2]) as started:
+        with connect(started.address) as client:
+            client.run(freeze_imports)
         yield started

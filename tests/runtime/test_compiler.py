@@ -8,7 +8,7 @@ import zipfile
 import pytest
 
 MODULES = {
-    "__init__.py": "",
+    "__init__.py": "import gc; gc.disable()",  # searching Numba's objects would slow every start
     "helper.py": """
 from cdcs_py.runtime.compiler import inner
 
@@ -27,6 +27,7 @@ def report(x):
 
 report(3)
 report(0.25)
+import gc; gc.freeze()
 """,
     "work.py": """
 from cdcs_py.runtime.compiler import fast_kernel
@@ -80,22 +81,32 @@ def test_two_first_runs_at_once_leave_a_cache_that_follows_the_source(package):
     assert package.run() == ["13 compiled", "2.0 compiled"]
 
 
-@pytest.mark.parametrize(
-    ("statement", "name"),
-    [
-        ("from small.deep.numbers import (\n    OTHER,\n    STEP,\n)", "STEP"),
-        ("from small.deep import numbers", "numbers.STEP"),
-        ("import math, small.deep.numbers as numbers", "numbers.STEP"),
-        ("from .deep import DERIVED", "DERIVED"),
-    ],
-)
-def test_a_changed_constant_of_another_module_is_noticed(package, statement, name):
-    package.write("deep/numbers.py", "OTHER, STEP = range(2)")
-    package.write("deep/__init__.py", "from .numbers import STEP as DERIVED" * (name == "DERIVED"))
-    package.write("work.py", f"{statement}\n{MODULES['work.py'].replace('+ 1', f'+ {name}')}")
-    assert package.run() == COMPILED
-    package.write("deep/numbers.py", "STEP, OTHER = range(2)")
-    assert package.run() == ["6 compiled", "0.5 compiled"]
+IMPORTS = {
+    "listed": ("from small.listed.numbers import (\n    OTHER,\n    STEP,\n)", "STEP"),
+    "module": ("from small.module import numbers", "numbers.STEP"),
+    "renamed": ("import math, small.renamed.numbers as numbers", "numbers.STEP"),
+    "relative": ("from .relative import DERIVED", "DERIVED"),
+}
+
+
+def test_a_changed_constant_of_another_module_is_noticed(package):
+    """Each form of import has a kernel and a package of constants to itself."""
+    main = MODULES["__main__.py"].replace("from small.work import work", "")
+    main = main.replace("report(3)\nreport(0.25)\n", "")
+    for form, (statement, name) in IMPORTS.items():
+        work = MODULES["work.py"].replace("+ 1", f"+ {name}")
+        package.write(f"work_{form}.py", f"{statement}\n{work}")
+        package.write(f"{form}/__init__.py", "")
+        main += f"from small.work_{form} import work\nreport(3)\nreport(0.25)\n"
+    package.write("relative/__init__.py", "from .numbers import STEP as DERIVED")
+    package.write("__main__.py", main)
+    for names, expected in (
+        ("OTHER, STEP", COMPILED),
+        ("STEP, OTHER", ["6 compiled", "0.5 compiled"]),
+    ):
+        for form in IMPORTS:
+            package.write(f"{form}/numbers.py", f"{names} = range(2)")
+        assert package.run() == expected * len(IMPORTS)
 
 
 def test_reordered_fields_of_an_argument_are_noticed(package):
