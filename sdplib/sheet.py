@@ -77,14 +77,12 @@ def decimal_mark(rows: Sequence[Row], columns: Sequence[str]) -> str:
 
 
 def _text(path: Path) -> str:
+    from ftfy import guess_bytes  # here, so that the processes being measured do not load it
+
     data = read_bytes(path)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path}: this is a workbook or an archive. Save the sheet as CSV.")
-    data = plain_bytes(data, str(path))
-    try:
-        return data.decode()
-    except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")  # as Excel saves it on Windows
+    return guess_bytes(plain_bytes(data, str(path)))[0]  # UTF-8, or Windows-1252 as Excel saves it
 
 
 def _lines(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:

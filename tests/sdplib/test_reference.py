@@ -34,6 +34,12 @@ def test_a_table_as_spreadsheets_save_it(tmp_path, content):
     assert read_references(tmp_path / "reference.csv") == EXPECTED
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16-le"])
+def test_names_keep_their_letters(tmp_path, encoding):
+    (tmp_path / "reference.csv").write_bytes("file,bound\rLovász-€-í,1\r".encode(encoding))
+    assert list(read_references(tmp_path / "reference.csv")) == ["Lovász-€-í"]
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
