@@ -44,8 +44,7 @@ class Errors(NamedTuple):
 
 
 class Progress(NamedTuple):
-    """One row of the history. `phase` is the method at work: an ADMM variant, "ipm" or
-    "low-rank"."""
+    """One row of the history. `phase` is the method at work, and `attempt` names its run."""
 
     iteration: int
     seconds: float
@@ -56,6 +55,7 @@ class Progress(NamedTuple):
     dual: float
     gap: float
     energy: float  # (7) in Madani, Kalbat and Lavaei; NaN except in admm-consensus
+    attempt: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +71,7 @@ class History:
     dual: Array
     gap: Array
     energy: Array
+    attempt: Array
 
     @classmethod
     def of(cls, rows: Sequence[Progress]) -> "History":
@@ -79,6 +80,10 @@ class History:
 
     def __len__(self) -> int:
         return len(self.iteration)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Earlier releases named no attempts."""
+        vars(self).update({"attempt": state["phase"]} | state)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,7 @@
 """ADMM as an engine: its tree, its cost, and the factor and the penalty that it keeps."""
 
+from functools import partial
+
 from cdcs_py.admm import loop
 from cdcs_py.admm.consensus import Consensus
 from cdcs_py.admm.coupling import factor_work
@@ -17,6 +19,7 @@ from cdcs_py.engine.costs import (
     admm_clique_seconds,
     admm_iterations,
 )
+from cdcs_py.engine.interface import COARSE_TOL, Loops
 from cdcs_py.prepare.decomposed import Iterate
 from cdcs_py.settings import ADMM_METHODS, Settings
 from cdcs_py.stopping.cliques import CliqueMonitor
@@ -26,7 +29,7 @@ class AdmmEngine(CliqueEngine):
     """The three variants of ADMM, in this process."""
 
     name, title, asked_for_by = "admm", "ADMM", "method 'admm-primal'"
-    methods, default_tol, max_iter = ADMM_METHODS, 1e-4, 100_000
+    methods, default_tol, max_iter = ADMM_METHODS, COARSE_TOL, 100_000
     kkt: KKT | None = None
     _penalty: float | None = None  # where the last run left it
 
@@ -50,6 +53,9 @@ class AdmmEngine(CliqueEngine):
         seconds += work.seconds() + admm_iterations(tol) * solving
         whole = Prediction(seconds, memory + 8 * work.streamed)
         return whole, solving + self._costs.slow_admm_iteration(self.tree)
+
+    def _loops(self, monitor: CliqueMonitor, start: Iterate | None) -> Loops:
+        yield monitor.goal.phase, partial(self._iterate, monitor, start)
 
     def _iterate(self, monitor: CliqueMonitor, start: Iterate | None) -> None:
         given = monitor.run.settings.penalty

@@ -3,9 +3,9 @@
 from dataclasses import replace
 from typing import Any
 
-from cdcs_py.driver.phases import Plan
-from cdcs_py.driver.selection import IPM_TOL
+from cdcs_py.driver.selection import Selection
 from cdcs_py.driver.solver import Solver
+from cdcs_py.engine.interface import FINE_TOL
 from cdcs_py.problem import Problem
 from cdcs_py.settings import Settings
 
@@ -27,16 +27,18 @@ class AimingSolver(Solver):
         super().__init__(problem, **settings)
         self._loosest = loosest
 
-    def _select(self, settings: Settings, warm: bool) -> Plan:
+    def _select(self, settings: Settings, warm: bool) -> Selection:
         usual = super()._select(settings, warm)
-        if settings.tol is not None or IPM_TOL < usual.analysis.tol <= self._loosest:
+        if settings.tol is not None or FINE_TOL < usual.bid.goal.tol <= self._loosest:
             return usual
-        if usual.analysis.tol > IPM_TOL:
+        if usual.bid.goal.tol > FINE_TOL:
             return super()._select(replace(settings, tol=self._loosest), warm)
-        plan = super()._select(replace(settings, tol=min(AIMED_TOL, self._loosest)), warm)
-        cost = plan.analysis.predictions.get(f"ipm:{usual.analysis.normal_equations}")
+        selection = super()._select(replace(settings, tol=min(AIMED_TOL, self._loosest)), warm)
+        cost = selection.rivals.predictions.get(f"ipm:{usual.bid.engine.form}")
         expensive = cost is not None and cost.seconds > BONUS_SECONDS
-        for k, phase in enumerate(plan.phases):
-            enough = min(phase.engine.default_tol if expensive else IPM_TOL, self._loosest)
-            plan.phases[k] = phase._replace(goal=phase.goal._replace(enough=enough))
-        return plan
+        selection.bid = selection.bid.aiming(
+            lambda bid: bid.goal._replace(
+                enough=min(bid.engine.default_tol if expensive else FINE_TOL, self._loosest)
+            )
+        )
+        return selection

@@ -28,8 +28,9 @@ from cdcs_py.conic.outcome import (
 )
 from cdcs_py.conic.rounded import as_given
 from cdcs_py.conic.translation import ELIMINATION_ROUNDS, Translation, translate
-from cdcs_py.driver.selection import ADMM_TOL, IPM_TOL
 from cdcs_py.driver.solver import Solver
+from cdcs_py.engine.interface import COARSE_TOL as ADMM_TOL
+from cdcs_py.engine.interface import FINE_TOL as IPM_TOL
 from cdcs_py.result import Status, is_rounded
 from cdcs_py.runtime.clock import working_time
 from cdcs_py.settings import Settings

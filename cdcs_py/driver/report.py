@@ -250,6 +250,7 @@ class Reporter:
     def __init__(self, shown: bool) -> None:
         self._display, self._shown = Display(shown), shown
         self._tol = math.nan
+        self._attempts = 0
         self._latest: Progress | None = None
         self._written: Progress | None = None
         self._start = time.monotonic()
@@ -272,11 +273,13 @@ class Reporter:
         if not self._shown:
             return
         now = time.monotonic()
-        new_phase = self._latest is None or row.phase != self._latest.phase
-        if new_phase:
+        is_new = self._latest is None or row.attempt != self._latest.attempt
+        if is_new:
             self._write_latest()
+            self._attempts += 1
+            self._display.write("", f"Attempt {self._attempts}: {row.attempt}", _HEADER)
         self._latest = row
-        if new_phase or now >= self._next_row:
+        if is_new or now >= self._next_row:
             self._write_latest()
             self._next_row = now + _row_wait(now - self._start)
         if now >= self._next_draw:
@@ -294,8 +297,6 @@ class Reporter:
         row = self._latest
         if row is None or row is self._written:
             return
-        if self._written is None:
-            self._display.write("", _HEADER)
         self._written = row
         self._display.write(
             f"{row.iteration:>6} {row.phase:<14} {row.objective:>12.5e} "

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from cdcs_py import io
-from cdcs_py.admm.engine import AdmmEngine
 from cdcs_py.check import Checked
 from cdcs_py.driver.analysis import Analysis
+from cdcs_py.engine.interface import COARSE_TOL
 from cdcs_py.errors import InputError, InputWarning
 from cdcs_py.prepare.coordinates import SparseLayout
 from cdcs_py.problem import Problem
@@ -36,10 +36,6 @@ MESSAGES = {
 }
 UNSTARTED = "{}, which the time limit does not leave. X, y and Z are zero."
 PROVED = " Z is proved semidefinite by {}."
-NO_CERTIFICATES = (
-    " The problem may have no solution of low rank, or none at all, which only 'ipm' and ADMM can"
-    " prove."
-)
 ROUNDED = " Its terms are so large that their rounding errors alone exceed the tolerance."
 LARGE_OR_NONE = (
     " The problem may be infeasible: any solution, primal and dual together, has a norm of at "
@@ -71,8 +67,8 @@ def _result_of(analysis: Analysis, run: Run, outcome: Outcome) -> Result:
         rounded = found.rounded(goal.loosest)
         if rounded and status == Status.INACCURATE:
             message += ROUNDED
-        elif status == Status.INACCURATE and goal.method == "low-rank":
-            message += NO_CERTIFICATES
+        elif status == Status.INACCURATE and goal.advice:
+            message += goal.advice
         elif least_size and found.merit > USELESS:
             message += LARGE_OR_NONE.format(least_size)
     result = bare_result(analysis.problem, status, found, solution, tol)
@@ -93,10 +89,10 @@ def unstarted(problem: Problem, settings: Settings, began: Began, refusal: OutOf
     found, z = Residuals(data, Workers(1)).measure(data.origin()), layout.values(0.0 * data.c)
     U, x = np.zeros((blocks.vertices, 1), z.dtype), np.zeros(blocks.vertices)
     solution = FactoredSolution(blocks, layout.pattern, U, x, np.zeros(problem.rows), z)
-    tol = settings.tol or AdmmEngine.default_tol
+    tol = settings.tol or COARSE_TOL
     result = bare_result(problem, Status.TIME_LIMIT, found, solution, tol)
     result = replace(result, method=settings.method, message=UNSTARTED.format(refusal))
-    return _timed(result, Run(settings, Workers(1), began, lambda _: None, lambda *_: None))
+    return _timed(result, Run(settings, Workers(1), began, lambda _: None))
 
 
 def conclude(analysis: Analysis, run: Run, outcome: Outcome) -> Result:

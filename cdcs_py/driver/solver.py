@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 
 from cdcs_py.driver.analysis import Analysis
-from cdcs_py.driver.engines import Engines
+from cdcs_py.driver.attempts import follow
 from cdcs_py.driver.parts import solve_part
-from cdcs_py.driver.phases import Plan, run_phases
+from cdcs_py.driver.plan import Plan
 from cdcs_py.driver.report import reporting
 from cdcs_py.driver.results import conclude, unstarted
 from cdcs_py.driver.selection import Selection
 from cdcs_py.engine.interface import Start
+from cdcs_py.engine.kept import Engines
 from cdcs_py.errors import InputError
 from cdcs_py.io.atomic import require_writable
 from cdcs_py.problem import Problem
@@ -57,8 +58,13 @@ class Solver:
         """The cliques, the method that `solve` would use, and why."""
         in_time = limited(Began.now().working, self._settings.time_limit)
         with suppress(OutOfTime), Workers(1), in_time:
-            return self._selection(self._settings, False).analysis()
-        return self._selection(self._settings, False).analysis()  # which `solve` would not start
+            return self._analysis()
+        return self._analysis()  # of a solve that would not start
+
+    def _analysis(self) -> Analysis:
+        selection = self._selection(self._settings, False)
+        selection.predict_the_rest()
+        return selection.analysis()
 
     def update(self, *, problem: Problem | None = None, **data: Any) -> None:
         """Replace `b`, `lower`, `upper`, `C`, `As`, `offset` or `weights`, or the `problem`."""
@@ -85,15 +91,16 @@ class Solver:
         with reporting(settings.verbose) as reporter, workers, np.errstate(all="ignore"):
             try:
                 with limited(began.working, settings.time_limit):
-                    plan = self._select(settings, warm=given is not None)
-                    reporter.started(plan.analysis)
-                    checkpoint = partial(conclude, plan.analysis)
-                    run = Run(settings, workers, began, reporter.progress, checkpoint, solve_part)
-                    outcome = run_phases(plan, run, given or resumed, reporter.note)
+                    selection = self._select(settings, warm=given is not None)
+                    analysis = selection.analysis()
+                    reporter.started(analysis)
+                    run = Run(settings, workers, began, reporter.progress, solve_part)
+                    run.on_checkpoint = partial(conclude, analysis, run)
+                    outcome = follow(Plan(selection, run).attempts(given, resumed), run)
             except OutOfTime as refusal:
                 result = unstarted(self._problem, settings, began, refusal)
             else:
-                result = conclude(plan.analysis, run, outcome)
+                result = conclude(analysis, run, outcome)
                 last = Start(outcome.solution, outcome.found.iterate)
                 self._last = None if result.status in INFEASIBLE else last
             reporter.finished(result)
@@ -116,8 +123,8 @@ class Solver:
         solution_of(earlier).require_fit(self._problem, "warm_start")
         return None if earlier.status in INFEASIBLE else Start(solution_of(earlier))
 
-    def _select(self, settings: Settings, warm: bool) -> Plan:
-        return self._selection(settings, warm).plan()
+    def _select(self, settings: Settings, warm: bool) -> Selection:
+        return self._selection(settings, warm)
 
     def _selection(self, settings: Settings, warm: bool) -> Selection:
         """The kept engines are used, unless the call overrides a setting that they depend on."""

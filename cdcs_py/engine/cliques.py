@@ -4,14 +4,14 @@ from abc import abstractmethod
 
 from cdcs_py.chordal.tree import CliqueTree
 from cdcs_py.engine.costs import CostModel
-from cdcs_py.engine.interface import Engine, Start
+from cdcs_py.engine.interface import Engine, Loops, Start, threads_of
 from cdcs_py.prepare.decomposed import Iterate
 from cdcs_py.prepare.patterns import Patterns
 from cdcs_py.prepare.prepared import Prepared
 from cdcs_py.prepare.retry import RETRIES
 from cdcs_py.prepare.transfer import iterate_of
 from cdcs_py.problem import Problem
-from cdcs_py.runtime.threads import available_threads
+from cdcs_py.result import Status
 from cdcs_py.settings import Settings
 from cdcs_py.stopping.cliques import CliqueMonitor
 from cdcs_py.stopping.run import Goal, Run
@@ -31,7 +31,7 @@ class CliqueEngine(Engine):
         tree: CliqueTree | None = None,
     ) -> None:
         self._patterns, self._scale = patterns, settings.scale
-        self._threads = settings.threads or available_threads()
+        self._threads = threads_of(settings)
         self._prepared: Prepared | None = None
         self.update(problem)
         self.tree = tree or self._choose_tree(settings)
@@ -43,8 +43,8 @@ class CliqueEngine(Engine):
     def _choose_tree(self, settings: Settings) -> CliqueTree: ...
 
     @abstractmethod
-    def _iterate(self, monitor: CliqueMonitor, start: Iterate | None) -> None:
-        """Solve `monitor.prepared.scaled`, from an iterate of it or cold."""
+    def _loops(self, monitor: CliqueMonitor, start: Iterate | None) -> Loops:
+        """Its ways to solve `monitor.prepared.scaled`, from an iterate of it or cold."""
 
     def prepare_problem(self) -> Prepared:
         """Decompose, presolve and equilibrate, unless that has been done for this problem."""
@@ -57,11 +57,11 @@ class CliqueEngine(Engine):
         return CliqueMonitor(self.prepare_problem(), run, goal)
 
     def prepare_again(
-        self, stalled: CliqueMonitor, reason: str, goal: Goal
+        self, stalled: CliqueMonitor, change: str, goal: Goal
     ) -> CliqueMonitor | None:
-        return stalled.restarted(RETRIES[reason], goal)
+        return stalled.restarted(RETRIES[change], goal)
 
-    def run(self, monitor: CliqueMonitor, start: Start | None) -> None:
+    def attempts(self, monitor: CliqueMonitor, start: Start | None) -> Loops:
         prepared, first = monitor.prepared, None
         with monitor.run.timed("setup"):
             monitor.try_conflict()
@@ -72,4 +72,8 @@ class CliqueEngine(Engine):
                 if iterate is None or getattr(solution, "tree", None) is not self.tree:
                     iterate = iterate_of(solution, prepared.layout, self.problem.sign)
                 first = prepared.from_user(iterate)
-        self._iterate(monitor, first)
+        for loop in self._loops(monitor, first):
+            yield loop
+            if monitor.has_answer:
+                break
+        monitor.stop(Status.INACCURATE)

@@ -15,6 +15,8 @@ from cdcs_py.kernels.packing import packed_sizes
 from cdcs_py.kernels.schedule import COMPLEX, LARGEST_BATCHED_ORDER
 from cdcs_py.problem import Problem
 
+# With no `tol`, `auto` aims at high accuracy if that is predicted to end within five minutes.
+AFFORDABLE_SECONDS = 300.0
 # Calls from Python in an iteration: of ADMM, the tree form, the Schur form and its short path.
 ADMM_CALLS, TREE_CALLS, SCHUR_CALLS, SHORT_CALLS = 100, 650, 250, 20
 # Passes over the stack in an iteration of ADMM, for all but the projection.

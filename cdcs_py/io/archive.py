@@ -19,9 +19,9 @@ from cdcs_py.solution.factored import FactoredSolution
 from cdcs_py.solution.solution import CliqueSolution, Solution
 
 FORMAT = "cdcs-py result"
-# A file has the lowest version that can hold it, for the sake of older releases. Version 2 holds a
-# factor, and version 3 values on cliques beside exponential or power blocks.
-ON_CLIQUES, FACTORED, WITH_TRIPLES = VERSIONS = 1, 2, 3
+# Version 1 holds values on cliques, 2 a factor, and 3 the cones' parameters beside cliques. Version 4
+# holds any of these, and the names of the attempts.
+VERSIONS = range(1, 5)
 
 # The scalar fields of a Result, each with its kind of NumPy type.
 _SCALARS = {
@@ -48,6 +48,7 @@ def write_archive(result: Result, file: IO[bytes]) -> None:
     point = solution_of(result)
     arrays: dict[str, Any] = {
         "format": FORMAT,
+        "version": VERSIONS[-1],
         **{key: _TYPES[kind](getattr(result, key)) for key, kind in _SCALARS.items()},
         "errors": np.array(result.errors, dtype=float),
         "ray_residual": result.certificate.residual if result.certificate else np.nan,
@@ -56,17 +57,16 @@ def write_archive(result: Result, file: IO[bytes]) -> None:
         **{f"history_{f.name}": getattr(result.history, f.name) for f in fields(History)},
         "block_kinds": point.blocks.kinds,
         "block_orders": point.blocks.orders,
+        "block_alphas": point.blocks.parameters,
         "y": point.y,
     }
-    if isinstance(point, FactoredSolution) and not point.blocks.is_triples.any():
+    if isinstance(point, FactoredSolution):
         arrays |= {f"pattern_{key}": getattr(point.support, key) for key in _PATTERN}
-        arrays |= {"version": FACTORED, "factor": point.U, "x": point.x, "z": point.z}
+        arrays |= {"factor": point.U, "x": point.x, "z": point.z}
     else:
         point = point.on_cliques()
         arrays |= {f"tree_{key}": getattr(point.tree, key) for key in _TREE}
-        arrays |= {"version": ON_CLIQUES, "x": point.x, "z": point.z}
-        if point.blocks.is_triples.any():
-            arrays |= {"version": WITH_TRIPLES, "block_alphas": point.blocks.alphas}
+        arrays |= {"x": point.x, "z": point.z}
     np.savez(file, **arrays)
 
 
@@ -81,9 +81,18 @@ def parse_archive(data: bytes, name: str) -> Result:
                 f"the file has format version {version}, and this release reads versions "
                 f"{VERSIONS[0]} to {VERSIONS[-1]}; upgrade cdcs-py."
             )
+        _migrate(stored.arrays, version)
         return _result(stored)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
+
+
+def _migrate(arrays: dict[str, Any], version: int) -> None:
+    """Add what an earlier version lacks. Its attempts take the names of their phases."""
+    if version < 3:
+        arrays["block_alphas"] = np.zeros(0)
+    if version < 4:
+        arrays["history_attempt"] = arrays.get("history_phase")
 
 
 class _Stored:
@@ -137,7 +146,11 @@ def _result(stored: _Stored) -> Result:
     phases = stored.vector("timings_phase", "U")
     seconds = stored.vector("timings_seconds", "f", len(phases))
     length = len(stored.vector("history_iteration", "i"))
-    kinds = {f.name: "f" for f in fields(History)} | {"iteration": "i", "phase": "U"}
+    kinds = {f.name: "f" for f in fields(History)} | {
+        "iteration": "i",
+        "phase": "U",
+        "attempt": "U",
+    }
     history = {key: stored.vector(f"history_{key}", kind, length) for key, kind in kinds.items()}
     return Result(
         **scalars,
@@ -151,10 +164,9 @@ def _result(stored: _Stored) -> Result:
 
 def _solution(stored: _Stored) -> Solution:
     kinds = stored.vector("block_kinds", "i")
-    version, orders = stored.scalar("version", "i"), stored.vector("block_orders", "i", len(kinds))
-    alphas = stored.vector("block_alphas", "f") if version == WITH_TRIPLES else np.zeros(0)
-    blocks = Blocks(kinds.clip(-1, len(Kind)), orders, alphas)
-    read = _factored if version == FACTORED else _on_cliques
+    orders = stored.vector("block_orders", "i", len(kinds))
+    blocks = Blocks(kinds.clip(-1, len(Kind)), orders, stored.vector("block_alphas", "f"))
+    read = _factored if "pattern_columns" in stored.arrays else _on_cliques
     solution = read(stored, blocks, "fc" if blocks.is_hermitian.any() else "f")
     if not all(np.isfinite(values).all() for values in solution.numbers()):
         raise InputError("x, y or z holds a value that is not finite.")

@@ -1,1 +1,4 @@
-"""The interior-point engine: one homogeneous iteration over two linear solvers, tree and Schur."""
+"""The interior-point engines: one loop, start, stall rule and refinement.
+
+The folders hold what differs: three ways to take the embedding's step, and the infeasible start.
+"""

@@ -134,6 +134,7 @@ class EmbeddedSystem(_NewtonSystem):
         super().__init__(newton, state, tol)
         data, zeros, passes, point = newton.data, newton.zeros, newton.passes, self._point
         self._feasible = newton.refined(*self._residuals, zeros[1], self._accuracy)
+        del self._residuals  # as long as the data
         self._shrink = newton.refined(*zeros, self._other, self._accuracy)
         self._along = along = passes.plus(point, self._feasible.u)
         passes.plus(along, self._shrink.u, -2.0, out=along)

@@ -2,19 +2,25 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable
+from functools import partial
 from itertools import chain
 
 from cdcs_py.chordal.tree import CliqueTree
 from cdcs_py.cones.block import Free, Nonnegative
 from cdcs_py.cones.product import FAMILIES, Scaling
 from cdcs_py.engine.cliques import CliqueEngine
-from cdcs_py.engine.costs import IPM_SETUP_PASSES, Prediction, Steps, ipm_iterations
+from cdcs_py.engine.costs import (
+    AFFORDABLE_SECONDS,
+    IPM_SETUP_PASSES,
+    Prediction,
+    Steps,
+    ipm_iterations,
+)
+from cdcs_py.engine.interface import FINE_TOL, Loops
 from cdcs_py.ipm import loop
 from cdcs_py.ipm.dense.newton import SchurNewton
-from cdcs_py.ipm.hkm import loop as following_loop
-from cdcs_py.ipm.hkm.step import PathFollower
-from cdcs_py.ipm.hkm.support import Support
+from cdcs_py.ipm.embedding import Embedding
+from cdcs_py.ipm.hkm.path import InfeasibleStart
 from cdcs_py.ipm.newton import Newton
 from cdcs_py.ipm.schur_work import SchurWork, can_follow
 from cdcs_py.ipm.standard import Standard
@@ -27,14 +33,11 @@ from cdcs_py.ipm.tree.symbolic import Symbolic
 from cdcs_py.prepare.decomposed import Decomposed, Iterate
 from cdcs_py.prepare.patterns import HOPELESS
 from cdcs_py.problem import Nominal, Problem, nominal_of
-from cdcs_py.result import Status
 from cdcs_py.runtime.deadline import require_time
 from cdcs_py.runtime.threads import Workers
 from cdcs_py.settings import Settings
 from cdcs_py.stopping.cliques import CliqueMonitor
 
-# With no `tol`, `auto` takes the interior-point method if it is predicted to end within this time.
-AFFORDABLE_SECONDS = 300.0
 # The tree form tries minimum fill and nested dissection once each. It then anneals the best tree,
 # for this share of the time that the arithmetic on its fronts, or another method, would take.
 ORDERINGS_TRIED, ANNEALING_SHARE = 2, 0.12
@@ -46,7 +49,8 @@ EMBEDDING_STEPS = 3  # its start and a first iteration with long refinements, in
 class InteriorEngine(CliqueEngine):
     """The forms differ in how they solve the Newton equations."""
 
-    methods, default_tol, max_iter = ("ipm",), 1e-7, 300
+    methods, default_tol, max_iter = ("ipm",), FINE_TOL, 300
+    distrusts_starts = True
     _standard: Standard | None = None
 
     @staticmethod
@@ -78,7 +82,8 @@ class InteriorEngine(CliqueEngine):
         with monitor.run.timed("setup"):
             standard, newton = self.set_up(prepared.scaled, workers)
         guess = near_nominal(standard, prepared, nominal, workers) if nominal else ()
-        loop.run(standard, NewtonStepper(newton), monitor, chain(mixtures(standard, start), guess))
+        starts = chain(mixtures(standard, start), guess)
+        loop.run(Embedding(standard, NewtonStepper(newton), monitor.estimator, starts), monitor)
 
 
 class SchurEngine(InteriorEngine):
@@ -90,6 +95,8 @@ class SchurEngine(InteriorEngine):
 
     name, title = "ipm:schur", "ipm on the Schur complement"
     asked_for_by = "method 'ipm' with normal_equations 'schur'"
+    form = "schur"
+    keeps_blocks_whole = True
 
     def _choose_tree(self, settings: Settings) -> CliqueTree:
         return self._patterns.whole()
@@ -108,22 +115,16 @@ class SchurEngine(InteriorEngine):
     def _newton(self, data: Decomposed, workers: Workers, scaling: Scaling) -> Newton:
         return SchurNewton(data, workers, scaling)
 
-    def _iterate(self, monitor: CliqueMonitor, start: Iterate | None) -> None:
-        attempts: tuple[Callable[[CliqueMonitor, Iterate | None], None], ...]
+    def _loops(self, monitor: CliqueMonitor, start: Iterate | None) -> Loops:
+        may_follow = can_follow(self.problem)
+        follows_first = may_follow and self._work is not None and not self._work.is_embedded
         if self._work is None:
-            attempts = self._take_short_path, self._embed
-            attempts += (self._follow,) * can_follow(self.problem)
-        elif not can_follow(self.problem):
-            attempts = (self._embed,)
-        elif self._work.is_embedded:
-            attempts = self._embed, self._follow
-        else:
-            attempts = self._follow, self._embed
-        for attempt in attempts:
-            if not monitor.has_answer:
-                attempt(monitor, start)
-                monitor.settle_for_best()
-        monitor.stop(Status.INACCURATE)
+            yield "ipm: short path", partial(self._take_short_path, monitor, start)
+        if follows_first:
+            yield from self._following(monitor, start)
+        yield "ipm: embedding", partial(self._embed, monitor, start)
+        if may_follow and not follows_first:
+            yield from self._following(monitor, start)
 
     def set_up(self, source: Decomposed, workers: Workers) -> tuple[Standard, Newton]:
         """After the infeasible start, the embedding's iterations can be far longer."""
@@ -135,22 +136,31 @@ class SchurEngine(InteriorEngine):
         with monitor.run.timed("setup"):
             standard, newton = self.set_up(monitor.prepared.scaled, monitor.run.workers)
         newton.refine_further()
-        loop.run(standard, NewtonStepper(newton), monitor, [reached])
+        loop.run(Embedding(standard, NewtonStepper(newton), monitor.estimator, [reached]), monitor)
 
     def _take_short_path(self, monitor: CliqueMonitor, start: Iterate | None) -> None:
         with monitor.run.timed("setup"):
             standard = self._standardize(monitor.prepared.scaled)
             stepper = short.ShortStepper(standard.data)
-        loop.run(standard, stepper, monitor, mixtures(standard, start))
+        loop.run(
+            Embedding(standard, stepper, monitor.estimator, mixtures(standard, start)), monitor
+        )
 
-    def _follow(self, monitor: CliqueMonitor, start: Iterate | None) -> None:
-        with monitor.run.timed("setup"):
-            standard = self._standardize(monitor.prepared.scaled)
-            path = PathFollower(Support(standard.data), monitor.run.workers)
-        reached = following_loop.run(standard, path, monitor, start)
-        del path  # before the embedding takes as much memory again
-        if reached is not None:
-            self._finish(monitor, reached)
+    def _following(self, monitor: CliqueMonitor, start: Iterate | None) -> Loops:
+        reached: list[Iterate] = []
+
+        def follow() -> None:
+            workers = monitor.run.workers
+            with monitor.run.timed("setup"):
+                standard = self._standardize(monitor.prepared.scaled)
+                path = InfeasibleStart(standard, monitor.estimator, workers, start)
+            loop.run(path, monitor)
+            if not monitor.stopped and (iterate := path.reached()) is not None:
+                reached.append(iterate)
+
+        yield "ipm: infeasible start", follow
+        if reached:
+            yield "ipm: embedding from there", partial(self._finish, monitor, reached.pop())
 
 
 class TreeEngine(InteriorEngine):
@@ -158,6 +168,7 @@ class TreeEngine(InteriorEngine):
 
     name, title = "ipm:tree", "ipm on the tree"
     asked_for_by = "method 'ipm' with normal_equations 'tree'"
+    form = "tree"
     symbolic: Symbolic | None = None
     _rival = math.inf  # the predicted time of the Schur form, if that may be taken
     _is_local = True  # whether local rows may go early
@@ -217,14 +228,14 @@ class TreeEngine(InteriorEngine):
     def _give_up_local_rows(self) -> None:
         self.symbolic, self._is_local = None, False
 
-    def _iterate(self, monitor: CliqueMonitor, start: Iterate | None) -> None:
-        """After a stall it tries again without local rows and without the nominal start."""
-        is_first = start is None and monitor.prepared.is_first
-        self._embed(monitor, start, nominal := nominal_of(self.problem) if is_first else None)
-        is_local = self.symbolic is not None and self.symbolic.order.has_local_rows
-        if is_local or nominal:
-            monitor.settle_for_best()
-            if not monitor.has_answer:
-                self._give_up_local_rows()
-                self._embed(monitor, start)
-        monitor.stop(Status.INACCURATE)
+    def _loops(self, monitor: CliqueMonitor, start: Iterate | None) -> Loops:
+        """After a stall it tries again without local rows and without the model's start."""
+        nominal = nominal_of(self.problem) if start is None and monitor.prepared.is_first else None
+        name = "ipm: tree from the model's start" if nominal else "ipm: tree"
+        yield name, partial(self._embed, monitor, start, nominal)
+        if nominal or (self.symbolic is not None and self.symbolic.order.has_local_rows):
+            yield "ipm: tree in a safer order", partial(self._embed_safely, monitor, start)
+
+    def _embed_safely(self, monitor: CliqueMonitor, start: Iterate | None) -> None:
+        self._give_up_local_rows()
+        self._embed(monitor, start)

@@ -1,57 +1,55 @@
 """The interior-point loop: steps, certificates and stalls."""
 
 import math
-from collections.abc import Iterable
-from functools import partial
+from collections.abc import Callable
+from typing import Protocol
 
-from scipy.linalg import blas
-
-from cdcs_py.base.arrays import Array
-from cdcs_py.ipm.directions import State
-from cdcs_py.ipm.stall import GAIN, NEAR, Stall
-from cdcs_py.ipm.standard import Standard
-from cdcs_py.ipm.start import interior_start
-from cdcs_py.ipm.step import Stepper
+from cdcs_py.ipm.stall import GAIN, NEAR, Pace, Stall
 from cdcs_py.prepare.decomposed import Iterate
 from cdcs_py.stopping.cliques import CliqueMonitor
+from cdcs_py.stopping.estimates import Estimate
 
 RAY_WANTED = 1e-13  # see CliqueMonitor.offer; a true ray gains two digits an iteration
 
 
-def run(
-    standard: Standard, stepper: Stepper, monitor: CliqueMonitor, starts: Iterable[Iterate]
-) -> None:
-    """Iterate, from the first interior one of `starts`, until `monitor` stops or progress ends."""
-    state: State | None = interior_start(stepper, starts)
+class Path(Protocol):
+    """An iterate on its way along a central path: of the embedding, or from an infeasible start."""
+
+    def advance(self, tol: float) -> bool:
+        """Take a step; False if there is none."""
+
+    def look(self) -> tuple[Estimate, Callable[[], Iterate]]:
+        """The errors, and a function that gives the present iterate at any later time."""
+
+    def pace(self, estimate: Estimate) -> Pace: ...
+
+    def ray(self) -> Iterate | None:
+        """The iterate, if it looks like a ray."""
+
+    def has_left_for_good(self) -> bool:
+        """Whether that ray outweighs the point."""
+
+    def refine_further(self) -> None:
+        """The iterate is near a solution."""
+
+
+def run(path: Path, monitor: CliqueMonitor) -> None:
+    """Iterate until `monitor` stops or progress ends."""
     stall = Stall()
-    while state is not None and (state := stepper.advance(state, monitor.goal.tol)):
-        ray, n, tau = Iterate(state.x, state.y, state.z), len(standard.source.c), state.tau
-        y = standard.multipliers(state.y, state.z) / tau
-        estimate = monitor.estimator.of_interior(state.x[:n] / tau, y, state.summed[:n] / tau)
-        if monitor.observe(estimate, partial(_divided, standard, ray, tau)):
-            return
+    while path.advance(monitor.goal.tol):
+        estimate, iterate = path.look()
+        if monitor.observe(estimate, iterate):
+            break
         monitor.reserve(estimate)
         residual = math.inf
-        converging = estimate.merit < GAIN * stall.best_merit and estimate.scaled.gap < 0.5
+        is_converging = estimate.merit < GAIN * stall.best_merit and estimate.scaled.gap < 0.5
         if estimate.merit < NEAR:
             monitor.withdraw()
-            stepper.refine_further()
-        elif not converging and _looks_like_a_ray(state):
-            residual = monitor.offer(standard.restrict(ray), RAY_WANTED)
-            if state.tau < state.kappa:
+            path.refine_further()
+        elif not is_converging and (ray := path.ray()) is not None:
+            residual = monitor.offer(ray, RAY_WANTED)
+            if path.has_left_for_good():
                 monitor.try_part()
-
-        if monitor.stopped or stall.is_due(state, estimate, residual):
-            return
-
-
-def _looks_like_a_ray(state: State) -> bool:
-    return state.tau < 1e-2 * max(1.0, state.kappa, _largest(state.y), _largest(state.x))
-
-
-def _largest(vector: Array) -> float:
-    return abs(vector[blas.idamax(vector)]) if len(vector) else 0.0
-
-
-def _divided(standard: Standard, ray: Iterate, tau: float) -> Iterate:
-    return Iterate(*(part / tau for part in standard.restrict(ray)))
+        if monitor.stopped or stall.is_due(estimate.merit, path.pace(estimate), residual):
+            break
+    monitor.settle_for_best()

@@ -9,13 +9,13 @@ import numpy as np
 
 from cdcs_py.base.arrays import Array
 from cdcs_py.cones.product import Scaling
+from cdcs_py.ipm.refinement import Refinement
 from cdcs_py.kernels.passes import Passes, Rows, scatter
 from cdcs_py.prepare.decomposed import Decomposed
 from cdcs_py.runtime.threads import Workers
 
 MAX_VIOLATION = 1e-12  # a pivot further below zero, relative to its size, is not just rounding
 FIRST_SHIFT, MAX_SHIFT = 1e-15, 1e-8
-BASIS_NUMBERS = 50_000_000  # fewer refinements are made where their basis would outgrow this
 
 
 class Shift:
@@ -53,10 +53,7 @@ class Newton(ABC):
     # The most steps of refinement, and the most in a row that each leave over 90% of the residual.
     refinements = 20, 4
     late_refinements = refinements  # near a solution; sooner, more would blur a certificate
-    # Where a factor's shifts hide small eigenvalues, the residual stands still for about a step for
-    # each. It would only give the last change again, so the last image takes its place (Jiranek
-    # and Rozloznik, "Adaptive Version of Simpler GMRES", 2010).
-    hides_eigenvalues = False
+    hides_eigenvalues = False  # see `Refinement`
 
     may_hold_tau = False  # which saves a solve; x must lead, with symmetric cones and no softness
     correctors = 0  # the most centrality correctors in a step; they pay if a factorization is dear
@@ -143,31 +140,16 @@ class Newton(ABC):
     def refine(
         self, primal: Array, dual: Array, lifted: Array, goal: float, limits: tuple[int, int]
     ) -> tuple[Direction, float]:
-        """By conjugate residuals against the unassembled operator; and the residual's norm."""
+        """And the error that is left."""
         direction = self.solve(primal, dual, lifted)
         residual = self.residual(1.0, primal, dual, direction)
-        size, rows, idle = self.error(residual), len(primal), 0
-        most, most_idle = limits
-        most = min(most, 2 + BASIS_NUMBERS // (len(direction.u) + 3 * len(residual)))
-        basis: list[tuple[Direction, Array, float]] = []
-        while size > goal and len(basis) < most and idle < most_idle:
-            source = basis[-1][1] if idle and self.hides_eigenvalues else residual
-            change = self.solve(source[:rows], source[rows:], self.zeros[1])
-            image = -self.residual(0.0, *self.zeros, change)
-            for earlier, its_image, squares in basis:
-                overlap = float(image @ its_image) / squares
-                self.add(change, -overlap, earlier)
-                image -= overlap * its_image
-            squares = float(image @ image)
-            if not 0 < squares < np.inf:
-                break
-            weight = float(image @ residual) / squares
-            self.add(direction, weight, change)
-            residual -= weight * image
-            basis.append((change, image, squares))
-            size, before = self.error(residual), size
-            idle = idle + 1 if size > 0.9 * before else 0
-        return direction, size
+        refinement = Refinement(self._correct, self.passes, self.error, self.hides_eigenvalues)
+        return direction, refinement.run(direction, residual, goal, limits)
+
+    def _correct(self, residual: Array) -> tuple[Direction, Array]:
+        rows = len(self.data.lower)
+        change = self.solve(residual[:rows], residual[rows:], self.zeros[1])
+        return change, -self.residual(0.0, *self.zeros, change)
 
 
 class WholeNewton(Newton):

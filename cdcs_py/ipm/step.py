@@ -11,7 +11,7 @@ import numpy as np
 
 from cdcs_py.base.arrays import Array
 from cdcs_py.ipm.directions import EmbeddedSystem, HeldSystem, Scaled, State, longest_common_step
-from cdcs_py.ipm.newton import Newton
+from cdcs_py.ipm.newton import Direction, Newton
 from cdcs_py.prepare.decomposed import Decomposed
 
 STEP_SHARES = 0.9, 0.99  # of the way to the boundary, after a short and after a full step
@@ -58,7 +58,7 @@ class NewtonStepper:
 
     def advance(self, state: State, tol: float) -> State | None:
         self._newton = newton = self._newton.successor()
-        after, length = _advance(newton, state, tol, self._holds_tau)
+        after, length = _advance(newton, state, tol, _Held if self._holds_tau else _Free)
         if after is not None and newton.may_hold_tau:
             sizes = np.array([newton.norm(after.x), newton.norm(after.summed)]) / after.tau
             is_steady, self._sizes = bool((sizes < STEADY_GROWTH * self._sizes).all()), sizes
@@ -69,64 +69,88 @@ class NewtonStepper:
         self._newton.refine_further()
 
 
-def _advance(newton: Newton, state: State, tol: float, held: bool) -> tuple[State | None, float]:
+def _advance(
+    newton: Newton, state: State, tol: float, way: type["_Free | _Held"]
+) -> tuple[State | None, float]:
     """The next iterate, or None if there is no step; and the shorter of the step's lengths."""
     scaling, passes = newton.scaling, newton.passes
     # 1. Residuals, 2. factorization, and 3. the two solves of (2).
-    system = (HeldSystem if held else EmbeddedSystem)(newton, state, tol)
+    system = way(newton, state, tol)
     # 4. Predictor, and 5. centering by how far the predictor could go.
     affine = system.predictor()
-    reach = longest_common_step(newton, affine, 1.0)
-    sigma = (1 - reach) ** 3
+    sigma = (1 - longest_common_step(newton, affine, 1.0)) ** 3
     # 6. Corrector, and centrality correctors.
     correction, wanted = system.second_order_terms(affine, sigma)
     del affine  # these vectors are as long as the stack, so each goes when it has served
-    change, scaled = system.centered(1 - sigma, correction, wanted)
-    # 7. Step length.
-    if held:
-        primal, dual = _separate_lengths(newton, scaled)
-        length = min(primal, dual)
-    else:
-        length, jammed = _step_length(newton, scaled, state)
-        if jammed:  # step 6 again, without the products that led away from the central path
-            sigma, still = max(sigma, RECENTERING), Scaled(0 * scaled.du, 0 * scaled.dv, 0.0, 0.0)
-            change, scaled = system.corrector(1 - sigma, *system.second_order_terms(still, sigma))
-            length, _ = _step_length(newton, scaled, state)
-        primal = dual = length
+    # 7. Step lengths.
+    change, scaled, primal, dual = system.step(sigma, correction, wanted)
     del system
-    if not length > SHORTEST_STEP:
+    if not (length := min(primal, dual)) > SHORTEST_STEP:
         return None, length
     # 8. Update of the scaling, and of the iterate by (3).
     u = passes.plus(scaling.point, scaled.du, primal, out=scaled.du)
-    if not scaling.update(u, passes.plus(scaling.point, scaled.dv, dual, out=scaled.dv)):
+    v = passes.plus(scaling.point, scaled.dv, dual, out=scaled.dv)
+    if not scaling.update(u, v):
         return None, length
-    growth, kappa = 1 + length * scaled.tau, (1 + length * scaled.kappa) * state.kappa
-    if held:  # kappa is put on the central path, where the embedding can take it up again
-        kappa = passes.dot(scaling.point, scaling.point) / newton.data.cones.degree / state.tau
+    growth = 1 + length * scaled.tau
+    kappa = way.kappa(newton, state, length * scaled.kappa)
     moves = zip((state.x, state.y, state.summed), (primal, dual, dual), change)
     x, y, summed = (passes.combine(growth, *move) for move in moves)
     return State(x, y, *newton.dual_point(summed), growth * state.tau, kappa), length
 
 
-def _short_of_boundary(*longest: float) -> list[float]:
+Step = tuple[Direction, Scaled, float, float]  # with its primal and its dual length
+
+
+class _Free(EmbeddedSystem):
+    """A step that moves tau has one length."""
+
+    def step(self, sigma: float, correction: Array, wanted: float) -> Step:
+        change, scaled = self.centered(1 - sigma, correction, wanted)
+        length, is_jammed = _step_length(self._newton, scaled, self._pair)
+        if is_jammed:  # step 6 again, without the products that led away from the central path
+            sigma = max(sigma, RECENTERING)
+            still = Scaled(0 * scaled.du, 0 * scaled.dv, 0.0, 0.0)
+            change, scaled = self.corrector(1 - sigma, *self.second_order_terms(still, sigma))
+            length, _ = _step_length(self._newton, scaled, self._pair)
+        return change, scaled, length, length
+
+    @staticmethod
+    def kappa(newton: Newton, state: State, change: float) -> float:
+        return (1 + change) * state.kappa
+
+
+class _Held(HeldSystem):
+    """With tau held, x and (y, z) have their own lengths."""
+
+    def step(self, sigma: float, correction: Array, wanted: float) -> Step:
+        change, scaled = self.centered(1 - sigma, correction, wanted)
+        scaling, limit = self._newton.scaling, 1 / STEP_SHARES[1]
+        primal = scaling.longest_step(scaled.du, limit)
+        dual = scaling.longest_other_step(scaled.dv, limit)
+        share = step_share(primal, dual)
+        return change, scaled, min(1.0, share * primal), min(1.0, share * dual)
+
+    @staticmethod
+    def kappa(newton: Newton, state: State, change: float) -> float:
+        """On the central path, where the embedding can take it up again."""
+        point = newton.scaling.point
+        return newton.passes.dot(point, point) / newton.data.cones.degree / state.tau
+
+
+def step_share(*longest: float) -> float:
+    """How much of the way to the boundary is taken, given how far away that is."""
     least, most = STEP_SHARES
-    return [min(1.0, step * (least + (most - least) * min(*longest, 1.0))) for step in longest]
+    return least + (most - least) * min(*longest, 1.0)
 
 
-def _separate_lengths(newton: Newton, scaled: Scaled) -> list[float]:
-    """Those of u and of v."""
-    scaling, limit = newton.scaling, 1 / STEP_SHARES[1]
-    return _short_of_boundary(
-        scaling.longest_step(scaled.du, limit), scaling.longest_other_step(scaled.dv, limit)
-    )
-
-
-def _step_length(newton: Newton, scaled: Scaled, state: State) -> tuple[float, bool]:
+def _step_length(newton: Newton, scaled: Scaled, pair: float) -> tuple[float, bool]:
     """And whether the neighbourhood of the central path has jammed the step."""
-    (length,) = _short_of_boundary(longest_common_step(newton, scaled, 1 / STEP_SHARES[1]))
+    longest = longest_common_step(newton, scaled, 1 / STEP_SHARES[1])
+    length = min(1.0, longest * step_share(longest))
     if newton.data.cones.symmetric:
         return length, False
-    central = _central_step(newton, scaled, length, state.tau * state.kappa)
+    central = _central_step(newton, scaled, length, pair)
     return central, central < JAMMED * length
 
 

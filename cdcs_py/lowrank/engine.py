@@ -1,12 +1,13 @@
 """The low-rank method as an engine: what it takes, what it costs, and where it starts."""
 
 import math
+from functools import partial
 
 import numpy as np
 
 from cdcs_py.base.arrays import Array
 from cdcs_py.engine.costs import Prediction, Steps
-from cdcs_py.engine.interface import Engine, Start
+from cdcs_py.engine.interface import Engine, Loops, Start
 from cdcs_py.lowrank.form import Form
 from cdcs_py.lowrank.loop import Loop
 from cdcs_py.lowrank.monitor import FactorMonitor
@@ -63,7 +64,10 @@ class LowRankEngine(Engine):
             self._form = Form(prepared, run.workers.count)
         return FactorMonitor(self._form, run, goal)
 
-    def run(self, monitor: FactorMonitor, start: Start | None) -> None:
+    def attempts(self, monitor: FactorMonitor, start: Start | None) -> Loops:
+        yield self.name, partial(self._iterate, monitor, start)
+
+    def _iterate(self, monitor: FactorMonitor, start: Start | None) -> None:
         if monitor.form.prepared.presolve.conflict is not None:
             monitor.stop(Status.INACCURATE)
             return

@@ -31,9 +31,9 @@ def convergence(
 ) -> Figure:
     """Draw errors above and objectives below, and write the picture if `path` is given.
 
-    One result shows its three errors and both objectives, in one column per phase. Several show
-    their largest error and their objective, with a diamond where the phase changes; the keys of a
-    mapping are the labels. `against` is "iterations" or "time".
+    One result shows its three errors and both objectives, in one column per phase, and names each
+    attempt. Several show their largest error and their objective, with a diamond where a new
+    attempt begins; the keys of a mapping are the labels. `against` is "iterations" or "time".
     """
     if against not in AXES:
         raise InputError(f"against is {against!r}; it must be 'iterations' or 'time'.")
@@ -53,7 +53,7 @@ def convergence(
 
 def _draw_one(figure: Figure, result: Result, field: str) -> None:
     history = result.history
-    x, phases = getattr(history, field), _phases(history)
+    x, phases = getattr(history, field), _runs(history.phase)
     spans = np.array([np.ptp(x[rows]) if len(x) else 0 for rows in phases], dtype=float)
     widths = np.maximum(spans / (spans.sum() or 1), NARROWEST_PHASE)
     grid = figure.subplots(
@@ -68,6 +68,7 @@ def _draw_one(figure: Figure, result: Result, field: str) -> None:
         below.plot(x[rows], history.objective[rows], label="objective", **style)
         below.plot(x[rows], history.dual_objective[rows], label="dual objective", **style)
         below.set_xlabel(field)
+        _mark_attempts(above, x[rows], history.attempt[rows])
     grid[0, 0].set(yscale="log", ylabel="relative error")
     grid[1, 0].set_ylabel("objective")
     _fit_view(grid[1, 0], [history.objective, history.dual_objective])
@@ -79,14 +80,25 @@ def _draw_one(figure: Figure, result: Result, field: str) -> None:
     figure.suptitle(f"{name}{result.status}{value} ({effort})", wrap=True)
 
 
+def _mark_attempts(axes: Any, x: Array, names: Array) -> None:
+    """A line where each attempt begins, with its name along it."""
+    if len(x) == 0:
+        return
+    starts, height = [rows.start for rows in _runs(names)], axes.get_xaxis_transform()
+    axes.vlines(x[starts[1:]], 0, 1, transform=height, color="0.5", linestyle="--", linewidth=0.8)
+    style = {"rotation": 90, "size": 8, "color": "0.3", "va": "bottom", "clip_on": True}
+    for start in starts:
+        axes.text(x[start], 0.02, literal(names[start]), transform=height, **style)
+
+
 def _draw_several(figure: Figure, results: list[tuple[str, Result]], field: str) -> None:
     above, below = figure.subplots(2, 1, sharex=True)
     lines = []
     for k, (_, result) in enumerate(results):
         history = result.history
-        x, phases = getattr(history, field), _phases(history)
+        x = getattr(history, field)
         error = _positive(np.max([history.primal, history.dual, history.gap], axis=0))
-        changes = [rows.start for rows in phases[1:]]
+        changes = [rows.start for rows in _runs(history.attempt)[1:]]
         style = {"color": f"C{k % 10}", "linestyle": ("-", "--", ":")[k // 10 % 3]}
         for axes, y in ((above, error), (below, history.objective)):
             (line,) = axes.plot(x, y, **style, **_style(slice(0, len(x))))
@@ -116,17 +128,19 @@ def _labelled(results: Any) -> list[tuple[str, Result]]:
     return [(r.method if one_problem else f"{r.name}: {r.method}", r) for r in listed]
 
 
-def _phases(history: History) -> list[slice]:
-    """The runs of rows with one phase. An empty history has one empty run."""
-    changes = (np.flatnonzero(history.phase[1:] != history.phase[:-1]) + 1).tolist()
-    return [slice(a, b) for a, b in zip([0, *changes], [*changes, len(history)])]
+def _runs(names: Array) -> list[slice]:
+    """The runs of rows with one name. An empty history has one empty run."""
+    changes = (np.flatnonzero(names[1:] != names[:-1]) + 1).tolist()
+    return [slice(a, b) for a, b in zip([0, *changes], [*changes, len(names)])]
 
 
 def _phase_names(history: History) -> str:
-    phases = _phases(history)
-    if len(phases) == 1:
+    """Each attempt by its phase, or by its own name where that does not tell them apart."""
+    starts = [rows.start for rows in _runs(history.attempt)]
+    if len(starts) == 1:
         return ""
-    return " (" + literal(" ◆ ".join(history.phase[rows.start] for rows in phases)) + ")"
+    names = history.phase if len(starts) == len(_runs(history.phase)) else history.attempt
+    return " (" + literal(" ◆ ".join(names[starts])) + ")"
 
 
 def _style(rows: slice) -> dict[str, Any]:

@@ -59,10 +59,10 @@ def _rescaled(last: Prepared, units: Array) -> Prepared | None:
 
 
 RETRIES: dict[str, Retry] = {
-    "Rounding noise in the data may be in the way": _without_noise,
-    "Dependent rows disagree": _with_consistent_rows,
-    "The zeros that rows force may be in the way": _with_forced_zeros,
-    "Huge bounds may be in the way": _without_far_bounds,
-    "The data suggest other units": _in_fitted_units,
-    "The iterate suggests other units": _in_iterate_units,
+    "without noise": _without_noise,
+    "with consistent rows": _with_consistent_rows,
+    "with the forced zeros": _with_forced_zeros,
+    "without far bounds": _without_far_bounds,
+    "in fitted units": _in_fitted_units,
+    "in the iterate's units": _in_iterate_units,
 }

@@ -87,9 +87,15 @@ class CliqueMonitor(Monitor[Iterate]):
             return
         if (part := self._parts.part_for(self._lead)) is None:
             return
-        if (outcome := self.run.solve_part(self.run, part.problem(), part.status)) is not None:
+        if (outcome := self.run.solve_part(self.run, part.problem())) is None:
+            return
+        if outcome.status == part.status:
             found = self._certificates().certify(part.lifted(outcome.solution), part.status)
             self._take(found, part.status, CERTIFICATE_TOL)
+        if outcome.status == Status.INTERRUPTED:
+            self.stop(Status.INTERRUPTED)
+        elif self.run.is_spent:
+            self.stop(Status.ITERATION_LIMIT)
 
     def _certified(self, lead: Lead, wanted: float) -> float:
         """The residual of the certificate that a ray yields, or else its own."""

@@ -96,10 +96,11 @@ class Monitor(ABC, Generic[T]):
             self._settles_at = min(self._settles_at, OVERTIME * self.iterations)
 
         p, d = (problem.sign * v + problem.offset for v in (shown.objective, shown.dual_objective))
-        row = Progress(len(run.history) + 1, run.seconds, goal.phase, p, d, *shown.errors, energy)
+        when = len(run.history) + 1, run.seconds
+        row = Progress(*when, goal.phase, p, d, *shown.errors, energy, run.attempt)
         if run.record(row):
             self.stop(Status.INTERRUPTED)
-        elif self.iterations >= goal.max_iter:
+        elif self.iterations >= goal.max_iter or run.is_spent:
             self.stop(Status.ITERATION_LIMIT)
         elif row.seconds >= run.time_limit or self._is_postponed or self._lacks_time():
             self.stop(Status.TIME_LIMIT)

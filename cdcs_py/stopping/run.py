@@ -29,6 +29,7 @@ class Goal(NamedTuple):
     goes_on: bool = False  # past `tol`, while digits are cheap; see `CheapDigits`
     # Whether an engine that has counted this many seconds of work should leave it to the next.
     gives_way: Callable[[float], bool] = lambda _: False
+    advice: str = ""  # for the message, if the phase stalls
 
     @property
     def loosest(self) -> float:
@@ -68,13 +69,14 @@ class Run:
         workers: Workers,
         began: Began,
         on_progress: Callable[[Progress], None],
-        on_checkpoint: Callable[["Run", Outcome], object],
-        solve_part: Callable[["Run", Problem, Status], Outcome | None] | None = None,
+        solve_part: Callable[["Run", Problem], Outcome | None] | None = None,
     ) -> None:
         """The time since `began` counts as analysis."""
         self.settings, self.workers, self.began = settings, workers, began
         self.solve_part = solve_part
-        self._on_progress, self._on_checkpoint = on_progress, on_checkpoint
+        self._on_progress = on_progress
+        self.on_checkpoint: Callable[[Outcome], object] | None = None
+        self.attempt = ""  # the name of the one that is running
         self.time_limit = settings.time_limit or math.inf
         self.history: list[Progress] = []
         self.timings = {"analysis": self.seconds, "setup": 0.0, "iterations": 0.0, "check": 0.0}
@@ -87,6 +89,30 @@ class Run:
     @property
     def compiling(self) -> float:
         return compile_time() - self.began.compiling
+
+    @property
+    def is_spent(self) -> bool:
+        """Whether all attempts together have had the iterations that the user allows."""
+        return len(self.history) >= (self.settings.max_iter or math.inf)
+
+    @contextmanager
+    def attempting(self, name: str) -> Iterator[None]:
+        outer = self.attempt
+        self.attempt = name
+        try:
+            yield
+        finally:
+            self.attempt = outer
+
+    @contextmanager
+    def aside(self) -> Iterator[None]:
+        """For attempts on another problem, which write no checkpoint and search no parts."""
+        hooks = self.on_checkpoint, self.solve_part
+        self.on_checkpoint = self.solve_part = None
+        try:
+            yield
+        finally:
+            self.on_checkpoint, self.solve_part = hooks
 
     def is_over(self) -> bool:
         """Whether the time limit has come, or leaves room only for the check."""
@@ -121,6 +147,6 @@ class Run:
     def checkpoint(self, best: Callable[[], Outcome]) -> None:
         """Write a checkpoint, if one is due."""
         path, interval = self.settings.checkpoint, self.settings.checkpoint_interval
-        if path is not None and self.seconds - self._last_checkpoint >= interval:
-            self._on_checkpoint(self, best())
+        if path and self.on_checkpoint and self.seconds - self._last_checkpoint >= interval:
+            self.on_checkpoint(best())
             self._last_checkpoint = self.seconds

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
+from cdcs_py.driver.engines import ENGINES
 
 import cdcs_py as cdcs
 from cdcs_py import settings
 from cdcs_py.check import check_result
-from cdcs_py.driver.engines import ENGINES
 from cdcs_py.engine.costs import Prediction
 from cdcs_py.engine.interface import Engine
 from cdcs_py.prepare.patterns import Patterns

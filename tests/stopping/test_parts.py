@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
+from cdcs_py.driver.engines import Engines
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 
 from cdcs_py import PSD, Problem, solve
 from cdcs_py.check import check_result
-from cdcs_py.driver.engines import Engines
 from cdcs_py.ipm.engine import TreeEngine
 from cdcs_py.result import Status, solution_of
 from cdcs_py.runtime.threads import Workers

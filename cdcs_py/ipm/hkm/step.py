@@ -5,7 +5,6 @@ Tutuncu, Toh and Todd, "Solving semidefinite-quadratic-linear programs using SDP
 docs/interior-point.md gives the equations.
 """
 
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -16,18 +15,18 @@ from cdcs_py.ipm.dense.complement import ROUGH_REFINEMENTS, Complement
 from cdcs_py.ipm.hkm.cliques import HkmCliques
 from cdcs_py.ipm.hkm.nt import NtCones
 from cdcs_py.ipm.hkm.support import Support
-from cdcs_py.ipm.step import SHORTEST_STEP, STEP_SHARES
+from cdcs_py.ipm.newton import Newton
+from cdcs_py.ipm.refinement import Refinement
+from cdcs_py.ipm.step import BACKTRACKING, SHORTEST_STEP, step_share
 from cdcs_py.kernels.passes import Passes
 from cdcs_py.prepare.decomposed import Iterate
 from cdcs_py.runtime.threads import Workers
 from cdcs_py.stopping.estimates import SCALED_SLACK
 
 ROUGH, FINE = 0.03, 0.003  # the accuracy of the predictor's step lengths, and of the corrector's
-BACKTRACKING = 0.8  # a step that was overestimated shrinks by this
 SOLVE_ERROR = 0.05  # allowed in a direction, as a share of the rows' residual
 ROUGH_ERROR = 10.0  # the predictor may have this multiple of that
-# The most rounds of refinement, the most steps in one, and the most in a row that gain under 10%.
-ROUNDS, REFINEMENTS, IDLE = 3, 12, 3
+ROUNDS = 3  # of refinement; each starts from what the amended direction really misses
 # A dual residual that moves the errors by less than this share of `tol` is left as it is.
 NEGLIGIBLE = 1e-2
 
@@ -98,7 +97,7 @@ class PathFollower:
 
     def advance(self, tol: float) -> bool:
         """One iteration; False if there is no step, or if rounding has spoilt the direction."""
-        x, z, (least, most) = self.x, self.z, STEP_SHARES
+        x, z = self.x, self.z
         gap, size, price = float(x @ z), norm(self._wanted), 1 + norm(self.y)
         if not gap > 0:
             return False
@@ -123,7 +122,7 @@ class PathFollower:
         if not missed <= max(size, SCALED_SLACK * tol):
             return False
         # 5. Step lengths, and 6. update.
-        share = least + (most - least) * min(primal, dual)
+        share = step_share(primal, dual)
         primal, dual = self._longest_steps(step, 1 / share, FINE)
         return self._move(step, share * primal, share * dual)
 
@@ -183,29 +182,17 @@ class PathFollower:
 
     def _refined(self, missed: Array, goal: float) -> tuple[Array, float]:
         """Conjugate residuals against the unassembled complement; and the residual's norm."""
-        m, residual, total, idle = len(self._b), missed.copy(), np.zeros_like(missed), 0
-        most = ROUGH_REFINEMENTS if self._complement.is_rough else REFINEMENTS
-        size = norm(residual)
-        basis: list[tuple[Array, Array]] = []
-        while size > goal / 2 and len(basis) < most and idle < IDLE:
-            change = self._complement.solve(residual)
-            dx = -self._apply(self._slack_change(np.zeros_like(self.z), change[:m]))
-            dx[: self._free] = change[m:]
-            image = self._image(dx, change[:m])
-            for earlier, its_image in basis:
-                overlap = image @ its_image
-                change -= overlap * earlier
-                image -= overlap * its_image
-            length = norm(image)
-            if not 0 < length < math.inf:
-                break
-            basis.append((change / length, image / length))
-            weight = (image @ residual) / length**2
-            total += weight * change
-            residual -= weight * image
-            size, before = norm(residual), size
-            idle = idle + 1 if size > 0.9 * before else 0
-        return total, size
+        limits = (ROUGH_REFINEMENTS, 1) if self._complement.is_rough else Newton.refinements
+        total = np.zeros_like(missed)
+        refinement = Refinement(self._correct, self._passes)
+        return total, refinement.run([total], missed.copy(), goal / 2, limits)
+
+    def _correct(self, residual: Array) -> tuple[list[Array], Array]:
+        change = self._complement.solve(residual)
+        dy, free = np.split(change, [len(self._b)])
+        dx = -self._apply(self._slack_change(np.zeros_like(self.z), dy))
+        dx[: self._free] = free
+        return [change], self._image(dx, dy)
 
     def _longest_steps(self, step: Change, limit: float, accuracy: float) -> tuple[float, float]:
         primal = dual = limit

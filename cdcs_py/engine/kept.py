@@ -1,16 +1,12 @@
-"""The list of engines, and those that have been built for a problem."""
+"""The engines that have been built for a problem."""
 
 from typing import Any
 
-from cdcs_py.admm.engine import AdmmEngine
-from cdcs_py.engine.interface import Engine
-from cdcs_py.ipm.engine import SchurEngine, TreeEngine
-from cdcs_py.lowrank.engine import LowRankEngine
+from cdcs_py.engine.costs import CostModel
+from cdcs_py.engine.interface import Engine, threads_of
 from cdcs_py.prepare.patterns import Patterns
 from cdcs_py.problem import Problem
 from cdcs_py.settings import Settings
-
-ENGINES: list[type[Engine]] = [SchurEngine, TreeEngine, AdmmEngine, LowRankEngine]
 
 
 class Engines:
@@ -19,7 +15,12 @@ class Engines:
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self.problem, self._settings = problem, settings
         self.patterns = Patterns(problem, settings.ordering)
+        self.threads = threads_of(settings)
         self._built: dict[tuple[Any, ...], Engine] = {}
+
+    @property
+    def costs(self) -> CostModel:
+        return CostModel(self.problem, self.threads)
 
     def get(self, engine: type[Engine], *arguments: Any) -> Any:
         """The engine, built at the first call with these further arguments."""
