@@ -27,6 +27,7 @@ class Status(StrEnum):
 
 
 INFEASIBLE = (Status.PRIMAL_INFEASIBLE, Status.DUAL_INFEASIBLE)
+CERTIFICATE_TOL = 1e-7  # the largest residual of a certificate, whatever `tol` is
 
 
 class Errors(NamedTuple):
@@ -114,7 +115,6 @@ class Result:
     name: str  # the problem's
     _solution: solution.Solution
     _ray_residual: float = float("nan")
-    _rounded: bool = False
 
     @property
     def X(self) -> Sequence[Any]:
@@ -154,8 +154,3 @@ class Result:
 def solution_of(result: Result) -> solution.Solution:
     """The result's `X, y, Z` as they are stored. This is not part of the public interface."""
     return result._solution  # noqa: SLF001
-
-
-def is_rounded(result: Result) -> bool:
-    """Whether only the rounding of large terms keeps the result from being `optimal`."""
-    return result._rounded  # noqa: SLF001

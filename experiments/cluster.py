@@ -24,14 +24,13 @@ from distributed import Client, LocalCluster
 
 sys.path.append(str(Path(__file__).resolve().parents[1]))  # lets this file run as a script
 
-from cdcs_py.driver.engines import Engines
-
 from cdcs_py import models
 from cdcs_py.admm.engine import AdmmEngine
 from cdcs_py.cluster.actors import Actors
 from cdcs_py.cluster.cut import Cut
 from cdcs_py.cluster.partition import partition
 from cdcs_py.driver.solver import solve
+from cdcs_py.engine.kept import Engines
 from cdcs_py.plot.canvas import new_figure
 from cdcs_py.prepare.prepared import Prepared
 from cdcs_py.problem import Problem

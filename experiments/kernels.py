@@ -13,13 +13,12 @@ from scipy.linalg.blas import dgemm
 
 sys.path.append(str(Path(__file__).resolve().parents[1]))  # lets this file run as a script
 
-from cdcs_py.driver.engines import Engines
-
 from cdcs_py.admm.engine import AdmmEngine
 from cdcs_py.base.arrays import Array
 from cdcs_py.cones.family import Family
 from cdcs_py.cones.product import Cones, Projector
 from cdcs_py.driver.solver import solve
+from cdcs_py.engine.kept import Engines
 from cdcs_py.ipm.engine import TreeEngine
 from cdcs_py.ipm.start import interior_start
 from cdcs_py.ipm.step import NewtonStepper

@@ -4,15 +4,17 @@ import cvxpy as cp
 import numpy as np
 
 from cdcs_py.conic.quadratic import with_quadratic
-from cdcs_py.conic.translation import translate
+from cdcs_py.conic.translation import translate, without_repeats
 from cdcs_py.cvxpy import CDCS
 from cdcs_py.cvxpy.program import cone_program
+from cdcs_py.presolve.step import Options
 
 
 def translated(model):
     data = model.get_problem_data(CDCS())[0]
     program = cone_program(data)[0]
-    return translate(with_quadratic(program, data["P"])[0] if "P" in data else program).problem
+    program = with_quadratic(program, data["P"])[0] if "P" in data else program
+    return translate(without_repeats(program)[0], Options()).problem
 
 
 def lowest_eigenvalue(matrix):

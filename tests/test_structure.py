@@ -30,7 +30,6 @@ def test_only_the_cones_and_the_formats_compare_kinds():
 KNOW_THE_CONES = (
     *("cones/", "kernels/", "ipm/tiny/step.py", "io/"),
     *("cvxpy/program.py", "picos/program.py", "cli/tour.py"),
-    *("conic/", "solution/solution.py", "stopping/parts.py"),
 )
 PARTICULAR = re.compile(
     r"(is_|has_)?triples|Triple\w*|alphas|alpha_starts|(Exponential|Power)(Cones)?|EXPONENTIAL|POWER"

@@ -5,8 +5,8 @@ from functools import partial
 
 from cdcs_py.admm.iterates import Iterates
 from cdcs_py.prepare.decomposed import Iterate
+from cdcs_py.result import CERTIFICATE_TOL
 from cdcs_py.stopping.cliques import CliqueMonitor
-from cdcs_py.stopping.residuals import CERTIFICATE_TOL
 
 RAY_INTERVAL = 25  # iterations between tries of the iterates' drift as a certificate
 CONVERGING = 3e-2  # errors below this are small

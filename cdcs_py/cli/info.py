@@ -40,7 +40,9 @@ def command(file: str, settings: dict[str, Any], as_json: bool, plot: str | None
             reason = f"{analysis.reason} The Schur form does not use the cliques."
             analysis = replace(analysis, engine_tree=split.tree, reason=reason)
         elif analysis.engine_tree is None and analysis.problem.blocks.vertices <= LARGEST_ORDERED:
-            reason = f"{analysis.reason} It does not use the cliques."
+            reason = analysis.reason + (
+                "" if analysis.presolve else " It does not use the cliques."
+            )
             analysis = replace(analysis, engine_tree=analysis.tree, reason=reason)
     fields = _record(analysis)
     if as_json:
@@ -70,6 +72,7 @@ def _record(analysis: Analysis) -> dict[str, Any]:
         "largest_clique": sizes.max(initial=0) if tree else None,
         "pattern_entries": entries,
         "fill": fill,
+        "presolve": analysis.presolve,
         "method": analysis.method,
         "normal_equations": analysis.normal_equations,
         "tol": analysis.tol,

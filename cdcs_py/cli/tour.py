@@ -20,11 +20,11 @@ from cdcs_py.cones.block import (
     SecondOrder,
 )
 from cdcs_py.conic.forms import ConeProgram
-from cdcs_py.conic.layout import PackedBlocks
 from cdcs_py.conic.ties import FEWEST_EQUALITIES, substitute_ties
 from cdcs_py.conversion import convert
 from cdcs_py.driver.solver import solve
 from cdcs_py.models import max_cut, max_cut_problem, opf, sparse_graph
+from cdcs_py.presolve.packed import PackedBlocks
 from cdcs_py.problem import OBJECTIVE, Problem
 from cdcs_py.settings import ADMM_METHODS, ORDERINGS
 

@@ -20,8 +20,8 @@ from cdcs_py.cluster.actors import Actors
 from cdcs_py.cluster.cut import Cut
 from cdcs_py.cluster.part import Boundary, Move, Shared
 from cdcs_py.prepare.decomposed import Iterate
+from cdcs_py.result import CERTIFICATE_TOL
 from cdcs_py.stopping.cliques import CliqueMonitor
-from cdcs_py.stopping.residuals import CERTIFICATE_TOL
 
 
 class DistributedIterates:

@@ -271,10 +271,6 @@ class ConeTable:
         return offsets(self._by_block("has_parameter") * self.orders // self.cone_orders().clip(1))
 
     @property
-    def alpha_starts(self) -> Array:
-        return self.parameter_starts
-
-    @property
     def alphas(self) -> Array:
         """The exponents of all the power cones, for the formats."""
         return self.parameters_of(Power)

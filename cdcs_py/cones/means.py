@@ -7,8 +7,10 @@ up along the whole length, and the interior-point method needs ever more iterati
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from cdcs_py.base.arrays import Array, offsets, owners, ranges
+from cdcs_py.cones.block import ConeTable, Power
 
 
 class MeanTrees(NamedTuple):
@@ -46,3 +48,21 @@ def mean_trees(counts: Array, weights: Array, chained: Array | bool = False) -> 
         nodes, weights = np.delete(nodes, right), np.delete(weights, right)
         counts, following = counts - pairs, following + pairs
     return MeanTrees(np.minimum(alphas, 1 - np.finfo(float).epsneg), operands, nodes)
+
+
+def as_triples(counts: Array, weights: Array) -> tuple[ConeTable, sparse.csr_array]:
+    """One block for each, and the matrix that fills them from the cones' numbers and inner means.
+
+    Each cone has `counts` numbers with `weights`, and then one whose size their mean bounds.
+    """
+    starts, copies = offsets(counts + 1), np.repeat(1 + (counts == 1), counts)
+    numbers = np.repeat(ranges(starts[:-1], counts), copies)  # a lone one is the mean of two copies
+    alphas, operands, roots = mean_trees(np.maximum(counts, 2), np.repeat(weights, copies))
+    inner = len(alphas) - len(roots)
+    columns = np.append(numbers, np.full(len(alphas), -1))  # by node
+    columns[roots] = starts[1:] - 1
+    columns[columns < 0] = starts[-1] + np.arange(inner)
+    taken = np.column_stack([columns[operands], columns[len(numbers) :]]).ravel()
+    entries = np.ones(len(taken)), taken, np.arange(len(taken) + 1)
+    table = ConeTable(np.full(len(alphas), Power.kind), np.full(len(alphas), 3), alphas)
+    return table, sparse.csr_array(entries, shape=(len(taken), starts[-1] + inner))

@@ -7,68 +7,24 @@ probes to the last bit, and rows that differ by more than rounding do not.
 from dataclasses import replace
 
 import numpy as np
-import scipy.sparse as sp
 
 from cdcs_py.base.arrays import Array, offsets, ranges, triangle
 from cdcs_py.cones.block import Kind
-from cdcs_py.conic.forms import Answer, ConeProgram, UndoProgram, embed
-from cdcs_py.conic.layout import PackedBlocks
+from cdcs_py.conic.forms import Answer, ConeProgram, UndoProgram
 from cdcs_py.errors import InputError
-from cdcs_py.prepare.noise import LARGEST_NOISE, is_noise, noise_rows
+from cdcs_py.presolve.far import ENDLESS
+from cdcs_py.presolve.form import embed
 
 
-def drop_infinite_bounds(program: ConeProgram) -> tuple[ConeProgram, UndoProgram]:
-    layout, finite = program.layout, np.isfinite(program.h)
-    dropped = np.count_nonzero(program.h[layout.nonnegative] == np.inf)
-    if dropped != np.count_nonzero(~finite):
+def with_finite_bounds(program: ConeProgram) -> ConeProgram:
+    """An infinite bound becomes a far one, whose row still shows the size of its coefficients."""
+    infinite = np.count_nonzero(program.h[program.layout.nonnegative] == np.inf)
+    if infinite != np.count_nonzero(~np.isfinite(program.h)):
         raise InputError(
             "A constraint of the model holds an infinite constant. Only an inequality that always "
             "holds, such as x <= inf, may have one."
         )
-    return set_aside(program, ~finite)
-
-
-def set_aside(program: ConeProgram, dropped: Array) -> tuple[ConeProgram, UndoProgram]:
-    """Drop rows that do not bind, but keep their coefficients for `drop_noise` to compare with."""
-    rest, undo = without(program, dropped)
-    if not dropped.any():
-        return rest, undo
-    earlier = [] if program.set_aside is None else [program.set_aside]
-    rows = sp.vstack([*earlier, program.G[np.flatnonzero(dropped)]], format="csc")
-    return replace(rest, set_aside=rows), undo
-
-
-def drop_noise(program: ConeProgram) -> tuple[ConeProgram, UndoProgram]:
-    """Drop linear rows that are mere rounding errors, before a substitution hides that."""
-    layout, G, h = program.layout, program.G, program.h
-    linear = layout.starts[2]
-    suspect = np.zeros(layout.size, dtype=bool)
-    suspect[:linear] = abs(h[:linear]) <= LARGEST_NOISE
-    suspect[program.squared] = False
-    suspect[G.indices[abs(G.data) > LARGEST_NOISE]] = False
-    if not (suspect[G.indices].any() or h[suspect].any()):
-        return program, lambda answer: answer
-    upper = np.where(np.arange(layout.size) < layout.free, -h, np.inf)
-    costs = np.minimum(abs(program.c), 1.0)
-    rows, lower = G.tocsr(), -h
-    if program.set_aside is not None:
-        rows = sp.vstack([rows, program.set_aside], format="csr")
-        free = np.full(program.set_aside.shape[0], np.inf)
-        lower, upper = np.append(lower, -free), np.append(upper, free)
-    noise = noise_rows(rows, lower, upper, lambda columns: np.maximum(columns, costs))
-    return without(program, noise[: layout.size] & suspect)
-
-
-def without_noise(program: ConeProgram) -> ConeProgram:
-    """With zeros for the constants and costs that are noise; `program` itself, if none is."""
-    G, h, c, squared = program.G, program.h, program.c, program.squared
-    pull = G.T @ embed(h[squared] / program.softness[squared], squared, len(h))
-    rows, columns = (np.sqrt(G.power(2).sum(axis=axis)) for axis in (1, 0))
-    in_h = is_noise(h, rows)
-    in_c = is_noise(c, columns, abs(pull).max(initial=0.0))
-    if not (in_h.any() or in_c.any()):
-        return program
-    return replace(program, h=np.where(in_h, 0.0, h), c=np.where(in_c, 0.0, c))
+    return replace(program, h=program.h.clip(max=ENDLESS)) if infinite else program
 
 
 def restore_hermitian(program: ConeProgram) -> tuple[ConeProgram, UndoProgram]:
@@ -102,7 +58,7 @@ def restore_hermitian(program: ConeProgram) -> tuple[ConeProgram, UndoProgram]:
     if np.array_equal(orders, layout.orders):
         return program, lambda answer: answer
 
-    halved = PackedBlocks(kinds, orders, layout.alphas)
+    halved = layout.with_orders(orders, kinds)
     source = ranges(layout.starts[:-1], halved.sizes)
     mirror, signs = source.copy(), np.ones(halved.size)
     for blocks, first, second, sign in parts:
@@ -149,7 +105,7 @@ def drop_implied_blocks(program: ConeProgram) -> tuple[ConeProgram, UndoProgram]
     differs |= probe[own] != probe[other]
     kept = np.ones(len(layout.kinds), dtype=bool)
     kept[follower] = np.logical_or.reduceat(differs, offsets(sizes)[:-1])
-    return without(program, np.repeat(~kept, layout.sizes))
+    return _without(program, kept)
 
 
 def _probe(program: ConeProgram) -> Array:
@@ -168,20 +124,16 @@ def _quadrants(n: int) -> tuple[Array, Array, Array, Array]:
     return first, second, np.repeat([1.0, -1.0], [len(i), len(low)]), triangle(n + vertex) + vertex
 
 
-def without(program: ConeProgram, dropped: Array) -> tuple[ConeProgram, UndoProgram]:
-    """Drop the marked rows, with zero multipliers. They are linear, or fill blocks that are no
-    triples."""
-    if not dropped.any():
+def _without(program: ConeProgram, kept: Array) -> tuple[ConeProgram, UndoProgram]:
+    """Drop the blocks that are not marked, with zero multipliers."""
+    if kept.all():
         return program, lambda answer: answer
-    old, rows = program.layout, np.flatnonzero(~dropped)
-    orders, sizes = old.orders.copy(), np.diff(np.searchsorted(rows, old.starts))
-    orders[:2] = sizes[:2]
-    kept = (sizes > 0) | (np.arange(len(sizes)) < 2)
-    layout = PackedBlocks(old.kinds[kept], orders[kept], old.alphas)
+    layout = program.layout
+    rows = np.flatnonzero(np.repeat(kept, layout.sizes))
 
     def undo(answer: Answer) -> Answer:
         s = program.h + program.G @ answer.x
         s[rows] = answer.s
-        return answer._replace(s=s, z=embed(answer.z, rows, old.size))
+        return answer._replace(s=s, z=embed(answer.z, rows, layout.size))
 
-    return program.on_rows(rows, layout), undo
+    return replace(program, layout=layout.take(kept), G=program.G[rows], h=program.h[rows]), undo

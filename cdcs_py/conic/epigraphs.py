@@ -1,11 +1,8 @@
-"""Rescaling the cones that bound a sum of squares or an exponential.
+"""Rescaling the cones that bound a sum of squares or a logarithm.
 
 CVXPY writes `|w|^2 <= t` as `(1 + t, 1 - t, 2 w)` in a second-order cone. Where `t` is far from 1,
 one of the two is lost in their sum. `(k + t / k, k - t / k, 2 w)` says the same for any `k > 0`,
 and loses nothing if `k` is about `|w|`. Some atoms have `t - 1` in place of `1 - t`.
-
-Likewise the exponential cone `(t, 1, z)` of `t <= log z` loses its first two numbers beside a huge
-z, and `(t - log k, 1, z / k)` does not.
 """
 
 from dataclasses import replace
@@ -15,7 +12,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from cdcs_py.base.arrays import Array
-from cdcs_py.cones.block import Exponential, SecondOrder
+from cdcs_py.cones.block import SecondOrder
+from cdcs_py.cones.shears import balancing_shears
 from cdcs_py.conic.forms import Answer, ConeProgram, UndoProgram
 
 # A factor `k` within this of 1 is not worth another solve.
@@ -27,12 +25,15 @@ def balanced(
 ) -> tuple[ConeProgram, UndoProgram] | None:
     """The program with its cones in balance at `x`; None if they are already."""
     heads, factors = _squares(program, x, solved)
-    firsts, ratios = (heads[:0], factors[:0]) if solved else _exponentials(program, x)
-    if len(heads) + len(firsts) == 0:
+    slack = program.h + program.G @ x
+    shears = None if solved else balancing_shears(program.layout, slack, BALANCED**2)
+    if len(heads) == 0 and shears is None:
         return None
-    size = program.layout.size
-    forth = [*_boost(size, heads, factors), _shear(size, firsts, ratios)]
-    back = [*_boost(size, heads, 1 / factors), _shear(size, firsts, 1 / ratios)]
+    forth = _boost(program.layout.size, heads, factors)
+    back = _boost(program.layout.size, heads, 1 / factors)
+    if shears is not None:
+        forth.append(shears[0])
+        back.append(shears[1])
 
     def undo(answer: Answer) -> Answer:
         return answer._replace(
@@ -41,16 +42,6 @@ def balanced(
 
     G, h = (_through(forth, part) for part in (program.G, program.h))
     return replace(program, G=sp.csc_array(G), h=h), undo
-
-
-def _exponentials(program: ConeProgram, x: Array) -> tuple[Array, Array]:
-    """The first rows of the exponential cones that are out of balance at `x`, and their `k`."""
-    firsts = program.layout.starts[:-1][program.layout.are(Exponential)]
-    slack = program.h + program.G @ x
-    y, z = slack[firsts + 1], slack[firsts + 2]
-    logs = np.log(z, where=z > 0, out=0 * z) - np.log(y, where=y > 0, out=0 * y)
-    chosen = (y > 0) & (z > 0) & (abs(logs) > 2 * np.log(BALANCED))
-    return firsts[chosen], np.exp(logs[chosen])
 
 
 def _squares(program: ConeProgram, x: Array, solved: bool) -> tuple[Array, Array]:
@@ -92,14 +83,6 @@ def _boost(size: int, heads: Array, factors: Array) -> list[sp.sparray]:
     swap = sp.csr_array((np.ones(len(pairs)), (pairs, np.roll(pairs, len(heads)))), (size, size))
     mix = sp.diags_array(diagonal) + swap  # to sums and differences; twice over, it doubles them
     return [mix, sp.diags_array(scales), mix]
-
-
-def _shear(size: int, firsts: Array, ratios: Array) -> sp.sparray:
-    """From `(x, y, z)` to `(x - y log k, y, z / k)`."""
-    scales = np.ones(size)
-    scales[firsts + 2] = 1 / ratios
-    shifts = sp.csr_array((np.log(ratios), (firsts, firsts + 1)), (size, size))
-    return sp.diags_array(scales) - shifts
 
 
 def _through(maps: list[sp.sparray], rows: Any) -> Any:

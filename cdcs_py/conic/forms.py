@@ -1,18 +1,19 @@
-"""The two forms that a model passes through, and their answers.
+"""A cone program, and its answers.
 
-Each step of the translation returns a new form and an *undo*, which maps an answer to the new form
-to an answer to the old one.
+Each step on a program returns a new one and an *undo*, which maps an answer to the new program to
+an answer to the old one.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from cdcs_py.base.arrays import Array, norm
-from cdcs_py.conic.layout import PackedBlocks
+from cdcs_py.presolve.form import embed
+from cdcs_py.presolve.packed import PackedBlocks
 from cdcs_py.result import Errors
 
 
@@ -42,7 +43,6 @@ class ConeProgram:
     c: Array
     offset: float
     softness: Array  # by equality
-    set_aside: sp.csc_array | None = None  # rows left out of G, but not out of the test for noise
 
     @classmethod
     def of(cls, layout: PackedBlocks, G: Any, h: Array, c: Array, offset: float) -> "ConeProgram":
@@ -51,10 +51,6 @@ class ConeProgram:
         G.sum_duplicates()
         G.eliminate_zeros()
         return cls(layout, G, h, c, float(offset), np.zeros(layout.free))
-
-    def on_rows(self, rows: Array, layout: PackedBlocks) -> "ConeProgram":
-        softness = self.softness[rows[: layout.free]]
-        return replace(self, layout=layout, G=self.G[rows], h=self.h[rows], softness=softness)
 
     @property
     def squared(self) -> Array:
@@ -99,53 +95,4 @@ class ConeProgram:
         return max(norm(self.c), norm(self.G.T @ embed(answer.z[rows], rows, self.layout.size)))
 
 
-class FormAnswer(NamedTuple):
-    """The variables of a `StandardForm`, the rows' multipliers and the dual slack `c - A'y`.
-
-    `weight` multiplies `b` and `c`: it is 1 for a point and 0 for a ray.
-    """
-
-    v: Array
-    y: Array
-    w: Array
-    weight: float
-
-
-@dataclass(frozen=True, eq=False)
-class StandardForm:
-    """Minimize `c.v + offset` subject to `A v = b`, `v[zeroed] = 0` and v in the cones.
-
-    A sparse matrix inequality fixes nearly every coordinate at zero, so those are a mask and not
-    rows. The dual slack `w` lies in the dual cones, and differs from `c - A'y` where it is zeroed.
-    A row with a positive `softness` is squared, as in a `ConeProgram`.
-    """
-
-    layout: PackedBlocks
-    A: sp.csr_array  # without stored zeros
-    b: Array
-    softness: Array
-    c: Array
-    offset: float
-    zeroed: Array  # true only in matrix blocks
-
-    def on_rows(self, rows: Array) -> "StandardForm":
-        return replace(self, A=self.A[rows], b=self.b[rows], softness=self.softness[rows])
-
-    def used_columns(self) -> Array:
-        used = self.c != 0
-        used[self.A.indices] = True
-        return used
-
-    def used_rows(self) -> Array:
-        return (np.diff(self.A.indptr) > 0) | (self.b != 0)
-
-
 UndoProgram = Callable[[Answer], Answer]
-UndoForm = Callable[[FormAnswer], FormAnswer]
-
-
-def embed(values: Array, places: Array, size: int) -> Array:
-    """A vector with `values` at `places`, and zeros elsewhere."""
-    vector = np.zeros(size)
-    vector[places] = values
-    return vector

@@ -10,8 +10,9 @@ from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
 from cdcs_py.base.arrays import Array, norm
-from cdcs_py.conic.forms import Answer, ConeProgram, UndoProgram, embed
+from cdcs_py.conic.forms import Answer, ConeProgram, UndoProgram
 from cdcs_py.errors import InputError
+from cdcs_py.presolve.form import embed
 
 # A matrix of up to this order, or with this share of nonzeros, is factored as a dense one.
 DENSE_ORDER, DENSE_SHARE = 300, 0.1
@@ -88,8 +89,7 @@ def _square_definitions(
         x[lone] = -(h + G @ x)[rows] / values
         return answer._replace(x=x)
 
-    aside = None if program.set_aside is None else program.set_aside[:, kept]
-    rest = replace(program, G=G[:, kept], c=program.c[kept], softness=softness, set_aside=aside)
+    rest = replace(program, G=G[:, kept], c=program.c[kept], softness=softness)
     return rest, kept, undo
 
 

@@ -17,6 +17,7 @@ from cdcs_py.conic.outcome import (
     ModelOutcome,
 )
 from cdcs_py.conic.quadratic import RAISES, Squared, with_quadratic
+from cdcs_py.driver.attempts import Attempts
 
 # Each round cuts the error by the ratio of the matrix's rounding to its curvature.
 ROUNDS = 5
@@ -28,28 +29,29 @@ SWAMPED = (
     "the matrix with more digits, or as sum_squares of a factor."
 )
 
-Solve = Callable[[ConeProgram], ModelOutcome]
+Solve = Callable[[ConeProgram, tuple[str, ...]], Attempts[ModelOutcome]]  # with notes for the names
 
 
-def as_given(program: ConeProgram, P: sp.sparray, solve: Solve) -> ModelOutcome:
+def as_given(program: ConeProgram, P: sp.sparray, solve: Solve) -> Attempts[ModelOutcome]:
     """Solve with `x' P x / 2` added; and with P made definite, if a singular one spoils that."""
     squared = with_quadratic(program, P)
-    outcome = _in_rounds(squared, solve)
+    outcome = yield from _in_rounds(squared, solve)
     terms = program.c * outcome.answer.x
     is_faint = outcome.status == RAY and -terms.sum() < FAINT_GAIN * abs(terms).sum()
     if not (squared.is_singular and (is_faint or outcome.status in (INACCURATE, FAILED))):
         return outcome
-    second = _in_rounds(with_quadratic(program, P, RAISES), solve)
+    second = yield from _in_rounds(with_quadratic(program, P, RAISES), solve, "made definite")
     if is_faint and second.status == OPTIMAL:  # nothing shows that it is the least
         return ModelOutcome(INACCURATE, second.answer, replace(second.result, message=SWAMPED))
     return outcome if outcome.status == INACCURATE and second.status != OPTIMAL else second
 
 
-def _in_rounds(squared: Squared, solve: Solve) -> ModelOutcome:
+def _in_rounds(squared: Squared, solve: Solve, *notes: str) -> Attempts[ModelOutcome]:
     """Solve, and again with the gradient that the squares missed as a further cost."""
     program, added = squared.program, np.zeros_like(squared.program.c)
-    for _ in range(ROUNDS):
-        status, answer, result = solve(replace(program, c=program.c + added))
+    for count in range(ROUNDS):
+        named = (f"with correction {count} of the quadratic", *notes) if count else notes
+        status, answer, result = yield from solve(replace(program, c=program.c + added), named)
         if status == RAY and added.any():  # it is not a ray of the model
             status, result = FAILED, replace(result, message=SWAMPED)
         if status not in (OPTIMAL, INACCURATE):

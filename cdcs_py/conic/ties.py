@@ -10,9 +10,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from cdcs_py.base.arrays import Array
-from cdcs_py.conic.elimination import CANCELLATION
 from cdcs_py.conic.forms import Answer, ConeProgram, UndoProgram
 from cdcs_py.kernels.passes import Rows
+from cdcs_py.presolve.elimination import CANCELLATION
+from cdcs_py.presolve.noise import LARGEST_NOISE
 from cdcs_py.runtime.compiler import fast_kernel
 
 FEWEST_EQUALITIES = 2000  # with fewer, the later steps are quick enough
@@ -26,10 +27,11 @@ def substitute_ties(program: ConeProgram) -> tuple[ConeProgram, UndoProgram]:
         return program, lambda answer: answer
     columns, free = Rows.of(G.T), layout.free
     partner, signs = np.full(len(c), UNTIED, dtype=np.int32), np.zeros(len(c))
-    lengths, first = (
-        3 * np.logical_or(h[:free], program.softness).astype(np.int32),
-        np.empty(free, np.int32),
-    )
+    is_excluded = np.logical_or(h[:free], program.softness)
+    faint = G.indices[abs(G.data) <= LARGEST_NOISE]  # such a row may be rounding noise
+    is_excluded[faint[faint < free]] = True
+    lengths = 3 * is_excluded.astype(np.int32)
+    first = np.empty(free, np.int32)
     tie, values = np.full(free, -1, dtype=np.int32), np.empty(free)
     if not _find(columns, lengths, first, values, partner, signs, tie):
         return program, lambda answer: answer

@@ -11,11 +11,11 @@ from cdcs_py.prepare.decomposed import Iterate
 from cdcs_py.prepare.layout import Layout
 from cdcs_py.prepare.prepared import Prepared
 from cdcs_py.problem import Problem
-from cdcs_py.result import INFEASIBLE, Result, Status
+from cdcs_py.result import CERTIFICATE_TOL, INFEASIBLE, Result, Status
 from cdcs_py.runtime.threads import Workers
 from cdcs_py.stopping.certificates import CertificateCheck
 from cdcs_py.stopping.optimality import OptimalityCheck
-from cdcs_py.stopping.residuals import CERTIFICATE_TOL, Measured, Ray, Residuals
+from cdcs_py.stopping.residuals import Measured, Ray, Residuals
 
 # The cliques' dual residuals add up where they overlap, so the original problem's dual error can
 # exceed the converted problem's. At most this many steps of `_balanced` reduce it again.

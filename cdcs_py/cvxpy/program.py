@@ -11,8 +11,8 @@ import scipy.sparse as sp
 from cdcs_py.base.arrays import Array, inverse, triangle
 from cdcs_py.cones.block import Kind
 from cdcs_py.conic.forms import ConeProgram
-from cdcs_py.conic.layout import PackedBlocks
 from cdcs_py.conic.powers import with_power_cones
+from cdcs_py.presolve.packed import PackedBlocks
 
 
 def cone_program(data: dict[str, Any]) -> tuple[ConeProgram, Callable[[Array], Array]]:

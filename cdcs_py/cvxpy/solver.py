@@ -11,7 +11,7 @@ from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers import defines
 
 from cdcs_py.chordal.partial import COMPLETIONS
-from cdcs_py.conic.attempts import Attempts, same_settings
+from cdcs_py.conic.attempts import ModelSolve, same_settings
 from cdcs_py.cvxpy.program import cone_program, quadratic
 from cdcs_py.cvxpy.triangles import TriangleSolver
 from cdcs_py.errors import InputError
@@ -109,14 +109,14 @@ class CDCS(TriangleSolver):
         settings, completion = _split(settings)
         settings["verbose"] = bool(verbose or settings.get("verbose"))
         cache = {} if solver_cache is None else solver_cache
-        attempts = Attempts(settings, cache.get(NAME) if warm_start else None, completion)
+        solve = ModelSolve(settings, cache.get(NAME) if warm_start else None, completion)
         program, multiplier = cone_program(data)
         P = quadratic(data, program)
-        status, answer, result = attempts.solve(program, P)
-        cache[NAME] = attempts.kept
+        status, answer, result = solve.solve(program, P)
+        cache[NAME] = solve.kept
         if status == keys.SOLVER_ERROR:
             raise SolverError(f"CDCS found no usable solution. {result.message}")
-        setup = attempts.translation_seconds
+        setup = result.timings["analysis"]
         statistics = {
             keys.SETUP_TIME: setup,
             keys.SOLVE_TIME: time.perf_counter() - started - setup,

@@ -8,7 +8,7 @@ from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from cvxpy.reductions.solvers.utilities import extract_dual_value, get_dual_values
 
 from cdcs_py.base.arrays import Array, triangle
-from cdcs_py.conic.layout import packing_matrix
+from cdcs_py.presolve.packed import packing_matrix
 
 
 class TriangleSolver(ConicSolver):

@@ -1,6 +1,7 @@
 """What is known of a solve before it starts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 from cdcs_py.base.lazy import cached_property
 from cdcs_py.chordal.tree import CliqueTree
@@ -22,6 +23,15 @@ class Analysis:
     threads: int
     reason: str
     predictions: dict[str, Prediction]  # by "admm", "ipm:tree", "ipm:schur" and "low-rank"
+    given: Problem | None = None  # the user's own, of which `problem` may be a presolved one
+    presolve: str = ""  # what that has done
+
+    def as_given(self, ordering: Any) -> "Analysis":
+        """With the user's own blocks and vertices. The engine's tree is not on those."""
+        if self.given is None or self.given is self.problem:
+            return self
+        patterns = Patterns(self.given, ordering)
+        return replace(self, problem=self.given, engine_tree=None, patterns=patterns)
 
     @cached_property
     def tree(self) -> CliqueTree:

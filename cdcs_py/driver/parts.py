@@ -8,7 +8,7 @@ from cdcs_py.errors import MemoryShortage
 from cdcs_py.problem import Problem
 from cdcs_py.runtime.deadline import OutOfTime
 from cdcs_py.settings import Settings
-from cdcs_py.stopping.run import Outcome, Run
+from cdcs_py.stopping.run import Hooks, Outcome, Run
 
 MAX_ITER = 60  # a part that takes longer is no easier than the whole
 
@@ -21,7 +21,7 @@ def solve_part(run: Run, part: Problem) -> Outcome | None:
         selection = Selection(Engines(part, settings), settings, False)
         selection.bid = selection.bid._replace(successor=lambda: None)
         plan = Plan(selection, run, ("on a part of the problem",), persists=lambda: False)
-        with run.aside():
+        with run.hooked(Hooks(is_part=True)):
             return follow(plan.attempts(None), run)
     except (MemoryShortage, OutOfTime):
         return None

@@ -45,7 +45,8 @@ class Plan:
         try:
             while bid is not None:
                 if bid.lead_in is not None:
-                    yield from self._lead_in(bid.lead_in, bid.goal, start or resumed)
+                    if not (yield from self._lead_in(bid.lead_in, bid.goal, start or resumed)):
+                        break
                     start = self._reached()
                 yield from self._starts(bid, start, resumed)
                 if bid.hands_on:
@@ -63,8 +64,6 @@ class Plan:
 
     def _starts(self, bid: Bid, start: Start | None, resumed: Start | None) -> Attempts[None]:
         engine, last = bid.engine, len(self._run.history) + bid.max_iter
-        if not self._is_open():
-            return
         if not engine.distrusts_starts:
             yield from self._phase(bid, start or resumed)
         elif start is None:
@@ -79,13 +78,14 @@ class Plan:
                 goal = bid.goal._replace(max_iter=int(min(bid.goal.max_iter, left)))
                 yield from self._phase(bid._replace(goal=goal), None, change)
 
-    def _lead_in(self, bid: Bid, goal: Goal, start: Start | None) -> Attempts[None]:
-        """To reach its own tolerance is not to have solved the problem."""
+    def _lead_in(self, bid: Bid, goal: Goal, start: Start | None) -> Attempts[bool]:
+        """Whether to go on. To reach its own tolerance is not to have solved the problem."""
         yield from self._phase(bid, start)
         assert self._best is not None
         if self._best.status == Status.OPTIMAL and bid.goal.tol > goal.tol:
             status = Status.ITERATION_LIMIT if self._run.is_spent else Status.INACCURATE
             self._best = self._best._replace(status=status)
+        return self._best.status in UNSETTLED and not self._run.is_spent
 
     def _phase(self, bid: Bid, start: Start | None, note: str = "") -> Attempts[None]:
         """The attempts of one engine that share a monitor. `note` may be one of its `restarts`."""
@@ -100,7 +100,7 @@ class Plan:
             return
         self._monitor = monitor
         try:
-            with run.timed("iterations"), setting_aside(check):
+            with run.timed("iterations"), setting_aside(check * (1 + bool(run.hooks.excess))):
                 for name, iterate in engine.attempts(monitor, start):
                     yield Attempt(", ".join(filter(None, (name, note, *self._notes))), iterate)
         except STOPS as stop:

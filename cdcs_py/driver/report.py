@@ -62,8 +62,12 @@ def describe(problem: Problem) -> str:
 
 def banner(analysis: Analysis) -> list[Fact]:
     """The problem's size, its cliques, and the method with the reason for it."""
-    problem, sizes = analysis.problem, matrix_clique_sizes(analysis)
+    problem, sizes = analysis.given or analysis.problem, matrix_clique_sizes(analysis)
     facts = [("problem", (f"{problem.name}: " if problem.name else "") + describe(problem))]
+    if analysis.presolve:
+        facts.append(("presolve", analysis.presolve))
+    if problem is not analysis.problem:
+        facts.append(("", f"which leaves: {describe(analysis.problem)}"))
     if len(sizes):
         cliques = f"{len(sizes):,}; largest {sizes.max():,}, mean {sizes.mean():.1f}"
         facts.append(("cliques", cliques))
@@ -262,7 +266,8 @@ class Reporter:
     def started(self, analysis: Analysis) -> None:
         self._tol = analysis.tol
         if self._shown:
-            self._display.write(*aligned(banner(analysis)))
+            self._write_latest()
+            self._display.write(*[""] * bool(self._attempts), *aligned(banner(analysis)))
 
     def note(self, text: str) -> None:
         if text:

@@ -8,19 +8,15 @@ import numpy as np
 
 from cdcs_py import io
 from cdcs_py.check import Checked
-from cdcs_py.driver.analysis import Analysis
-from cdcs_py.engine.interface import COARSE_TOL
 from cdcs_py.errors import InputError, InputWarning
 from cdcs_py.prepare.coordinates import SparseLayout
 from cdcs_py.problem import Problem
 from cdcs_py.result import History, Result, Status
-from cdcs_py.runtime.deadline import OutOfTime
 from cdcs_py.runtime.threads import Workers
-from cdcs_py.settings import Settings
 from cdcs_py.solution.factored import FactoredSolution
 from cdcs_py.solution.solution import Solution
 from cdcs_py.stopping.residuals import Measured, Ray, Residuals
-from cdcs_py.stopping.run import Began, Outcome, Run
+from cdcs_py.stopping.run import Goal, Outcome, Run
 
 MESSAGES = {
     Status.OPTIMAL: "All three errors are within the tolerance.",
@@ -57,49 +53,54 @@ def bare_result(
     )
 
 
-def _result_of(analysis: Analysis, run: Run, outcome: Outcome) -> Result:
+def result_of(problem: Problem, outcome: Outcome) -> Result:
+    """With its message, but still no record of the run."""
     status, found, solution, goal, least_size = outcome
-    tol, message, rounded = analysis.tol, MESSAGES[status], False
+    message = MESSAGES[status]
     if isinstance(found, Measured) and status == Status.OPTIMAL:
-        tol = tol if found.meets(tol) else goal.loosest
         message += PROVED.format(found.proof) if found.proof else ""
     elif isinstance(found, Measured):
-        rounded = found.rounded(goal.loosest)
-        if rounded and status == Status.INACCURATE:
+        if goal.max_iter == 0:
+            message = goal.advice
+        elif status == Status.INACCURATE and found.rounded(goal.loosest):
             message += ROUNDED
         elif status == Status.INACCURATE and goal.advice:
             message += goal.advice
         elif least_size and found.merit > USELESS:
             message += LARGE_OR_NONE.format(least_size)
-    result = bare_result(analysis.problem, status, found, solution, tol)
-    result = replace(result, method=goal.method, message=message, _rounded=rounded)
-    return _timed(result, run)
+    result = bare_result(problem, status, found, solution, outcome.tol)
+    return replace(result, method=goal.method, message=message)
 
 
-def _timed(result: Result, run: Run) -> Result:
-    result = replace(result, iterations=len(run.history), history=History.of(run.history))
-    timings = run.timings | {"compile": run.compiling}
-    return replace(result, seconds=run.seconds + timings["compile"], timings=timings)
-
-
-def unstarted(problem: Problem, settings: Settings, began: Began, refusal: OutOfTime) -> Result:
-    """The origin, which needs no cliques and no eigenvalues. It replaces no checkpoint."""
+def origin(problem: Problem, goal: Goal) -> Outcome:
+    """At the time limit. It needs no cliques and no eigenvalues."""
     layout = SparseLayout.of(problem)
     data, blocks = layout.decompose(problem), problem.blocks
-    found, z = Residuals(data, Workers(1)).measure(data.origin()), layout.values(0.0 * data.c)
-    U, x = np.zeros((blocks.vertices, 1), z.dtype), np.zeros(blocks.vertices)
-    solution = FactoredSolution(blocks, layout.pattern, U, x, np.zeros(problem.rows), z)
-    tol = settings.tol or COARSE_TOL
-    result = bare_result(problem, Status.TIME_LIMIT, found, solution, tol)
-    result = replace(result, method=settings.method, message=UNSTARTED.format(refusal))
-    return _timed(result, Run(settings, Workers(1), began, lambda _: None))
+    found = Residuals(data, Workers(1)).measure(data.origin())
+    z = layout.values(0.0 * data.c)
+    U = np.zeros((blocks.vertices, 1), z.dtype)
+    x, y = np.zeros(blocks.vertices), np.zeros(problem.rows)
+    solution = FactoredSolution(blocks, layout.pattern, U, x, y, z)
+    return Outcome(Status.TIME_LIMIT, found, solution, goal, 0.0)
 
 
-def conclude(analysis: Analysis, run: Run, outcome: Outcome) -> Result:
-    """The result, which is also written as a checkpoint if the settings ask for one."""
-    result = _result_of(analysis, run, outcome)
+def conclude(result: Result, run: Run) -> Result:
+    """With the record of the run. It is also written as a checkpoint, if the settings ask for one.
+
+    The origin of a run that has not begun replaces no checkpoint.
+    """
+    timings = run.timings | {"compile": run.compiling}
+    result = replace(
+        result,
+        iterations=len(run.history),
+        history=History.of(run.history),
+        seconds=run.seconds + timings["compile"],
+        timings=timings,
+    )
     try:
-        if run.settings.checkpoint is not None:
+        if run.settings.checkpoint is not None and (
+            run.history or result.status != Status.TIME_LIMIT
+        ):
             io.save_result(result, run.settings.checkpoint)
     except (OSError, InputError) as error:  # the run is worth more than its checkpoint
         warnings.warn(f"The checkpoint was not written: {error}", InputWarning, stacklevel=2)

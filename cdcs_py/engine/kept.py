@@ -30,6 +30,8 @@ class Engines:
 
     def update(self, new: Problem) -> bool:
         """Turn to another problem; False, with nothing changed, if it needs other engines."""
+        if new is self.problem:
+            return True
         same = new.entries is self.problem.entries
         if new.blocks != self.problem.blocks or not (same or self.patterns.covers(new)):
             return False

@@ -19,8 +19,8 @@ from cdcs_py.solution.factored import FactoredSolution
 from cdcs_py.solution.solution import CliqueSolution, Solution
 
 FORMAT = "cdcs-py result"
-# Version 1 holds values on cliques, 2 a factor, and 3 the cones' parameters beside cliques. Version 4
-# holds any of these, and the names of the attempts.
+# Version 1 holds values on cliques, 2 a factor, and 3 the cones' parameters beside cliques.
+# Version 4 holds any of these, and the names of the attempts.
 VERSIONS = range(1, 5)
 
 # The scalar fields of a Result, each with its kind of NumPy type.

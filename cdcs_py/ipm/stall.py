@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from cdcs_py.stopping.residuals import CERTIFICATE_TOL
+from cdcs_py.result import CERTIFICATE_TOL
 
 GAIN = 0.9  # an error or a ray's residual makes progress by falling below this share of its best
 # Iterations without progress that make a stall: near the end, and while the errors are still large,

@@ -58,7 +58,7 @@ class NewtonStepper:
 
     def advance(self, state: State, tol: float) -> State | None:
         self._newton = newton = self._newton.successor()
-        after, length = _advance(newton, state, tol, _Held if self._holds_tau else _Free)
+        after, length = _advance(newton, state, tol, _HoldingTau if self._holds_tau else _MovingTau)
         if after is not None and newton.may_hold_tau:
             sizes = np.array([newton.norm(after.x), newton.norm(after.summed)]) / after.tau
             is_steady, self._sizes = bool((sizes < STEADY_GROWTH * self._sizes).all()), sizes
@@ -70,7 +70,7 @@ class NewtonStepper:
 
 
 def _advance(
-    newton: Newton, state: State, tol: float, way: type["_Free | _Held"]
+    newton: Newton, state: State, tol: float, way: type["_MovingTau | _HoldingTau"]
 ) -> tuple[State | None, float]:
     """The next iterate, or None if there is no step; and the shorter of the step's lengths."""
     scaling, passes = newton.scaling, newton.passes
@@ -102,7 +102,7 @@ def _advance(
 Step = tuple[Direction, Scaled, float, float]  # with its primal and its dual length
 
 
-class _Free(EmbeddedSystem):
+class _MovingTau(EmbeddedSystem):
     """A step that moves tau has one length."""
 
     def step(self, sigma: float, correction: Array, wanted: float) -> Step:
@@ -120,7 +120,7 @@ class _Free(EmbeddedSystem):
         return (1 + change) * state.kappa
 
 
-class _Held(HeldSystem):
+class _HoldingTau(HeldSystem):
     """With tau held, x and (y, z) have their own lengths."""
 
     def step(self, sigma: float, correction: Array, wanted: float) -> Step:

@@ -11,8 +11,8 @@ from picos import RealVariable, constraints
 from cdcs_py.base.arrays import Array, offsets, owners
 from cdcs_py.cones.block import Kind
 from cdcs_py.conic.forms import Answer, ConeProgram
-from cdcs_py.conic.layout import PackedBlocks, packing_matrix
 from cdcs_py.conic.powers import with_power_cones
+from cdcs_py.presolve.packed import PackedBlocks, packing_matrix
 
 # The kinds of block, in the order of `PackedBlocks`.
 KINDS = Kind.FREE, Kind.NONNEGATIVE, Kind.SECOND_ORDER, Kind.EXPONENTIAL, Kind.PSD

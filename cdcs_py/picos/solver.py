@@ -9,7 +9,7 @@ from picos.expressions import CONTINUOUS_VARTYPES, AffineExpression
 from picos.modeling import solution as statuses
 from picos.modeling.footprint import Specification
 
-from cdcs_py.conic.attempts import Attempts
+from cdcs_py.conic.attempts import ModelSolve
 from cdcs_py.conic.outcome import ModelStatus
 from cdcs_py.picos.options import request_of
 from cdcs_py.picos.program import MEAN, PARTS, PicosModel
@@ -80,9 +80,9 @@ class PicosSolver(solvers.Solver):
         self._handle_unsupported_options(*UNUSED)
         model, options = self.int, self.ext.options
         settings, loosest = request_of(options)
-        attempts = Attempts(settings, loosest=loosest)
+        solve = ModelSolve(settings, loosest=loosest)
         with self._header(), self._stopwatch():
-            status, answer, result = attempts.solve(model.program)
+            status, answer, result = solve.solve(model.program)
         primals, duals, value = {}, {}, None
         if status in _WITH_VALUES:
             value = model.sign * float(model.program.c @ answer.x + model.program.offset)

@@ -10,6 +10,7 @@ from cdcs_py.base.arrays import Array, norm
 from cdcs_py.base.lazy import cached_property
 from cdcs_py.cones.product import Cones
 from cdcs_py.kernels.passes import Passes, Rows, scatter
+from cdcs_py.presolve.noise import without_noise
 from cdcs_py.runtime.threads import Workers
 
 ALONE = Passes(Workers(1))
@@ -110,6 +111,12 @@ class Decomposed:
     def least_values(self) -> Array:
         """The value nearest to zero that each row may take."""
         return np.clip(0.0, self.lower, self.upper)
+
+    def without_noise(self) -> "Decomposed":
+        """With zeros for the bounds and costs that are rounding noise."""
+        bounds = np.stack([self.lower, self.upper])
+        (lower, upper), c = without_noise(self.A, bounds, self.c, self.least_values, self.softness)
+        return replace(self, c=c, lower=lower, upper=upper)
 
     def origin(self) -> "Iterate":
         return Iterate(*map(np.zeros, (len(self.c), len(self.lower), self.cones.size)))

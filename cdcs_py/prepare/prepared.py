@@ -9,7 +9,6 @@ from cdcs_py.base.arrays import Array, norm
 from cdcs_py.prepare.coordinates import Coordinates
 from cdcs_py.prepare.decomposed import Decomposed, Iterate, same_matrix
 from cdcs_py.prepare.equilibration import Equilibration, Units
-from cdcs_py.prepare.noise import without_noise
 from cdcs_py.prepare.presolve import Presolve
 from cdcs_py.problem import Problem, nominal_of
 from cdcs_py.result import Errors
@@ -26,8 +25,7 @@ class Prepared(Generic[L]):
 
     `equilibrated` is the same after presolve and equilibration, with its units. Engines solve
     `scaled`, in `units`, which is that pair unless `scale` is off. For a second start, `origin` is
-    the first preparation. After one without noise, the first is `literal` instead: its units are
-    spoilt, but only its zeros are truly forced, and a certificate may rest on no others.
+    the first preparation.
     """
 
     problem: Problem
@@ -37,7 +35,6 @@ class Prepared(Generic[L]):
     equilibration: Equilibration
     scale: bool
     origin: "Prepared | None" = None
-    literal: "Prepared | None" = None
 
     def __post_init__(self) -> None:
         reduced = self.presolve.reduced
@@ -69,7 +66,7 @@ class Prepared(Generic[L]):
 
     @property
     def is_first(self) -> bool:
-        return self.origin is None and self.literal is None
+        return self.origin is None
 
     @property
     def own_units(self) -> Units:
@@ -87,12 +84,6 @@ class Prepared(Generic[L]):
         presolve, origin = Presolve(data, self.layout, force), self.origin or self
         equilibration = Equilibration.of(presolve.reduced, self.layout)
         return replace(self, presolve=presolve, equilibration=equilibration, origin=origin)
-
-    def without_noise(self) -> "Prepared | None":
-        """The same problem, in the units of its data without their noise; None if there is none."""
-        if (data := without_noise(self.user)) is self.user:
-            return None
-        return replace(self.presolved(data, True), origin=None, literal=self)
 
     def to_user(self, iterate: Iterate) -> Iterate:
         return self.presolve.restore(self.units.unscale(iterate, self.layout.index))

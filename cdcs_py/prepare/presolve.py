@@ -15,7 +15,7 @@ from cdcs_py.base.duplicates import duplicate_rows
 from cdcs_py.prepare.coordinates import Coordinates
 from cdcs_py.prepare.decomposed import Decomposed, Iterate
 from cdcs_py.prepare.forcing import Forcing
-from cdcs_py.prepare.noise import noise_level, noise_rows
+from cdcs_py.presolve.noise import noise_level, noise_rows
 
 # Rows, or their bounds, that differ by less than this share differ by rounding alone.
 SAME = 1e-14

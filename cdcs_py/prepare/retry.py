@@ -10,8 +10,6 @@ import numpy as np
 from cdcs_py.base.arrays import Array
 from cdcs_py.prepare.consistency import Equalities
 from cdcs_py.prepare.decomposed import Iterate
-from cdcs_py.prepare.far import without_far_bounds
-from cdcs_py.prepare.noise import without_noise
 from cdcs_py.prepare.prepared import Prepared
 from cdcs_py.prepare.rescaling import fitted_units, iterate_units
 
@@ -21,12 +19,8 @@ Retry = Callable[[Prepared, Iterate | None], Prepared | None]
 LEAST_CHANGE = 1e3
 
 
-def _without_noise(last: Prepared, _: Iterate | None) -> Prepared | None:
-    return last.without_noise()
-
-
 def _with_consistent_rows(last: Prepared, _: Iterate | None) -> Prepared | None:
-    equalities = Equalities(without_noise(last.user), last.own_units.x, last.presolve.noise)
+    equalities = Equalities(last.user.without_noise(), last.own_units.x, last.presolve.noise)
     if (conflict := equalities.conflict()) is not None:
         prepared = last.presolved(last.user, True)
         prepared.presolve.conflict = conflict
@@ -37,11 +31,6 @@ def _with_consistent_rows(last: Prepared, _: Iterate | None) -> Prepared | None:
 
 def _with_forced_zeros(last: Prepared, _: Iterate | None) -> Prepared | None:
     return last.presolved(last.user, False) if last.presolve.forcing.zeroed.any() else None
-
-
-def _without_far_bounds(last: Prepared, _: Iterate | None) -> Prepared | None:
-    data, force = without_far_bounds(last.user), bool(last.presolve.forcing.zeroed.any())
-    return None if data is last.user else last.presolved(data, force)
 
 
 def _in_fitted_units(last: Prepared, _: Iterate | None) -> Prepared | None:
@@ -59,10 +48,8 @@ def _rescaled(last: Prepared, units: Array) -> Prepared | None:
 
 
 RETRIES: dict[str, Retry] = {
-    "without noise": _without_noise,
     "with consistent rows": _with_consistent_rows,
     "with the forced zeros": _with_forced_zeros,
-    "without far bounds": _without_far_bounds,
     "in fitted units": _in_fitted_units,
     "in the iterate's units": _in_iterate_units,
 }

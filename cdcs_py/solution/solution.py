@@ -21,7 +21,7 @@ from cdcs_py.problem import Blocks, Problem
 CHUNK = 2**16  # numbers gathered at once from a factor, which then stay in the cache
 # What an entry of a chordal pattern takes, with its indices, while a solution is moved onto it.
 BYTES_PER_ENTRY = 64
-SAME_EXPONENT = 1e-14  # those that a reader works out may differ by rounding
+SAME_PARAMETER = 1e-14  # those that a reader works out may differ by rounding
 # Even a sparse expander has a clique of about this part of its vertices, which takes long to find.
 EXPANDER_PART = 10
 
@@ -125,20 +125,22 @@ class Solution(ABC):
     def _dual_block(self, k: int) -> Any:
         return self._sampled.Z[k]
 
+    def fits(self, problem: Problem) -> bool:
+        """Whether it has the problem's kinds and orders of blocks, and its number of rows."""
+        own, other = self.blocks, problem.blocks
+        same = np.array_equal(own.kinds, other.kinds) and np.array_equal(own.orders, other.orders)
+        return same and self.y.shape == (problem.rows,)
+
     def require_fit(self, problem: Problem, what: str) -> None:
         """Refuse a solution whose blocks or rows are not the problem's."""
         own, other = self.blocks, problem.blocks
-        if not (
-            np.array_equal(own.kinds, other.kinds)
-            and np.array_equal(own.orders, other.orders)
-            and self.y.shape == (problem.rows,)
-        ):
+        if not self.fits(problem):
             raise InputError(
                 f"{what} has blocks {self.blocks} and {self.y.size:,} rows, but the problem has "
                 f"blocks {problem.blocks} and {problem.rows:,} rows."
             )
-        if not np.allclose(own.alphas, other.alphas, rtol=SAME_EXPONENT, atol=0.0):
-            raise InputError(f"{what} has blocks of power cones with other exponents.")
+        if not np.allclose(own.parameters, other.parameters, rtol=SAME_PARAMETER, atol=0.0):
+            raise InputError(f"{what} has blocks with other parameters, such as exponents.")
         if not all(np.isfinite(part).all() for part in self.numbers()):
             raise InputError(f"{what} holds a number that is not finite.")
 

@@ -15,13 +15,12 @@ import numpy as np
 from cdcs_py.base.arrays import Array, norm, shares
 from cdcs_py.cones.vectors import lack_heads
 from cdcs_py.prepare.decomposed import Iterate
-from cdcs_py.prepare.noise import without_noise
 from cdcs_py.prepare.prepared import Prepared
 from cdcs_py.prepare.transfer import split_relative
-from cdcs_py.result import Status
+from cdcs_py.result import CERTIFICATE_TOL, Status
 from cdcs_py.runtime.threads import Workers
 from cdcs_py.stopping.exact import EXACTLY_FROM, is_exact_and_small, proves_infeasible
-from cdcs_py.stopping.residuals import CERTIFICATE_TOL, Ray, Residuals, recession_error
+from cdcs_py.stopping.residuals import Ray, Residuals, recession_error
 
 # An engine leaves small numbers where the exact ray has zeros. Entries below each of these shares
 # of the largest, in the equilibrated units, are tried as zeros in turn.
@@ -39,7 +38,7 @@ class CertificateCheck:
     def __init__(self, prepared: Prepared, workers: Workers) -> None:
         self._prepared, self._layout = prepared, prepared.layout
         self._data = data = prepared.user.without(prepared.presolve.noise)
-        self.residuals, self._quiet = Residuals(data, workers), without_noise(data)
+        self.residuals, self._quiet = Residuals(data, workers), data.without_noise()
         self._zeroed, self._magnitudes = prepared.presolve.forcing.zeroed, abs(data.A)
         layout = prepared.layout
         # The numbers of a cone with no head count as free until their family tests them.

@@ -8,7 +8,7 @@ from cdcs_py.base.arrays import norm
 from cdcs_py.prepare.decomposed import Iterate
 from cdcs_py.prepare.prepared import Prepared
 from cdcs_py.prepare.retry import Retry
-from cdcs_py.result import INFEASIBLE, Status
+from cdcs_py.result import CERTIFICATE_TOL, INFEASIBLE, Status
 from cdcs_py.solution.solution import Solution
 from cdcs_py.stopping.certificates import CertificateCheck
 from cdcs_py.stopping.estimates import Estimator
@@ -16,7 +16,7 @@ from cdcs_py.stopping.exact import EXACTLY_FROM, is_exact_and_small
 from cdcs_py.stopping.monitor import Monitor
 from cdcs_py.stopping.optimality import OptimalityCheck
 from cdcs_py.stopping.parts import Lead, PartSearch
-from cdcs_py.stopping.residuals import CERTIFICATE_TOL, Measured, Ray, Residuals, recession_error
+from cdcs_py.stopping.residuals import Measured, Ray, Residuals, recession_error
 from cdcs_py.stopping.run import Goal, Run
 
 
@@ -29,9 +29,7 @@ class CliqueMonitor(Monitor[Iterate]):
         self._optimality = OptimalityCheck(prepared, Residuals(prepared.user, run.workers))
         # Most runs never offer a ray, so these two are built at their first call.
         self._scaled_residuals = cache(partial(Residuals, prepared.equilibrated[0], run.workers))
-        self._certificates = cache(
-            partial(CertificateCheck, prepared.literal or prepared, run.workers)
-        )
+        self._certificates = cache(partial(CertificateCheck, prepared, run.workers))
         self._is_exact = cache(partial(is_exact_and_small, prepared.problem))
         self._parts = PartSearch(prepared)
         self._lead: Lead | None = None  # of the last ray that was offered
@@ -83,7 +81,7 @@ class CliqueMonitor(Monitor[Iterate]):
 
     def try_part(self) -> None:
         """After an `offer` that has proved nothing, look for a certificate on a part of its ray."""
-        if self.has_answer or self._lead is None or self.run.solve_part is None:
+        if self.has_answer or self._lead is None or self.run.hooks.is_part:
             return
         if (part := self._parts.part_for(self._lead)) is None:
             return

@@ -20,6 +20,7 @@ from cdcs_py.stopping.switching import SwitchingRule
 FIRST_RATIO = 0.15
 # On its way from `enough` to `tol`, a phase may multiply its iterations by this.
 OVERTIME = 10
+TIGHTEST_TOL = 1e-12  # where double precision ends
 CAUTION = 1.5  # an iteration may take this many times as long as the last
 
 T = TypeVar("T")  # an engine's own form of iterate
@@ -31,7 +32,9 @@ class Monitor(ABC, Generic[T]):
     cuts_iterations_short = False  # whether the engine asks `Run.is_over` within an iteration
 
     def __init__(self, problem: Problem, run: Run, goal: Goal) -> None:
-        self.problem, self.run, self.goal = problem, run, goal
+        self.problem = problem
+        self.run = run
+        self.goal = self._asked = goal  # the first may be tightened
         self.iterations = self.best_iteration = self.failed_checks = self._next_check = 0
         self._switching = SwitchingRule(goal.alternative, goal.tol)
         self._settles_at, self._primal_ratio, self._least_size = math.inf, FIRST_RATIO, 0.0
@@ -188,7 +191,9 @@ class Monitor(ABC, Generic[T]):
         with self.run.timed("check"):
             measured = self._measure(iterate)
             if measured.meets(self.goal.tol):
-                self._settle(self._ending(Status.OPTIMAL, iterate, measured))
+                outcome = self._ending(Status.OPTIMAL, iterate, measured)
+                if not self._tightens(outcome, max(measured.errors)):
+                    self._settle(outcome)
                 return measured
         self.failed_checks += 1
         self._next_check = self.iterations + 1 + self.iterations // 25
@@ -196,13 +201,21 @@ class Monitor(ABC, Generic[T]):
             self._primal_ratio = min(1.03 * measured.errors.primal / estimate.errors.primal, 1)
         return measured
 
+    def _tightens(self, outcome: Outcome, error: float) -> bool:
+        """If the errors have grown on the way back to the user's data, aim that much lower."""
+        excess = self.run.hooks.excess(outcome) if self.run.hooks.excess else 0.0
+        if not (excess > 1 and error > excess * TIGHTEST_TOL):
+            return False
+        self.goal = self.goal._replace(tol=error / excess / 2, enough=self.goal.loosest)
+        return True
+
     def _best_point(self, status: Status) -> Outcome:
         with self.run.timed("check"), without_refusals():
             iterate = self.secure()
             return self._ending(status, iterate, self._measure(iterate))
 
     def _ending(self, status: Status, iterate: T | None, found: Measured | Ray) -> Outcome:
-        return Outcome(status, found, self._solution(iterate, found), self.goal, self._least_size)
+        return Outcome(status, found, self._solution(iterate, found), self._asked, self._least_size)
 
     def _settle(self, outcome: Outcome) -> None:
         self._status, self._outcome = outcome.status, outcome

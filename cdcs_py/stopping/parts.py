@@ -15,9 +15,8 @@ from cdcs_py.prepare.decomposed import Iterate
 from cdcs_py.prepare.prepared import Prepared
 from cdcs_py.problem import OBJECTIVE, Blocks, Entries, Problem, vertex_pairs
 from cdcs_py.problem.entries import canonical
-from cdcs_py.result import Status
+from cdcs_py.result import CERTIFICATE_TOL, Status
 from cdcs_py.solution.solution import Solution
-from cdcs_py.stopping.residuals import CERTIFICATE_TOL
 
 # A part is tried once a ray's residual is this small, and again whenever it has gained two digits.
 FIRST_RESIDUAL, GAIN = 1e-2, 1e-2
@@ -126,7 +125,7 @@ class Subproblem(NamedTuple):
             row, value = np.append(row, np.full(len(i), len(lower))), np.append(value, 1.0 + 0 * i)
             u, v = np.append(u, i), np.append(v, j)
             lower, upper = np.append(lower, -np.inf), np.append(upper, np.inf)
-        blocks, place = _restricted(whole.blocks, self.vertices), offsets(self.vertices)
+        blocks, place = whole.blocks.restricted(self.vertices), offsets(self.vertices)
         block = blocks.block_of(place[u])
         i, j = (place[end] - blocks.starts[block] for end in (u, v))
         entries = canonical(blocks, Entries(row, block, i, j, value))
@@ -158,9 +157,3 @@ def _in_whole_cones(blocks: Blocks, vertices: Array) -> Array:
     """The marked vertices, and all that share a vector cone with one."""
     first = blocks.first_of_each(blocks.cone_orders())
     return _marked(blocks.vertices, first[vertices])[first]
-
-
-def _restricted(blocks: Blocks, vertices: Array) -> Blocks:
-    orders = np.diff(offsets(vertices)[blocks.starts])
-    powers = vertices[blocks.by_vertex(np.diff(blocks.alpha_starts) > 0)][::3]
-    return Blocks(blocks.kinds[orders > 0], orders[orders > 0], blocks.alphas[powers])

@@ -11,7 +11,6 @@ from cdcs_py.prepare.decomposed import Decomposed, Iterate
 from cdcs_py.result import Errors, Status
 from cdcs_py.runtime.threads import Workers
 
-CERTIFICATE_TOL = 1e-7
 # An engine goes on until the guard is within `tol`. A point that cannot be improved, after a stall
 # or from elsewhere, is optimal with a guard within this multiple.
 GUARD_SLACK = 10.0
@@ -42,6 +41,11 @@ class Measured(NamedTuple):
     def rounded(self, tol: float) -> bool:
         """Whether only the rounding of large terms keeps the point from meeting `tol`."""
         return self._replace(guard=self.guard / GUARD_SLACK).merit <= tol
+
+    def excess(self, tol: float) -> float:
+        """The factor by which it is short of meeting `tol`."""
+        errors = (error + more for error, more in zip(self.errors, self.rounding))
+        return max(*errors, self.guard / GUARD_SLACK) / tol
 
     def meets(self, tol: float) -> bool:
         within = all(error + more <= tol for error, more in zip(self.errors, self.rounding))

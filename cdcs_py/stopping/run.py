@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from cdcs_py.base.forks import FORKS
 from cdcs_py.problem import Problem
@@ -45,6 +45,23 @@ class Outcome(NamedTuple):
     goal: Goal
     least_size: float  # of any solution, by the rays that prove no more than that
 
+    @property
+    def tol(self) -> float:
+        """The one that applies: the goal's own, or else the one that it has settled for."""
+        goal, found = self.goal, self.found
+        is_met = isinstance(found, Measured) and found.meets(goal.tol)
+        return goal.loosest if self.status == Status.OPTIMAL and not is_met else goal.tol
+
+
+class Hooks(NamedTuple):
+    """What ties the attempts on a presolved problem to the user's."""
+
+    # The error of an `optimal` outcome on the user's data, over what is allowed.
+    excess: Callable[[Outcome], float] | None = None
+    save: Callable[[Outcome], None] | None = None  # as a checkpoint
+    is_dual: bool = False  # so that the history exchanges primal and dual
+    is_part: bool = False  # which is not searched for parts in turn
+
 
 class Began(NamedTuple):
     """The two clocks at the start of a solve."""
@@ -68,14 +85,14 @@ class Run:
         settings: Settings,
         workers: Workers,
         began: Began,
-        on_progress: Callable[[Progress], None],
-        solve_part: Callable[["Run", Problem], Outcome | None] | None = None,
+        reporter: Any,
+        solve_part: Callable[["Run", Problem], Outcome | None],
     ) -> None:
         """The time since `began` counts as analysis."""
         self.settings, self.workers, self.began = settings, workers, began
         self.solve_part = solve_part
-        self._on_progress = on_progress
-        self.on_checkpoint: Callable[[Outcome], object] | None = None
+        self.reporter = reporter
+        self.hooks = Hooks()
         self.attempt = ""  # the name of the one that is running
         self.time_limit = settings.time_limit or math.inf
         self.history: list[Progress] = []
@@ -105,14 +122,13 @@ class Run:
             self.attempt = outer
 
     @contextmanager
-    def aside(self) -> Iterator[None]:
-        """For attempts on another problem, which write no checkpoint and search no parts."""
-        hooks = self.on_checkpoint, self.solve_part
-        self.on_checkpoint = self.solve_part = None
+    def hooked(self, hooks: Hooks) -> Iterator[None]:
+        outer = self.hooks
+        self.hooks = hooks
         try:
             yield
         finally:
-            self.on_checkpoint, self.solve_part = hooks
+            self.hooks = outer
 
     def is_over(self) -> bool:
         """Whether the time limit has come, or leaves room only for the check."""
@@ -137,8 +153,11 @@ class Run:
 
     def record(self, row: Progress) -> bool:
         """Add to the history; True if the user's callback asks to stop."""
+        if self.hooks.is_dual:
+            row = row._replace(objective=row.dual_objective, dual_objective=row.objective)
+            row = row._replace(primal=row.dual, dual=row.primal)
         self.history.append(row)
-        self._on_progress(row)
+        self.reporter.progress(row)
         if (callback := self.settings.callback) is None and not FORKS.is_awaited:
             return False
         with FORKS.open(), without_refusals():
@@ -147,6 +166,6 @@ class Run:
     def checkpoint(self, best: Callable[[], Outcome]) -> None:
         """Write a checkpoint, if one is due."""
         path, interval = self.settings.checkpoint, self.settings.checkpoint_interval
-        if path and self.on_checkpoint and self.seconds - self._last_checkpoint >= interval:
-            self.on_checkpoint(best())
+        if path and self.hooks.save and self.seconds - self._last_checkpoint >= interval:
+            self.hooks.save(best())
             self._last_checkpoint = self.seconds

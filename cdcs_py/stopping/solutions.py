@@ -1,5 +1,7 @@
 """The checks for a `Solution`, wherever it comes from and however it is stored."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from cdcs_py.prepare.layout import Layout
@@ -24,15 +26,35 @@ def examine(
     """Check a solution as a ray if `status` is infeasible, and otherwise as a point for `tol`."""
     solution.require_fit(problem, "The solution")
     with Workers(available_threads()) as workers, np.errstate(all="ignore"):
-        is_plain = status not in INFEASIBLE and not problem.blocks.is_vector_cone.any()
-        if isinstance(solution, FactoredSolution) and is_plain:
-            return examine_factored(problem, solution, workers, tol)
-        solution = solution.on_cliques()
-        prepared = Prepared.of(problem, Layout(problem.blocks, solution.tree), True)
-        iterate = iterate_of(solution, prepared.layout, problem.sign)
-        if status in INFEASIBLE:
-            return CertificateCheck(prepared, workers).confirm(iterate, status)
-        return OptimalityCheck(prepared, Residuals(prepared.user, workers)).measure(iterate, tol)
+        return examined(problem, solution, status, tol, workers)[0]
+
+
+def examined(
+    problem: Problem,
+    solution: Solution,
+    status: Status,
+    tol: float,
+    workers: Workers,
+    is_noisy: bool = False,
+) -> tuple[Measured | Ray, Solution]:
+    """`examine`, with the solution that the findings are of: its y and Z are within their cones.
+
+    A point of a problem that `is_noisy` is weighed in the units of the data without their noise.
+    """
+    is_plain = status not in INFEASIBLE and not problem.blocks.is_vector_cone.any()
+    if isinstance(solution, FactoredSolution) and is_plain:
+        return examine_factored(problem, solution, workers, tol), solution
+    solution = solution.on_cliques()
+    prepared = Prepared.of(problem, Layout(problem.blocks, solution.tree), True)
+    iterate = iterate_of(solution, prepared.layout, problem.sign)
+    found: Measured | Ray
+    if status in INFEASIBLE:
+        found = CertificateCheck(prepared, workers).confirm(iterate, status)
+    else:
+        if is_noisy:
+            prepared = replace(prepared.presolved(prepared.user.without_noise(), True), origin=None)
+        found = OptimalityCheck(prepared, Residuals(prepared.user, workers)).measure(iterate, tol)
+    return found, prepared.layout.solution(found.iterate, problem.sign)
 
 
 class SolutionMonitor(Monitor[Solution]):

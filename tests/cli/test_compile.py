@@ -21,8 +21,9 @@ from cdcs_py.runtime.cache import KERNELS
 
 main(["compile"], standalone_mode=False)
 for package in "chordal cones conic conversion ipm kernels lowrank models runtime stopping".split():
-    for module in pkgutil.iter_modules(importlib.import_module(f"cdcs_py.{package}").__path__):
-        importlib.import_module(f"cdcs_py.{package}.{module.name}")
+    path = importlib.import_module(f"cdcs_py.{package}").__path__
+    for module in pkgutil.walk_packages(path, f"cdcs_py.{package}."):
+        importlib.import_module(module.name)
 print([kernel.py_func for kernel in KERNELS if not kernel.signatures])
 """
 

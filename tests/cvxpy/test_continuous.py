@@ -10,8 +10,9 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from cdcs_py import InputError
-from cdcs_py.conic import ties, translation
+from cdcs_py.conic import ties
 from cdcs_py.cvxpy import CDCS
+from cdcs_py.presolve import sides
 from tests.cvxpy_models import assert_agrees_with_clarabel, assert_stationary, translated
 
 
@@ -58,8 +59,8 @@ def test_values_and_duals_agree_with_clarabel(dualized, seed):
     theirs.solve(solver=cp.CLARABEL)
     turns = itertools.cycle([0, 1])  # the dual is weighed first
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(translation, "_beats_its_dual", lambda form: not dualized)
-        patch.setattr(translation, "_weigh", lambda form: next(turns))
+        patch.setattr(sides, "_may_lose", lambda form: dualized)
+        patch.setattr(sides, "_weigh", lambda form: next(turns))
         ours.solve(solver=CDCS())
     assert ours.status == "optimal" and ours.value == pytest.approx(
         theirs.value, rel=1e-6, abs=1e-6

@@ -141,7 +141,7 @@ def test_a_large_constant_from_substitution_does_not_loosen_the_answer():
     model = cp.Problem(cp.Minimize(cp.sum(x)), [x >= -9, cp.sum(x) >= 0.001])
     assert translated(model).offset == -18000
     assert model.solve(solver=CDCS(method="ipm", tol=1e-5)) == pytest.approx(0.001, abs=1e-4)
-    assert model.status == cp.OPTIMAL and model.solver_stats.extra_stats.tol < 1e-5
+    assert model.status == cp.OPTIMAL and max(model.solver_stats.extra_stats.errors) < 1e-8
 
 
 def test_an_infinite_equality_is_refused():
@@ -251,7 +251,7 @@ def test_the_default_aims_at_eight_digits_only_where_they_are_cheap():
 
 
 def test_a_stall_short_of_the_aim_settles_without_another_solve(monkeypatch):
-    monkeypatch.setattr("cdcs_py.conic.aiming.AIMED_TOL", 1e-20)
+    monkeypatch.setattr("cdcs_py.conic.front.AIMED_TOL", 1e-20)
     (model, value), seen = clustering(9), []
     model.solve(solver=CDCS(method="ipm", callback=lambda row: seen.append(row.iteration)))
     assert model.status == cp.OPTIMAL and model.value == pytest.approx(value, rel=1e-7)

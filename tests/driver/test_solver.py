@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from cdcs_py import PSD, InputError, Nonnegative, Problem, Solver, solve
+from cdcs_py.admm import candidate as admm
 from cdcs_py.admm.kkt import KKT
-from cdcs_py.driver import selection
+from cdcs_py.engine import candidates
 from cdcs_py.ipm.tree.symbolic import Symbolic
 from cdcs_py.prepare.patterns import Patterns
 from tests.dense import assert_honest, assert_optimal
@@ -185,10 +186,10 @@ def test_auto_takes_the_schur_form_for_one_wide_clique():
 
 
 def test_auto_refines_when_admm_falls_short(monkeypatch):
-    monkeypatch.setattr(selection, "ADMM_ADVANTAGE", 0.0)
-    monkeypatch.setattr(selection, "MERGING_GAIN", 100.0)
+    monkeypatch.setattr(admm, "ADVANTAGE", 0.0)
+    monkeypatch.setattr(admm, "MERGING_GAIN", 100.0)
     monkeypatch.setattr("cdcs_py.engine.costs.admm_iterations", lambda tol: 1)
-    monkeypatch.setattr(selection, "SHORT_SECONDS", 0.0)
+    monkeypatch.setattr(candidates, "SHORT_SECONDS", 0.0)
     problem = banded(60)
     result = solve(problem, tol=1e-9)
     assert result.method == "refine"
@@ -196,14 +197,14 @@ def test_auto_refines_when_admm_falls_short(monkeypatch):
 
 
 def test_a_method_that_does_not_fit_is_refused_and_auto_avoids_it(monkeypatch):
-    monkeypatch.setattr(selection, "available_memory", lambda: 10**8)
+    monkeypatch.setattr(candidates, "available_memory", lambda: 10**8)
     problem = banded(4000)
     with pytest.raises(InputError, match=r"Schur complement needs about .* GB .* fit: .*'tree'"):
         solve(problem, "ipm", normal_equations="schur")
     assert Solver(problem).analyze().normal_equations == "tree"
 
-    monkeypatch.setattr(selection, "SMALL_BYTES", 0)
-    monkeypatch.setattr(selection, "available_memory", lambda: 1000)
+    monkeypatch.setattr(candidates, "SMALL_BYTES", 0)
+    monkeypatch.setattr(candidates, "available_memory", lambda: 1000)
     with pytest.raises(InputError, match="No method would fit"):
         solve(problem)
 

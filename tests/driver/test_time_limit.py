@@ -15,7 +15,6 @@ from cdcs_py.admm import kkt
 from cdcs_py.check import check_result
 from cdcs_py.chordal import ordering
 from cdcs_py.cvxpy import CDCS
-from cdcs_py.driver import selection
 from cdcs_py.engine.cliques import CliqueEngine
 from cdcs_py.engine.costs import Prediction, Steps
 from cdcs_py.ipm.engine import InteriorEngine
@@ -131,8 +130,8 @@ def test_auto_leaves_cliques_whose_eigenvalues_would_take_too_long(clock, monkey
 @pytest.mark.parametrize(("setup", "method"), [(1e5, "refine"), (1e7, "admm-primal")])
 def test_admm_hands_over_only_to_a_method_that_has_time(clock, monkeypatch, setup, method):
     monkeypatch.setattr(deadline, "NEGLIGIBLE", 0.0)
-    monkeypatch.setattr(selection, "SHORT_SECONDS", 0.0)
-    monkeypatch.setattr(selection.Selection, "_predict_admm", lambda *_: (Prediction(1, 1), 20.0))
+    monkeypatch.setattr("cdcs_py.engine.candidates.SHORT_SECONDS", 0.0)
+    monkeypatch.setattr("cdcs_py.admm.candidate._predict", lambda *_: (Prediction(1, 1), 20.0))
     monkeypatch.setattr(InteriorEngine, "steps", lambda _: Steps(setup))
     result = cdcs.solve(PROBLEM, tol=1e-7, time_limit=1e6)
     assert result.method == method

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
-from cdcs_py.driver.engines import ENGINES
 
 import cdcs_py as cdcs
 from cdcs_py import settings
 from cdcs_py.check import check_result
+from cdcs_py.driver.candidates import CANDIDATES
+from cdcs_py.engine.candidates import Candidate
 from cdcs_py.engine.costs import Prediction
 from cdcs_py.engine.interface import Engine
 from cdcs_py.prepare.patterns import Patterns
@@ -70,7 +71,10 @@ class Mixing(Engine):
     def solution(self, U):
         return Factored(self.problem, self.C, U / np.linalg.norm(U, axis=1, keepdims=True))
 
-    def run(self, monitor, start):
+    def attempts(self, monitor, start):
+        yield "mixing", lambda: self.sweep(monitor, start)
+
+    def sweep(self, monitor, start):
         now = start.solution if start and isinstance(start.solution, Factored) else self.first
         while not monitor.stopped:
             U = now.U.copy()
@@ -85,9 +89,9 @@ class Mixing(Engine):
 @pytest.fixture(autouse=True)
 def known(monkeypatch):
     monkeypatch.setattr(settings, "METHODS", (*settings.METHODS, "mixing"))
-    ENGINES.append(Mixing)
+    CANDIDATES.append(Candidate(Mixing))
     yield
-    ENGINES.remove(Mixing)
+    CANDIDATES.pop()
 
 
 def test_it_solves_with_no_tree_of_its_own(monkeypatch, capsys):

@@ -161,8 +161,8 @@ def made_up_result(block=cdcs.HermitianPSD, status=Status.OPTIMAL):
         blocks, tree, on_pattern(X, [7, 0]), np.array([0.5, -1.5]), on_pattern(Z, [0, 8])
     )
     rows = [
-        Progress(1, 0.25, "admm-primal", 3.0, 1.0, 0.1, 0.2, 0.3, np.nan),
-        Progress(2, 0.5, "ipm", 2.5, 2.25, 1e-8, 2e-8, 3e-8, np.nan),
+        Progress(1, 0.25, "admm-primal", 3.0, 1.0, 0.1, 0.2, 0.3, np.nan, "admm-primal"),
+        Progress(2, 0.5, "ipm", 2.5, 2.25, 1e-8, 2e-8, 3e-8, np.nan, "ipm"),
     ]
     result = Result(
         status=status,

@@ -111,7 +111,7 @@ def test_a_result_for_another_tree_is_refused_by_its_exponents():
         parsed(extreme("@0:POW", [1, 2, 3, 4, 5, None], exponents, True, "MAX"))
         for exponents in ([1, 1, 1, 1, 1], [1, 2, 3, 4, 5])
     )
-    with pytest.raises(cdcs.InputError, match="power cones with other exponents"):
+    with pytest.raises(cdcs.InputError, match="other parameters, such as exponents"):
         cdcs.solve(second, warm_start=cdcs.solve(first))
 
 

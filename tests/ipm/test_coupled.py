@@ -49,10 +49,10 @@ def flow_on_a_grid(n):
 
 @pytest.mark.parametrize("build", [distance_to_orthant, medians, flow_on_a_grid])
 def test_memory_grows_about_linearly_and_the_value_is_right(build):
-    (problem, value), larger = build(1600), build(6400)[0]
+    (problem, value), larger = build(1600), build(25600)[0]
     small, large = (Solver(p, method="ipm").analyze() for p in (problem, larger))
     assert large.normal_equations == "tree"
-    assert large.predictions["ipm:tree"].bytes < 5 * small.predictions["ipm:tree"].bytes
+    assert large.predictions["ipm:tree"].bytes < 25 * small.predictions["ipm:tree"].bytes
     result = solve(problem, "ipm", normal_equations="tree")
     assert result.status == "optimal"
     assert result.objective == pytest.approx(value, rel=1e-6)

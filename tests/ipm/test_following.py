@@ -10,6 +10,7 @@ from cdcs_py import PSD, Nonnegative, Problem, solve
 from cdcs_py.ipm import engine
 from cdcs_py.ipm.dense import complement
 from cdcs_py.ipm.dense.pieces import Slots
+from cdcs_py.ipm.hkm import path
 from cdcs_py.ipm.hkm.cliques import HkmCliques
 from cdcs_py.ipm.tiny import stepper as short
 from cdcs_py.runtime.threads import Workers
@@ -106,7 +107,7 @@ def test_it_needs_no_help(shape, threads):
 def test_single_precision_costs_no_accuracy(monkeypatch, embedded):
     monkeypatch.setattr(complement, "SMALLEST_SINGLE_ORDER", 1)
     if embedded:
-        monkeypatch.setattr(engine.SchurEngine, "_follow", lambda *_: None)
+        monkeypatch.setattr(engine.SchurEngine, "_following", lambda *_: ())
     problem, value = planted(2, [PSD(14), Nonnegative(9)], rows=40, density=1)
     assert_optimal(problem, result := solve(problem, tol=1e-9, **SCHUR))
     assert result.objective == pytest.approx(value, rel=1e-7)
@@ -130,8 +131,8 @@ def test_dense_data_of_low_rank_stay_out_of_the_support(monkeypatch, ranged):
     C, rows = np.outer(u, u) - np.outer(w, w), [np.eye(n), np.outer(v, v)]
     face = np.eye(n) if ranged else scipy.linalg.null_space([v])
     problem = Problem.from_matrices(C, rows, lower=[1, -1 * ranged], upper=[1, 1e3 * ranged])
-    follower = engine.PathFollower
-    monkeypatch.setattr(engine, "PathFollower", lambda s, w: found.append(s) or follower(s, w))
+    follower = path.PathFollower
+    monkeypatch.setattr(path, "PathFollower", lambda s, w: found.append(s) or follower(s, w))
     assert_optimal(problem, result := alone(problem))
     assert result.objective == pytest.approx(np.linalg.eigvalsh(face.T @ C @ face)[0], rel=1e-4)
     assert len(found[0].slots.i) == n

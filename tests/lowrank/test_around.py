@@ -7,7 +7,7 @@ import pytest
 
 import cdcs_py as cdcs
 from cdcs_py.check import check_result, check_solution
-from cdcs_py.driver import wide as choice
+from cdcs_py.lowrank import candidate as choice
 from cdcs_py.models import max_cut, max_cut_problem
 from cdcs_py.prepare import patterns
 from experiments import wide_problems as wide
@@ -76,7 +76,7 @@ def test_updates():
 def test_a_saved_result_holds_the_factor(tmp_path, solved):
     cdcs.save_result(solved, path := tmp_path / "result.npz")
     with np.load(path) as arrays:
-        assert arrays["version"] == 2
+        assert arrays["version"] == 4 and "factor" in arrays
     for loaded in cdcs.load_result(path), pickle.loads(pickle.dumps(solved)):
         for k in (0, 2):
             assert np.array_equal(loaded.X[k].factor(), solved.X[k].factor())
@@ -164,6 +164,6 @@ def test_auto_falls_back_and_proves_infeasibility():
     entries = (np.append(*pair) for pair in zip(cut.entries, (200, 0, 0, 1, 0.5)))
     problem = cdcs.Problem.from_entries(cut.blocks, *entries, [1] * 200 + [2], maximize=True)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(choice, "ADVANTAGE", 0.0)
+        patch.setattr(choice, "UNCERTAINTY", 1e-3)
         result = cdcs.solve(problem, tol=1e-6)
     assert result.history.phase[0] == "low-rank" and result.status == "primal_infeasible"

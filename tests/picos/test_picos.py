@@ -1,12 +1,10 @@
 """PICOS models, against closed forms and against CVXOPT, which comes with PICOS."""
 
-from functools import partial
-
 import numpy as np
 import pytest
 
 from cdcs_py import InputError
-from cdcs_py.conic import attempts
+from cdcs_py.picos import solver as bridge
 
 picos = pytest.importorskip("picos")
 pytest.importorskip("cdcs_py.picos")
@@ -126,9 +124,9 @@ def tiny(**options):
 )
 def test_tolerances_on_a_model_that_gets_admm(monkeypatch, options, tol):
     """However they are given: to the problem, to the call, or to a call that changes nothing."""
-    monkeypatch.setattr(
-        attempts, "AimingSolver", partial(attempts.AimingSolver, method="admm-primal")
-    )
+    solve = bridge.ModelSolve
+    admm = {"method": "admm-primal"}
+    monkeypatch.setattr(bridge, "ModelSolve", lambda given, **more: solve(given | admm, **more))
     for solution in (
         tiny(**options).solve(solver="cdcs"),
         tiny().solve(solver="cdcs", **options),
@@ -156,9 +154,9 @@ def test_an_absolute_tolerance_only_tightens(absolute):
     ],
 )
 def test_every_limit_that_picos_takes_is_taken(monkeypatch, own, call, expected):
-    seen, solver = {}, attempts.AimingSolver
+    seen, solve = {}, bridge.ModelSolve
     monkeypatch.setattr(
-        attempts, "AimingSolver", lambda *a, **given: seen.update(given) or solver(*a, **given)
+        bridge, "ModelSolve", lambda given, **more: seen.update(given) or solve(given, **more)
     )
     tiny(**own).solve(solver="cdcs", primals=None, **call)
     assert {name: seen[name] for name in expected} == expected

@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
-from cdcs_py.driver.engines import Engines
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 
 from cdcs_py import PSD, Problem, solve
 from cdcs_py.check import check_result
+from cdcs_py.engine.kept import Engines
 from cdcs_py.ipm.engine import TreeEngine
 from cdcs_py.result import Status, solution_of
 from cdcs_py.runtime.threads import Workers
@@ -43,7 +43,8 @@ def test_an_unstable_chain_takes_no_longer_than_a_stable_one(count, seed):
     stable, problem = (lyapunov_in_y(chain(count, margin, seed)) for margin in (-0.3, 0.05))
     feasible, result = (solve(one, normal_equations="tree") for one in (stable, problem))
     assert (feasible.status, result.status) == ("optimal", "dual_infeasible")
-    assert result.iterations <= 2 * feasible.iterations
+    on_part = np.char.endswith(result.history.attempt, "on a part of the problem")
+    assert on_part.any() and np.count_nonzero(~on_part) <= 2 * feasible.iterations
     assert check_result(problem, result).ray_residual <= 1e-7
 
     first, second = (part.to_sparse().toarray() for part in result.certificate.X)

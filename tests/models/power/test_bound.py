@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cdcs_py as cdcs
-from cdcs_py.driver import selection
+from cdcs_py.engine import candidates
 from cdcs_py.models.power import flow as flows
 from cdcs_py.models.power import opf, opf_problem
 from cdcs_py.models.power.bound import FlowMultipliers, lower_bound
@@ -125,8 +125,8 @@ def test_a_grid_that_does_not_fit_gets_a_weaker_bound(monkeypatch):
     case = mesh_case(10)
     whole = opf(case)
     needed = cdcs.Solver(opf_problem(case)).analyze().predictions["ipm:tree"].bytes
-    monkeypatch.setattr(selection, "SMALL_BYTES", 0)
-    monkeypatch.setattr(selection, "available_memory", lambda: int(0.6 * needed))
+    monkeypatch.setattr(candidates, "SMALL_BYTES", 0)
+    monkeypatch.setattr(candidates, "available_memory", lambda: int(0.6 * needed))
     flow = opf(case)
     assert whole.loose_branches == 0 < flow.loose_branches and flow.status == "optimal"
     assert flow.result.X[0].tree.sizes.max() < whole.result.X[0].tree.sizes.max()
@@ -134,7 +134,7 @@ def test_a_grid_that_does_not_fit_gets_a_weaker_bound(monkeypatch):
     assert 0.99 * flow.value < flow.lower_bound <= local_optimum(case)["f"]
     with pytest.raises(cdcs.InputError, match="memory"):
         opf(case, method="ipm")
-    monkeypatch.setattr(selection, "available_memory", lambda: 1000)
+    monkeypatch.setattr(candidates, "available_memory", lambda: 1000)
     with pytest.raises(cdcs.InputError, match="memory"):
         opf(case)
 

@@ -9,7 +9,7 @@ from scipy import sparse
 from cdcs_py import Free, Nonnegative, Problem, solve
 from cdcs_py.prepare.consistency import Equalities
 from cdcs_py.prepare.coordinates import SparseLayout
-from cdcs_py.prepare.noise import noise_rows
+from cdcs_py.presolve.noise import noise_rows
 from tests.dense import assert_optimal
 from tests.planted import METHODS
 

@@ -11,10 +11,11 @@ import scipy.sparse as sp
 
 from cdcs_py.base.arrays import Array, offsets, owners, ranges, triangle
 from cdcs_py.chordal.build import clique_tree
-from cdcs_py.chordal.partial import PartialMatrix
+from cdcs_py.chordal.partial import COMPLETIONS, PartialMatrix
 from cdcs_py.chordal.tree import CliqueTree
-from cdcs_py.conic.forms import FormAnswer, StandardForm, UndoForm, embed
-from cdcs_py.conic.layout import PackedBlocks
+from cdcs_py.presolve.form import FormAnswer, StandardForm, embed
+from cdcs_py.presolve.packed import PackedBlocks
+from cdcs_py.presolve.step import Options, Reduction
 
 # Below this order a matrix is cheaper whole than as overlapping cliques.
 SMALLEST_SPLIT_ORDER = 8
@@ -22,13 +23,13 @@ SMALLEST_SPLIT_ORDER = 8
 DENSEST_SPLIT = 0.5
 
 
-def collect_zeros(form: StandardForm) -> tuple[StandardForm, UndoForm]:
+def collect_zeros(form: StandardForm, options: Options) -> Reduction | None:
     """Drop the rows that only set one coordinate of a matrix to zero, and mark it `zeroed`."""
     A = form.A
     rows = np.flatnonzero((np.diff(A.indptr) == 1) & (form.b == 0) & (form.softness == 0))
     rows = rows[A.indices[A.indptr[rows]] >= form.layout.first_matrix]
-    if len(rows) == 0:
-        return form, lambda answer: answer
+    if len(rows) == 0 or not form.layout.is_whole:
+        return None
     column, value = A.indices[A.indptr[rows]], A.data[A.indptr[rows]]
     zeroed, others = form.zeroed.copy(), np.delete(np.arange(len(form.b)), rows)
     zeroed[column] = True
@@ -39,21 +40,19 @@ def collect_zeros(form: StandardForm) -> tuple[StandardForm, UndoForm]:
         y[rows] = value * missing[column] / np.bincount(column, value**2)[column]
         return answer._replace(y=y)
 
-    return replace(form.on_rows(others), zeroed=zeroed), undo
+    rest = replace(form.on_rows(others), zeroed=zeroed)
+    return Reduction(rest, {}, undo, lambda answer: answer._replace(y=answer.y[others]))
 
 
-def count_zeros(form: StandardForm) -> Array:
-    """The number of `zeroed` coordinates in each matrix block."""
-    return np.add.reduceat(form.zeroed, form.layout.starts[form.layout.matrices], dtype=np.int64)
-
-
-def split_sparse_blocks(form: StandardForm, completion: str) -> tuple[StandardForm, UndoForm]:
+def split_sparse_blocks(form: StandardForm, options: Options) -> Reduction | None:
     """Replace each mostly zeroed matrix by its clique blocks.
 
     The entries of its chordal pattern, zeroed or not, are sums over the cliques, and the zeros
     among them are stated as rows. Afterwards nothing is zeroed.
     """
-    layout = form.layout
+    layout, completion = form.layout, options.completion or COMPLETIONS[0]
+    if not form.zeroed.any():
+        return None
     blocks, tree = _sparse_blocks(form)
     if tree is None:
         return _state_zeros(form, form.zeroed)
@@ -64,18 +63,15 @@ def split_sparse_blocks(form: StandardForm, completion: str) -> tuple[StandardFo
     members = members[np.lexsort((members, owners(tree.starts)))]
 
     whole = np.delete(np.arange(len(layout.kinds)), blocks)
-    split = PackedBlocks(
-        np.concatenate([layout.kinds[whole], layout.kinds[owner[members[tree.starts[:-1]]]]]),
-        np.concatenate([layout.orders[whole], tree.sizes]),
-        layout.alphas,
-    )
+    cliques = layout.take(owner[members[tree.starts[:-1]]], tree.sizes)
+    split = PackedBlocks.joined(layout.take(whole), cliques)
     place = split.locate(np.arange(split.starts[len(whole)], split.size))
     start = tree.starts[place.block - len(whole)]
     i, j = members[start + place.i], members[start + place.j]
     in_cliques = layout.coordinates(owner[i], index[i], index[j], place.imaginary)
     target = np.concatenate([ranges(layout.starts[whole], layout.sizes[whole]), in_cliques])
     copies = np.bincount(target, minlength=layout.size)
-    stated, undo_rows = _state_zeros(form, form.zeroed & (copies > 0))
+    stated = _state_zeros(form, form.zeroed & (copies > 0))
     places = target, np.arange(split.size)
     total = sp.csr_array((np.ones(split.size), places), shape=(layout.size, split.size))
 
@@ -83,18 +79,26 @@ def split_sparse_blocks(form: StandardForm, completion: str) -> tuple[StandardFo
         w = total @ answer.w / np.maximum(copies, 1)
         for block, low, high in zip(blocks[:, None], first, first[1:]):
             part = tree.part(low, high)
-            known = PartialMatrix(part, layout.gather(w, block, *part.entries())[0])
+            known = PartialMatrix(part, layout.entries(w, block, *part.entries()))
             layout.store(w, block, known.complete(completion)[None])
-        return undo_rows(answer._replace(v=total @ answer.v, w=w))
+        return answer._replace(v=total @ answer.v, w=w, matrices=None)
+
+    def forward(answer: FormAnswer) -> FormAnswer:
+        return answer._replace(
+            v=(answer.v / copies.clip(1))[target], w=answer.w[target], matrices=None
+        )
 
     none = np.zeros(split.size, dtype=bool)
-    return replace(stated, layout=split, A=stated.A @ total, c=form.c[target], zeroed=none), undo
+    A = stated.problem.A @ total
+    summed = replace(stated.problem, layout=split, A=A, c=form.c[target], zeroed=none)
+    done = {"sparse matrices split into cliques": len(blocks)}
+    return stated.then(Reduction(summed, done, undo, forward))
 
 
 def _sparse_blocks(form: StandardForm) -> tuple[Array, CliqueTree | None]:
     """The blocks worth splitting, and one forest over their vertices, laid end to end."""
     layout, blocks = form.layout, form.layout.matrices
-    sparse = count_zeros(form) >= (1 - DENSEST_SPLIT) * layout.sizes[blocks]
+    sparse = layout.in_blocks(form.zeroed)[blocks] >= (1 - DENSEST_SPLIT) * layout.sizes[blocks]
     blocks = blocks[sparse & (layout.orders[blocks] >= SMALLEST_SPLIT_ORDER)]
     if len(blocks) == 0:
         return blocks, None
@@ -111,7 +115,7 @@ def _sparse_blocks(form: StandardForm) -> tuple[Array, CliqueTree | None]:
     return blocks, None
 
 
-def _state_zeros(form: StandardForm, chosen: Array) -> tuple[StandardForm, UndoForm]:
+def _state_zeros(form: StandardForm, chosen: Array) -> Reduction:
     """State the `chosen` zeroed coordinates as rows instead."""
     columns, rows = np.flatnonzero(chosen), len(form.b)
     shape = len(columns), form.layout.size
@@ -119,4 +123,9 @@ def _state_zeros(form: StandardForm, chosen: Array) -> tuple[StandardForm, UndoF
     A, b = sp.vstack([form.A, fixing], format="csr"), np.pad(form.b, (0, len(columns)))
     softness = np.pad(form.softness, (0, len(columns)))
     stated = replace(form, A=A, b=b, softness=softness, zeroed=form.zeroed & ~chosen)
-    return stated, lambda answer: answer._replace(y=answer.y[:rows])
+
+    def forward(answer: FormAnswer) -> FormAnswer:
+        missing = form.c - form.A.T @ answer.y - answer.w
+        return answer._replace(y=np.append(answer.y, missing[columns]))
+
+    return Reduction(stated, {}, lambda answer: answer._replace(y=answer.y[:rows]), forward)

@@ -5,17 +5,30 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from cdcs_py.base.arrays import Array, owners
-from cdcs_py.conic.forms import FormAnswer, StandardForm, UndoForm, embed
+from cdcs_py.base.arrays import Array, offsets, owners
+from cdcs_py.presolve.form import FormAnswer, StandardForm, embed
+from cdcs_py.presolve.step import Options, Reduction
 
 # A pivot is at least this fraction of everything in its row, the right-hand side included. A
 # larger right-hand side would move into the objective's constant and loosen the relative gap.
 PIVOT_THRESHOLD = 0.1
 # A difference this small beside its terms is the rounding error of an exact cancellation.
 CANCELLATION = 1e-14
+# Each round peels one layer of definitions, such as `S == X[:n, :n]`. Models rarely have more.
+ROUNDS = 5
 
 
-def find_pivots(form: StandardForm) -> tuple[Array, Array]:
+def eliminate_free_variables(form: StandardForm, options: Options) -> Reduction:
+    reduction = Reduction.none(form)
+    for _ in range(ROUNDS):
+        rows, columns = _find_pivots(reduction.problem)
+        if len(rows) == 0:
+            break
+        reduction = reduction.then(_eliminate(reduction.problem, rows, columns))
+    return reduction
+
+
+def _find_pivots(form: StandardForm) -> tuple[Array, Array]:
     """Rows, and a free column in each, whose elimination causes next to no fill.
 
     The chosen rows and columns form a diagonal submatrix, so all can be eliminated at once.
@@ -42,43 +55,51 @@ def find_pivots(form: StandardForm) -> tuple[Array, Array]:
     # a ranged row.
     preference = np.select([layout.is_matrix, layout.is_vector_cone, layout.is_free], [0, 1, 2], 3)
     cost = (2 * preference[block] + shifts) * layout.size + length
+    if len(allowed) == 0:
+        return allowed, allowed
     ranked = allowed[np.argsort(cost[allowed], kind="stable")]
     for key in (column, row):  # the best row of each column, then the best column of each row
         ranked = ranked[_is_first(key[ranked])]
     row, column = row[ranked], column[ranked]
 
     # Where one pivot's row holds another's column, the worse of the two waits for the next round.
-    crossings = A[row][:, column].tocoo()
+    first, second, _ = _in_columns(A[row], column)
     waits = np.zeros(len(row), dtype=bool)
-    waits[np.maximum(crossings.row, crossings.col)[crossings.row != crossings.col]] = True
+    waits[np.maximum(first, second)[first != second]] = True
     return row[~waits], column[~waits]
 
 
-def eliminate(form: StandardForm, rows: Array, columns: Array) -> tuple[StandardForm, UndoForm]:
+def _eliminate(form: StandardForm, rows: Array, columns: Array) -> Reduction:
     """Solve `rows` for `columns`, which stay in the layout but are used no more."""
     others = np.delete(np.arange(len(form.b)), rows)
-    defining, rest = form.A[rows], form.A[others]
-    pivots, holds = defining[:, columns].diagonal(), rest[:, columns]
-    factors = sp.csr_array(
-        (holds.data / pivots[holds.indices], holds.indices, holds.indptr), shape=holds.shape
-    )
+    defining, body = form.A[rows], form.A[others]
+    pivots = _in_columns(defining, columns)[2]  # one in each row
+    row, place, held = _in_columns(body, columns)
+    starts = offsets(np.bincount(row, minlength=len(others)))
+    factors = sp.csr_array((held / pivots[place], place, starts), shape=(len(others), len(rows)))
     change = factors @ defining
-    A = rest - change
-    A = sp.csr_array(A.multiply(abs(A) > CANCELLATION * abs(change)))
-    A.eliminate_zeros()
+    A = body - change
+    if len(at := np.flatnonzero(abs(A.data) <= CANCELLATION * abs(change.data).max(initial=0.0))):
+        terms = change[owners(A.indptr)[at], A.indices[at]]
+        A.data[at[abs(A.data[at]) <= CANCELLATION * abs(terms)]] = 0.0
+        A.eliminate_zeros()
+    A.sort_indices()
     prices = form.c[columns] / pivots
 
     def undo(answer: FormAnswer) -> FormAnswer:
         v, weight = answer.v, answer.weight
+        v[columns] = 0.0
         v[columns] = (weight * form.b[rows] - defining @ v) / pivots
         y = embed(answer.y, others, len(form.b))
         y[rows] = weight * prices - factors.T @ answer.y
         return answer._replace(y=y)
 
-    b = _subtract(form.b[others], factors, form.b[rows])
-    c = _subtract(form.c, defining.T, prices)
-    offset = form.offset + prices @ form.b[rows]
-    return replace(form, A=A, b=b, softness=form.softness[others], c=c, offset=offset), undo
+    b = _subtract(form.b[others], row, factors.data * form.b[rows][place])
+    c = _subtract(form.c, defining.indices, defining.data * prices.repeat(np.diff(defining.indptr)))
+    offset = form.offset + float(prices @ form.b[rows])
+    rest = replace(form, A=A, b=b, softness=form.softness[others], c=c, offset=offset)
+    done = {"free variables eliminated": len(rows)}
+    return Reduction(rest, done, undo, lambda answer: answer._replace(y=answer.y[others]))
 
 
 def _is_first(keys: Array) -> Array:
@@ -88,10 +109,20 @@ def _is_first(keys: Array) -> Array:
     return first[keys] == places
 
 
-def _subtract(vector: Array, matrix: sp.sparray, factors: Array) -> Array:
-    """`vector - matrix @ factors`, with exact zeros where only rounding errors are left."""
-    difference = vector - matrix @ factors
-    at = np.flatnonzero(difference)
-    noise = CANCELLATION * (abs(matrix) @ np.abs(factors))[at]
-    difference[at[np.abs(difference[at]) <= noise]] = 0
+def _in_columns(A: sp.csr_array, columns: Array) -> tuple[Array, Array, Array]:
+    """The row, the place among `columns`, and the value of each entry in those."""
+    places = np.full(columns.max() + 2, -1)
+    places[columns] = np.arange(len(columns))
+    place = places.take(A.indices, mode="clip")
+    at = np.flatnonzero(place >= 0)
+    return owners(A.indptr)[at], place[at], A.data[at]
+
+
+def _subtract(vector: Array, places: Array, terms: Array) -> Array:
+    """Less the terms at their places, with exact zeros where only rounding errors are left."""
+    if not terms.any():
+        return vector
+    difference = vector - np.bincount(places, terms, len(vector))
+    at = places[abs(difference[places]) <= CANCELLATION * np.bincount(places, abs(terms))[places]]
+    difference[at] = 0
     return difference

@@ -1,6 +1,7 @@
 """Blocks laid end to end as one real vector, whose elements are called coordinates."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,10 +9,9 @@ import scipy.sparse as sp
 
 from cdcs_py.base.arrays import Array, offsets, triangle, triangle_order
 from cdcs_py.base.lazy import cached_property
-from cdcs_py.cones.block import ConeTable, Exponential, Power, SecondOrder
-from cdcs_py.cones.duals import onto_duals
-from cdcs_py.kernels import triples
-from cdcs_py.kernels.packing import SQRT2, packing_weights
+from cdcs_py.cones.block import ConeTable, SecondOrder
+from cdcs_py.cones.vectors import project_vectors
+from cdcs_py.kernels.packing import SQRT2, packed_sizes, packing_weights
 
 
 def packing_matrix(order: int) -> sp.csc_matrix:
@@ -30,18 +30,42 @@ class Location(NamedTuple):
     imaginary: Array
 
 
+@dataclass(frozen=True, eq=False)
 class PackedBlocks(ConeTable):
-    """A free block, a nonnegative one (either may be empty), second-order ones, single
-    exponential and power cones, and then matrices.
+    """A free block, a nonnegative one (either may be empty), other vectors, and then matrices.
 
     The weights are those of `kernels.packing`. A matrix is its upper
     triangle, column by column, with off-diagonal entries times sqrt 2. A Hermitian one continues
     with the imaginary parts of its strict upper triangle.
+
+    Large sparse matrices have only the coordinates that are `listed`, by their numbers in the whole
+    layout, counted from its first matrix. Such a layout is not *whole*, and can only locate them.
     """
+
+    listed: Array | None = None
+
+    @property
+    def is_whole(self) -> bool:
+        return self.listed is None
+
+    @cached_property
+    def _whole_starts(self) -> Array:
+        return offsets(
+            np.where(self.is_matrix, packed_sizes(self.orders, self.is_hermitian), self.orders)
+        )
 
     @cached_property
     def starts(self) -> Array:
-        return offsets(self.sizes)
+        if self.listed is None:
+            return self._whole_starts
+        first = self._whole_starts[len(self.kinds) - len(self.matrices)]
+        return self._whole_starts.clip(max=first) + np.searchsorted(
+            self.listed, self._whole_starts - first
+        )
+
+    @cached_property
+    def sizes(self) -> Array:
+        return np.diff(self.starts)
 
     @cached_property
     def matrices(self) -> Array:
@@ -67,19 +91,35 @@ class PackedBlocks(ConeTable):
 
     def with_free(self, order: int) -> "PackedBlocks":
         """The same blocks, but for the order of the free one."""
-        return PackedBlocks(self.kinds, np.append(order, self.orders[1:]), self.alphas)
+        return replace(self, orders=np.append(order, self.orders[1:]))
 
-    def onto_duals(self, inverse: bool = False) -> sp.csr_array:
-        """See `cones.duals`."""
-        exponentials, powers = (self.starts[:-1][self.are(kind)] for kind in (Exponential, Power))
-        return onto_duals(self.size, exponentials, powers, self.alphas, inverse)
+    def listing(self, coordinates: Array) -> "PackedBlocks":
+        """With only these coordinates, ascending, in its matrices."""
+        return replace(self, listed=coordinates - self.first_matrix)
+
+    def onto_own_duals(self, inverse: bool = False) -> sp.csr_array | None:
+        """`onto_duals`, or None if that is the identity."""
+        return None if (self.is_self_dual | self.is_free).all() else self.onto_duals(inverse)
+
+    def in_blocks(self, marks: Array) -> Array:
+        """How many of the marked coordinates each block has."""
+        counts = np.zeros(len(self.kinds), dtype=np.int64)
+        filled = np.flatnonzero(self.sizes)
+        counts[filled] = np.add.reduceat(marks, self.starts[filled], dtype=np.int64)
+        return counts
 
     def block_of(self, coordinates: Array) -> Array:
         return np.searchsorted(self.starts, coordinates, side="right") - 1
 
     def locate(self, coordinates: Array) -> Location:
         block = self.block_of(coordinates)
-        local, matrix = coordinates - self.starts[block], self.is_matrix[block]
+        matrix = self.is_matrix[block]
+        if self.listed is not None:
+            coordinates = coordinates.astype(np.int64)
+            coordinates[matrix] = (
+                self.listed[coordinates[matrix] - self.first_matrix] + self.first_matrix
+            )
+        local = coordinates - self._whole_starts[block]
         real = triangle(self.orders[block])
         imaginary = matrix & (local >= real)
         local = local - imaginary * real
@@ -102,13 +142,13 @@ class PackedBlocks(ConeTable):
         vector[self.coordinates(block[both], i[both], j[both], True)] = values.imag[both]
         return vector
 
-    def gather(self, vector: Array, blocks: Array, i: Array, j: Array) -> Array:
-        """The same entries, from either triangle, of each of some blocks of one kind and order."""
-        low, high, block = np.minimum(i, j), np.maximum(i, j), blocks.reshape(-1, *(1,) * i.ndim)
+    def entries(self, vector: Array, block: Array, i: Array, j: Array) -> Array:
+        """The inverse of `scatter`. The three index arrays are broadcast."""
+        low, high = np.minimum(i, j), np.maximum(i, j)
         values = vector[self.coordinates(block, low, high)]
-        if self.is_hermitian[blocks[0]]:
-            imaginary = vector[self.coordinates(block, low, high, i != j)]
-            values = values + 1j * np.sign(j - i) * imaginary
+        if (is_complex := self.is_hermitian[block]).any():
+            imaginary = vector[self.coordinates(block, low, high, is_complex & (i != j))]
+            values = values + 1j * is_complex * np.sign(j - i) * imaginary
         return values / packing_weights(i, j)
 
     def store(self, vector: Array, blocks: Array, matrices: Array) -> None:
@@ -126,8 +166,8 @@ class PackedBlocks(ConeTable):
         vector[self.nonnegative] = np.maximum(vector[self.nonnegative], 0)
         heads, tails = self._second_order(vector)
         vector[heads] = np.maximum(vector[heads], tails)
-        span, nearest = self._triples(vector)
-        vector[span] = nearest
+        if (others := self._other_cones).any():
+            vector[:] = project_vectors(self, vector, others)
         for blocks, stack in self._stacks(vector, matrices):
             values, U = np.linalg.eigh(stack)
             # An eigenvalue that is mere rounding stays: removing it would wipe small entries out.
@@ -137,32 +177,28 @@ class PackedBlocks(ConeTable):
     def lowest_eigenvalues(self, vector: Array) -> Array:
         """The lowest eigenvalue of each block, or infinity for the free and nonnegative ones.
 
-        For a triple it is the negated distance from its cone.
+        Where a cone has no eigenvalues, it is the negated distance from it.
         """
         lowest = np.full(len(self.kinds), np.inf)
         heads, tails = self._second_order(vector)
         lowest[self.are(SecondOrder)] = vector[heads] - tails
-        span, nearest = self._triples(vector)
-        lowest[self.is_triples] = -np.linalg.norm((vector[span] - nearest).reshape(-1, 3), axis=1)
-        for blocks, stack in self._stacks(vector, self.matrices):
+        if (others := self._other_cones).any():
+            squares = np.append((vector - project_vectors(self, vector, others)) ** 2, 0.0)
+            lowest[others] = -np.sqrt(np.add.reduceat(squares, self.starts[:-1][others]))
+        for blocks, stack in self._stacks(vector, self.matrices[: None if self.is_whole else 0]):
             lowest[blocks] = np.linalg.eigvalsh(stack)[:, 0]
         return lowest
 
     def _second_order(self, vector: Array) -> tuple[Array, Array]:
         """The first coordinate of each second-order block, and the norm of its others."""
         heads = self.starts[:-1][self.are(SecondOrder)]
-        squares = vector[: self.starts[2 + len(heads)]] ** 2
-        squares[heads] = 0
+        squares = vector[: self.first_matrix] ** 2
+        squares[np.repeat(self._other_cones, self.sizes * ~self.is_matrix)] = squares[heads] = 0
         return heads, np.sqrt(np.add.reduceat(squares, heads))
 
-    def _triples(self, vector: Array) -> tuple[slice, Array]:
-        """Where they lie, and their projection."""
-        count = np.count_nonzero(self.is_triples)
-        span, nearest = slice(self.first_matrix - 3 * count, self.first_matrix), np.empty(3 * count)
-        if count:
-            alphas = np.append(np.full(count - len(self.alphas), triples.EXPONENTIAL), self.alphas)
-            triples.project(alphas, False, vector[span].copy(), np.zeros(count), nearest)
-        return span, nearest
+    @property
+    def _other_cones(self) -> Array:
+        return self.is_vector_cone & ~self.are(SecondOrder)
 
     def _stacks(self, vector: Array, matrices: Array) -> Iterator[tuple[Array, Array]]:
         """The given blocks in groups of one kind and order, each with its dense matrices."""
@@ -170,4 +206,4 @@ class PackedBlocks(ConeTable):
         for shape in np.unique(shapes):
             blocks = matrices[shapes == shape]
             i, j = np.indices((self.orders[blocks[0]],) * 2)
-            yield blocks, self.gather(vector, blocks, i, j)
+            yield blocks, self.entries(vector, blocks[:, None, None], i, j)

@@ -1,0 +1,159 @@
+"""The way of every solve, from whichever front end.
+
+presolve -> select -> attempts -> undo -> check
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from cdcs_py.driver.analysis import Analysis
+from cdcs_py.driver.attempts import STOPS, Attempts, status_after
+from cdcs_py.driver.front import FrontEnd, Verdict
+from cdcs_py.driver.parts import solve_part
+from cdcs_py.driver.plan import Plan
+from cdcs_py.driver.presolves import Presolves, better, with_status
+from cdcs_py.driver.report import reporting
+from cdcs_py.driver.results import UNSTARTED, conclude, result_of
+from cdcs_py.driver.selection import Selection
+from cdcs_py.engine.interface import COARSE_TOL, Start, threads_of
+from cdcs_py.engine.kept import Engines
+from cdcs_py.presolve.step import Claim, Reduction
+from cdcs_py.result import INFEASIBLE, Status
+from cdcs_py.runtime.deadline import OutOfTime, limited, without_refusals
+from cdcs_py.runtime.threads import Workers
+from cdcs_py.settings import Settings
+from cdcs_py.solution.solution import Solution
+from cdcs_py.stopping.run import Began, Goal, Hooks, Outcome, Run
+
+# The settings that the kept trees, scalings and factors depend on.
+STRUCTURAL = ("ordering", "merge", "scale", "factorization")
+
+
+@contextmanager
+def running(settings: Settings, began: Began) -> Iterator[Run]:
+    """The one clock, history and set of threads of all that a call of `solve` attempts."""
+    workers = Workers(threads_of(settings))
+    in_time = limited(began.working, settings.time_limit)
+    with reporting(settings.verbose) as reporter, workers, np.errstate(all="ignore"), in_time:
+        yield Run(settings, workers, began, reporter, solve_part)
+
+
+class Pipeline:
+    """It keeps the engines, and the last iterate, for the next presolved problem that they fit."""
+
+    def __init__(self, settings: Settings, saves: bool = True) -> None:
+        self._settings = settings
+        self._saves = saves  # checkpoints, if a run asks for them
+        self._engines: Engines | None = None
+        self._last: Start | None = None
+
+    def attempts(
+        self,
+        front: FrontEnd,
+        run: Run,
+        given: Solution | None = None,
+        notes: tuple[str, ...] = (),
+    ) -> Attempts[Verdict]:
+        """The status of the last presolve, with the best answer of them all."""
+        with run.timed("analysis"):
+            presolves = Presolves(front, front.options(run.settings))
+        best: Verdict | None = None
+        try:
+            while True:
+                verdict = yield from self._on(front, presolves, run, given, notes)
+                best = better(best, verdict)
+                with run.timed("analysis"):
+                    if run.is_spent or not presolves.move_on(verdict):
+                        return best
+        except STOPS as stop:
+            if best is not None:
+                return with_status(best, status_after(stop))
+            if not isinstance(stop, OutOfTime):
+                raise
+            method, tol = run.settings.method, run.settings.tol or COARSE_TOL
+            return front.unstarted(
+                presolves.present, Goal(method, method, tol, 0, advice=UNSTARTED.format(stop))
+            )
+
+    @property
+    def resumes(self) -> bool:
+        return self._last is not None
+
+    def forget(self) -> None:
+        """The next attempts will not go on from the last iterate."""
+        self._last = None
+
+    def analysis(self, front: FrontEnd) -> Analysis:
+        presolved = front.presolved(front.options(self._settings))
+        selection = self._select(front, presolved, self._settings, False)
+        selection.predict_the_rest()
+        return replace(selection.analysis(), given=front.given, presolve=presolved.summary)
+
+    def _on(
+        self,
+        front: FrontEnd,
+        presolves: Presolves,
+        run: Run,
+        given: Solution | None,
+        notes: tuple[str, ...],
+    ) -> Attempts[Verdict]:
+        """The attempts on one presolved problem."""
+        presolved = presolves.present
+        with run.timed("analysis"):
+            claim = None if given is None else presolved.forward(Claim(given, Status.INACCURATE))
+            selection = self._select(front, presolved, run.settings, claim is not None)
+        run.reporter.started(
+            replace(selection.analysis(), given=front.given, presolve=presolved.summary)
+        )
+        judge = _Judge(front, presolved, run)
+        hooks = Hooks(
+            excess=None if presolved.problem is front.given else judge.excess,
+            save=judge.save if self._saves else None,
+            is_dual=front.sees_dual(presolved),
+        )
+        plan = Plan(selection, run, (presolves.note, *notes), lambda: presolves.quiet is None)
+        last = self._last if self._last and self._last.solution.fits(presolved.problem) else None
+        with run.hooked(hooks):
+            outcome = yield from plan.attempts(claim and Start(claim.solution), last)
+        is_point = outcome.status not in INFEASIBLE
+        self._last = Start(outcome.solution, outcome.found.iterate) if is_point else None
+        return judge.verdict(outcome)
+
+    def _select(
+        self, front: FrontEnd, presolved: Reduction, settings: Settings, warm: bool
+    ) -> Selection:
+        """The kept engines are used, unless the call overrides a setting that they depend on."""
+        problem, own = presolved.problem, front.settings(settings, presolved)
+        pairs = ((getattr(own, name), getattr(self._settings, name)) for name in STRUCTURAL)
+        if not all(a is b or np.array_equal(a, b) for a, b in pairs):
+            return front.selection(Engines(problem, own), own, warm)
+        if self._engines is None or not self._engines.update(problem):
+            self._engines = Engines(problem, own)
+        return front.selection(self._engines, own, warm)
+
+
+class _Judge:
+    """Takes outcomes back to the user. The one that ends the attempts has been seen already."""
+
+    def __init__(self, front: FrontEnd, presolved: Reduction, run: Run) -> None:
+        self._front = front
+        self._presolved = presolved
+        self._run = run
+        self._seen: tuple[Outcome, Verdict] | None = None
+
+    def verdict(self, outcome: Outcome) -> Verdict:
+        if self._seen is None or self._seen[0] is not outcome:
+            with self._run.timed("check"), without_refusals():
+                verdict = self._front.judged(self._presolved, outcome, self._run.workers)
+            self._seen = outcome, verdict
+        return self._seen[1]
+
+    def excess(self, outcome: Outcome) -> float:
+        return self.verdict(outcome).excess
+
+    def save(self, outcome: Outcome) -> None:
+        verdict = self.verdict(outcome)
+        conclude(result_of(verdict.problem, verdict.outcome), self._run)

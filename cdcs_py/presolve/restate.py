@@ -1,0 +1,78 @@
+"""The smallest way to state a problem: by its primal or its dual, with few variables and rows.
+
+Its steps share a `StandardForm`, because a `Problem` cannot say that all other entries of a matrix
+are zero, and because to build one after each step would take longer than a small solve.
+"""
+
+import numpy as np
+
+from cdcs_py.base.rates import Work
+from cdcs_py.presolve import far, noise
+from cdcs_py.presolve.assembly import assemble
+from cdcs_py.presolve.duplicates import merge_rows, merge_variables
+from cdcs_py.presolve.form import StandardForm
+from cdcs_py.presolve.sides import choose_side
+from cdcs_py.presolve.stating import as_form
+from cdcs_py.presolve.step import Options, Reduction
+from cdcs_py.presolve.zeros import split_sparse_blocks
+from cdcs_py.problem import OBJECTIVE, Problem, Sides, nominal_of, vertex_pairs
+from cdcs_py.runtime.deadline import has_time
+
+STEPS = (
+    noise.drop_noisy_numbers,
+    noise.drop_noisy_rows,
+    far.set_aside,
+    merge_variables,
+    merge_rows,
+    choose_side,  # with the free variables of both sides eliminated
+    split_sparse_blocks,
+    assemble,  # with slacks as ranged rows
+)
+
+# With fewer rows, an iteration takes less time than its calls from Python, however it is stated.
+FEWEST_ROWS = 200
+# A restated problem is checked twice, so it must have shrunk to this share.
+WORTHWHILE = 0.8
+PASSES = 200  # over the entries, by all the steps and the second check
+
+
+def restate_form(form: StandardForm, options: Options) -> Reduction:
+    return Reduction.none(form).through(STEPS, options)
+
+
+def restate(problem: Problem, options: Options) -> Reduction | None:
+    """A model that knows its solution beforehand has chosen how to state it, too."""
+    seconds = Work(scattered=PASSES * len(problem.entries.value)).seconds()
+    if nominal_of(problem) is not None or not has_time(seconds):
+        return None
+    options = options._replace(substitutes=options.substitutes and _may_shrink(problem))
+    has_far = options.sets_aside and far.may_be_far(np.append(problem.lower, problem.upper))
+    if not (options.substitutes or options.drops_noise or has_far):
+        return None
+    reduction = as_form(problem, options).through(STEPS, options)
+    if reduction.done.keys() & {far.DONE, noise.DONE}:
+        return reduction
+    is_smaller = _size(reduction.problem) <= WORTHWHILE * _size(problem)
+    return reduction if options.substitutes and is_smaller else None
+
+
+def _may_shrink(problem: Problem) -> bool:
+    """Whether it has enough free variables, or slacks, or more rows than its dual."""
+    blocks = problem.blocks
+    if problem.rows < FEWEST_ROWS:
+        return False
+    if 2 * np.count_nonzero(problem.lower == problem.upper) > blocks.sizes.sum():
+        return True
+    gain = 3 * blocks.orders[blocks.is_free].sum()  # each counts twice, and takes a row with it
+    if blocks.is_nonnegative.any():
+        vertex = vertex_pairs(problem)[0]
+        uses = np.bincount(vertex, 1 + (problem.entries.row == OBJECTIVE), blocks.vertices)
+        gain += np.count_nonzero(blocks.by_vertex(blocks.is_nonnegative) & (uses == 1))
+    return bool(gain) and gain >= (1 - WORTHWHILE) * _size(problem)
+
+
+def _size(problem: Problem) -> int:
+    """Its rows and the numbers of its vector blocks, of which the free ones count twice."""
+    blocks = problem.blocks
+    numbers = blocks.orders @ (1 * ~blocks.is_matrix + blocks.is_free)
+    return len(Sides.of(problem.lower, problem.upper).rows) + int(numbers)
