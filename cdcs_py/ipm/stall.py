@@ -16,7 +16,7 @@ NEAR = 1e-4  # errors below this fall steadily, unless rounding has stopped them
 class Pace(NamedTuple):
     """What only the path knows of its own progress."""
 
-    # Far from the end the errors may stand still for long. It is progress too if this halves.
+    # Far from the end the errors may stand still for long. It is progress too if this falls.
     remaining: float
     is_stuck: bool = False  # so that no long wait can help
 
@@ -31,7 +31,7 @@ class Stall:
     def is_due(self, merit: float, pace: Pace, ray: float) -> bool:
         """`ray` is the residual of the iterate as a certificate."""
         has_ray = self._best_ray < CERTIFICATE_TOL
-        closes_in = pace.remaining < self._remaining / 2 and self.best_merit >= NEAR
+        closes_in = pace.remaining < GAIN * self._remaining and self.best_merit >= NEAR
         sharpens = ray < (0.5 if has_ray else GAIN) * self._best_ray
         if closes_in or sharpens or merit < GAIN * self.best_merit:
             self._idle = 0

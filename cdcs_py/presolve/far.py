@@ -50,7 +50,8 @@ def set_aside(form: StandardForm, options: Options) -> Reduction | None:
             v[slacks.column] = (answer.weight * form.b - form.A @ v)[slacks.row] / slacks.value
         allowed = CERTIFICATE_TOL * (abs(form.A) @ abs(v))[slacks.row] / abs(slacks.value)
         allowed *= (blocks == 1) & (answer.status == Status.DUAL_INFEASIBLE)
-        missed = slacks.row[~(_margins(form, slacks, v[slacks.column]) >= -allowed)]
+        is_met = _margins(form, slacks, v[slacks.column]) >= -allowed
+        missed = slacks.row[~is_met & (margins[slacks.row] < ENDLESS)]
         return answer._replace(
             y=embed(answer.y, rows, len(form.b)),
             matrices=None if changes_matrices else answer.matrices,

@@ -60,8 +60,7 @@ class InfeasibleStart:
         return estimate, lambda: standard.restrict(iterate())
 
     def pace(self, estimate: Estimate) -> Pace:
-        """The embedding is better at a distant solution, so nothing is worth a long wait."""
-        return Pace(float(self._follower.x @ self._follower.z), is_stuck=True)
+        return Pace(float(self._follower.x @ self._follower.z))
 
     def ray(self) -> None:
         return None
