@@ -30,12 +30,12 @@ RETURNED = {"Problem", "Result", "Status", "PartialMatrix", "Conversion"}
 MEMBERS = {
     "Problem": "from_matrices from_entries from_sedumi updated weights",
     "Solver": "solve update analyze problem",
-    "Analysis": "method normal_equations tol reason tree predictions",
+    "Analysis": "method normal_equations tol reason presolve tree predictions",
     "Result": "status message objective dual_objective errors X y Z certificate method tol "
     "iterations seconds timings history name",
     "Errors": "primal dual gap",
     "Certificate": "X y Z residual",
-    "History": "iteration seconds phase objective dual_objective primal dual gap energy",
+    "History": "iteration seconds phase attempt objective dual_objective primal dual gap energy",
     "Check": "objective dual_objective errors ray_residual",
     "PartialMatrix": "from_sparse to_sparse diagonal clique_eigenvalues factor max_det complete",
     "Maximum-determinant completion": "__matmul__ sample inverse_factor order shift to_dense",
