@@ -24,7 +24,7 @@ DRAWN, FINISHED = 0, LINE
 TICKET, EARLIER, WORKING = range(3)
 SPINS = 2000  # before a waiting thread yields its core, which a busy machine may need
 
-sched_yield = types.ExternalFunction("sched_yield", types.int32())
+_sched_yield = types.ExternalFunction("sched_yield", types.int32())
 
 
 class Crew(NamedTuple):
@@ -42,7 +42,7 @@ def crews(threads: int) -> list[Crew]:
 
 
 @intrinsic
-def _increment(_: Any, counter: Any) -> Any:
+def increment(_: Any, counter: Any) -> Any:
     """Atomically; returns the value before."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -57,10 +57,10 @@ def _read(_: Any, counter: Any) -> Any:
 
 
 def _yield_core() -> None:
-    sched_yield()
+    _sched_yield()
 
 
-_pause = inner(_yield_core if hasattr(os, "sched_yield") else lambda: None)
+pause = inner(_yield_core if hasattr(os, "sched_yield") else lambda: None)
 
 
 @inlined
@@ -68,9 +68,9 @@ def take(crew: Crew, pieces: int) -> bool:
     """Finish the piece in hand, and get another of this stage; False if none is left."""
     shared, own = address(crew.shared), address(crew.own)
     if own[WORKING]:
-        _increment(shift(shared, FINISHED))
+        increment(shift(shared, FINISHED))
     if own[WORKING] or own[TICKET] < 0:
-        own[TICKET] = _increment(shift(shared, DRAWN))
+        own[TICKET] = increment(shift(shared, DRAWN))
     own[WORKING] = own[TICKET] < own[EARLIER] + pieces
     if not own[WORKING]:
         own[EARLIER] += pieces
@@ -79,7 +79,7 @@ def take(crew: Crew, pieces: int) -> bool:
     while _read(shift(shared, FINISHED)) < own[EARLIER]:
         spins += 1
         if spins > SPINS:
-            _pause()
+            pause()
     return True
 
 

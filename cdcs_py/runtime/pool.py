@@ -5,7 +5,6 @@ take a good part of that, above all in a virtual machine. So each side spins bef
 The counters that they spin on are only hints; the queue and the futures do the synchronizing.
 """
 
-import os
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -17,12 +16,15 @@ import numpy as np
 from cdcs_py.base.arrays import Array
 from cdcs_py.runtime.blas import BLAS
 from cdcs_py.runtime.compiler import fast_kernel
-from cdcs_py.runtime.crew import sched_yield
+from cdcs_py.runtime.crew import increment, pause
+from cdcs_py.runtime.simd import address, shift
 
-# Both in yields of the processor, of about half a microsecond each. Lingering gives the thread that
-# handed out a task the time to release the GIL, since waiting for that is sleeping too.
-SPINS, LINGER = 5000, 20
-GIVEN, DONE = range(2)
+SPINS = 5000  # yields of the processor: a few milliseconds, which span the pauses of an iteration
+# Atomic increments, which take some nanoseconds on any processor. They give the thread that handed
+# out a task the time to release the GIL, since waiting for that is sleeping too. Yields would not
+# do: on a busy machine each of them gives a whole time slice away, while the task waits.
+LINGER = 6000
+GIVEN, DONE, LINGERED = range(3)
 
 
 @fast_kernel
@@ -33,9 +35,9 @@ def _spin(counts: Array, done: int, watched: int, wanted: int, spins: int, linge
     for _ in range(spins):
         if counts[watched] >= wanted:
             break
-        sched_yield()
+        pause()
     for _ in range(linger):
-        sched_yield()
+        increment(shift(address(counts), LINGERED))
 
 
 class PoolThread:
@@ -43,9 +45,8 @@ class PoolThread:
 
     def __init__(self, number: int) -> None:
         self._tasks: SimpleQueue[tuple[Future[Any], Callable[[], Any]] | None] = SimpleQueue()
-        self._counts = np.zeros(2, dtype=np.int64)
+        self._counts = np.zeros(LINGERED + 1, dtype=np.int64)
         self._linger = LINGER * number
-        self._spin = _spin if hasattr(os, "sched_yield") else lambda *_: None
         self.await_tasks()  # compiles on the caller's thread
         self._thread = threading.Thread(target=self._serve, name=f"cdcs-{number}", daemon=True)
         self._thread.start()
@@ -58,7 +59,7 @@ class PoolThread:
 
     def await_tasks(self) -> None:
         """Spin until the tasks are done, or for a short while."""
-        self._spin(self._counts, -1, DONE, int(self._counts[GIVEN]), SPINS, 0)
+        _spin(self._counts, -1, DONE, int(self._counts[GIVEN]), SPINS, 0)
 
     def close(self) -> None:
         self._tasks.put(None)
@@ -76,4 +77,4 @@ class PoolThread:
                 future.set_exception(error)
             del item, future, task  # they hold large arrays
             done += 1
-            self._spin(self._counts, done, GIVEN, done + 1, SPINS, self._linger)
+            _spin(self._counts, done, GIVEN, done + 1, SPINS, self._linger)
