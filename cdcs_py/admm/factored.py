@@ -69,7 +69,7 @@ class PrimalSplitting(_Factored):
     def step(self, vector: Array, penalty: float, accuracy: float) -> Step:
         box = self.box
         projected = self._project(vector, penalty, accuracy)  # (13); (14) is projected - vector
-        copies, targets = self.summed(projected, vector)
+        copies, targets = map(self.summed, (projected, vector))
         excess = projected[box] - vector[box]
         x, y, values = self._solve(2 * copies - targets, projected[box] + excess, penalty)  # (11)
         residual, distance = self.minus(x, 1.0, projected)
@@ -93,7 +93,7 @@ class DualSplitting(_Factored):
 
     def step(self, vector: Array, penalty: float, accuracy: float) -> Step:
         box = self.box
-        x, y, values = self._solve(self.summed(vector)[0], vector[box], penalty)  # (21)
+        x, y, values = self._solve(self.summed(vector), vector[box], penalty)  # (21)
         target = self.minus(x, 2.0, vector)[0]  # lambda_k - rho v_k, by (22) and (25)
         target[box] = 2 * values[self.ranged] - vector[box]
         # (23) is projected - target, by Moreau.
@@ -102,7 +102,7 @@ class DualSplitting(_Factored):
         residual[box] = values[self.ranged] - projected[box]
         np.negative(residual, out=residual)
 
-        dual_residual = -penalty * self.summed(residual)[0]
+        dual_residual = -penalty * self.summed(residual)
         self._settle(y, dual_residual, penalty * (projected[box] - target[box]))
         sums = self.estimator.sums(x, y, values, dual_residual, distance)
         return Step(residual, x, y, target, projected, penalty, sums)

@@ -50,9 +50,9 @@ class Splitting(ABC):
         size = self.data.cones.size
         return Iterate(step.x, step.y, step.penalty * (step.projected[:size] - step.target[:size]))
 
-    def summed(self, *vectors: Array) -> Array:
-        """H' applied to the stacks of one or two vectors, with a row for each."""
-        return scatter(self.data.index, len(self.data.c), *vectors, workers=self.workers)
+    def summed(self, vector: Array) -> Array:
+        """H' applied to the stack of a vector."""
+        return scatter(self.data.index, len(self.data.c), vector, self.workers)
 
     def minus(self, x: Array, weight: float, vector: Array) -> tuple[Array, tuple[float, float]]:
         """`gather_difference`, whose second squared norm is then in the user's units."""

@@ -16,6 +16,7 @@ LOOP_SECONDS = 2e-10  # a multiply-add in one of our own vector loops
 STREAM_SECONDS = 1e-9  # a number that is read or written in order
 SCATTERED_SECONDS = 2.5e-9  # a number that is read or written out of order
 CALL_SECONDS = 2e-6  # a call from Python into NumPy or a kernel
+CACHED = 2**15  # doubles that fit in any second-level cache; long passes go in parts of this size
 
 # The steps below are bound by branches and short loops, which those five do not price.
 # An ordering with its fronts, for each vertex and edge.

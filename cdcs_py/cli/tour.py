@@ -23,14 +23,15 @@ from cdcs_py.conic.forms import ConeProgram
 from cdcs_py.conic.ties import FEWEST_EQUALITIES, substitute_ties
 from cdcs_py.conversion import convert
 from cdcs_py.driver.solver import solve
+from cdcs_py.kernels.schedule import LARGEST_BATCHED_ORDER
 from cdcs_py.models import max_cut, max_cut_problem, opf, sparse_graph
 from cdcs_py.presolve.packed import PackedBlocks
 from cdcs_py.problem import OBJECTIVE, Problem
 from cdcs_py.settings import ADMM_METHODS, ORDERINGS
 
-# Cliques of the first order are taken in batches, and those of the second alone.
-SMALL, LARGE = 4, 40
-MESH = 22  # the side of a square grid
+# Cliques of the first order are taken in batches, and one of the second alone.
+SMALL, LARGE = 4, LARGEST_BATCHED_ORDER
+MESH = 22  # the side of a square grid that is large enough for `_power_flow`
 # So many iterations reach every step of a method.
 BRIEFLY: dict[str, Any] = {"max_iter": 30, "threads": 2}
 
@@ -86,9 +87,8 @@ def _embedding() -> None:
     for problem in *_matrices(), _vectors():
         solve(problem, "ipm", normal_equations="tree", **BRIEFLY | {"max_iter": 3})
     random = np.random.default_rng(0)
-    rows = sp.random_array((720, 1500), density=0.004, random_state=random) + sp.eye_array(
-        720, 1500
-    )
+    rows = sp.random_array((720, 1500), density=0.004, random_state=random)
+    rows = rows + sp.eye_array(*rows.shape)
     linear = Problem.from_matrices(np.ones(1500), rows, rows.sum(axis=1))
     for form in "tree", "schur":
         solve(linear, "ipm", normal_equations=form, **BRIEFLY | {"max_iter": 2})

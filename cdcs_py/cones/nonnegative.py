@@ -4,7 +4,7 @@ import numpy as np
 
 from cdcs_py.base.arrays import Array
 from cdcs_py.cones.family import Family, FamilyScaling, Projection
-from cdcs_py.kernels.box import Box, compiled_pull
+from cdcs_py.kernels.box import Box, pull
 from cdcs_py.runtime.compiler import fast_kernel
 from cdcs_py.runtime.threads import Workers
 
@@ -53,4 +53,4 @@ class Orthant(Family):
 def _center(box: Box, point: Array, du: Array, dv: Array, out: Array) -> None:
     for e in range(len(point)):
         product = (point[e] + box.step * du[e]) * (point[e] + box.step * dv[e])
-        out[e] = compiled_pull(box, product) / point[e]
+        out[e] = pull(box, product) / point[e]

@@ -13,7 +13,7 @@ import numpy as np
 from cdcs_py.base.arrays import Array, owners, shares
 from cdcs_py.base.rates import CONE_SECONDS
 from cdcs_py.cones.family import Family, FamilyScaling, Hessian, Projection
-from cdcs_py.kernels.box import Box, compiled_pull
+from cdcs_py.kernels.box import Box, pull
 from cdcs_py.kernels.frontal.elements import SECOND_ORDER
 from cdcs_py.kernels.passes import Rows
 from cdcs_py.runtime.compiler import fast_kernel, inlined
@@ -193,7 +193,7 @@ def _center(starts: Array, point: Array, box: Box, du: Array, dv: Array, out: Ar
             u, v = point[e] + box.step * du[e], point[e] + box.step * dv[e]
             top, out[e] = top + u * v, u0 * v + v0 * u
         radius = math.sqrt(_tails(out, out, head, stop))
-        above, below = compiled_pull(box, top + radius), compiled_pull(box, top - radius)
+        above, below = pull(box, top + radius), pull(box, top - radius)
         out[head] = 0.5 * (above + below)
         for e in range(head + 1, stop):
             out[e] *= 0.5 * (above - below) / radius if radius > 0 else 0.0

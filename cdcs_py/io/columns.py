@@ -5,8 +5,8 @@ from typing import IO
 import numpy as np
 
 from cdcs_py.base.arrays import Array
+from cdcs_py.base.rates import CACHED
 
-_LINES = 2**16  # formatted at a time, which takes a few megabytes
 _LONGEST_NAME = 200  # in bytes, once escaped: SDPA takes the rest of a long comment for data
 
 
@@ -18,16 +18,16 @@ def title_of(name: str) -> str:
 
 def write_vector(file: IO[bytes], values: Array) -> None:
     """One line of numbers."""
-    for start in range(0, len(values), _LINES):
-        words = map(repr, values[start : start + _LINES].tolist())
+    for start in range(0, len(values), CACHED):
+        words = map(repr, values[start : start + CACHED].tolist())
         file.write((" " * (start > 0) + " ".join(words)).encode())
     file.write(b"\n")
 
 
 def write_columns(file: IO[bytes], indices: list[Array], values: Array) -> None:
     """One line for each value, after its indices."""
-    for start in range(0, len(values), _LINES):
-        part = slice(start, start + _LINES)
+    for start in range(0, len(values), CACHED):
+        part = slice(start, start + CACHED)
         distinct, which = np.unique(values[part], return_inverse=True)
         words = np.array(list(map(repr, distinct.tolist())), dtype="S")[which]
         columns = [_digits(index[part]) for index in indices]

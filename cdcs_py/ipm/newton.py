@@ -110,7 +110,7 @@ class Newton(ABC):
         return self.summed(self.scaling.backward(d))
 
     def summed(self, stack: Array) -> Array:
-        return scatter(self.data.index, len(self.data.c), stack, workers=self.workers)[0]
+        return scatter(self.data.index, len(self.data.c), stack, workers=self.workers)
 
     def add(self, direction: Direction, weight: float, other: Direction) -> None:
         """`direction += weight * other`."""

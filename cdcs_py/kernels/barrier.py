@@ -21,9 +21,9 @@ from cdcs_py.base.arrays import Array
 from cdcs_py.kernels.triples import EXPONENTIAL, LAST_STEP, MOST_STEPS, Triple, is_inside
 from cdcs_py.runtime.compiler import fast_kernel, inner
 
-# A pair that is within this share of its central path has no second pair to be scaled by.
+# Within this share of the central path, about the root of eps, the second pair is only rounding.
 CENTRAL = 1e-7
-BISECTIONS = 10  # for the step to the boundary, once it is known to within a factor of two
+BISECTIONS = 10  # they take the step to the boundary from a factor of two to 0.1%
 # The rows of a cone's state: x and z; F, where `F x = point`; and the transpose of its inverse.
 # As arguments they get `+ 0 * k`, or Numba would compile the callee once for each constant.
 X, Z, ROWS, COLUMNS, STATE = 0, 1, 2, 5, 8
@@ -45,7 +45,7 @@ class Local(NamedTuple):
 
 
 @inner
-def _ordered(alpha: float, point: Array) -> Triple:
+def _ordered(alpha: float, point: Array | Triple) -> Triple:
     """As a, b and s."""
     if alpha == EXPONENTIAL:
         return point[1], point[2], point[0]
@@ -156,11 +156,6 @@ def _combined(state: Array, first: int, stack: Array, k: int) -> Triple:
     )
 
 
-@inner
-def _reordered(alpha: float, point: Triple) -> Triple:
-    return (point[1], point[2], point[0]) if alpha == EXPONENTIAL else point
-
-
 @fast_kernel
 def update(alphas: Array, state: Array, x: Array, z: Array, point: Array) -> bool:
     """Move to a pair that is given in the present scaling; False unless it is interior.
@@ -241,8 +236,8 @@ def correct(alphas: Array, state: Array, target: float, dx: Array, dz: Array, ou
         alpha = alphas[k]
         at = _local(alpha, _ordered(alpha, state[k, X]))
         g1, g2, h11, h12, h22 = _derivatives(at)
-        p = _coordinates(at, _reordered(alpha, _combined(state, COLUMNS + 0 * k, dx, k)))
-        z0, z1, z2 = _dual_coordinates(at, _reordered(alpha, _combined(state, ROWS + 0 * k, dz, k)))
+        p = _coordinates(at, _ordered(alpha, _combined(state, COLUMNS + 0 * k, dx, k)))
+        z0, z1, z2 = _dual_coordinates(at, _ordered(alpha, _combined(state, ROWS + 0 * k, dz, k)))
         z1, z2, determinant = z1 - g1 * z0 / 3, z2 - g2 * z0 / 3, h11 * h22 - h12 * h12
         q1, q2 = (h22 * z1 - h12 * z2) / determinant, (h11 * z2 - h12 * z1) / determinant
         q = (z0 - g1 * q1 - g2 * q2) / 3, q1, q2
@@ -288,8 +283,8 @@ def largest_shadow(alphas: Array, state: Array, dx: Array, dz: Array, step: floa
         alpha = alphas[k]
         x = _moved(state, k, X + 0 * k, _combined(state, COLUMNS + 0 * k, dx, k), step)
         z = _moved(state, k, Z + 0 * k, _combined(state, ROWS + 0 * k, dz, k), step)
-        at = _local(alpha, _reordered(alpha, x))
+        at = _local(alpha, _ordered(alpha, x))
         g1, g2, _, _, _ = _derivatives(at)
-        product = _dot((3.0, g1, g2), _coordinates(at, _shadow(alpha, _reordered(alpha, z))))
+        product = _dot((3.0, g1, g2), _coordinates(at, _shadow(alpha, _ordered(alpha, z))))
         largest = max(largest, product / 3) if product > 0 else math.inf
     return largest

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from cdcs_py.runtime.compiler import inner
+from numba.extending import register_jitable
 
 
 class Box(NamedTuple):
@@ -13,9 +13,7 @@ class Box(NamedTuple):
     high: float
 
 
+@register_jitable
 def pull(box: Box, product: float) -> float:
     """The way from a product into the box. A huge one is not pulled by more than `high`."""
     return max(min(max(product, box.low), box.high) - product, -box.high)
-
-
-compiled_pull = inner(pull)

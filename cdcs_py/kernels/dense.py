@@ -12,12 +12,11 @@ from cdcs_py.runtime.lapack import ADJOINT, LOWER, PLAIN, VECTORS, gemm, heevd, 
 from cdcs_py.runtime.simd import abs2, all_positive, conj, flip, parts, real, shift, sqrt, zero
 
 Tile = Any  # a pointer to lanes
-Doubles = Any  # a pointer to float64
 
 MAX_SWEEPS = 30  # Jacobi converges quadratically; only NaN gets this far
-ROUNDING = 1e-15  # off-diagonals this small, relative to the matrix, are noise
+ROUNDING = 1e-15  # a few times eps: this share of what was summed to make a number is noise
 SPARSE = 0.08  # below this share of nonzeros, a product that skips the zeros beats BLAS
-PANEL = 128  # columns per BLAS call when only the lower triangle is wanted
+PANEL = 128  # columns for each call, enough for BLAS to reach its full speed
 
 
 def by_type(batched: Callable[..., Any], single: Any, single_complex: Any = None) -> Any:
@@ -39,7 +38,7 @@ def by_type(batched: Callable[..., Any], single: Any, single_complex: Any = None
 
 
 @inner
-def unpack(a: Tile, n: int, packed: Doubles, count: int) -> None:
+def unpack(a: Tile, n: int, packed: simd.Doubles, count: int) -> None:
     """Fill both triangles of `a` from `count` consecutive cliques, packed as in `packing`."""
     size = n + parts(a) * (n * (n - 1) // 2)
     nought = zero(a)
@@ -54,7 +53,7 @@ def unpack(a: Tile, n: int, packed: Doubles, count: int) -> None:
 
 
 @inner
-def pack(a: Tile, n: int, packed: Doubles, count: int) -> None:
+def pack(a: Tile, n: int, packed: simd.Doubles, count: int) -> None:
     """The inverse of `unpack`; reads the lower triangle."""
     size = n + parts(a) * (n * (n - 1) // 2)
     for j in range(n):

@@ -110,20 +110,18 @@ def gather_difference(
     return out, (sum(plain), sum(weighted))
 
 
-def scatter(index: Array, size: int, *stacks: Array, workers: Workers = _ONE_THREAD) -> Array:
-    """H' applied to one stack or, in the same pass, to two. The result has a row for each."""
-    kernel = _scatter if len(stacks) == 1 else _scatter_pair
+def scatter(index: Array, size: int, stack: Array, workers: Workers = _ONE_THREAD) -> Array:
+    """`H' stack`."""
 
     def work(i: int, j: int) -> Array:
-        sums = np.zeros(size * len(stacks))
-        kernel(index[i:j], *[stack[i:j] for stack in stacks], sums)
+        sums = np.zeros(size)
+        _scatter(index[i:j], stack[i:j], sums)
         return sums
 
-    seconds = (len(stacks) * len(index) - size) * SCATTERED_SECONDS
-    sums, *others = workers.split(work, len(index), seconds)
+    sums, *others = workers.split(work, len(index), (len(index) - size) * SCATTERED_SECONDS)
     for other in others:
         sums += other
-    return sums.reshape(size, len(stacks)).T
+    return sums
 
 
 @fast_kernel
@@ -137,15 +135,6 @@ def _scatter(index: Array, stack: Array, out: Array) -> None:
     sums = address(out)
     for k in range(len(index)):
         sums[index[k]] += stack[k]
-
-
-@fast_kernel
-def _scatter_pair(index: Array, first: Array, second: Array, out: Array) -> None:
-    sums = address(out)
-    for k in range(len(index)):
-        at = 2 * index[k]
-        sums[at] += first[k]
-        sums[at + 1] += second[k]
 
 
 @fast_kernel

@@ -18,8 +18,6 @@ from cdcs_py.runtime.simd import WIDTH, address, maximum, real, reals_at, shift,
 from cdcs_py.runtime.threads import Workers
 
 Past = tuple[Array, Array]  # the eigenvectors of the last call, and what each clique remembers
-# Above this order, a batch that holds only one clique takes longer than LAPACK does for it.
-LARGEST_LONE_ORDER = 23
 
 
 def clique_seconds(
@@ -37,7 +35,7 @@ class CliqueProjection:
     """Projects the cliques of a stack, starting from the eigenvectors of its last call."""
 
     def __init__(self, cliques: Cliques, workers: Workers) -> None:
-        self._schedule = Schedule(cliques, workers, projection_seconds, LARGEST_LONE_ORDER)
+        self._schedule = Schedule(cliques, workers, projection_seconds)
         self._vectors = self._schedule.factors()
         self._memory = np.zeros((len(cliques.orders), MEMORY), dtype=np.int64)
 

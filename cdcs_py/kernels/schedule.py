@@ -12,10 +12,13 @@ from cdcs_py.runtime.threads import Workers, balance
 
 # Above this order LAPACK beats the batched Jacobi sweeps (experiments/kernels.py).
 LARGEST_BATCHED_ORDER = 40
+# Above this order it also beats a batch that holds only one clique.
+LARGEST_LONE_ORDER = 23
 # From this order a clique that outweighs a thread's share gets all threads through BLAS.
 SMALLEST_SHARED_ORDER = 200
-# A thread's work is cut into pieces, so that one that is done can relieve the others.
-SHORTEST_PIECE, MOST_PIECES = 5e-4, 6  # seconds
+# A thread's work is cut into pieces, so that one that is done can relieve the others. They are few,
+# and last at least so many seconds, since each has its own scratch and takes the GIL.
+SHORTEST_PIECE, MOST_PIECES = 5e-4, 6
 COMPLEX = 3.5  # the time of a Hermitian clique, over that of a real one
 SCRATCH_TILES = 5  # three matrices, and an eigensolver's workspace
 
@@ -44,20 +47,15 @@ class Schedule:
 
     Each job has room for a matrix at FACTOR, in an array from `factors`, and for its eigenvalues at
     VALUES, in an array from `values`. `seconds(orders, batched)` models the time of a real job.
-    A batch of only one clique is kept up to the order `largest_lone`.
     """
 
     def __init__(
-        self,
-        cliques: Cliques,
-        workers: Workers,
-        seconds: Callable[[Array, Array], Array],
-        largest_lone: int = LARGEST_BATCHED_ORDER,
+        self, cliques: Cliques, workers: Workers, seconds: Callable[[Array, Array], Array]
     ) -> None:
         self.workers = workers
         first, count = _batches(cliques)
         orders, hermitian = cliques.orders[first], cliques.hermitian[first]
-        batched = orders <= np.where(count == 1, largest_lone, LARGEST_BATCHED_ORDER)
+        batched = orders <= np.where(count == 1, LARGEST_LONE_ORDER, LARGEST_BATCHED_ORDER)
         widths = np.where(batched, WIDTH, 1)
         factors = offsets(-(-(orders * orders * widths * (1 + hermitian)) // WIDTH) * WIDTH)
         values = offsets(-(-(orders * widths) // WIDTH) * WIDTH)

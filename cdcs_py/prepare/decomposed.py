@@ -123,7 +123,7 @@ class Decomposed:
 
     def summed(self, stack: Array) -> Array:
         """H' z: the cones' shares added up on the pattern."""
-        return scatter(self.index, len(self.c), stack)[0]
+        return scatter(self.index, len(self.c), stack)
 
     def dual_residual(self, y: Array, summed: Array) -> Array:
         return self.c - self.transpose @ y - summed

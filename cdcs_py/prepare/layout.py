@@ -38,5 +38,5 @@ class Layout(Coordinates):
 
     def solution(self, iterate: Iterate, sign: float) -> CliqueSolution:
         """An unscaled iterate in the user's terms."""
-        x, z = map(self.values, (iterate.x, scatter(self.index, self.size, iterate.z)[0]))
+        x, z = map(self.values, (iterate.x, scatter(self.index, self.size, iterate.z)))
         return CliqueSolution(self.blocks, self.tree, x, sign * iterate.y + 0.0, z)

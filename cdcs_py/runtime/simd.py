@@ -25,6 +25,8 @@ WIDTH = 8  # one AVX-512 register; LLVM splits it on narrower machines
 # Numba's cache is keyed by the same features.
 _FEATURES = getattr(config, "CPU_FEATURES", None)
 RUN = 8 if "+avx512f" in (get_host_cpu_features() if _FEATURES is None else _FEATURES) else 4
+Doubles = Any  # a pointer to float64
+
 _DOUBLE = ir.DoubleType()
 _INDEX = ir.IntType(64)
 intrinsic: Any = extending.intrinsic  # its stub keeps the first argument, which callers leave out

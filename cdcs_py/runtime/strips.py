@@ -35,26 +35,10 @@ def strip_product(_: Any, out: Any, left: Any, right: Any, depth: Any) -> Any:
                 lanes = builder.shuffle_vector(lanes, lanes, ir.VectorType(_INT, RUN)(None))
                 for total, factor in zip(sums[j * RUNS :], runs):
                     term = builder.fmul(factor, lanes, flags=["contract"])
-                    builder.store(
-                        builder.fadd(builder.load(total), term, flags=["contract"]), total
-                    )
+                    added = builder.fadd(builder.load(total), term, flags=["contract"])
+                    builder.store(added, total)
         for k, total in enumerate(sums):
             builder.store(builder.load(total), run(values[0], k * RUN), align=8)
         return context.get_dummy_value()
 
     return types.none(out, left, right, types.int64), emit
-
-
-@intrinsic
-def prefetch(_: Any, pointer: Any) -> Any:
-    """Start to bring a line into the cache, to be written. Any address will do."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT, _INT, _INT])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(
-            function, [builder.bitcast(values[0], cgutils.voidptr_t), *map(_INT, (1, 3, 1))]
-        )
-        return context.get_dummy_value()
-
-    return types.none(pointer), emit

@@ -17,8 +17,8 @@ def test_gather_and_scatter(size, count, monkeypatch):
     (first, second), (x, units) = random.normal(size=(2, size)), random.normal(size=(2, 9))
     sums = np.array([np.bincount(index, stack, 9) for stack in (first, second)])
     with threads.Workers(count) as workers:
-        np.testing.assert_allclose(scatter(index, 9, first, workers=workers), sums[:1])
-        np.testing.assert_allclose(scatter(index, 9, first, second, workers=workers), sums)
+        np.testing.assert_allclose(scatter(index, 9, first, workers), sums[0])
+        np.testing.assert_allclose(scatter(index, 9, second, workers), sums[1])
         np.testing.assert_array_equal(gather(index, x, workers), x[index])
         out, squares = gather_difference(index, x, 2.0, first, units, workers)
     np.testing.assert_allclose(out, 2 * x[index] - first)

@@ -7,17 +7,17 @@ triple.
 from typing import Any, NamedTuple
 
 from cdcs_py.base.arrays import Array
-from cdcs_py.kernels.frontal.fronts import Doubles, Front, column_of
+from cdcs_py.kernels.frontal.fronts import Front, column_of
 from cdcs_py.kernels.packing import SQRT2
 from cdcs_py.runtime.compiler import fast_kernel, inlined, inner
-from cdcs_py.runtime.simd import RUN, load_run, shift, store_run
+from cdcs_py.runtime.simd import RUN, Doubles, load_run, shift, store_run
 
 # The columns of a table of elements; START is the place in the stack.
 KIND, CONE_ORDER, START, LIE = range(4)
 SECOND_ORDER, REAL, HERMITIAN, TRIPLE = range(4)
 # How an element's or an update's unknowns lie in a front.
 CONSECUTIVE, ASCENDING, SHUFFLED = range(3)
-# From this order a second-order cone is not an element; see `ipm.tree.long_cones`.
+# A second-order cone of this order is too dense to be an element; see `ipm.tree.long_cones`.
 LONG_CONE = 24
 
 

@@ -8,17 +8,16 @@ import math
 from typing import Any, NamedTuple
 
 from cdcs_py.base.arrays import Array
+from cdcs_py.kernels.dense import ROUNDING
 from cdcs_py.runtime.compiler import fast_kernel, inlined, inner
 from cdcs_py.runtime.lapack import ADJOINT, LOWER, PLAIN, RIGHT, gemm, herk, trsm
-from cdcs_py.runtime.simd import RUN, address, load_run, shift, store_run
-
-Doubles = Any  # a pointer to float64
+from cdcs_py.runtime.simd import RUN, Doubles, address, load_run, shift, store_run
 
 PADDING = 4 * RUN  # doubles after every array that these loops read in runs
-BLOCK, BLAS_BLOCK = 96, 256  # pivots taken at once, and where BLAS makes the update
+# Pivots taken at once. On one thread, twice as many are no quicker, even at order 4,500.
+BLOCK = 96
 SMALLEST_BLAS_ORDER = 900  # BLAS's packing does not pay for smaller updates
-# A pivot under this share of what was summed to make it is rounding noise, and is replaced.
-NOISE = 1e-15
+# A pivot that is only `ROUNDING` is replaced by this share of its size, which is safely above that.
 REPAIRED = 1e-13
 
 
@@ -96,8 +95,8 @@ def _factor_block(
             for i in range(j, rows):
                 column[i] -= factor * earlier[i]
         pivot = sign * column[j]
-        if not pivot > NOISE * sizes[j]:
-            violation = max(violation, NOISE - pivot / sizes[j]) if pivot == pivot else 1.0
+        if not pivot > ROUNDING * sizes[j]:
+            violation = max(violation, ROUNDING - pivot / sizes[j]) if pivot == pivot else 1.0
             pivot = max(REPAIRED * sizes[j], -pivot)
         inverse = 1.0 / math.sqrt(pivot)
         column[j] = inverse
@@ -117,8 +116,7 @@ def factor_front(
     violation, start = 0.0, 0
     while start < p:
         sign, stop = signs[start], start + 1
-        block = BLAS_BLOCK if f - start >= 2 * SMALLEST_BLAS_ORDER else BLOCK
-        while stop < min(p, start + block) and signs[stop] == sign:
+        while stop < min(p, start + BLOCK) and signs[stop] == sign:
             stop += 1
         for j in range(start, p):
             sizes[j] = max(sizes[j], abs(panel[j + j * f]))

@@ -6,27 +6,19 @@ G is a cone's metric; see `elements`.
 from typing import Any, NamedTuple
 
 from cdcs_py.base.arrays import Array
-from cdcs_py.base.rates import PRODUCT_SECONDS, SCATTERED_SECONDS, STREAM_SECONDS
+from cdcs_py.base.rates import CACHED, PRODUCT_SECONDS, SCATTERED_SECONDS, STREAM_SECONDS
 from cdcs_py.kernels.frontal import elements
 from cdcs_py.kernels.frontal.elements import ASCENDING, CONSECUTIVE, SHUFFLED, Target
 from cdcs_py.kernels.frontal.elimination import Structure
-from cdcs_py.kernels.frontal.fronts import (
-    Doubles,
-    Front,
-    backward,
-    column_of,
-    factor_front,
-    forward,
-)
+from cdcs_py.kernels.frontal.fronts import Front, backward, column_of, factor_front, forward
 from cdcs_py.kernels.frontal.wide_fronts import SMALLEST_WIDE_ORDER, factor_wide_front, raise_sizes
 from cdcs_py.runtime.compiler import fast_kernel, inlined
 from cdcs_py.runtime.crew import Crew, piece_of, take
-from cdcs_py.runtime.simd import RUN, address, shift, store_run, zero_run
+from cdcs_py.runtime.simd import RUN, Doubles, address, shift, store_run, zero_run
 
 # The columns of a row of `AssemblyTree.fronts`. Its children, elements and entries end where the
 # next front's begin.
 FIRST, PIVOTS, ORDER, PANEL, UPDATE, CHILDREN, ELEMENTS, ENTRIES = range(8)
-CACHED = 40_000  # the numbers of a wide front that are assembled at once
 SOLVE_SECONDS = 4 * STREAM_SECONDS  # of an iteration's solves, for each number of the factor
 # The numbers that a front moves out of order: to find its parts, and for each of its unknowns.
 FRONT_MOVES, UNKNOWN_MOVES = 80, 8
@@ -84,11 +76,9 @@ def _assemble(
             front.panel[tree.entry_place[e]] = numbers.entries[e]
 
     for e in range(fronts[k, ELEMENTS], fronts[k + 1, ELEMENTS]):
-        kind, n, start = (
-            table[e, elements.KIND],
-            table[e, elements.CONE_ORDER],
-            table[e, elements.START],
-        )
+        kind = table[e, elements.KIND]
+        n = table[e, elements.CONE_ORDER]
+        start = table[e, elements.START]
         metric, place = shift(address(numbers.metric), start), address(tree.element_place)
         target = Target(front, shift(place, start), table[e, elements.LIE], low, high)
         if kind == elements.REAL:

@@ -10,16 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from cdcs_py.base.arrays import Array
-from cdcs_py.kernels.frontal.fronts import BLOCK, PADDING, Doubles, Front, column_of, factor_front
+from cdcs_py.kernels.frontal.fronts import BLOCK, PADDING, Front, column_of, factor_front
+from cdcs_py.runtime.chunks import prefetch
 from cdcs_py.runtime.compiler import inner
 from cdcs_py.runtime.crew import Crew, piece_of, take
-from cdcs_py.runtime.simd import RUN, load_run, shift, store_run, zero_run
-from cdcs_py.runtime.strips import HEIGHT, RUNS, prefetch, strip_product
+from cdcs_py.runtime.simd import RUN, Doubles, load_run, shift, store_run, zero_run
+from cdcs_py.runtime.strips import HEIGHT, RUNS, strip_product
 
 SMALLEST_WIDE_ORDER = 200  # below it, making strips does not pay
-DEPTH = 192  # the most pivots in a block; RUN rows of so many columns stay in the first cache
-SMALLEST_DEEP_ORDER = 1500  # below it blocks stay small, since one thread factors the diagonal part
-TALLEST, FEWEST_PIECES = 240, 10  # a piece's strips stay in the second cache
+# A piece's strips stay in the second cache, and a stage has enough pieces to keep a crew busy.
+TALLEST, FEWEST_PIECES = 240, 10
 OWN_ROOM = HEIGHT * RUN  # what each thread needs for itself
 
 
@@ -39,7 +39,7 @@ def shared_room(order: int) -> int:
     """What a crew needs for fronts up to this order."""
     if order < SMALLEST_WIDE_ORDER:
         return 0
-    return (2 * (order + 3 * HEIGHT) + 2 * DEPTH) * DEPTH + PADDING
+    return (2 * (order + 3 * HEIGHT) + 2 * BLOCK) * BLOCK + PADDING
 
 
 def shared_seconds(orders: Array, alone: Array, threads: int) -> Array:
@@ -57,12 +57,11 @@ def _whole_strips(rows: int) -> int:
 def _block(front: Front, start: int, room: Doubles) -> _PivotBlock:
     """The pivots that are left go in blocks of about the same width."""
     left = front.pivots - start
-    most = DEPTH if front.order - start >= SMALLEST_DEEP_ORDER else BLOCK
-    blocks = max(-(-left // most), 1)
+    blocks = max(-(-left // BLOCK), 1)
     width = min(-(-left // (blocks * RUN)) * RUN, left)
     in_panel = _whole_strips(left - width)
     rows = in_panel + _whole_strips(front.order - front.pivots)
-    plain = shift(room, 2 * DEPTH * DEPTH + HEIGHT * DEPTH)
+    plain = shift(room, 2 * BLOCK * BLOCK + HEIGHT * BLOCK)
     return _PivotBlock(start, width, in_panel, rows, room, plain, shift(plain, rows * width))
 
 
@@ -79,7 +78,7 @@ def _in_front(front: Front, block: _PivotBlock, row: int) -> tuple[int, int]:
 @inner
 def _factor_diagonal(front: Front, block: _PivotBlock, signs: Doubles, sizes: Doubles) -> float:
     start, n = block.start, block.width
-    corner, copy = shift(front.panel, start * (front.order + 1)), shift(block.diagonal, DEPTH**2)
+    corner, copy = shift(front.panel, start * (front.order + 1)), shift(block.diagonal, BLOCK**2)
     for j in range(n):
         for i in range(n):
             copy[i + j * n] = corner[i + j * front.order] if i >= j else 0.0
@@ -105,7 +104,7 @@ def _solve_strip(
         own = shift(block.diagonal, (group - group % HEIGHT) * n + group % HEIGHT)
         source = shift(front.panel, first + (block.start + group) * front.order)
         for j in range(RUN * RUNS):
-            prefetch(shift(source, (RUN + j // RUNS) * front.order + j % RUNS * RUN))
+            prefetch(source, (RUN + j // RUNS) * front.order + j % RUNS * RUN)
         strip_product(product, signed, own, group)
         for j in range(group, min(group + RUN, n)):
             factors, target = shift(own, j - group), shift(source, (j - group) * front.order)
@@ -136,7 +135,7 @@ def _update(front: Front, block: _PivotBlock, low: int, high: int, product: Doub
             target = shift(column, first)
             for k in range(RUN):
                 for i in range(0, HEIGHT + 1, RUN):
-                    prefetch(shift(target, k * stride + i))
+                    prefetch(target, k * stride + i)
             strip_product(product, shift(block.plain, row * n), right, n)
             for k in range(min(columns, RUN)):
                 for i in range(0, HEIGHT, RUN):

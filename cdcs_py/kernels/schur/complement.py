@@ -7,28 +7,26 @@ pieces share a table of slots, one in each lane, which the later rows then multi
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from cdcs_py.base.arrays import Array
+from cdcs_py.base.rates import CACHED, LOOP_SECONDS, PRODUCT_SECONDS
+from cdcs_py.kernels.dense import PANEL
 from cdcs_py.kernels.packing import SQRT2
 from cdcs_py.kernels.passes import Rows
 from cdcs_py.runtime.chunks import load, nothing, store
 from cdcs_py.runtime.compiler import fast_kernel, inner
 from cdcs_py.runtime.lapack import LOWER, PLAIN, gemm, her2k, herk
-from cdcs_py.runtime.simd import WIDTH, address, shift
-
-Doubles = Any  # a pointer to float64
+from cdcs_py.runtime.simd import WIDTH, Doubles, address, shift
 
 # The columns of a row of `Pieces.cliques`. A Hermitian clique `U + i V` is held as the real matrix
 # `[U, -V; V, U]`, and HALF is the order of U; it is zero for a real clique.
 ORDER, STRIDE, OFFSET, HALF, PIECES = range(5)
-WIDEST_IN_LANES = 256  # columns of P
-CACHED = 32_768  # numbers of the lanes that one pass over the slots reads
+WIDEST_IN_LANES = 256  # columns of P; it bounds the scratch, and BLAS takes the wider ones
 # A multiply-add costs this many of BLAS's: in a sum of columns, and in a lane of the table.
-COLUMN_COST, LANE_COST = 4, 3
+COLUMN_COST, LANE_COST = round(LOOP_SECONDS / PRODUCT_SECONDS), 3
 # And so much does it cost to call BLAS, and to copy a slot out of its product.
 CALL_COST, SLOT_COST = 3000, 12
-PANEL = 64  # long dyads that go to BLAS together
 
 
 class Pieces(NamedTuple):
@@ -177,18 +175,15 @@ def add_cliques(
                     lanes[2 * WIDTH * e + lane], lanes[(2 * e + 1) * WIDTH + lane] = p[e], q[e]
 
             # 2. The slots of the pieces in the lanes.
-            slab = max(CACHED // (2 * WIDTH * n), 4)
+            column = 2 * WIDTH * n
+            slab = max(CACHED // column, 4)
             for low in range(0, widest, slab):
-                columns = range(
-                    2 * WIDTH * n * low, 2 * WIDTH * n * min(low + slab, widest), 2 * WIDTH * n
-                )
+                columns = range(column * low, column * min(low + slab, widest), column)
                 for slot in range(first, last):
                     one = load(table, WIDTH * slot) if begun else nothing(table)
                     other = nothing(table)
-                    u, v = (
-                        shift(lanes, 2 * WIDTH * i_of[slot]),
-                        shift(lanes, 2 * WIDTH * j_of[slot]),
-                    )
+                    u = shift(lanes, 2 * WIDTH * i_of[slot])
+                    v = shift(lanes, 2 * WIDTH * j_of[slot])
                     for at in columns:
                         one = one + load(u, at) * load(v, at + WIDTH)
                         other = other + load(v, at) * load(u, at + WIDTH)
@@ -222,11 +217,8 @@ def unpack_cliques(cliques: Array, stack: Array, out: Array) -> None:
         under, beside = shift(w, half), shift(w, half * stride)
         for j in range(n):
             for i in range(j, n):
-                value, below, above = (
-                    stack[e] / (SQRT2 if i > j else 1.0),
-                    i + j * stride,
-                    j + i * stride,
-                )
+                value = stack[e] / (SQRT2 if i > j else 1.0)
+                below, above = i + j * stride, j + i * stride
                 w[below] = w[above] = beside[half + below] = beside[half + above] = value
                 e += 1
                 if half and i > j:
@@ -268,9 +260,8 @@ def add_dyads(
             for a in range(count):
                 i = rows[a]
                 for b in range(a, count):
-                    out[max(i, rows[b]) + min(i, rows[b]) * order] += (
-                        weight * sums[i] * sums[rows[b]]
-                    )
+                    j = rows[b]
+                    out[max(i, j) + min(i, j) * order] += weight * sums[i] * sums[j]
                 sums[i], seen[i] = 0.0, 0
         ends = d == len(weights) - 1
         if positives == PANEL or (ends and positives):

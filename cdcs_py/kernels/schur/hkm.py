@@ -5,22 +5,22 @@ that the data use, with the factor of `kernels.packing` off the diagonal. No eig
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from cdcs_py.base.arrays import Array
 from cdcs_py.kernels.lanczos import least_ritz_value
 from cdcs_py.kernels.packing import SQRT2
 from cdcs_py.runtime.compiler import fast_kernel, inner
 from cdcs_py.runtime.lapack import ADJOINT, LOWER, PLAIN, gemm, potrf, potri, symv, trsv
-from cdcs_py.runtime.simd import address, shift, tile_at, zero
-
-Doubles = Any  # a pointer to float64
+from cdcs_py.runtime.simd import Doubles, address, shift, tile_at, zero
 
 # The columns of a job, which is one clique. Its matrices start at OFFSET in their arrays, and its
 # columns at VERTEX in `Columns`. With SPARSE set, products skip the entries off the support.
 ORDER, STRIDE, OFFSET, VERTEX, SPARSE = range(5)
-TILE = 16  # rows and columns that are transposed together
-LANCZOS_STEPS, LANCZOS_REVIEW = 48, 3  # at most; and how many lie between two looks at the estimate
+TILE = 16  # rows and columns that are transposed together: two lines of the cache
+# At most so many, since a Cholesky test confirms the step; a look at the estimate is a bisection,
+# so a few lie between two looks.
+LANCZOS_STEPS, LANCZOS_REVIEW = 48, 3
 
 
 class Columns(NamedTuple):
@@ -113,23 +113,8 @@ def multiply(
 def _divide(job: Array, products: Array, inverses: Array, out: Array) -> None:
     n, stride, at = job[ORDER], job[STRIDE], job[OFFSET]
     left, right = shift(address(products), at), shift(address(inverses), at)
-    gemm(
-        (
-            PLAIN,
-            PLAIN,
-            n,
-            n,
-            n,
-            1.0,
-            left,
-            stride,
-            right,
-            stride,
-            0.0,
-            shift(address(out), at),
-            stride,
-        )
-    )
+    target = shift(address(out), at)
+    gemm((PLAIN, PLAIN, n, n, n, 1.0, left, stride, right, stride, 0.0, target, stride))
 
 
 @fast_kernel
@@ -224,10 +209,8 @@ def longest_step(
             for i in range(n):
                 image[i] -= beta * before[i]
                 alpha += now[i] * image[i]
-            diagonal[steps], squares[steps] = (
-                zero(squares) + alpha,
-                zero(squares) + size * (steps > 0),
-            )
+            diagonal[steps] = zero(squares) + alpha
+            squares[steps] = zero(squares) + size * (steps > 0)
             size = 0.0
             for i in range(n):
                 image[i] -= alpha * now[i]
@@ -237,13 +220,10 @@ def longest_step(
             steps, radius = steps + 1, max(radius, abs(alpha) + 2 * math.sqrt(size))
             ended = steps >= min(LANCZOS_STEPS, n + n // 4) or size <= 1e-24 * radius * radius
             if ended or (steps % LANCZOS_REVIEW == 0 and n > 4 * LANCZOS_REVIEW):
-                least, earlier = (
-                    least_ritz_value(diagonal, squares, steps, radius, 1e-4 / step),
-                    least,
-                )
-                if ended or earlier - least < accuracy * max(-least, 1 / step) * min(
-                    1, 1 / (radius * step * 1e-3)
-                ):
+                earlier = least
+                least = least_ritz_value(diagonal, squares, steps, radius, 1e-4 / step)
+                allowed = accuracy * max(-least, 1 / step) * min(1, 1 / (radius * step * 1e-3))
+                if ended or earlier - least < allowed:
                     break
         if least * step < -1:
             step = -1 / least
