@@ -11,30 +11,19 @@ from cdcs_py.base.lazy import loader
 
 __version__ = "0.1.0"
 
+_VECTORS = ["Free", "Nonnegative", "SecondOrder", "Exponential", "Power"]
 _HOMES = {
-    "InputError": "errors",
-    "InputWarning": "errors",
-    "Free": "cones.block",
-    "Nonnegative": "cones.block",
-    "SecondOrder": "cones.block",
-    "PSD": "cones.block",
-    "HermitianPSD": "cones.block",
-    "Exponential": "cones.block",
-    "Power": "cones.block",
-    "Problem": "problem",
-    "PartialMatrix": "chordal.partial",
-    "Result": "result",
-    "Status": "result",
-    "solve": "driver.solver",
-    "Solver": "driver.solver",
-    "solve_many": "driver.batch",
-    "convert": "conversion",
-    "read": "io",
-    "write": "io",
-    "load_result": "io",
-    "save_result": "io",
+    "errors": ["InputError", "InputWarning"],
+    "cones.block": [*_VECTORS, "PSD", "HermitianPSD"],
+    "problem": ["Problem"],
+    "chordal.partial": ["PartialMatrix"],
+    "result": ["Result", "Status"],
+    "driver.solver": ["solve", "Solver"],
+    "driver.batch": ["solve_many"],
+    "conversion": ["convert"],
+    "io": ["read", "write", "load_result", "save_result"],
 }
-__all__ = list(_HOMES)
+__all__ = [name for names in _HOMES.values() for name in names]
 __getattr__ = loader(__name__, _HOMES, ("models", "plot"))
 
 
@@ -44,11 +33,11 @@ def __dir__() -> list[str]:
 
 # Pickles name each class by its module. These are the modules of earlier releases that have moved.
 _MOVED = {
-    "blocks": _HOMES | {"Kind": "cones.block", "Blocks": "problem.blocks"},
-    "entries": {"Entries": "problem.entries"},
-    "sedumi": {"Cone": "problem.sedumi"},
-    "graph": {"Graph": "problem.graph"},
-    "analysis": {"Analysis": "driver.analysis", "Prediction": "engine.costs"},
+    "blocks": {"cones.block": [*_HOMES["cones.block"], "Kind"], "problem.blocks": ["Blocks"]},
+    "entries": {"problem.entries": ["Entries"]},
+    "sedumi": {"problem.sedumi": ["Cone"]},
+    "graph": {"problem.graph": ["Graph"]},
+    "analysis": {"driver.analysis": ["Analysis"], "engine.costs": ["Prediction"]},
     "solve": _HOMES,
 }
 for _name, _homes in _MOVED.items():

@@ -25,17 +25,18 @@ class cached_property(Generic[T]):
 
 
 def loader(
-    package: str, homes: Mapping[str, str], modules: Sequence[str] = ()
+    package: str, homes: Mapping[str, Sequence[str]], modules: Sequence[str] = ()
 ) -> Callable[[str], Any]:
     """A `__getattr__` for `package`, which imports on first use.
 
-    `homes` maps each name to the module that defines it. The names in `modules` are submodules.
+    `homes` lists the names that each module defines. The names in `modules` are submodules.
     """
+    home_of = {name: home for home, names in homes.items() for name in names}
 
     def load(name: str) -> Any:
         with FORKS.closed():
-            if name in homes:
-                return getattr(import_module(f"{package}.{homes[name]}"), name)
+            if name in home_of:
+                return getattr(import_module(f"{package}.{home_of[name]}"), name)
             if name in modules:
                 return import_module(f"{package}.{name}")
         raise AttributeError(f"module {package!r} has no attribute {name!r}")

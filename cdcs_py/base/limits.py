@@ -11,12 +11,16 @@ from pathlib import Path
 
 from cdcs_py.errors import InputError
 
+# Each of these three takes tens of gigabytes, and keeps every index within `MAX_INDEX`.
 MAX_ORDER = 50_000_000  # summed over the blocks
 MAX_ROWS = 100_000_000
 MAX_ENTRIES = 1_000_000_000
 MAX_INDEX = 2**31 - 1  # what 32 bits hold, as in `Entries` and in MATLAB files before version 7.3
-MAX_UNSTATED_ROWS = 10_000_000  # that a file's matrix constraints take, beyond its coefficients
-MAX_FILE_BYTES = 16 * 2**30  # after decompression
+# The rows that a file's matrix constraints take, beyond its coefficients. A header of a few bytes
+# could otherwise ask for gigabytes.
+MAX_UNSTATED_ROWS = 10_000_000
+MAX_FILE_BYTES = 16 * 2**30  # after decompression: about `MAX_ENTRIES` short lines
+MAX_NESTING = 8  # of compressions or structs: more than any format needs, and a cycle must end
 MAX_DENSE_SOLUTION_ORDER = 5_000  # a .sol file of this order has 12 million lines, about 400 MB
 
 # The least memory that analysing a problem takes, however few entries it has.

@@ -6,13 +6,9 @@ The functions below load on first use, so that `atomic` and `tables` import no n
 from cdcs_py.base.lazy import loader
 
 _HOMES = {
-    "read": "problems",
-    "write": "problems",
-    "save_result": "solutions",
-    "load_result": "solutions",
-    "read_solution": "solutions",
-    "require_solution_path": "solutions",
-    "to_sedumi": "sedumi",
+    "problems": ["read", "write"],
+    "solutions": ["save_result", "load_result", "read_solution", "require_solution_path"],
+    "sedumi": ["to_sedumi"],
 }
-__all__ = list(_HOMES)
+__all__ = [name for names in _HOMES.values() for name in names]
 __getattr__ = loader(__name__, _HOMES)

@@ -14,7 +14,7 @@ from cdcs_py.chordal.tree import CliqueTree
 from cdcs_py.cones.block import Kind
 from cdcs_py.errors import InputError
 from cdcs_py.problem import Blocks
-from cdcs_py.result import Errors, History, Result, Status, solution_of
+from cdcs_py.result import Errors, History, Progress, Result, Status, solution_of
 from cdcs_py.solution.factored import FactoredSolution
 from cdcs_py.solution.solution import CliqueSolution, Solution
 
@@ -62,16 +62,17 @@ def write_archive(result: Result, file: IO[bytes]) -> None:
     }
     if isinstance(point, FactoredSolution):
         arrays |= {f"pattern_{key}": getattr(point.support, key) for key in _PATTERN}
-        arrays |= {"factor": point.U, "x": point.x, "z": point.z}
+        arrays["factor"] = point.U
     else:
         point = point.on_cliques()
         arrays |= {f"tree_{key}": getattr(point.tree, key) for key in _TREE}
-        arrays |= {"x": point.x, "z": point.z}
-    np.savez(file, **arrays)
+    np.savez(file, **arrays, x=point.x, z=point.z)
 
 
 def parse_archive(data: bytes, name: str) -> Result:
     """The result in an archive, checked so that compiled loops can trust its indices."""
+    if not is_archive(data):
+        raise InputError(f"{name}: not a .npz solution file; only those hold a whole result.")
     stored = _Stored(data, name)
     try:
         if "format" not in stored.arrays or stored.scalar("format", "U") != FORMAT:
@@ -146,11 +147,7 @@ def _result(stored: _Stored) -> Result:
     phases = stored.vector("timings_phase", "U")
     seconds = stored.vector("timings_seconds", "f", len(phases))
     length = len(stored.vector("history_iteration", "i"))
-    kinds = {f.name: "f" for f in fields(History)} | {
-        "iteration": "i",
-        "phase": "U",
-        "attempt": "U",
-    }
+    kinds = {key: np.dtype(kind).kind for key, kind in Progress.__annotations__.items()}
     history = {key: stored.vector(f"history_{key}", kind, length) for key, kind in kinds.items()}
     return Result(
         **scalars,
@@ -182,10 +179,8 @@ def _factored(stored: _Stored, blocks: Blocks, number: str) -> Solution:
     block = blocks.block_of(u)
     if not ((block == blocks.block_of(v)) & (blocks.is_matrix[block] | (u == v))).all():
         raise InputError("the pattern does not fit the blocks.")
-    U, x = (
-        stored.matrix("factor", number, blocks.vertices),
-        stored.vector("x", "f", blocks.vertices),
-    )
+    U = stored.matrix("factor", number, blocks.vertices)
+    x = stored.vector("x", "f", blocks.vertices)
     if np.iscomplexobj(U) and U.imag[~blocks.by_vertex(blocks.is_hermitian)].any():
         raise InputError("the factor of a real block is complex.")
     z = stored.vector("z", number, len(u))

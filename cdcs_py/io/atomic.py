@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
+from cdcs_py.base.limits import refusing_exhaustion
 from cdcs_py.errors import InputError
 from cdcs_py.io.source import COMPRESSIONS, Source, path_text
 
@@ -42,7 +43,7 @@ def replacing(path: Source, mode: str = "w") -> Iterator[IO[Any]]:
 def replacing_compressed(path: Source) -> Iterator[IO[bytes]]:
     """`replacing` in binary mode, with compression if the name ends in .gz, .xz or .bz2."""
     compression = COMPRESSIONS.get(Path(path_text(path)).suffix.lower())
-    with replacing(path, "wb") as file:
+    with refusing_exhaustion(path_text(path)), replacing(path, "wb") as file:
         if compression is None:
             yield file
             return

@@ -1,6 +1,6 @@
 """Reading and writing a problem in whichever format."""
 
-from cdcs_py.base.limits import refusing_exhaustion, require_order
+from cdcs_py.base.limits import require_order
 from cdcs_py.cones.block import Exponential, Power
 from cdcs_py.errors import InputError
 from cdcs_py.io.atomic import replacing_compressed
@@ -12,15 +12,7 @@ from cdcs_py.io.numerals import Text
 from cdcs_py.io.sdpa.reader import parse_sdpa
 from cdcs_py.io.sdpa.writer import write_sdpa
 from cdcs_py.io.sedumi import parse_sedumi, write_sedumi
-from cdcs_py.io.source import (
-    Source,
-    extension,
-    names,
-    plain_bytes,
-    read_bytes,
-    refuse_octave_format,
-    source_name,
-)
+from cdcs_py.io.source import Source, extension, parse_file, plain_bytes, refuse_octave_format
 from cdcs_py.io.standard import RESTATED
 from cdcs_py.problem import Problem
 
@@ -33,22 +25,20 @@ def read(path: Source) -> Problem:
     The content tells the format: sparse, complex or dense SDPA, CBF, or SeDuMi data in a MATLAB
     file, each perhaps compressed with gzip, xz or bzip2.
     """
-    label, name = names(path)
-    with refusing_exhaustion(label):
-        problem = parse_problem(read_bytes(path), label, name)
-    require_order(label, problem.blocks.vertices)
-    return problem
+    return parse_file(path, parse_problem)
 
 
 def parse_problem(data: bytes, label: str, name: str) -> Problem:
     """The problem in a file's bytes. `label` names the file in messages."""
     if is_mat(data):
-        return parse_sedumi(data, label, name)
-    refuse_octave_format(data, label)
-    text = Text(plain_bytes(data, label), label)
-    if is_cbf(text.data):
-        return restate(parse_cbf(text), label, name)
-    return parse_sdpa(text, name)
+        problem = parse_sedumi(data, label, name)
+    else:
+        refuse_octave_format(data, label)
+        text = Text(plain_bytes(data, label), label)
+        is_conic = is_cbf(text.data)
+        problem = restate(parse_cbf(text), label, name) if is_conic else parse_sdpa(text, name)
+    require_order(label, problem.blocks.vertices)
+    return problem
 
 
 def write(problem: Problem, path: Source) -> None:
@@ -68,5 +58,5 @@ def write(problem: Problem, path: Source) -> None:
         way = "; write a .cbf file" * (block in _TRIPLES)
         article = "an" if block is Exponential else "a"
         raise InputError(f"{path}: the format cannot hold {article} {block.__name__} block{way}.")
-    with refusing_exhaustion(source_name(path)), replacing_compressed(path) as file:
+    with replacing_compressed(path) as file:
         write_file(problem, file)

@@ -4,13 +4,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from cdcs_py.base.arrays import Array
-from cdcs_py.base.limits import refusing_exhaustion
 from cdcs_py.errors import InputError
 from cdcs_py.io.archive import is_archive, parse_archive, write_archive
 from cdcs_py.io.atomic import replacing_compressed, require_writable
 from cdcs_py.io.csdp import parse_csdp, require_writable_blocks, write_csdp
 from cdcs_py.io.numerals import Text
-from cdcs_py.io.source import Source, extension, plain_bytes, read_bytes, source_name
+from cdcs_py.io.source import Source, extension, parse_file, plain_bytes, source_name
 from cdcs_py.problem import Blocks, Problem
 from cdcs_py.result import Result, solution_of
 
@@ -20,7 +19,7 @@ def save_result(result: Result, path: Source) -> None:
     if not isinstance(result, Result):
         raise InputError(f"Expected a Result and then a path, not {type(result).__name__} data.")
     _require_format(solution_of(result).blocks, path)
-    with refusing_exhaustion(source_name(path)), replacing_compressed(path) as file:
+    with replacing_compressed(path) as file:
         if extension(path) == ".npz":
             write_archive(result, file)
         else:
@@ -35,24 +34,22 @@ def require_solution_path(problem: Problem, path: Source) -> None:
 
 def load_result(path: Source) -> Result:
     """Read back a result that `save_result` wrote as .npz."""
-    name, data = source_name(path), read_bytes(path)
-    if not is_archive(data):
-        raise InputError(f"{name}: not a .npz solution file; only those hold a whole result.")
-    with refusing_exhaustion(name):
-        return parse_archive(data, name)
+    return parse_file(path, lambda data, label, _: parse_archive(data, label))
 
 
 def read_solution(
     path: Source, problem: Problem
 ) -> Result | tuple[Sequence[Any], Array, Sequence[Any]]:
     """A solution of `problem`, told by content: a Result from .npz, `(X, y, Z)` from .sol."""
-    name, data = source_name(path), read_bytes(path)
-    with refusing_exhaustion(name):
+
+    def parse(data: bytes, label: str, _: str) -> Any:
         if not is_archive(data):
-            return parse_csdp(Text(plain_bytes(data, name), name), problem)
-        result = parse_archive(data, name)
-    solution_of(result).require_fit(problem, f"{name}: the solution")
-    return result
+            return parse_csdp(Text(plain_bytes(data, label), label), problem)
+        result = parse_archive(data, label)
+        solution_of(result).require_fit(problem, f"{label}: the solution")
+        return result
+
+    return parse_file(path, parse)
 
 
 def _require_format(blocks: Blocks, path: Source) -> None:

@@ -9,14 +9,16 @@ import os
 import sys
 import warnings
 import zlib
+from collections.abc import Callable
 from io import BytesIO
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, TypeVar
 
 from cdcs_py.base import limits
 from cdcs_py.errors import InputError, InputWarning
 
 Source = str | os.PathLike[str]
+T = TypeVar("T")
 
 COMPRESSIONS: dict[str, tuple[bytes, Any]] = {
     ".gz": (b"\x1f\x8b", gzip),
@@ -24,8 +26,6 @@ COMPRESSIONS: dict[str, tuple[bytes, Any]] = {
     ".bz2": (b"BZh", bz2),
 }
 CHUNK = 2**21  # bytes read or parsed at a time: they stay in the cache, and calls cost nothing
-# A download may compress a compressed file again, so up to this many layers are unpacked.
-_MOST_LAYERS = 3
 
 
 def path_text(path: Source) -> str:
@@ -48,10 +48,12 @@ def warn(place: str, words: str) -> None:
     warnings.warn(f"{place}: {words}", InputWarning, stacklevel=2)
 
 
-def names(path: Source) -> tuple[str, str]:
-    """What messages call the source, and the name of the problem or the case in it."""
+def parse_file(path: Source, parse: Callable[[bytes, str, str], T]) -> T:
+    """`parse(content, label, name)`: messages use the label, and what is read gets the name."""
     label = source_name(path)
-    return label, label if path == "-" else uncompressed_name(path).stem
+    name = label if path == "-" else uncompressed_name(path).stem
+    with limits.refusing_exhaustion(label):
+        return parse(read_bytes(path), label, name)
 
 
 def uncompressed_name(path: Source) -> Path:
@@ -133,7 +135,7 @@ def _drain(stream: IO[bytes], name: str, packed: int | None = None) -> bytes:
 
 def _decompress(data: bytes, name: str) -> bytes:
     packed = len(data)
-    for _ in range(_MOST_LAYERS):
+    for _ in range(limits.MAX_NESTING):  # a download may compress a compressed file again
         module = next((m for magic, m in COMPRESSIONS.values() if data.startswith(magic)), None)
         if module is None:
             break

@@ -6,18 +6,13 @@ The names load on first use, so that a graph model does not import the power-flo
 from cdcs_py.base.lazy import loader
 
 _HOMES = {
-    "read_graph": "graphs",
-    "max_cut": "cuts",
-    "max_cut_problem": "cuts",
-    "theta": "lovasz",
-    "theta_problem": "lovasz",
-    "opf": "power",
-    "opf_problem": "power",
-    "band": "generators",
-    "block_arrow": "generators",
-    "sparse_graph": "generators",
+    "graphs": ["read_graph"],
+    "cuts": ["max_cut", "max_cut_problem"],
+    "lovasz": ["theta", "theta_problem"],
+    "power": ["opf", "opf_problem"],
+    "generators": ["band", "block_arrow", "sparse_graph"],
 }
-__all__ = list(_HOMES)
+__all__ = [name for names in _HOMES.values() for name in names]
 __getattr__ = loader(__name__, _HOMES, ("generators", "power"))
 
 

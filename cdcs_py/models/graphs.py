@@ -10,13 +10,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from cdcs_py.base.arrays import Array
-from cdcs_py.base.limits import refusing_exhaustion, require_order
+from cdcs_py.base.limits import require_order
 from cdcs_py.errors import InputError
 from cdcs_py.io.graphs.reader import parse_graph
 from cdcs_py.io.matlab import is_mat
 from cdcs_py.io.matpower.case import Bus, Case
 from cdcs_py.io.matpower.reader import find_case, parse_case
-from cdcs_py.io.source import Source, names, plain_bytes, read_bytes
+from cdcs_py.io.source import Source, parse_file, plain_bytes
 from cdcs_py.problem.graph import Graph
 from cdcs_py.problem.matrices import nonzeros
 from cdcs_py.problem.validation import first_true, reals
@@ -32,14 +32,14 @@ def read_graph(path: Source) -> Graph:
 
     `path` may also be "-" for standard input, or the bare name of an installed MATPOWER case.
     """
-    path = find_case(path)
-    label, name = names(path)
-    with refusing_exhaustion(label):
-        data = read_bytes(path)
-        text = b"" if is_mat(data) else plain_bytes(data, label)
-        if is_mat(data) or (b"bus" in text and _CASE.search(text)):
-            return _of_case(parse_case(data, label, name))
-        return replace(parse_graph(text, label), name=name)
+    return parse_file(find_case(path), _parse)
+
+
+def _parse(data: bytes, label: str, name: str) -> Graph:
+    text = b"" if is_mat(data) else plain_bytes(data, label)
+    if is_mat(data) or (b"bus" in text and _CASE.search(text)):
+        return _of_case(parse_case(data, label, name))
+    return replace(parse_graph(text, label), name=name)
 
 
 def as_graph(graph: Any) -> Graph:

@@ -52,14 +52,11 @@ _CONES = {
     "@k:POW": (Domain.POWER, 1),
     "@k:POW*": (Domain.DUAL_POWER, 1),
 }
-# The sections that list what is not convex: what they count, and what becomes of it.
+# The sections that list what is not convex: what they count, what it is, and what it becomes.
 _RELAXED = {
-    "INT": ("VAR", "integer variables ({:,} here) are relaxed to continuous ones."),
-    "PSDVARRANK1": ("PSDVAR", "matrix variables of rank one ({:,} here) are relaxed to any rank."),
-    "PSDCONRANK1": (
-        "PSDCON",
-        "matrix constraints of rank one ({:,} here) are relaxed to any rank.",
-    ),
+    "INT": ("VAR", "integer variables", "continuous ones"),
+    "PSDVARRANK1": ("PSDVAR", "matrix variables of rank one", "any rank"),
+    "PSDCONRANK1": ("PSDCON", "matrix constraints of rank one", "any rank"),
 }
 _OPENING = re.compile(
     rb"(?:\s|\xc2?\xa0|#.*+)*+(?:VER|OBJSENSE|POW\*?CONES|PSDVAR|VAR)\s*+(?:\d|M|#|$)"
@@ -144,11 +141,11 @@ class _Sections:
             )
 
     def _relaxed(self, key: str) -> None:
-        lines, (counted, words) = self._lines, _RELAXED[key]
+        lines, (counted, what, relaxed) = self._lines, _RELAXED[key]
         first, table = lines.counted(key, 1, 1, "an index")
         self._require_known(first, table[:, 0], counted)
         if len(table):
-            warn(lines.where(first - 2), words.format(len(table)))
+            warn(lines.where(first - 2), f"{what} ({len(table):,} here) are relaxed to {relaxed}.")
 
     def _orders(self, key: str) -> Array:
         lines = self._lines

@@ -22,7 +22,8 @@ from cdcs_py.problem import OBJECTIVE, Blocks, Entries, Problem
 from cdcs_py.problem.entries import canonical
 
 # A matrix constraint takes a row for each entry, and so loses its sparsity. The dual is taken if
-# that makes more than so many rows, and this many times as many as the dual has.
+# that makes more than so many rows, and this many times as many as the dual has. Saved results
+# rely on both numbers; the presolve makes its own choice afterwards, and undoes it.
 MANY_ROWS, DUAL_ADVANTAGE = 1000, 3
 # What stating a row takes; and an entry of a matrix constraint, in the leanest method that solves.
 BYTES_PER_ROW, BYTES_PER_MATRIX_ROW = 200, 520

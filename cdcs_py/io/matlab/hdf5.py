@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from cdcs_py.base.arrays import Array
+from cdcs_py.base.limits import MAX_NESTING
 from cdcs_py.errors import InputError
-from cdcs_py.io.matlab.values import DEEPEST, Budget, joined, sparse_matrix
+from cdcs_py.io.matlab.values import Budget, joined, sparse_matrix
 
 
 def load_hdf5(data: bytes, name: str) -> dict[str, Any]:
@@ -50,13 +51,12 @@ class _Hdf5Reader:
     def _value(self, node: Any, depth: int) -> Any:
         if isinstance(node, self._h5py.Group):
             if "MATLAB_sparse" not in node.attrs:
-                return self.members(node, depth + 1) if depth < DEEPEST else None
+                return self.members(node, depth + 1) if depth < MAX_NESTING else None
             parts = {key: self._array(part).ravel() for key, part in self._children(node).items()}
             empty = np.zeros(0, dtype=np.int64)
             rows = int(np.asarray(node.attrs["MATLAB_sparse"]).item())
-            return sparse_matrix(
-                rows, parts.get("data", empty), parts.get("ir", empty), parts["jc"]
-            )
+            values, indices = parts.get("data", empty), parts.get("ir", empty)
+            return sparse_matrix(rows, values, indices, parts["jc"])
         is_number = node.dtype.kind in "biufc" or node.dtype.names == ("real", "imag")
         if not is_number or "MATLAB_object_decode" in node.attrs:
             return None

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from cdcs_py.base.arrays import Array
-from cdcs_py.base.limits import MAX_INDEX
+from cdcs_py.base.limits import MAX_INDEX, MAX_NESTING
 from cdcs_py.errors import InputError
-from cdcs_py.io.matlab.values import DEEPEST, Budget, joined, sparse_matrix
+from cdcs_py.io.matlab.values import Budget, joined, sparse_matrix
 
 _HEADER = 128
 # Types of element.
@@ -98,7 +98,7 @@ class _Reader:
             return name, sparse_matrix(rows, values, indices, starts[: columns + 1])
         if kind == _TEXT and shape[:1] in ([0], [1]):
             return name, self._text(next(parts, (_UTF8, memoryview(b""))))
-        if kind == _STRUCT and math.prod(shape) == 1 and depth < DEEPEST:
+        if kind == _STRUCT and math.prod(shape) == 1 and depth < MAX_NESTING:
             (width,), names = self._integers(_next(parts)), bytes(_next(parts)[1])
             fields = (_name(names[k : k + width]) for k in range(0, len(names), max(width, 1)))
             return name, {field: self._matrix(_next(parts), depth + 1)[1] for field in fields}
@@ -113,11 +113,8 @@ class _Reader:
     def _integers(self, element: Element) -> list[int]:
         values = self._numbers(element)
         sizes = values[:33].tolist()
-        if (
-            values.dtype.kind == "f"
-            or len(sizes) > 32
-            or not all(0 <= n <= MAX_INDEX for n in sizes)
-        ):
+        in_range = all(0 <= n <= MAX_INDEX for n in sizes)
+        if values.dtype.kind == "f" or len(sizes) > 32 or not in_range:
             raise ValueError("a matrix has impossible sizes")
         return sizes
 

@@ -6,8 +6,6 @@ from scipy import sparse
 from cdcs_py.base.arrays import Array
 from cdcs_py.base.limits import MAX_INDEX, require_expansion_within, require_memory
 
-DEEPEST = 8  # structs nested further are not read: no format needs them, and they are recursed into
-
 
 class Budget:
     """Counts the bytes unpacked from one file against the limits."""

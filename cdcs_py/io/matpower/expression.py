@@ -1,6 +1,7 @@
 """MATLAB expressions on real matrices, as far as case files use them."""
 
 from collections.abc import Callable
+from operator import eq, ge, gt, le, lt, ne
 from typing import Any
 
 import numpy as np
@@ -27,26 +28,17 @@ _FUNCTIONS: dict[str, Callable[[Array], Array]] = {
     "isinf": np.isinf,
     "find": lambda a: (np.flatnonzero(a.T) + 1.0).reshape((1, -1) if len(a) == 1 else (-1, 1)),
 }
-_RANGE, _SUM, _UNARY, _POWER = 4, 5, 7, 8
-_BINARY: dict[str, tuple[int, Any]] = {
-    "|": (1, np.logical_or),
-    "&": (2, np.logical_and),
-    "==": (3, np.equal),
-    "~=": (3, np.not_equal),
-    "<": (3, np.less),
-    "<=": (3, np.less_equal),
-    ">": (3, np.greater),
-    ">=": (3, np.greater_equal),
-    ":": (_RANGE, None),
-    "+": (_SUM, np.add),
-    "-": (_SUM, np.subtract),
-    "*": (6, np.multiply),
-    "/": (6, np.divide),
-    ".*": (6, np.multiply),
-    "./": (6, np.divide),
-    "^": (_POWER, np.power),
-    ".^": (_POWER, np.power),
-}
+# The binary operators by precedence, from the loosest.
+_LEVELS: list[dict[str, Any]] = [
+    {"|": np.logical_or},
+    {"&": np.logical_and},
+    {"==": eq, "~=": ne, "<": lt, "<=": le, ">": gt, ">=": ge},
+    {":": None},
+    {"+": np.add, "-": np.subtract},
+    {"*": np.multiply, "/": np.divide, ".*": np.multiply, "./": np.divide},
+    {"^": np.power, ".^": np.power},
+]
+_LEVEL = {symbol: level for level, symbols in enumerate(_LEVELS) for symbol in symbols}
 
 
 class Evaluator:
@@ -66,11 +58,12 @@ class Evaluator:
             return CELLS
         return self.expression()
 
-    def expression(self, tightest: int = 1, in_matrix: bool = False) -> Array:
+    def expression(self, tightest: int = 0, in_matrix: bool = False) -> Array:
         tokens = self.tokens
         left = self._operand(tightest, in_matrix)
-        while (level := _BINARY.get(tokens.current.text, (0,))[0]) >= tightest:
-            if in_matrix and level == _SUM and tokens.current.spaced and not tokens.space_follows():
+        while (level := _LEVEL.get(tokens.current.text, -1)) >= tightest:
+            is_sign = level == _LEVEL["+"] and tokens.current.spaced
+            if in_matrix and is_sign and not tokens.space_follows():
                 break  # [1 -2] has two elements
             operator = tokens.take()
             left = self._apply(operator, left, self.expression(level + 1, in_matrix))
@@ -116,7 +109,7 @@ class Evaluator:
     def _operand(self, tightest: int, in_matrix: bool) -> Array:
         tokens = self.tokens
         if sign := tokens.accept("-", "+", "~"):
-            operand = self.expression(max(_UNARY, tightest), in_matrix)
+            operand = self.expression(max(_LEVEL["^"], tightest), in_matrix)  # -2^2 is -4
             self.spend(operand.size)
             return operand == 0 if sign == "~" else operand * (-1.0 if sign == "-" else 1.0)
         if tokens.accept("("):
@@ -167,7 +160,7 @@ class Evaluator:
             self.spend(count)
             return left + np.arange(count)
         self.spend(max(left.size, right.size))
-        return _BINARY[operator.text][1](left, right)
+        return _LEVELS[_LEVEL[operator.text]][operator.text](left, right)
 
     def _matrix(self) -> Array:
         tokens = self.tokens

@@ -7,20 +7,12 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from cdcs_py.base.limits import refusing_exhaustion
 from cdcs_py.errors import InputError
 from cdcs_py.io.matlab import is_mat, load_mat
 from cdcs_py.io.matpower.case import Case
 from cdcs_py.io.matpower.expression import CELLS
 from cdcs_py.io.matpower.script import run_script
-from cdcs_py.io.source import (
-    Source,
-    names,
-    path_text,
-    plain_bytes,
-    read_bytes,
-    refuse_octave_format,
-)
+from cdcs_py.io.source import Source, parse_file, path_text, plain_bytes, refuse_octave_format
 
 CaseLike = Case | Mapping[str, Any] | Source
 
@@ -39,10 +31,7 @@ def read_case(source: CaseLike) -> Case:
             f"case is of type {type(source).__name__}; expected a path, the name of a packaged "
             "case, or a dictionary with baseMVA, bus, gen and branch."
         )
-    path = find_case(source)
-    label, name = names(path)
-    with refusing_exhaustion(label):
-        return parse_case(read_bytes(path), label, name)
+    return parse_file(find_case(source), parse_case)
 
 
 def parse_case(data: bytes, label: str, name: str) -> Case:
