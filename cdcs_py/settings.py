@@ -15,6 +15,8 @@ METHODS = ("auto", *ADMM_METHODS, "ipm", "refine", "low-rank")
 NORMAL_EQUATIONS = ("auto", "tree", "schur")
 ORDERINGS = ("auto", "min-degree", "min-fill", "nested-dissection")
 FACTORIZATIONS = ("auto", "cholmod", "qdldl")
+# The settings whose analysis holds the maximal cliques themselves.
+UNMERGED = {"method": "admm-primal", "merge": False}
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,9 +11,6 @@ from cdcs_py.cli.options import json_option
 from cdcs_py.driver.report import value_facts
 from cdcs_py.settings import Settings
 
-# A .sol file does not say how accurate it is meant to be. This is the loosest default of a solve.
-SOL_TOL = 1e-4
-
 HIDDEN_BY_ROUNDING = "the rounding of large terms could hide more than the tolerance"
 HIDDEN_BY_UNITS = (
     "the errors are larger on the equilibrated data, or in their effect on the objective"
@@ -27,7 +24,7 @@ HIDDEN_BY_UNITS = (
     "--tol",
     type=float,
     metavar="T",
-    help=f"Largest error that passes: by default the saved one, or {SOL_TOL:g} for a .sol file.",
+    help="Largest error that passes: by default the saved one, or 1e-4 for a .sol file.",
 )
 @json_option
 def command(problem_file: str, solution_file: str, tol: float | None, as_json: bool) -> None:
@@ -37,6 +34,7 @@ def command(problem_file: str, solution_file: str, tol: float | None, as_json: b
     proof of infeasibility, and 4 otherwise.
     """
     from cdcs_py.check import Checked
+    from cdcs_py.engine.interface import COARSE_TOL
     from cdcs_py.result import CERTIFICATE_TOL, Result, Status, solution_of
     from cdcs_py.solution.given import given_solution
     from cdcs_py.stopping.residuals import Measured
@@ -49,7 +47,7 @@ def command(problem_file: str, solution_file: str, tol: float | None, as_json: b
         point, claim, default = solution_of(solution), solution.status, solution.tol
     else:
         point = given_solution(problem.blocks, *solution)
-        claim, default = Status.INACCURATE, SOL_TOL
+        claim, default = Status.INACCURATE, COARSE_TOL  # a .sol file does not state its accuracy
     found = examine(problem, point, claim, tol or default)
     checked = Checked.of(problem, claim, found)
     if isinstance(found, Measured):

@@ -12,6 +12,7 @@ from cdcs_py.base.text import Fact, duration, memory
 from cdcs_py.cli import outcome
 from cdcs_py.cli.options import json_option, plot_option, setting_options
 from cdcs_py.driver.report import banner, compile_notice, matrix_clique_sizes
+from cdcs_py.settings import UNMERGED
 
 if TYPE_CHECKING:
     from cdcs_py.driver.analysis import Analysis
@@ -31,7 +32,6 @@ def command(file: str, settings: dict[str, Any], as_json: bool, plot: str | None
     The solver's flags count as they would in `cdcs solve`. --plot draws the pattern and cliques.
     """
     from cdcs_py.driver.solver import Solver
-    from cdcs_py.plot.sparsity import UNMERGED, pattern
 
     with compile_notice():
         analysis = Solver(io.read(file), **settings).analyze()
@@ -40,16 +40,16 @@ def command(file: str, settings: dict[str, Any], as_json: bool, plot: str | None
             reason = f"{analysis.reason} The Schur form does not use the cliques."
             analysis = replace(analysis, engine_tree=split.tree, reason=reason)
         elif analysis.engine_tree is None and analysis.problem.blocks.vertices <= LARGEST_ORDERED:
-            reason = analysis.reason + (
-                "" if analysis.presolve else " It does not use the cliques."
-            )
-            analysis = replace(analysis, engine_tree=analysis.tree, reason=reason)
+            unused = "" if analysis.presolve else " It does not use the cliques."
+            analysis = replace(analysis, engine_tree=analysis.tree, reason=analysis.reason + unused)
     fields = _record(analysis)
     if as_json:
         outcome.print_json(fields)
     else:
         outcome.print_facts(_facts(analysis, fields))
     if plot:
+        from cdcs_py.plot import pattern
+
         pattern(analysis, plot)
 
 
@@ -95,9 +95,8 @@ def _facts(analysis: Analysis, fields: dict[str, Any]) -> list[Fact]:
     if order := fields["order"]:
         triangle = fields["pattern_entries"]
         density = 100 * (2 * triangle - order) / order**2
-        facts += [
-            ("pattern", f"order {order:,}, {triangle:,} entries in a triangle ({density:.3g}%)"),
-        ]
+        pattern = f"order {order:,}, {triangle:,} entries in a triangle ({density:.3g}%)"
+        facts.append(("pattern", pattern))
     if order and fields["fill"] is not None:
         facts.append(("fill", f"{fields['fill']:,} more entries inside the cliques"))
     predictions = [

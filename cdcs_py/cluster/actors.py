@@ -16,7 +16,7 @@ from cdcs_py.cluster.part import Interior
 from cdcs_py.errors import InputError
 from cdcs_py.runtime.threads import Workers
 
-POLL_SECONDS = 0.1  # between looks at whether the workers still live
+POLL_SECONDS = 0.1  # between looks for lost workers: too short to notice, too rare to cost
 
 
 class WorkerLost(ConnectionError):

@@ -7,8 +7,8 @@ from typing import Any
 
 from cdcs_py.errors import InputError
 
-# A scheduler that is up answers in milliseconds; Dask's own default keeps trying for 30 s.
-CONNECT_SECONDS = 3.0
+# For a scheduler or a first worker that is just starting. Dask's own default is to try for 30 s.
+CONNECT_SECONDS = 5.0
 
 
 @contextmanager

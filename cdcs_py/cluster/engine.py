@@ -7,6 +7,7 @@ import numpy as np
 from cdcs_py.admm import loop as admm
 from cdcs_py.admm.engine import AdmmEngine
 from cdcs_py.cluster.actors import Actors, WorkerLost, available_workers
+from cdcs_py.cluster.connection import CONNECT_SECONDS
 from cdcs_py.cluster.cut import Cut
 from cdcs_py.cluster.iterates import DistributedIterates
 from cdcs_py.cluster.part import Boundary
@@ -20,9 +21,7 @@ from cdcs_py.stopping.cliques import CliqueMonitor
 
 # Workers that lack the memory for their parts would die, and be restarted, for ever.
 MAX_LOSSES = 4  # with no checkpoint between them
-# The wait for a worker when there is none: short at the start, and long enough after a loss for a
-# nanny to restart one on a busy machine.
-JOIN_SECONDS, REJOIN_SECONDS = 5.0, 30.0
+REJOIN_SECONDS = 30.0  # after a loss: long enough for a nanny to restart a worker on a busy machine
 
 
 class ClusterEngine(AdmmEngine):
@@ -35,7 +34,7 @@ class ClusterEngine(AdmmEngine):
     ) -> float | None:
         """`admm.run`, again whenever a worker is lost. The monitor keeps the best iterate."""
         settings, losses = monitor.run.settings, 0
-        threads = available_workers(settings.client, JOIN_SECONDS)
+        threads = available_workers(settings.client, CONNECT_SECONDS)
         if not threads:
             raise InputError(
                 "The Dask client is not connected to a scheduler."

@@ -4,9 +4,10 @@ This module loads no compiler.
 """
 
 import operator
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -246,29 +247,27 @@ class ConeTable:
 
     @property
     def is_self_dual(self) -> Array:
-        return self._by_block("self_dual")
+        return self.attribute("self_dual")
 
     @property
     def has_dual_map(self) -> Array:
         """Those for which `onto_duals` is right. It leaves free numbers as they are."""
         return self.is_free | self.is_self_dual | self.is_triples
 
-    def _by_block(self, attribute: str) -> Array:
-        """An attribute of the class of each block."""
-        values: list[Any] = [
-            getattr(BLOCKS.get(k, Block), attribute) for k in range(max(BLOCKS) + 1)
-        ]
-        return np.array(values)[self.kinds]
+    def attribute(self, name: str, classes: Mapping[int, type] = BLOCKS) -> Array:
+        """For each block, an attribute of the class that `classes` gives its kind."""
+        by_kind = [classes.get(kind, classes[Kind.FREE]) for kind in range(max(classes) + 1)]
+        return np.array([getattr(own, name) for own in by_kind])[self.kinds]
 
     def cone_orders(self) -> Array:
         """The order of the cones that each vector block consists of."""
-        own = self._by_block("cone_order")
+        own = self.attribute("cone_order")
         return np.where(own > 0, own, np.where(self.is_vector_cone, self.orders, 1))
 
     @cached_property
     def parameter_starts(self) -> Array:
         """Where those of each block start in `parameters`."""
-        return offsets(self._by_block("has_parameter") * self.orders // self.cone_orders().clip(1))
+        return offsets(self.attribute("has_parameter") * self.orders // self.cone_orders().clip(1))
 
     @property
     def alphas(self) -> Array:
@@ -283,7 +282,7 @@ class ConeTable:
         if not len(self.parameters):
             return self.parameters
         cones = self.parameter_starts[blocks] + places // self.cone_orders()[blocks]
-        return self.parameters[cones[self._by_block("has_parameter")[blocks]]]
+        return self.parameters[cones[self.attribute("has_parameter")[blocks]]]
 
     def require_whole_cones(self) -> None:
         if not (len(self.parameters) or self.is_vector_cone.any()):
@@ -295,11 +294,12 @@ class ConeTable:
 
     def onto_duals(self, inverse: bool = False) -> sparse.csr_array:
         """The symmetric matrix that takes each cone, where `starts` puts it, onto its dual."""
-        exponentials, powers = (
-            ranges(self.starts[:-1][own], self.orders[own])[::3]
-            for own in (self.are(Exponential), self.are(Power))
-        )
-        return onto_duals(int(self.starts[-1]), exponentials, powers, self.alphas, inverse)
+        firsts = self.triple_starts(Exponential), self.triple_starts(Power)
+        return onto_duals(int(self.starts[-1]), *firsts, self.alphas, inverse)
+
+    def triple_starts(self, block: type[Block]) -> Array:
+        own = self.are(block)
+        return ranges(self.starts[:-1][own], self.orders[own])[::3]
 
     @cached_property
     def starts(self) -> Array:

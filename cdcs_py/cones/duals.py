@@ -18,9 +18,8 @@ def onto_duals(
     Elsewhere it is the identity.
     """
     diagonal, block = np.ones(size), _FROM_DUAL if inverse else _ONTO_DUAL
-    diagonal[powers], diagonal[powers + 1] = np.array([alphas, 1 - alphas]) ** (
-        -1.0 if inverse else 1
-    )
+    weights = np.array([alphas, 1 - alphas])
+    diagonal[powers], diagonal[powers + 1] = 1 / weights if inverse else weights
     i, j = np.nonzero(change := block - np.eye(3))
     places = (exponentials[:, None] + i).ravel(), (exponentials[:, None] + j).ravel()
     changes = sparse.csr_array((np.tile(change[i, j], len(exponentials)), places), (size, size))

@@ -7,7 +7,7 @@ The cone `(t, 1, z)` of `t <= log z` loses its first two numbers beside a huge z
 import numpy as np
 from scipy import sparse
 
-from cdcs_py.base.arrays import Array, ranges
+from cdcs_py.base.arrays import Array
 from cdcs_py.cones.block import ConeTable, Exponential
 
 
@@ -15,8 +15,7 @@ def balancing_shears(
     table: ConeTable, point: Array, ratio: float
 ) -> tuple[sparse.sparray, sparse.sparray] | None:
     """The map and its inverse, for the cones that are out of balance by over `ratio`, if any is."""
-    own = table.are(Exponential)
-    firsts = ranges(table.starts[:-1][own], table.orders[own])[::3]
+    firsts = table.triple_starts(Exponential)
     firsts = firsts[(point[firsts + 1] > 0) & (point[firsts + 2] > 0)]
     logs = np.log(point[firsts + 2]) - np.log(point[firsts + 1])
     if not (chosen := abs(logs) > np.log(ratio)).any():

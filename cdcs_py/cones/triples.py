@@ -15,7 +15,8 @@ from cdcs_py.runtime.threads import Workers
 
 # The point of the exponential cone that is its own shadow.
 CENTER = -0.8278383990656786, 0.8051020015847954, 1.290927709856958
-# No cone's pair may fall below about this share of the mean complementarity.
+# No cone's pair may fall below about this share of the mean complementarity, since the scaling is
+# poor far from the central path.
 NEIGHBOURHOOD = 1e-2
 
 
@@ -55,9 +56,8 @@ class TripleScaling(FamilyScaling):
     def hessian(self, metric: Array) -> Hessian:
         size, values = 3 * len(self._alphas), self._state[:, self._matrix : self._matrix + 3]
         columns = np.arange(size, dtype=np.int32).reshape(-1, 3).repeat(3, axis=0)
-        return Hessian(
-            np.zeros(size), Rows(3 * np.arange(size + 1), columns.ravel(), values.ravel())
-        )
+        dyads = Rows(3 * np.arange(size + 1), columns.ravel(), values.ravel())
+        return Hessian(np.zeros(size), dyads)
 
     def correction(self, point: Array, target: float, du: Array, dv: Array, out: Array) -> None:
         changes = self._primal_and_dual(du, dv)
@@ -74,10 +74,8 @@ class TripleScaling(FamilyScaling):
 
     def is_central(self, du: Array, dv: Array, step: float, mu: float) -> bool:
         changes = self._primal_and_dual(du, dv)
-        return (
-            NEIGHBOURHOOD * mu * barrier.largest_shadow(self._alphas, self._state, *changes, step)
-            < 1
-        )
+        shadow = barrier.largest_shadow(self._alphas, self._state, *changes, step)
+        return NEIGHBOURHOOD * mu * shadow < 1
 
 
 class Triples(Family):

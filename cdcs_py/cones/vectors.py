@@ -10,12 +10,12 @@ from cdcs_py.runtime.threads import Workers
 
 def lack_heads(blocks: ConeTable) -> Array:
     """The blocks whose cones have no first number that bounds the others."""
-    return _lacking(blocks, "has_head")
+    return ~blocks.attribute("has_head", FAMILIES)
 
 
 def unit_orders(blocks: ConeTable) -> Array:
     """By block, how many vertices in a row share one unit."""
-    return np.where(_lacking(blocks, "shares_unit"), 1, blocks.cone_orders())
+    return np.where(blocks.attribute("shares_unit", FAMILIES), blocks.cone_orders(), 1)
 
 
 def nearest_units(blocks: ConeTable, units: Array) -> Array:
@@ -37,11 +37,3 @@ def project_vectors(blocks: ConeTable, vector: Array, chosen: Array) -> Array:
     nearest = vector.copy()
     nearest[places] = Projector(cones, Workers(1)).onto_cones(vector[places])
     return nearest
-
-
-def _lacking(blocks: ConeTable, attribute: str) -> Array:
-    lacks = np.zeros(len(blocks.kinds), dtype=bool)
-    for block in blocks.types():
-        if not getattr(FAMILIES[block.kind], attribute):
-            lacks |= blocks.are(block)
-    return lacks

@@ -5,16 +5,20 @@ from typing import Any
 
 import cvxpy.settings as keys
 import numpy as np
-from cvxpy.constraints import SOC, ExpCone, PowCone3D, PowConeND
+from cvxpy import constraints
+from cvxpy.constraints import PSD, SOC, ExpCone, PowCone3D, PowConeND
 from cvxpy.error import SolverError
 from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers import defines
+from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
+from cvxpy.reductions.solvers.utilities import extract_dual_value, get_dual_values
 
+from cdcs_py.base.arrays import Array, triangle
 from cdcs_py.chordal.partial import COMPLETIONS
 from cdcs_py.conic.attempts import ModelSolve, same_settings
 from cdcs_py.cvxpy.program import cone_program, quadratic
-from cdcs_py.cvxpy.triangles import TriangleSolver
 from cdcs_py.errors import InputError
+from cdcs_py.presolve.packed import packing_matrix
 from cdcs_py.settings import Settings
 
 NAME = "CDCS"
@@ -31,7 +35,7 @@ class Refusal(SolverError, InputError):
     """CVXPY goes on to its next solver only after a `SolverError`."""
 
 
-class CDCS(TriangleSolver):
+class CDCS(ConicSolver):
     """`problem.solve(solver=CDCS(method="ipm", tol=1e-8))`.
 
     The keywords are `completion` and the settings of `cdcs_py.solve`. All but `method`, which
@@ -39,12 +43,18 @@ class CDCS(TriangleSolver):
     """
 
     SUPPORTED_CONSTRAINTS: list[Any] = [
-        *TriangleSolver.SUPPORTED_CONSTRAINTS,
+        *ConicSolver.SUPPORTED_CONSTRAINTS,
+        getattr(constraints, "SvecPSD", PSD),
         SOC,
         ExpCone,
         PowCone3D,
         PowConeND,  # before 1.8, CVXPY restates it whatever the solver takes
     ]
+    if PSD not in SUPPORTED_CONSTRAINTS:  # from 1.9, CVXPY packs the matrices itself
+        from cvxpy.utilities.psd_utils import TriangleKind
+
+        PSD_TRIANGLE_KIND: Any = TriangleKind.UPPER
+        PSD_SQRT2_SCALING: Any = True
     EXP_CONE_ORDER: Any = [0, 1, 2]
     # A solver that takes bounds also gets those that CVXPY infers for its own variables, and they
     # can be NaN or wrong. As rows of one entry, the user's bounds cost no more.
@@ -75,6 +85,11 @@ class CDCS(TriangleSolver):
     def cite(self, data: Any) -> str:
         return _CITATION
 
+    @staticmethod
+    def psd_format_mat(constr: Any) -> Any:
+        """Before 1.9, CVXPY asks for the map from a matrix to its triangle."""
+        return packing_matrix(constr.shape[0])
+
     def apply(self, problem: Any) -> tuple[dict[str, Any], Any]:
         register()  # before 1.9, CVXPY files any instance under its name, settings and all
         data, inverse_data = super().apply(problem)
@@ -90,29 +105,19 @@ class CDCS(TriangleSolver):
         solver_opts: dict[str, Any] | None,
         solver_cache: dict[str, Any] | None = None,
     ) -> dict[str, Any]:
-        settings = {**self._settings, **(solver_opts or {})}
+        started = time.perf_counter()
+        given = {**self._settings, **(solver_opts or {})}
+        given.pop("use_quad_obj", None)  # meant for CVXPY's own compilation
+        cache = {} if solver_cache is None else solver_cache
         try:
-            return self._solve(data, warm_start, verbose, settings, solver_cache)
+            settings, completion = _split(given)
+            settings["verbose"] = bool(verbose or settings.get("verbose"))
+            solve = ModelSolve(settings, cache.get(NAME) if warm_start else None, completion)
+            program, multiplier = cone_program(data)
+            P = quadratic(data, program)
+            status, answer, result = solve.solve(program, P)
         except InputError as error:
             raise Refusal(str(error)) from None
-
-    def _solve(
-        self,
-        data: dict[str, Any],
-        warm_start: bool,
-        verbose: bool,
-        settings: dict[str, Any],
-        solver_cache: dict[str, Any] | None,
-    ) -> dict[str, Any]:
-        started = time.perf_counter()
-        settings.pop("use_quad_obj", None)  # meant for CVXPY's own compilation
-        settings, completion = _split(settings)
-        settings["verbose"] = bool(verbose or settings.get("verbose"))
-        cache = {} if solver_cache is None else solver_cache
-        solve = ModelSolve(settings, cache.get(NAME) if warm_start else None, completion)
-        program, multiplier = cone_program(data)
-        P = quadratic(data, program)
-        status, answer, result = solve.solve(program, P)
         cache[NAME] = solve.kept
         if status == keys.SOLVER_ERROR:
             raise SolverError(f"CDCS found no usable solution. {result.message}")
@@ -132,13 +137,21 @@ class CDCS(TriangleSolver):
         status, statistics = solution["status"], solution["statistics"]
         if status == keys.INFEASIBLE_OR_UNBOUNDED:
             return failure_solution(status, statistics)
-        constraints = inverse_data[self.EQ_CONSTR] + inverse_data[self.NEQ_CONSTR]
-        duals = self.dual_values(solution["z"], constraints)
+        stated = inverse_data[self.EQ_CONSTR] + inverse_data[self.NEQ_CONSTR]
+        duals = get_dual_values(solution["z"], _multiplier, stated)
         if status in (keys.INFEASIBLE, keys.UNBOUNDED):
             value = np.inf if status == keys.INFEASIBLE else -np.inf
             return Solution(status, value, {}, duals, statistics)
         primals = {inverse_data[self.VAR_ID]: solution["x"]}
         return Solution(status, solution["value"], primals, duals, statistics)
+
+
+def _multiplier(z: Array, start: int, constraint: Any) -> tuple[Any, int]:
+    """The part of `z` that belongs to a constraint, and where the next one starts."""
+    if not isinstance(constraint, PSD):
+        return extract_dual_value(z, start, constraint)
+    stop = start + triangle(constraint.shape[0])
+    return packing_matrix(constraint.shape[0]).T @ z[start:stop], stop
 
 
 def _split(given: dict[str, Any]) -> tuple[dict[str, Any], str]:

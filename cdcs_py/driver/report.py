@@ -24,9 +24,9 @@ if TYPE_CHECKING:
 
 # Drawing the bar takes about a millisecond, so this keeps it under 1% of the solve.
 REDRAW_SECONDS = 0.2
-# A row is kept once the time since the last one reaches this share of the time so far, within the
-# two bounds. An hour's run then leaves about 150 rows.
-ROW_SHARE, SHORTEST_ROW_SECONDS, LONGEST_ROW_SECONDS = 0.2, 0.5, 30.0
+# A row is kept once the time since the last one reaches this share of the time so far, but no more
+# often than the bar is drawn. An hour's run then leaves about 150 rows.
+ROW_SHARE, LONGEST_ROW_SECONDS = 0.2, 30.0
 
 _HEADER = (
     f"{'iter':>6} {'phase':<14} {'objective':>12} {'dual obj.':>12} "
@@ -49,7 +49,7 @@ def without_summary() -> Iterator[None]:
 @contextmanager
 def compile_notice() -> Iterator[None]:
     """Say so if the block has to compile a kernel."""
-    from cdcs_py.runtime.compiler import on_compile
+    from cdcs_py.runtime.clock import on_compile
 
     with on_compile(lambda: Display().write(_COMPILING)):
         yield
@@ -122,6 +122,23 @@ class Display:
         self._bar: Any = None
         is_terminal = self._stream is not None and self._stream.isatty()
         self.is_live = is_terminal and os.environ.get("TERM") != "dumb"
+        self.start = time.monotonic()
+        self._next_row = self._next_draw = self.start + REDRAW_SECONDS
+
+    def takes_row(self, anyway: bool = False) -> bool:
+        """Whether a row of progress is due. If so, the wait for the next one begins."""
+        now = time.monotonic()
+        if is_due := anyway or now >= self._next_row:
+            wait = max(ROW_SHARE * (now - self.start), REDRAW_SECONDS)
+            self._next_row = now + min(wait, LONGEST_ROW_SECONDS)
+        return is_due
+
+    def takes_bar(self) -> bool:
+        """The same for drawing the bar."""
+        now = time.monotonic()
+        if is_due := now >= self._next_draw:
+            self._next_draw = now + REDRAW_SECONDS
+        return is_due
 
     def write(self, *lines: str) -> None:
         text = "".join(printable(line) + "\n" for line in lines)
@@ -171,7 +188,6 @@ class Tally:
     def __init__(self, total: int, shown: bool) -> None:
         self._display = Display(shown)
         self._total, self._done, self._failed = total, 0, 0
-        self._start = self._last_line = time.monotonic()
 
     def __enter__(self) -> Tally:
         self._draw()
@@ -185,10 +201,7 @@ class Tally:
         self._done += 1
         self._failed += failed
         self._draw()
-        now = time.monotonic()
-        due = now >= self._last_line + _row_wait(now - self._start) and self._done < self._total
-        if due and not self._display.is_live:
-            self._last_line = now
+        if self._done < self._total and not self._display.is_live and self._display.takes_row():
             self._display.write(self._text())
 
     def clear(self) -> None:
@@ -199,37 +212,32 @@ class Tally:
         self._display.draw(self._done / max(self._total, 1), self._count())
 
     def _text(self) -> str:
-        return f"{self._count()}, {duration(time.monotonic() - self._start)}"
+        return f"{self._count()}, {duration(time.monotonic() - self._display.start)}"
 
     def _count(self) -> str:
         failed = f", {self._failed:,} failed" if self._failed else ""
         return f"{self._done:,} of {counted(self._total, 'problem')} done{failed}"
 
 
-def _row_wait(elapsed: float) -> float:
-    return min(max(ROW_SHARE * elapsed, SHORTEST_ROW_SECONDS), LONGEST_ROW_SECONDS)
-
-
 @contextmanager
 def polishing(verbose: bool, tol: float) -> Iterator[Callable[[float, float], None]]:
     """Follows a local method. Call what it yields with each step's value and violation."""
-    display, start = Display(verbose), time.monotonic()
-    steps, text, next_row, next_draw = 0, "", start, start + REDRAW_SECONDS
+    display = Display(verbose)
+    steps, unwritten = 0, []
 
     def on_step(value: float, violation: float) -> None:
-        nonlocal steps, text, next_row, next_draw
-        steps, now = steps + 1, time.monotonic()
+        nonlocal steps, unwritten
+        steps += 1
         text = f"polish, step {steps}: value {value:.8g}, violation {violation:.1e}"
-        if now >= next_row:
-            display.write(text)
-            text, next_row = "", now + _row_wait(now - start)
-        elif now >= next_draw:
+        unwritten = [text]
+        if display.takes_row(anyway=steps == 1):
+            display.write(unwritten.pop())
+        elif display.takes_bar():
             display.draw(_share_of_digits(violation, tol), text)
-            next_draw = now + REDRAW_SECONDS
 
     with closing(display):
         yield on_step
-    display.write(*filter(None, [text]), *[""] * (steps > 0))
+    display.write(*unwritten, *[""] * (steps > 0))
 
 
 def _share_of_digits(error: float, tol: float) -> float:
@@ -239,7 +247,7 @@ def _share_of_digits(error: float, tol: float) -> float:
 @contextmanager
 def reporting(verbose: bool) -> Iterator[Reporter]:
     """The reporter of one solve."""
-    from cdcs_py.runtime.compiler import on_compile
+    from cdcs_py.runtime.clock import on_compile
 
     reporter = Reporter(verbose)
     compiling = on_compile(lambda: reporter.note(_COMPILING)) if verbose else nullcontext()
@@ -257,8 +265,6 @@ class Reporter:
         self._attempts = 0
         self._latest: Progress | None = None
         self._written: Progress | None = None
-        self._start = time.monotonic()
-        self._next_row = self._next_draw = self._start + REDRAW_SECONDS
 
     def close(self) -> None:
         self._display.close()
@@ -277,18 +283,15 @@ class Reporter:
     def progress(self, row: Progress) -> None:
         if not self._shown:
             return
-        now = time.monotonic()
         is_new = self._latest is None or row.attempt != self._latest.attempt
         if is_new:
             self._write_latest()
             self._attempts += 1
             self._display.write("", f"Attempt {self._attempts}: {row.attempt}", _HEADER)
         self._latest = row
-        if is_new or now >= self._next_row:
+        if self._display.takes_row(anyway=is_new):
             self._write_latest()
-            self._next_row = now + _row_wait(now - self._start)
-        if now >= self._next_draw:
-            self._next_draw = now + REDRAW_SECONDS
+        if self._display.takes_bar():
             self._draw(row)
 
     def finished(self, result: Result) -> None:

@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 from picos.modeling.options import OPTION_OBJS, Options
 from picos.reforms import ExtraOptions
@@ -14,15 +14,11 @@ _DEFAULTS = {option.name: option.default for option in OPTION_OBJS}
 _LOOSEST_TOL = math.nextafter(1.0, 0.0)
 
 
-class Request(NamedTuple):
-    """With no `tol` among the `settings`, the default one may not be looser than `loosest`."""
+def request_of(options: Any) -> tuple[dict[str, Any], float]:
+    """The settings, and the loosest default tolerance that may stand in if they have no `tol`.
 
-    settings: dict[str, Any]
-    loosest: float
-
-
-def request_of(options: Any) -> Request:
-    """The solver's errors are relative, so an absolute tolerance can only tighten `tol`."""
+    The solver's errors are relative, so an absolute tolerance can only tighten `tol`.
+    """
     call = _options_of_call()
     both = options, Options(**call)
     relative, absolute = (
@@ -40,7 +36,7 @@ def request_of(options: Any) -> Request:
         "time_limit": seconds,
         "verbose": options.verbosity >= 1,
     }
-    return Request(settings, loosest)
+    return settings, loosest
 
 
 def _given(options: Any, name: str) -> float | None:

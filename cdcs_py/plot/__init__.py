@@ -1,7 +1,6 @@
 """Pictures: the convergence of one solve or several, and a problem's pattern with its cliques.
 
 Each function returns a Matplotlib `Figure` of its own; pyplot and its global state are never used.
-Matplotlib is imported only when something is drawn.
 """
 
 from cdcs_py.plot.canvas import save

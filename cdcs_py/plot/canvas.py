@@ -1,25 +1,19 @@
 """What all pictures share: a new figure, labels from a user's text, and saving to a file."""
 
-from __future__ import annotations
-
 from pathlib import Path
-from typing import TYPE_CHECKING
+
+from matplotlib.figure import Figure
 
 from cdcs_py.base.text import printable
 from cdcs_py.errors import InputError
 from cdcs_py.io.atomic import replacing, require_writable
 from cdcs_py.io.source import Source
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 FORMATS = (".png", ".svg", ".pdf")
 LONGEST_LABEL = 80  # characters; more would squeeze the axes out of the figure
 
 
 def new_figure(width: float, height: float) -> Figure:
-    from matplotlib.figure import Figure
-
     return Figure(figsize=(width, height), dpi=130, layout="constrained")
 
 

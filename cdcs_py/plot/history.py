@@ -1,11 +1,10 @@
 """Errors and objective, against iterations or time."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from cdcs_py.base.arrays import Array
 from cdcs_py.base.text import counted, duration
@@ -14,13 +13,10 @@ from cdcs_py.io.source import Source
 from cdcs_py.plot.canvas import literal, new_figure, save
 from cdcs_py.result import Errors, History, Result
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 AXES = {"iterations": "iteration", "time": "seconds"}  # the history's field for each
 # Ten interior-point iterations after a thousand of ADMM still get this share of the width.
 NARROWEST_PHASE = 0.35
-MOST_MARKERS = 60  # a phase with more iterations is drawn as a bare line
+MOST_MARKERS = 60  # more would run together, so a longer phase is a bare line
 
 
 def convergence(

@@ -1,11 +1,11 @@
 """The pattern of a problem's matrix blocks, with its cliques."""
 
-from __future__ import annotations
-
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
+from matplotlib.figure import Figure
 
 from cdcs_py.base.arrays import Array, inverse, offsets, owners, ranges
 from cdcs_py.base.text import counted
@@ -17,14 +17,10 @@ from cdcs_py.errors import InputError
 from cdcs_py.io.source import Source
 from cdcs_py.plot.canvas import literal, new_figure, save
 from cdcs_py.problem import Problem, vertex_pairs
+from cdcs_py.settings import UNMERGED
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-# Cells along each side. A larger pattern is binned, so that a lone entry stays visible.
+# Cells along each side, of about two pixels each, so that a lone entry stays visible.
 CELLS = 240
-# Settings whose analysis holds the maximal cliques themselves.
-UNMERGED = {"method": "admm-primal", "merge": False}
 
 
 def pattern(problem: Problem | Analysis, path: Source | None = None) -> Figure:
@@ -52,8 +48,6 @@ def pattern(problem: Problem | Analysis, path: Source | None = None) -> Figure:
 
 
 def _draw_patterns(given: Any, extended: Any, problem: Problem, tree: CliqueTree) -> None:
-    from matplotlib import colormaps
-
     blocks = problem.blocks
     # A block has the same range of positions as of vertices, so `cell` serves for both.
     is_drawn = blocks.by_vertex(blocks.is_matrix)

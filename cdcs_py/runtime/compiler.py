@@ -4,8 +4,7 @@
 release the GIL, check no bounds, and divide by zero as NumPy does.
 """
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any
 
 import numba
@@ -61,25 +60,3 @@ class _LockHolders(event.Listener):
 
 
 event.register("numba:compiler_lock", _LockHolders())
-
-
-class _Listener(event.Listener):
-    """Calls `notify` when the first kernel starts to compile."""
-
-    def __init__(self, notify: Callable[[], None]) -> None:
-        self._notify, self._told = notify, False
-
-    def on_start(self, _: Any) -> None:
-        if not self._told:
-            self._told = True
-            self._notify()
-
-    def on_end(self, _: Any) -> None:
-        pass
-
-
-@contextmanager
-def on_compile(notify: Callable[[], None]) -> Iterator[None]:
-    """Call `notify` once if a kernel has to be compiled, rather than loaded, inside the block."""
-    with event.install_listener("numba:compile", _Listener(notify)):
-        yield

@@ -20,7 +20,7 @@ from cdcs_py.runtime.clock import working_time
 # A step may end this long after the time limit. The rest of the second that is promised is left
 # for building the result.
 GRACE_SHARE, GRACE_SECONDS = 0.1, 0.7
-NEGLIGIBLE = 0.02  # a step that is predicted to be shorter is always taken
+NEGLIGIBLE = 0.02  # a step that is predicted to be shorter fits in the grace, and is always taken
 
 
 class OutOfTime(Exception):

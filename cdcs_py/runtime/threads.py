@@ -39,7 +39,8 @@ class Workers:
 
     def __init__(self, count: int) -> None:
         self.count = count
-        self._pool: list[PoolThread] | None = None
+        self._pool: list[PoolThread] = []
+        self._process: int | None = None  # that of the threads, which a forked child does not have
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
@@ -47,24 +48,18 @@ class Workers:
             stack.callback(BLAS.restore, self)
             BLAS.hold(self)
             self._stack = stack.pop_all()
-        if self.count > 1:
-            self._pool = []
-            _POOLED.add(self)
+        self._process = os.getpid()
         return self
 
     def __exit__(self, *_: object) -> None:
+        pool = self._pool if self._process == os.getpid() else []
+        self._pool, self._process = [], None
         with self._stack:
-            for thread in self.abandon():
+            for thread in pool:
                 thread.close()
 
-    def abandon(self) -> list[PoolThread]:
-        """Run tasks in turn from now on, and give the threads up."""
-        _POOLED.discard(self)
-        pool, self._pool = self._pool, None
-        return pool or []
-
     def map(self, function: Callable[[Any], Any], tasks: Sequence[Any]) -> list[Any]:
-        if self._pool is None or len(tasks) < 2:
+        if min(self.count, len(tasks)) < 2 or self._process != os.getpid():
             return [function(task) for task in tasks]
         pool, futures = self._pool, []
         while len(pool) < min(self.count, len(tasks)) - 1:
@@ -121,19 +116,6 @@ class Workers:
             yield
         finally:
             BLAS.allow(1)
-
-
-_POOLED: set[Workers] = set()
-
-
-def _abandon_pools() -> None:
-    """A forked child has none of their threads."""
-    for workers in list(_POOLED):
-        workers.abandon()
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_abandon_pools)
 
 
 def balance(costs: Array, parts: int) -> Array:

@@ -160,7 +160,7 @@ def _killing(process, iteration):
 
 def test_workers_die_and_then_the_scheduler(cycle, tmp_path, monkeypatch, caplog):
     """One story, since each cluster takes seconds to start."""
-    for wait in ("JOIN_SECONDS", "REJOIN_SECONDS"):
+    for wait in ("CONNECT_SECONDS", "REJOIN_SECONDS"):
         monkeypatch.setattr(f"cdcs_py.cluster.engine.{wait}", 0.2)
     problem, value = cycle, cycle_value(ORDER)
     # The last checkpoint before a death in iteration 10 is the best of the first 9.

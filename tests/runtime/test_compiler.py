@@ -17,7 +17,7 @@ def twice(x):
     return 2 * x
 """,
     "__main__.py": """
-from cdcs_py.runtime.compiler import on_compile
+from cdcs_py.runtime.clock import on_compile
 from small.work import work
 
 def report(x):
