@@ -10,6 +10,7 @@ from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
 from cdcs_py.chordal.ordering import metis
+from cdcs_py.cluster.connection import connect
 from sdplib.options import DEFAULT_FOLDER
 
 CHECKOUT = Path(__file__).resolve().parents[1]
@@ -24,6 +25,14 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
+
+# Dask's watch on itself takes a tenth of a core from the other tests, even in an idle cluster.
+os.environ |= {
+    "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
+    "DASK_DISTRIBUTED__WORKER__MEMORY__MONITOR_INTERVAL": "10s",
+    "DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL": "1s",
+    "DASK_DISTRIBUTED__ADMIN__SYSTEM_MONITOR__INTERVAL": "10s",
+}
 
 # A shell starts background jobs with Ctrl-C ignored, and the tests that send it would then hang.
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -57,6 +66,26 @@ def sdplib_folder():
         if any(folder.glob("*.dat-s")):
             return folder
     pytest.skip("SDPLIB is not here: run `python -m sdplib download`, or set SDPLIB_DIR")
+
+
+@pytest.fixture(scope="session")
+def cluster(tmp_path_factory):
+    """A scheduler with two workers, which the tests must leave running."""
+    pytest.importorskip("distributed")
+    from tests.cluster.processes import Cluster
+
+    def freeze_imports():
+        """After each test the workers are searched for what it left. That can skip the modules."""
+        import gc
+
+        import cdcs_py.cluster.actors  # noqa: F401
+
+        gc.freeze()
+
+    with Cluster(tmp_path_factory.mktemp("cluster"), threads=[1, 2]) as started:
+        with connect(started.address) as client:
+            client.run(freeze_imports)
+        yield started
 
 
 @pytest.fixture

@@ -75,7 +75,8 @@ def test_the_infeasible_problems_of_sdplib(sdplib_folder, method, name, side):
 
 
 def test_the_infeasible_filter_of_the_dimacs_challenge(shared):
-    assert solve(read(shared / "field" / "filtinf1.mat.xz")).status == "primal_infeasible"
+    problem = read(shared / "field" / "filtinf1.mat.xz")
+    assert solve(problem, threads=1).status == "primal_infeasible"
 
 
 def cancelling(size):

@@ -28,7 +28,7 @@ def test_huge_files_are_refused_under_a_memory_cap(tmp_path, request):
         "rows": (b"99000000\n1\n2\n1\n", "file ends after 1 of"),
         "blocks": (b"1\n49000000\n2\n1\n", "file ends after 2 of"),
         "more rows": (b"1e12\n1\n2\n1\n", "limit of 100,000,000"),
-        "bomb": (gzip.compress(b"0" * 2**24) * 256, "decompressed size is above the limit"),
+        "bomb": (gzip.compress(b"0" * 2**24) * 96, "decompressed size is above the limit"),
         "hole": (b"", "needs about"),
     }
     for name, (data, _) in files.items():

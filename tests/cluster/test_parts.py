@@ -85,7 +85,7 @@ def torn():
 
 @pytest.mark.parametrize("scale", [True, False])
 @pytest.mark.parametrize(
-    ("plant", "status"), [(torn, "primal_infeasible"), (partial(unbounded, 0), "dual_infeasible")]
+    ("plant", "status"), [(torn, "primal_infeasible"), (partial(unbounded, 3), "dual_infeasible")]
 )
 def test_certificates_are_found(in_parts, plant, status, scale):
     problem = plant()

@@ -135,14 +135,6 @@ def the_files_that_the_examples_name(tmp_path, monkeypatch):
     Path("my-grid.m").write_text(as_script(small_case()))
 
 
-@pytest.fixture(scope="module")
-def address(tmp_path_factory):
-    from tests.cluster.processes import Cluster
-
-    with Cluster(tmp_path_factory.mktemp("cluster"), threads=[1, 1]) as cluster:
-        yield cluster.address
-
-
 def run_line(line):
     words = shlex.split(line, comments=True)
     if words[0] == "cdcs":
@@ -170,7 +162,7 @@ def test_a_page(release, page, request):
     for old, new in REPLACED.items():
         text = text.replace(old, new)
     if ADDRESS in text:
-        text = text.replace(ADDRESS, request.getfixturevalue("address"))
+        text = text.replace(ADDRESS, request.getfixturevalue("cluster").address)
     text = text.replace(
         "# csdp converted.dat-s converted.sol", "csdp('converted.dat-s', 'converted.sol')"
     )
