@@ -10,14 +10,13 @@ from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
 from cdcs_py.base.arrays import Array, norm
+from cdcs_py.base.rounding import FACTOR_ERROR, LONG_SUM_ERROR
 from cdcs_py.conic.forms import Answer, ConeProgram, UndoProgram
 from cdcs_py.errors import InputError
 from cdcs_py.presolve.form import embed
 
 # A matrix of up to this order, or with this share of nonzeros, is factored as a dense one.
 DENSE_ORDER, DENSE_SHARE = 300, 0.1
-ZERO_PIVOT = 1e-12  # on a unit diagonal
-CANCELLED = 1e-13  # a smaller entry of its factor is rounding, which scaling would blow up
 # A sparse factorization has no pivoting, and is kept going by the first shift. A pivot stands for
 # zero if the second shift multiplies it by this much.
 SHIFTS, SHIFT_BORN = (1e-14, 1e-12), 10.0
@@ -122,7 +121,7 @@ def _root(P: sp.csr_array) -> sp.csr_array | None:
     roots = np.sqrt(P.diagonal())
     unit = sp.csr_array(P * (1 / roots) * (1 / roots)[:, None])
     factor, probe = _factor(unit), np.random.default_rng(0).normal(size=len(roots))
-    factor.data[abs(factor.data) < CANCELLED] = 0.0
+    factor.data[abs(factor.data) < LONG_SUM_ERROR] = 0.0  # scaling would blow these up
     factor.eliminate_zeros()
     miss = norm(unit @ probe - factor.T @ (factor @ probe))
     factor.data *= roots[factor.indices]
@@ -133,7 +132,7 @@ def _factor(unit: sp.csr_array) -> sp.csr_array:
     """R with `R' R = unit`, for a semidefinite matrix with a unit diagonal."""
     order = unit.shape[0]
     if order <= DENSE_ORDER or unit.nnz > DENSE_SHARE * order**2:
-        upper, pivots, rank, _ = lapack.dpstrf(unit.toarray(), tol=ZERO_PIVOT)
+        upper, pivots, rank, _ = lapack.dpstrf(unit.toarray(), tol=FACTOR_ERROR)
         return sp.csr_array(np.triu(upper[:rank])[:, np.argsort(pivots)])
     options = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
     found, other = (
@@ -142,5 +141,5 @@ def _factor(unit: sp.csr_array) -> sp.csr_array:
     )
     upper = sp.csr_array(found.U)
     pivots = upper.diagonal()
-    kept = np.flatnonzero((pivots > ZERO_PIVOT) & (SHIFT_BORN * pivots > other.U.diagonal()))
+    kept = np.flatnonzero((pivots > FACTOR_ERROR) & (SHIFT_BORN * pivots > other.U.diagonal()))
     return sp.csr_array(sp.diags_array(pivots[kept] ** -0.5) @ upper[kept])[:, found.perm_c]

@@ -10,9 +10,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from cdcs_py.base.arrays import Array
+from cdcs_py.base.rounding import SHORT_SUM_ERROR
 from cdcs_py.conic.forms import Answer, ConeProgram, UndoProgram
 from cdcs_py.kernels.passes import Rows
-from cdcs_py.presolve.elimination import CANCELLATION
 from cdcs_py.presolve.noise import LARGEST_NOISE
 from cdcs_py.runtime.compiler import fast_kernel
 
@@ -124,7 +124,7 @@ def _merge(
         while j >= 0:
             sign = 1.0 if j == leader else signs[j]
             cost += sign * c[j]
-            cost *= abs(cost) > CANCELLATION * abs(c[j])
+            cost *= abs(cost) > SHORT_SUM_ERROR * abs(c[j])
             for e in range(G.starts[j], G.starts[j + 1]):
                 i = places[G.columns[e]]
                 if i < 0:
@@ -133,7 +133,7 @@ def _merge(
                     where[i], out.columns[size], out.values[size] = size, i, 0.0
                     size += 1
                 total = out.values[where[i]] + sign * G.values[e]
-                out.values[where[i]] = total * (abs(total) > CANCELLATION * abs(G.values[e]))
+                out.values[where[i]] = total * (abs(total) > SHORT_SUM_ERROR * abs(G.values[e]))
             j = following[j]
         costs[count], out.starts[count + 1] = cost, size
         count += 1

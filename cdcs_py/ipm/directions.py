@@ -40,11 +40,12 @@ from cdcs_py.base.arrays import Array
 from cdcs_py.ipm.newton import Direction, Newton
 from cdcs_py.kernels.box import Box, pull
 
-RAY_ERROR = 1e-2  # a solve's error times the iterate, as a share of the complementarity
 # A centrality corrector aims at a longer, trial step, where it wants all complementary products
-# within this range of their mean. None follows a step that is long enough, or too small a gain.
-TRIAL_GROWTH, TRIAL_EXTRA, CENTRAL_RANGE = 1.5, 0.1, (0.1, 10.0)
-LONG_ENOUGH, LEAST_GAIN = 0.9, 1.03
+# within this range of their mean. A bolder trial asks for more than one correction can give.
+TRIAL_GROWTH = 1.5
+TRIAL_EXTRA = 0.1
+CENTRAL_RANGE = 0.1, 10.0
+LONG_ENOUGH = 0.9  # a step that a corrector cannot lengthen by as much as it costs
 
 
 class State(NamedTuple):
@@ -78,9 +79,6 @@ class _NewtonSystem(ABC):
         iterate = Direction(state.x, state.y, state.summed, point)
         residual = newton.residual(state.tau, data.lower, data.c, iterate)
         self._accuracy = newton.solve_error * max(newton.norm(residual), 0.1 * tol * state.tau)
-        if state.tau < state.kappa:  # along a ray, (4) is off by the solves' errors times y and x
-            size = math.hypot(newton.norm(state.x), newton.norm(state.y))
-            self._accuracy = min(self._accuracy, RAY_ERROR * gap / size) if size else self._accuracy
         newton.weigh_errors(iterate, state.tau, self._accuracy / gap)
 
         self._residuals = residual[: len(state.y)], residual[len(state.y) :]
@@ -119,11 +117,11 @@ class _NewtonSystem(ABC):
                 pull(box, pair * (1 + trial * scaled.tau) * (1 + trial * scaled.kappa)) / trial
             )
             other = self.corrector(eta, correction.copy(), wanted)
-            longest, before = longest_common_step(newton, other[1], 1.0), longest
-            if longest > before:
-                change, scaled = other
-            if longest < LEAST_GAIN * before:
+            reached = longest_common_step(newton, other[1], 1.0)
+            if not reached > longest:
                 break
+            change, scaled = other
+            longest = reached
         return change, scaled
 
 

@@ -1,24 +1,18 @@
 """The path of the homogeneous self-dual embedding, whoever takes its steps."""
 
-import math
 from collections.abc import Callable, Iterable
 from functools import partial
 
 from scipy.linalg import blas
 
 from cdcs_py.base.arrays import Array
-from cdcs_py.ipm.stall import NEAR, Pace
+from cdcs_py.ipm.stall import NEAR
 from cdcs_py.ipm.standard import Standard
 from cdcs_py.ipm.start import interior_start
 from cdcs_py.ipm.step import Stepper
 from cdcs_py.prepare.decomposed import Iterate
 from cdcs_py.stopping.estimates import Estimate, Estimator
 
-# Below this share of kappa, tau no longer shows in the equations, and the ray has reached its end.
-SPENT_TAU = 1e-20
-# With exact solves, `tau kappa` falls with the embedding's residuals. If it runs ahead of them by
-# this factor, the solves have failed, and the iterate will stay where it is.
-AHEAD = 1e-6
 SMALLEST_PAIR = 1e-150  # of tau * kappa, well short of underflow
 
 
@@ -32,8 +26,6 @@ class Embedding:
         self._stepper = stepper
         self._estimator = estimator
         self._state = interior_start(stepper, starts)
-        self._least_merit = math.inf
-        self._lead = 0.0  # of `tau kappa` over the residuals, at the best iterate
 
     def advance(self, tol: float) -> bool:
         if not self._state.tau * self._state.kappa > SMALLEST_PAIR:
@@ -50,15 +42,9 @@ class Embedding:
         estimate = self._estimator.of_interior(x[:size] / tau, multipliers, summed[:size] / tau)
         return estimate, partial(_divided, self._standard, Iterate(x, y, z), tau)
 
-    def pace(self, estimate: Estimate) -> Pace:
+    def remaining(self, estimate: Estimate) -> float:
         """The gap may stand still for long while the point becomes feasible."""
-        state, residuals = self._state, max(estimate.scaled[:2])
-        lead = state.kappa / (residuals or math.inf)
-        if estimate.merit < self._least_merit:
-            self._least_merit = estimate.merit
-            self._lead = lead
-        is_stuck = state.tau < SPENT_TAU * state.kappa or lead < AHEAD * self._lead
-        return Pace(max(residuals, NEAR), is_stuck)
+        return max(*estimate.scaled[:2], NEAR)
 
     def ray(self) -> Iterate | None:
         x, y, z, _, tau, kappa = self._state

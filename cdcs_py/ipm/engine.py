@@ -123,7 +123,7 @@ class SchurEngine(InteriorEngine):
         if follows_first:
             yield from self._following(monitor, start)
         yield "ipm: embedding", partial(self._embed, monitor, start)
-        if may_follow and not follows_first:
+        if may_follow and not follows_first and monitor.prepared.is_first:
             yield from self._following(monitor, start)
 
     def set_up(self, source: Decomposed, workers: Workers) -> tuple[Standard, Newton]:

@@ -4,12 +4,11 @@ import math
 from collections.abc import Callable
 from typing import Protocol
 
-from cdcs_py.ipm.stall import GAIN, NEAR, Pace, Stall
+from cdcs_py.base.rounding import LONG_SUM_ERROR
+from cdcs_py.ipm.stall import GAIN, NEAR, Stall
 from cdcs_py.prepare.decomposed import Iterate
 from cdcs_py.stopping.cliques import CliqueMonitor
 from cdcs_py.stopping.estimates import Estimate
-
-RAY_WANTED = 1e-13  # see CliqueMonitor.offer; a true ray gains two digits an iteration
 
 
 class Path(Protocol):
@@ -21,7 +20,8 @@ class Path(Protocol):
     def look(self) -> tuple[Estimate, Callable[[], Iterate]]:
         """The errors, and a function that gives the present iterate at any later time."""
 
-    def pace(self, estimate: Estimate) -> Pace: ...
+    def remaining(self, estimate: Estimate) -> float:
+        """Far from the end the errors may stand still for long. It is progress if this falls."""
 
     def ray(self) -> Iterate | None:
         """The iterate, if it looks like a ray."""
@@ -47,9 +47,11 @@ def run(path: Path, monitor: CliqueMonitor) -> None:
             monitor.withdraw()
             path.refine_further()
         elif not is_converging and (ray := path.ray()) is not None:
-            residual = monitor.offer(ray, RAY_WANTED)
+            residual = monitor.offer(
+                ray, LONG_SUM_ERROR
+            )  # a true ray gains two digits an iteration
             if path.has_left_for_good():
                 monitor.try_part()
-        if monitor.stopped or stall.is_due(estimate.merit, path.pace(estimate), residual):
+        if monitor.stopped or stall.is_due(estimate.merit, path.remaining(estimate), residual):
             break
     monitor.settle_for_best()

@@ -8,14 +8,25 @@ from typing import NamedTuple
 import numpy as np
 
 from cdcs_py.base.arrays import Array
+from cdcs_py.base.rounding import FACTOR_ERROR
 from cdcs_py.cones.product import Scaling
 from cdcs_py.ipm.refinement import Refinement
 from cdcs_py.kernels.passes import Passes, Rows, scatter
 from cdcs_py.prepare.decomposed import Decomposed
 from cdcs_py.runtime.threads import Workers
 
-MAX_VIOLATION = 1e-12  # a pivot further below zero, relative to its size, is not just rounding
-FIRST_SHIFT, MAX_SHIFT = 1e-15, 1e-8
+# A failed factorization is shifted from a few roundings up to half the digits. Without the limit,
+# refinement cannot take the shift out again.
+FIRST_SHIFT = 1e-15
+MAX_SHIFT = 1e-8
+# A row that goes before some of its entries may have no pivot without them. It gets this share of
+# its natural size on the diagonal, and refinement takes the error out again. A larger share would
+# hide the small eigenvalues of a long chain of rows, and refinement would have to find each.
+EARLY_SHIFT = 1e-14
+# A free entry has no natural size. It gets this diagonal if it lacks a pivot, and so do the rows
+# that go before it. The matrix is then quasi-definite, and each side's rounding errors are about
+# `eps / FREE_SHIFT`, which is no more than the other side's shift.
+FREE_SHIFT = 1e-8
 
 
 class Shift:
@@ -30,7 +41,7 @@ class Shift:
         """`attempt(size)` factors with each diagonal entry grown by that share of its natural size,
         and returns the violation. Give that `violation` if the first attempt has been made."""
         violation = attempt(self.size) if violation is None else violation
-        while violation > MAX_VIOLATION and self.size < MAX_SHIFT:
+        while violation > FACTOR_ERROR and self.size < MAX_SHIFT:
             self.size = max(10 * self.size, FIRST_SHIFT)
             violation = attempt(self.size)
 

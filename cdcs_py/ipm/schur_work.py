@@ -22,11 +22,11 @@ DENSE_PASSES = 60  # over a dense matrix
 # Where the cones take under this share of an iteration, the embedding's fewer iterations count for
 # more than the cheaper direction.
 LEAST_CONE_SHARE = 0.125
-# Rows that are largely matchings, as a Hankel matrix's antidiagonals are, mark a moment relaxation.
-# From a large start its iterates drift, and it takes about twice the embedding's iterations.
-MATCHED, DRIFT = 0.4, 2.0
-COMPLEMENT_PASSES = 4  # to clear, fill and solve
+# Rows that name each entry of the matrices about once equate the coefficients of a sum of squares.
+# From a large start its iterates drift, and take this many times the embedding's iterations.
+DRIFT = 2.0
 SAVED_CALLS = 200  # the embedding makes this many more in an iteration
+COMPLEMENT_PASSES = 4  # to clear, fill and solve
 
 
 def can_follow(problem: Problem) -> bool:
@@ -56,31 +56,19 @@ class SchurWork:
         clique_of, n = whole.owner[whole.position], whole.sizes
         hermitian = blocks.by_vertex(blocks.is_hermitian)[whole.first[:-1]]
         weights = np.where(hermitian, COMPLEX, 1.0)
-        forming, matched = _forming(problem, clique_of, n, weights)
-        products, reading = (work.seconds(threads) for work in forming)
-        scaling, saved = (
-            scaling_work(n, weights).seconds(threads),
-            Work(calls=SAVED_CALLS).seconds(),
-        )
+        products, reading = (w.seconds(threads) for w in _forming(problem, clique_of, n, weights))
+        scaling = scaling_work(n, weights).seconds(threads)
         self.seconds = self.embedded_seconds = factoring + products + reading + scaling
-        self.is_embedded = (
-            not can_follow(problem)
-            or n.max() == 1
-            or scaling + saved < LEAST_CONE_SHARE * self.seconds
-        )
-
+        saved = Work(calls=SAVED_CALLS).seconds()
+        has_cheap_cones = n.max() == 1 or scaling + saved < LEAST_CONE_SHARE * self.seconds
+        self.is_embedded = has_cheap_cones or not can_follow(problem)
         real = np.sort(n[(n > 1) & ~hermitian])
         if self.is_embedded or (first := first_hkm_clique(real)) == len(real):
             return
         large = (n >= real[first]) & ~hermitian
-        support = (n + np.bincount(clique_of[patterns.edges[0]], minlength=len(n)))[large]
-        factor = n[large] ** 2.0
-        sparse = (n[large] >= sparse_slack.SMALLEST_ORDER) & (2 * support <= hkm.SPARSE * factor)
-        if sparse.any() and not patterns.is_costly:
-            factor[sparse] = np.diff(patterns.first().columns[whole.first])[large][sparse]
-        cones = _hkm(n[large].astype(float), support, factor), scaling_work(n, weights * ~large)
+        cones = _hkm(patterns, clique_of, large), scaling_work(n, weights * ~large)
         seconds = factoring + 2 * products + reading + sum(work.seconds(threads) for work in cones)
-        if matched > MATCHED:
+        if 1 / 2 < np.count_nonzero(problem.entries.row != OBJECTIVE) / whole.columns[-1] < 2:
             calls = Work(calls=SCHUR_CALLS).seconds()
             seconds = DRIFT * (seconds + calls) - calls
         self.is_embedded = seconds > self.seconds + saved
@@ -89,9 +77,8 @@ class SchurWork:
 
 def _forming(
     problem: Problem, clique_of: Array, orders: Array, weights: Array
-) -> tuple[tuple[Work, Work], float]:
-    """The work on the products of the pieces, which HKM doubles, and that on reading them; then
-    the share of the entries that need a column of their own beside their piece's first.
+) -> tuple[Work, Work]:
+    """The work on the products of the pieces, which HKM doubles, and that on reading them.
 
     An entry is taken to need a column of its own unless it shares a vertex with the last two.
     A piece is paired with the shorter pieces of its clique.
@@ -110,13 +97,20 @@ def _forming(
     paired, n = sums[1:] - sums[np.searchsorted(clique, clique)], orders[clique].astype(float)
     width = np.minimum(columns, n) * weights[clique]
     loops = width @ np.minimum(2 * paired, n * n / 4) + np.minimum(entries, n * n / 8) @ (2 * n)
-    works = Work(loops=loops, scattered=width @ (n - 1)), Work(loops=float(paired.sum()))
-    return works, float((columns - 1).sum() / max(sums[-1], 1))
+    return Work(loops=loops, scattered=width @ (n - 1)), Work(loops=float(paired.sum()))
 
 
-def _hkm(n: Array, support: Array, factor: Array) -> Work:
+def _hkm(patterns: Patterns, clique_of: Array, chosen: Array) -> Work:
     """`support` and `factor` count the entries of Z's lower triangle and of its Cholesky factor."""
-    sparse, solves = 2 * support <= hkm.SPARSE * n * n, factor <= sparse_slack.SPARSE * n * n
+    whole = patterns.whole()
+    n = whole.sizes[chosen].astype(float)
+    support = n + np.bincount(clique_of[patterns.edges[0]], minlength=len(chosen))[chosen]
+    sparse = 2 * support <= hkm.SPARSE * n * n
+    solves = sparse & (n >= sparse_slack.SMALLEST_ORDER)
+    factor = n * n
+    if solves.any() and not patterns.is_costly:
+        factor = np.diff(patterns.first().columns[whole.first])[chosen]
+    solves &= factor <= sparse_slack.SPARSE * n * n
     cubes = np.where(solves, 1 / 6, FACTORS + np.where(sparse, DIVISIONS, DENSE_PRODUCTS))
     passes = SPARSE_PASSES * support * sparse + SOLVE_PASSES * factor * solves
     return Work(cubes @ n**3, passes @ n, DENSE_PASSES * n @ n)

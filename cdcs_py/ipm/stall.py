@@ -1,24 +1,15 @@
 """When an interior-point run has stopped making progress."""
 
 import math
-from typing import NamedTuple
 
 from cdcs_py.result import CERTIFICATE_TOL
 
 GAIN = 0.9  # an error or a ray's residual makes progress by falling below this share of its best
 # Iterations without progress that make a stall: near the end, and while the errors are still large,
 # when they may rise for a long time on the way to a distant solution.
-PATIENCE = 5
+PATIENCE = 3
 EARLY_PATIENCE = 30
 NEAR = 1e-4  # errors below this fall steadily, unless rounding has stopped them
-
-
-class Pace(NamedTuple):
-    """What only the path knows of its own progress."""
-
-    # Far from the end the errors may stand still for long. It is progress too if this falls.
-    remaining: float
-    is_stuck: bool = False  # so that no long wait can help
 
 
 class Stall:
@@ -28,17 +19,17 @@ class Stall:
         self.best_merit = self._best_ray = self._remaining = math.inf
         self._idle = 0
 
-    def is_due(self, merit: float, pace: Pace, ray: float) -> bool:
-        """`ray` is the residual of the iterate as a certificate."""
+    def is_due(self, merit: float, remaining: float, ray: float) -> bool:
+        """See `Path.remaining`. `ray` is the residual of the iterate as a certificate."""
         has_ray = self._best_ray < CERTIFICATE_TOL
-        closes_in = pace.remaining < GAIN * self._remaining and self.best_merit >= NEAR
+        closes_in = remaining < GAIN * self._remaining and self.best_merit >= NEAR
         sharpens = ray < (0.5 if has_ray else GAIN) * self._best_ray
         if closes_in or sharpens or merit < GAIN * self.best_merit:
             self._idle = 0
-            self._remaining = min(self._remaining, pace.remaining)
+            self._remaining = min(self._remaining, remaining)
         else:
             self._idle += 1
         self.best_merit = min(self.best_merit, merit)
         self._best_ray = min(self._best_ray, ray)
-        is_late = self.best_merit < NEAR or self._best_ray < CERTIFICATE_TOL or pace.is_stuck
+        is_late = self.best_merit < NEAR or self._best_ray < CERTIFICATE_TOL
         return self._idle >= (PATIENCE if is_late else EARLY_PATIENCE)

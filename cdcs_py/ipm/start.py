@@ -7,6 +7,7 @@ import numpy as np
 from cdcs_py.base.arrays import norm
 from cdcs_py.cones.product import Scaling
 from cdcs_py.ipm.directions import State
+from cdcs_py.ipm.stall import NEAR
 from cdcs_py.ipm.standard import Standard
 from cdcs_py.ipm.step import Stepper
 from cdcs_py.prepare.decomposed import Decomposed, Iterate
@@ -16,7 +17,6 @@ from cdcs_py.result import Errors
 from cdcs_py.runtime.threads import Workers
 
 MIX = 3.0  # the identity's share, per unit of the earlier iterate's error
-LEAST_SHARE = 1e-4
 # At a nominal point, a slack has room for this many times the change that the spread makes in its
 # row, and mu is this multiple of what the spread costs at a vertex.
 ROOM, COMPLEMENTARITY = 3.0, 2.0
@@ -33,7 +33,7 @@ def mixtures(standard: Standard, start: Iterate | None) -> Iterator[Iterate]:
     if start is None:
         return
     data, warm = standard.data, standard.extend(start)
-    share, center = max(MIX * _error(data, warm), LEAST_SHARE), identity(data)
+    share, center = max(MIX * _error(data, warm), NEAR), identity(data)
     while share < 1:
         yield Iterate(*((1 - share) * own + share * other for own, other in zip(warm, center)))
         share *= 3
@@ -65,7 +65,7 @@ def interior_start(stepper: Stepper, candidates: Iterable[Iterate]) -> State:
     for x, y, z in candidates:
         if stepper.start(x, z):
             point = stepper.point
-            kappa = float(point @ point) / max(data.cones.degree, 1) or LEAST_SHARE
+            kappa = float(point @ point) / max(data.cones.degree, 1) or NEAR
             return State(x, y, z, data.summed(z), 1.0, kappa)
     x, y, z = identity(data)
     stepper.start(x, z)

@@ -19,8 +19,9 @@ SHORTEST_STEP = 1e-8
 BACKTRACKING = 0.85  # of a step that ends too far from the central path
 # A step that is thereby cut to less than this share is replaced by one with at least this sigma.
 JAMMED, RECENTERING = 0.5, 0.3
-# Tau is held after a step of at least this length, in which neither side of the point grew by more.
-FAIR_STEP, STEADY_GROWTH = 0.3, 1.05
+# Tau is held after a step in which neither side of the point grew by more than this. Faster growth
+# is the way to a ray or to a distant solution, where tau must fall.
+STEADY_GROWTH = 1.05
 
 
 class Stepper(Protocol):
@@ -58,11 +59,12 @@ class NewtonStepper:
 
     def advance(self, state: State, tol: float) -> State | None:
         self._newton = newton = self._newton.successor()
-        after, length = _advance(newton, state, tol, _HoldingTau if self._holds_tau else _MovingTau)
+        after = _advance(newton, state, tol, _HoldingTau if self._holds_tau else _MovingTau)
         if after is not None and newton.may_hold_tau:
             sizes = np.array([newton.norm(after.x), newton.norm(after.summed)]) / after.tau
-            is_steady, self._sizes = bool((sizes < STEADY_GROWTH * self._sizes).all()), sizes
-            self._holds_tau = is_steady and length >= FAIR_STEP and after.kappa < after.tau
+            is_steady = bool((sizes < STEADY_GROWTH * self._sizes).all())
+            self._sizes = sizes
+            self._holds_tau = is_steady and after.kappa < after.tau
         return after
 
     def refine_further(self) -> None:
@@ -71,8 +73,8 @@ class NewtonStepper:
 
 def _advance(
     newton: Newton, state: State, tol: float, way: type["_MovingTau | _HoldingTau"]
-) -> tuple[State | None, float]:
-    """The next iterate, or None if there is no step; and the shorter of the step's lengths."""
+) -> State | None:
+    """The next iterate, or None if there is no step."""
     scaling, passes = newton.scaling, newton.passes
     # 1. Residuals, 2. factorization, and 3. the two solves of (2).
     system = way(newton, state, tol)
@@ -86,17 +88,17 @@ def _advance(
     change, scaled, primal, dual = system.step(sigma, correction, wanted)
     del system
     if not (length := min(primal, dual)) > SHORTEST_STEP:
-        return None, length
+        return None
     # 8. Update of the scaling, and of the iterate by (3).
     u = passes.plus(scaling.point, scaled.du, primal, out=scaled.du)
     v = passes.plus(scaling.point, scaled.dv, dual, out=scaled.dv)
     if not scaling.update(u, v):
-        return None, length
+        return None
     growth = 1 + length * scaled.tau
     kappa = way.kappa(newton, state, length * scaled.kappa)
     moves = zip((state.x, state.y, state.summed), (primal, dual, dual), change)
     x, y, summed = (passes.combine(growth, *move) for move in moves)
-    return State(x, y, *newton.dual_point(summed), growth * state.tau, kappa), length
+    return State(x, y, *newton.dual_point(summed), growth * state.tau, kappa)
 
 
 Step = tuple[Direction, Scaled, float, float]  # with its primal and its dual length

@@ -12,11 +12,12 @@ from scipy import sparse
 from scipy.sparse.linalg import lsqr
 
 from cdcs_py.base.arrays import Array, norm
+from cdcs_py.base.rounding import LONG_SUM_ERROR
 from cdcs_py.prepare.decomposed import Decomposed
 
-# The contradictions that are mended, as shares of the right-hand sides. A smaller one does no harm,
-# and the check would refuse the answer after a larger.
-LEAST, MOST = 1e-13, 1e-6
+# The largest contradiction that is mended, as a share of the right-hand sides. The check would
+# refuse the answer after a larger one.
+MOST = 1e-6
 ITERATIONS = 300  # rows that need more are too ill-conditioned to show so small a contradiction
 LEAST_SQUARES = 0, 2, 5  # the ends of `lsqr` at which no x comes nearer
 
@@ -31,7 +32,7 @@ class Equalities:
         self._norms = norms = norms[rows]
         self._A = sparse.diags_array(1 / norms) @ data.A[rows] @ sparse.diags_array(units)
         self._b = data.lower[rows] / norms
-        self._missed, self._is_least = self._fit(self._b, LEAST)
+        self._missed, self._is_least = self._fit(self._b, LONG_SUM_ERROR)
 
     def _fit(self, b: Array, accuracy: float) -> tuple[Array, bool]:
         """The part of `b` that no x was found to meet, and whether none can meet more."""
@@ -40,11 +41,11 @@ class Equalities:
 
     def made_consistent(self) -> Decomposed | None:
         """The data with the nearest right-hand sides that some x meets, if that is of use."""
-        if not LEAST * norm(self._b) < norm(self._missed) < MOST * norm(self._b):
+        if not LONG_SUM_ERROR * norm(self._b) < norm(self._missed) < MOST * norm(self._b):
             return None
         # The second pass sees the contradiction alone, and so can tell it from slow convergence.
         missed, is_least = self._fit(self._missed, MOST)
-        if not (is_least and norm(missed) > LEAST * norm(self._b)):
+        if not (is_least and norm(missed) > LONG_SUM_ERROR * norm(self._b)):
             return None
         lower, upper = self._data.lower.copy(), self._data.upper.copy()
         lower[self._rows] = upper[self._rows] = (self._b - missed) * self._norms

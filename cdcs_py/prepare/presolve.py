@@ -12,13 +12,12 @@ from scipy import sparse
 
 from cdcs_py.base.arrays import Array
 from cdcs_py.base.duplicates import duplicate_rows
+from cdcs_py.base.rounding import SHORT_SUM_ERROR
 from cdcs_py.prepare.coordinates import Coordinates
 from cdcs_py.prepare.decomposed import Decomposed, Iterate
 from cdcs_py.prepare.forcing import Forcing
 from cdcs_py.presolve.noise import noise_level, noise_rows
 
-# Rows, or their bounds, that differ by less than this share differ by rounding alone.
-SAME = 1e-14
 # Bounds of repeated rows that cross by less than this share are taken to meet.
 TOUCHING = 1e-9
 
@@ -46,7 +45,7 @@ class Presolve:
         empty = np.diff(A.indptr) == 0
         rows = np.flatnonzero(~empty & (np.isfinite(data.lower) | np.isfinite(data.upper)))
         A = _taken(A, rows)
-        leader, multiple = duplicate_rows(A, A.data[A.indptr[:-1]], SAME)
+        leader, multiple = duplicate_rows(A, A.data[A.indptr[:-1]], SHORT_SUM_ERROR)
         if len(data.squared):  # these rows repeat no other
             own = ~(enforced[rows] & enforced[rows[leader]])
             leader[own], multiple[own] = np.flatnonzero(own), 1.0

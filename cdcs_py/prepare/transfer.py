@@ -3,13 +3,12 @@
 import numpy as np
 
 from cdcs_py.base.arrays import Array
+from cdcs_py.base.rounding import FACTOR_ERROR
 from cdcs_py.chordal.split import split_psd
 from cdcs_py.chordal.tree import CliqueTree
 from cdcs_py.prepare.decomposed import Iterate
 from cdcs_py.prepare.layout import Layout
 from cdcs_py.solution.solution import Solution
-
-ROUNDING = 1e-12  # of a Cholesky factorization, as a share of the diagonal
 
 
 def iterate_of(solution: Solution, layout: Layout, sign: float) -> Iterate:
@@ -37,6 +36,6 @@ def _split(tree: CliqueTree, z: Array) -> Array:
     diagonal = z[tree.diagonals].real
     if (diagonal >= 0).all():
         blocks, shift = split_relative(tree, z, diagonal)
-        if shift <= ROUNDING:
+        if shift <= FACTOR_ERROR:
             return blocks
     return split_psd(tree, z)[0]

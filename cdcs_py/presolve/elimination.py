@@ -6,14 +6,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from cdcs_py.base.arrays import Array, offsets, owners
+from cdcs_py.base.rounding import SHORT_SUM_ERROR
 from cdcs_py.presolve.form import FormAnswer, StandardForm, embed
 from cdcs_py.presolve.step import Options, Reduction
 
 # A pivot is at least this fraction of everything in its row, the right-hand side included. A
 # larger right-hand side would move into the objective's constant and loosen the relative gap.
 PIVOT_THRESHOLD = 0.1
-# A difference this small beside its terms is the rounding error of an exact cancellation.
-CANCELLATION = 1e-14
 # Each round peels one layer of definitions, such as `S == X[:n, :n]`. Models rarely have more.
 ROUNDS = 5
 
@@ -79,9 +78,11 @@ def _eliminate(form: StandardForm, rows: Array, columns: Array) -> Reduction:
     factors = sp.csr_array((held / pivots[place], place, starts), shape=(len(others), len(rows)))
     change = factors @ defining
     A = body - change
-    if len(at := np.flatnonzero(abs(A.data) <= CANCELLATION * abs(change.data).max(initial=0.0))):
+    if len(
+        at := np.flatnonzero(abs(A.data) <= SHORT_SUM_ERROR * abs(change.data).max(initial=0.0))
+    ):
         terms = change[owners(A.indptr)[at], A.indices[at]]
-        A.data[at[abs(A.data[at]) <= CANCELLATION * abs(terms)]] = 0.0
+        A.data[at[abs(A.data[at]) <= SHORT_SUM_ERROR * abs(terms)]] = 0.0
         A.eliminate_zeros()
     A.sort_indices()
     prices = form.c[columns] / pivots
@@ -123,6 +124,8 @@ def _subtract(vector: Array, places: Array, terms: Array) -> Array:
     if not terms.any():
         return vector
     difference = vector - np.bincount(places, terms, len(vector))
-    at = places[abs(difference[places]) <= CANCELLATION * np.bincount(places, abs(terms))[places]]
+    at = places[
+        abs(difference[places]) <= SHORT_SUM_ERROR * np.bincount(places, abs(terms))[places]
+    ]
     difference[at] = 0
     return difference

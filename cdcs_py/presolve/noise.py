@@ -12,13 +12,12 @@ import numpy as np
 from scipy import sparse
 
 from cdcs_py.base.arrays import Array, largest_at, owners
+from cdcs_py.base.rounding import SHORT_SUM_ERROR
 from cdcs_py.presolve.far import FAR
 from cdcs_py.presolve.form import FormAnswer, StandardForm
 from cdcs_py.presolve.step import Options, Reduction
 from cdcs_py.result import INFEASIBLE, Status
 
-# A number below this share of the data beside it is a rounding error of those data.
-NOISE = 1e-14
 # No larger number is noise, so that one huge row cannot make noise of the ordinary ones.
 LARGEST_NOISE = 1e-4
 # The same two for a single bound or cost. It is often a difference of terms that are hundreds of
@@ -97,7 +96,7 @@ def _is_noise(numbers: Array, norms: Array, beside: float = 0.0) -> Array:
 
 def noise_level(size: Array | float) -> Array:
     """The largest rounding error of data of this size."""
-    return np.minimum(NOISE * size, LARGEST_NOISE)
+    return np.minimum(SHORT_SUM_ERROR * size, LARGEST_NOISE)
 
 
 def noise_rows(

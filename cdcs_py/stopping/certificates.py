@@ -13,6 +13,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from cdcs_py.base.arrays import Array, norm, shares
+from cdcs_py.base.rounding import LONG_SUM_ERROR
 from cdcs_py.cones.vectors import lack_heads
 from cdcs_py.prepare.decomposed import Iterate
 from cdcs_py.prepare.prepared import Prepared
@@ -25,7 +26,6 @@ from cdcs_py.stopping.residuals import Ray, Residuals, recession_error
 # An engine leaves small numbers where the exact ray has zeros. Entries below each of these shares
 # of the largest, in the equilibrated units, are tried as zeros in turn.
 NEGLIGIBLE = (0.0, 1e-13, 1e-11, 1e-9, 1e-7, 1e-5, 1e-3)
-EXACT = 1e-13  # about what rounding leaves in a long sum, so no better ray is looked for
 EPSILON = float(np.finfo(float).eps)
 
 
@@ -64,7 +64,7 @@ class CertificateCheck:
             found = self._primal_ray(trial) if primal else self._dual_ray(trial)
             if found is not None and found.residual < best.residual:
                 best = found
-            if best.residual <= EXACT:
+            if best.residual <= LONG_SUM_ERROR:
                 break
         return best
 
@@ -124,7 +124,7 @@ class CertificateCheck:
         if (misses > CERTIFICATE_TOL).any():
             return None
 
-        cancelled = shares(slack, terms) <= EXACT
+        cancelled = shares(slack, terms) <= LONG_SUM_ERROR
         z, shift = self._in_dual_cones(np.where(room & ~cancelled, slack, 0.0), terms)
         ray, forcing = Iterate(np.zeros_like(slack), y, z), self._prepared.presolve.forcing
         if self._zeroed.any():

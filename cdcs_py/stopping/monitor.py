@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
+from cdcs_py.base.rounding import FACTOR_ERROR
 from cdcs_py.problem import Problem
 from cdcs_py.result import Progress, Status
 from cdcs_py.runtime.deadline import has_time, is_last_chance, seconds_left, without_refusals
@@ -20,7 +21,6 @@ from cdcs_py.stopping.switching import SwitchingRule
 FIRST_RATIO = 0.15
 # On its way from `enough` to `tol`, a phase may multiply its iterations by this.
 OVERTIME = 10
-TIGHTEST_TOL = 1e-12  # where double precision ends
 CAUTION = 1.5  # an iteration may take this many times as long as the last
 
 T = TypeVar("T")  # an engine's own form of iterate
@@ -204,7 +204,7 @@ class Monitor(ABC, Generic[T]):
     def _tightens(self, outcome: Outcome, error: float) -> bool:
         """If the errors have grown on the way back to the user's data, aim that much lower."""
         excess = self.run.hooks.excess(outcome) if self.run.hooks.excess else 0.0
-        if not (excess > 1 and error > excess * TIGHTEST_TOL):
+        if not (excess > 1 and error > excess * FACTOR_ERROR):
             return False
         self.goal = self.goal._replace(tol=error / excess / 2, enough=self.goal.loosest)
         return True

@@ -8,16 +8,13 @@ from cdcs_py.base.arrays import Array, inverse, offsets, owners
 from cdcs_py.base.limits import available_memory
 from cdcs_py.cones.product import Cones, Scaling
 from cdcs_py.ipm.dense.pieces import CliqueRows, Slots, square_table
-from cdcs_py.ipm.newton import Shift
+from cdcs_py.ipm.newton import EARLY_SHIFT, FREE_SHIFT, Shift
 from cdcs_py.kernels.frontal.fronts import PADDING, SMALLEST_BLAS_ORDER, factor_dense, solve_dense
 from cdcs_py.kernels.passes import Rows
 from cdcs_py.kernels.schur import complement
 from cdcs_py.runtime.compiler import fast_kernel
 from cdcs_py.runtime.threads import Workers
 
-# As the tree form's `EARLY_SHIFT`, for rows that hold free entries.
-BORDER_SHIFT = 1e-11
-FREE_SIZE = 1e-8  # the natural size of a free number's pivot
 # From this order, single precision saves more than the refinement of its solves costs.
 SMALLEST_SINGLE_ORDER = 700
 # A pivot below this, on a unit diagonal, is mostly rounding error in single precision.
@@ -144,12 +141,12 @@ class Complement:
     def _factor(self, shift: float) -> float:
         diagonal, m = self._diagonal, len(self._rows) - self._cones.free
         sizes = np.where(diagonal == 0, 1.0, diagonal)
-        sizes[m:] = FREE_SIZE
+        sizes[m:] = FREE_SHIFT
         if shift:
             diagonal += shift * self._signs * sizes
         if self._border is not None:
             row, column, values = self._border
-            diagonal[row] += BORDER_SHIFT * sizes[row]
+            diagonal[row] += EARLY_SHIFT * sizes[row]
             self._matrix[row, m + column] = values
         with self._workers.blas(len(sizes) >= SMALLEST_BLAS_ORDER):
             return factor_dense(self._flat, self._signs, sizes)

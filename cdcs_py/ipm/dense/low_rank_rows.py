@@ -9,13 +9,13 @@ import numpy as np
 from scipy import sparse
 
 from cdcs_py.base.arrays import Array, offsets, ranges
+from cdcs_py.base.rounding import SHORT_SUM_ERROR
 from cdcs_py.kernels.schur.complement import HALF, OFFSET, ORDER, STRIDE
 
 # A piece is examined if it fills this share of its clique's triangle, and if the pieces like it
 # would cost this many multiply-adds as dense matrices. Below that the calls here cost more.
 LEAST_DENSITY, LEAST_WORK = 0.1, 500_000
 LARGEST_RANK, ARROW_COLUMNS = 4, 6
-ROUNDING = 1e-14  # what is left of a piece, as a share of its largest entry, counts as zero
 NUMBERS = 2**21  # in one temporary array
 
 # The row and the column of each slot; then by entry, its slot and its value in the triangle L.
@@ -136,7 +136,7 @@ def as_dyads(rest: Array) -> tuple[Array, Array, Array]:
         vector = column / np.where(stable, weight, np.inf)[:, None]
         vectors[active, rank], weights[active, rank] = vector, weight
         rest -= column[:, :, None] * vector.conj()[:, None, :]
-        done = stable & (abs(rest).max(axis=(1, 2)) <= ROUNDING * sizes[active])
+        done = stable & (abs(rest).max(axis=(1, 2)) <= SHORT_SUM_ERROR * sizes[active])
         ranks[active[done]] = rank + 1
         active, rest = active[stable & ~done], rest[stable & ~done]
         if not len(active):

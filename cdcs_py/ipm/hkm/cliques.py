@@ -19,6 +19,7 @@ from cdcs_py.runtime.threads import Workers, balance
 
 # Up to this share of a clique's entries on the support, sums of columns beat BLAS.
 SPARSE = 0.2
+STEP_ACCURACY = 0.01  # a step that is too long by this share is shortened by its factorization
 
 
 class HkmCliques:
@@ -131,18 +132,16 @@ class HkmCliques:
     def retract(self) -> None:
         self._change, self._before = self._before, self._change
 
-    def longest_steps(
-        self, z: Array, dz: Array, primal: float, dual: float, accuracy: float
-    ) -> tuple[float, float]:
+    def longest_steps(self, z: Array, dz: Array, primal: float, dual: float) -> tuple[float, float]:
         def longest(jobs: Array, roots: Array, changes: Array, step: float) -> float:
             vectors = np.empty(hkm.room(jobs[-1, hkm.ORDER]))
-            return hkm.longest_step(jobs, roots, changes, step, accuracy, vectors)
+            return hkm.longest_step(jobs, roots, changes, step, STEP_ACCURACY, vectors)
 
         primal = min(self._run(self._all, longest, self._root, self._change, primal))
         self._spread(dz, self._work)
         dual = min([dual, *self._run(self._dense, longest, self._dual_root, self._work, dual)])
         for slack in self._slacks:
-            dual = slack.longest_step(z, dz, dual, accuracy)
+            dual = slack.longest_step(z, dz, dual, STEP_ACCURACY)
         return primal, dual
 
     def move_primal(self, step: float) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from cdcs_py.base.arrays import norm
 from cdcs_py.ipm.hkm.step import PathFollower
 from cdcs_py.ipm.hkm.support import Support
-from cdcs_py.ipm.stall import GAIN, NEAR, Pace
+from cdcs_py.ipm.stall import GAIN, NEAR
 from cdcs_py.ipm.standard import Standard
 from cdcs_py.ipm.start import identity, mixtures
 from cdcs_py.kernels.passes import Passes
@@ -16,8 +16,6 @@ from cdcs_py.prepare.decomposed import Decomposed, Iterate
 from cdcs_py.runtime.threads import Workers
 from cdcs_py.stopping.estimates import Estimate, Estimator
 
-# The embedding gains from an iterate with errors below this, and otherwise starts afresh.
-HANDOVER = 1e-2
 # The method is fastest from a start that is larger than the solution. It is this many times the
 # size that the data suggest.
 MARGIN = 10.0
@@ -45,7 +43,7 @@ class InfeasibleStart:
 
     def reached(self) -> Iterate | None:
         """Its best iterate of `standard.data`, if that is near a solution."""
-        return self._best() if self._best and self._least_merit < HANDOVER else None
+        return self._best() if self._best and self._least_merit < NEAR else None
 
     def advance(self, tol: float) -> bool:
         return self._goes_on and self._follower.advance(tol)
@@ -59,8 +57,8 @@ class InfeasibleStart:
         self._goes_on = not self._diverges(estimate)
         return estimate, lambda: standard.restrict(iterate())
 
-    def pace(self, estimate: Estimate) -> Pace:
-        return Pace(float(self._follower.x @ self._follower.z))
+    def remaining(self, estimate: Estimate) -> float:
+        return float(self._follower.x @ self._follower.z)
 
     def ray(self) -> None:
         return None

@@ -5,6 +5,7 @@ import numpy as np
 from cdcs_py.base.arrays import Array
 from cdcs_py.chordal.build import clique_tree
 from cdcs_py.chordal.factors.cholesky import Cholesky
+from cdcs_py.ipm.step import SHORTEST_STEP
 from cdcs_py.kernels.packing import SQRT2
 from cdcs_py.kernels.schur.hkm import OFFSET, ORDER, STRIDE
 from cdcs_py.runtime.threads import Workers
@@ -12,7 +13,6 @@ from cdcs_py.runtime.threads import Workers
 # Solves with a factor beat products with the inverse if it has at most this share of `n^2` entries.
 SPARSE = 0.14
 SMALLEST_ORDER = 150  # below it, the calls cost more than they save
-SHRINKING = 0.5  # from one trial step to the next, until one is short enough
 
 
 class SparseSlack:
@@ -51,14 +51,13 @@ class SparseSlack:
     def longest_step(self, z: Array, dz: Array, step: float, accuracy: float) -> float:
         """By bisection, to a share `accuracy`: a trial costs little beside the dense work."""
         z, dz = z[self._span] * self._weights, dz[self._span] * self._weights
-        high = step
-        while not self._factor.is_definite(z + step * dz):
-            high, step = step, SHRINKING * step
-            if not step > 1e-12:
-                return 0.0
-        while high - step > 2 * accuracy * high:
-            middle = (step + high) / 2
-            step, high = (
-                (middle, high) if self._factor.is_definite(z + middle * dz) else (step, middle)
-            )
-        return step
+        if self._factor.is_definite(z + step * dz):
+            return step
+        low = 0.0
+        while step - low > 2 * accuracy * step and step > SHORTEST_STEP:
+            middle = (low + step) / 2
+            if self._factor.is_definite(z + middle * dz):
+                low = middle
+            else:
+                step = middle
+        return low

@@ -5,6 +5,7 @@ from scipy.linalg import lapack
 
 from cdcs_py.base.arrays import Array, inverse, offsets, owners
 from cdcs_py.base.rates import Work
+from cdcs_py.base.rounding import LONG_SUM_ERROR
 from cdcs_py.cones.block import SecondOrder
 from cdcs_py.cones.compiled import are_compiled, first_barriers
 from cdcs_py.ipm.directions import State
@@ -18,9 +19,9 @@ from cdcs_py.problem import Problem
 SAVED_CALLS = 150
 EIGEN_PRODUCTS = 15  # multiply-adds for the cube of a clique's order
 CLIQUE_MOVES = 100  # numbers moved in the time that two small calls to BLAS take
-# A row this near to a combination of others is that combination. Its bound counts for less, since
-# bounds come out of longer sums; the check still sees what it misses.
-IMPLIED, BOUND_WEIGHT = 1e-13, 1e-3
+# In the search for implied rows a bound counts for less than a coefficient, since bounds come out
+# of longer sums. The check still sees what it misses.
+BOUND_WEIGHT = 1e-3
 
 
 def iteration_work(problem: Problem) -> Work | None:
@@ -101,7 +102,8 @@ def _implied_rows(rows: Array, enforced: Array) -> Array:
     rows = rows[chosen]
     rows[:, -1] *= BOUND_WEIGHT
     r, order, *_ = lapack.dgeqp3(rows.T, overwrite_a=True)
-    return chosen[order[np.count_nonzero(abs(r.diagonal()) > IMPLIED * abs(r[0, 0])) :] - 1]
+    rank = np.count_nonzero(abs(r.diagonal()) > LONG_SUM_ERROR * abs(r[0, 0]))
+    return chosen[order[rank:] - 1]
 
 
 def _matrices(starts: Array, orders: Array, kind: type) -> Matrices:

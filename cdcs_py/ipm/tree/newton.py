@@ -14,7 +14,7 @@ from cdcs_py.base.arrays import Array
 from cdcs_py.chordal.factors.ldl import LDL
 from cdcs_py.cones.product import Scaling
 from cdcs_py.engine.costs import tree_step_work
-from cdcs_py.ipm.newton import Direction, Newton, Shift
+from cdcs_py.ipm.newton import EARLY_SHIFT, FREE_SHIFT, Direction, Newton, Shift
 from cdcs_py.ipm.tree.condensation import FIXED, Condensation, Condenser
 from cdcs_py.ipm.tree.symbolic import Symbolic
 from cdcs_py.ipm.tree.weights import weighted_correction
@@ -24,21 +24,9 @@ from cdcs_py.kernels.passes import Rows, gather
 from cdcs_py.prepare.decomposed import Decomposed
 from cdcs_py.runtime.threads import Workers
 
-# A row that goes before some of its entries may have no pivot without them. It gets this share of
-# its natural size on the diagonal, and refinement takes the error out again. A larger share would
-# hide the small eigenvalues of a long chain of rows, and refinement would have to find each.
-EARLY_SHIFT = 1e-14
-# Where all rows may go early, they also get this. The inverse of a smaller pivot would swamp the
-# small eigenvalues of a cone's Hessian, which its diagonal does not show.
-HASTY_SHIFT = 1e-9
-# A free entry has no natural size. It gets this diagonal if it lacks a pivot, and so do the rows
-# that go before it. The matrix is then quasi-definite, and each side's rounding errors are about
-# `eps / FREE_SHIFT`, which is no more than the other side's shift.
-FREE_SHIFT = 1e-8
 # One more centrality corrector for each of these that a factorization exceeds, as a multiple of the
 # time of the rest of an iteration. Each adds about a quarter to that rest.
 CORRECTOR_RATIOS = 0.5, 0.8, 3.0
-HARMLESS_SHIFT = 2e-14  # a larger one shows that the order itself is unstable
 # Near a solution: the share of the gap by which a solve's error may change it, and the shortfall
 # from which the central path is weighted.
 GAP_ERROR, STRAINED = 0.02, 0.01
@@ -78,7 +66,9 @@ class TreeNewton(Newton):
         self._squares = condensation.A.power(2)
         self._early = symbolic.order.early[: len(condensation.rows)]
         self._on_free = self._squares @ condensation.is_free > 0
-        self._hasty_shift = HASTY_SHIFT * symbolic.order.is_hasty
+        # Where all rows may go early, the inverse of a smaller pivot would swamp the small
+        # eigenvalues of a cone's Hessian, which its diagonal does not show.
+        self._hasty_shift = FREE_SHIFT * symbolic.order.is_hasty
         self._fixed_columns = Rows.of(data.A[:, condensation.fixed].T)
 
     def start(self, x: Array, z: Array) -> bool:
@@ -92,7 +82,8 @@ class TreeNewton(Newton):
         return summed
 
     def successor(self) -> Newton:
-        if self._safer is None or self._shift.size <= HARMLESS_SHIFT:
+        """A shift beyond that of the early rows shows that the order itself is unstable."""
+        if self._safer is None or self._shift.size <= 2 * EARLY_SHIFT:
             return self
         del self._ldl  # before the next takes as much memory
         other = TreeNewton(self.data, self.workers, self.scaling, self._condensation, self._safer())

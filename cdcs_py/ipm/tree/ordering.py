@@ -20,9 +20,9 @@ from cdcs_py.ipm.tree.condensation import Condensation
 from cdcs_py.ipm.tree.local_rows import local_rows
 from cdcs_py.prepare.decomposed import Decomposed
 
+# An entry in more rows than this would hold up a front's worth of them. And a row with more such
+# entries waits for them after all, as it would couple them.
 MANY_ROWS = 40
-WIDE = 2.0  # the mean length of an entry's rows, over their number
-MOST_SKIPPED = 8  # a row with more entries of that kind waits for them, as it would couple them
 # The whole graph is built only if the cones add at most so many edges for each vertex and entry
 # of the rows, and in all. Beyond that the cones' own fronts matter more than the order of the rows.
 PAIRS, MOST_PAIRS = 30, 3e7
@@ -68,12 +68,12 @@ class Orderer:
         is_number[data.index[: cones.scalars.stop]] = True
         is_number = is_number[condensation.columns]
         # A number in long rows is the larger side, as in a wide linear program.
-        longer = np.bincount(A.indices, np.diff(A.indptr)[self._row], A.shape[1]) > WIDE * uses**2.0
+        longer = np.bincount(A.indices, np.diff(A.indptr)[self._row], A.shape[1]) > uses**2.0
         busy &= ~(longer & is_number)
         self._late = condensation.lacks_pivot | (busy & is_number)
         awaited = ~(self._late | busy)[A.indices]
         skipped = self._per_row((busy & ~self._late)[A.indices])
-        patient = (self._per_row(awaited) == 0) | (skipped > MOST_SKIPPED)
+        patient = (self._per_row(awaited) == 0) | (skipped > MANY_ROWS)
         self._awaited = awaited | (patient[self._row] & ~self._late[A.indices])
         self._local = local_rows(condensation) if local else None
 

@@ -20,8 +20,6 @@ NEGLIGIBLE = 5e-4
 # An ordering of the whole system may take as long as this many times what it could save on a
 # factorization.
 PATIENCE = 6.0
-# A row that goes before its entries needs refinement, so such an order must be this much cheaper.
-EARLY_ADVANTAGE = 2.0
 
 
 class Symbolic(FrontalTree):
@@ -69,7 +67,6 @@ class Symbolic(FrontalTree):
         for name in EFFORT:
             if least > enough and is_worth(name, min(least, rival)):
                 for order, seconds in orderer.of_whole(name):
-                    seconds *= EARLY_ADVANTAGE if order.is_hasty else 1.0
                     least, chosen = (seconds, order) if seconds < least else (least, chosen)
         return found if chosen is None else cls(data, condensation, chosen)
 
