@@ -15,6 +15,12 @@ METHODS = ("auto", *ADMM_METHODS, "ipm", "refine", "low-rank")
 NORMAL_EQUATIONS = ("auto", "tree", "schur")
 ORDERINGS = ("auto", "min-degree", "min-fill", "nested-dissection")
 FACTORIZATIONS = ("auto", "cholmod", "qdldl")
+# The default tolerances: what ADMM reaches, and what an interior-point method does.
+COARSE_TOL = 1e-4
+FINE_TOL = 1e-7
+# Digits that nobody has asked for end here. Duals on a curved cone are only as accurate as the root
+# of the errors, and CVXPY's users expect four places of them.
+FINEST_TOL = 1e-8
 # The settings whose analysis holds the maximal cliques themselves.
 UNMERGED = {"method": "admm-primal", "merge": False}
 

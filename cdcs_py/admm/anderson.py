@@ -9,9 +9,10 @@ import numpy as np
 from scipy.linalg.lapack import dposv
 
 from cdcs_py.base.arrays import Array
+from cdcs_py.base.rounding import HALF_THE_DIGITS
 
-REGULARIZATION = 1e-8  # of the least-squares problem, relative to each column
 MAX_GROWTH = 2.0  # an extrapolation that multiplies the residual by more than this is undone
+MAX_WEIGHT = 1e4  # larger weights mean that the residual has stopped changing
 # On a plateau the iterates travel far under a nearly constant residual, which least squares cannot
 # cut by even this share of its square. Then it may grow by PUSH for a longer move, of at most
 # MAX_MOVE plain steps.
@@ -63,9 +64,9 @@ class Anderson:
         self._moves[row], self._move = self._move, 1.0
         self._gram[row, :rows] = self._gram[:rows, row] = products[:, 0]
         gram = self._gram[:rows, :rows].copy()
-        gram.flat[:: rows + 1] *= 1 + REGULARIZATION
+        gram.flat[:: rows + 1] *= 1 + HALF_THE_DIGITS
         _, weights, failed = dposv(gram, products[:, 1])
-        if failed or not np.isfinite(weights).all():
+        if failed or not abs(weights).max() < MAX_WEIGHT:
             self._steps = 0
             return PLAIN
         moves = self._moves[:rows]

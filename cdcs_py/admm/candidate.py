@@ -3,6 +3,7 @@
 import math
 
 from cdcs_py.admm.engine import AdmmEngine
+from cdcs_py.base.rates import ANALYSIS_SHARE
 from cdcs_py.base.text import memory
 from cdcs_py.engine.candidates import ASKED, Bid, Candidate, Rivals
 from cdcs_py.engine.costs import Prediction
@@ -21,7 +22,6 @@ WORTH_A_TRIAL = 150
 ROWS_PER_VERTEX = 4
 # Merging gains less than this, so a rival's cliques are not merged for an ADMM that is dearer.
 MERGING_GAIN = 1.5
-ANALYSIS_SHARE = 0.02  # of the rival's time, that may go to counting ADMM's factor
 
 
 class AdmmCandidate(Candidate):

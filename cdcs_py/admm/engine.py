@@ -19,9 +19,9 @@ from cdcs_py.engine.costs import (
     admm_clique_seconds,
     admm_iterations,
 )
-from cdcs_py.engine.interface import COARSE_TOL, Loops
+from cdcs_py.engine.interface import Loops
 from cdcs_py.prepare.decomposed import Iterate
-from cdcs_py.settings import ADMM_METHODS, Settings
+from cdcs_py.settings import ADMM_METHODS, COARSE_TOL, Settings
 from cdcs_py.stopping.cliques import CliqueMonitor
 
 
@@ -62,7 +62,7 @@ class AdmmEngine(CliqueEngine):
         if given and monitor.goal.phase == "admm-dual":
             given = 1 / given
         penalty = self._loop(monitor, start, given or (self._penalty if start else None))
-        if monitor.prepared.is_first:  # that of a second start is in other units
+        if monitor.prepared.is_first:  # that of a restart is in other units
             self._penalty = penalty
 
     def _loop(

@@ -15,7 +15,7 @@ from scipy import sparse
 
 from cdcs_py.admm import cholmod, supernodal
 from cdcs_py.base.arrays import Array, owners
-from cdcs_py.base.rates import COLUMN_SECONDS, PRODUCT_SECONDS, Work
+from cdcs_py.base.rates import COLUMN_SECONDS, DENSE_COLUMN, DENSE_SHARE, PRODUCT_SECONDS, Work
 from cdcs_py.chordal.adjacency import Adjacency
 from cdcs_py.chordal.ordering import column_lengths
 from cdcs_py.errors import InputError
@@ -25,10 +25,6 @@ from cdcs_py.runtime.deadline import require_time
 # Dependent rows get a proximal term of this relative weight. It is centred on the last solution,
 # so it biases nothing.
 PROXIMAL = 1e-10
-# Matrices with this share of nonzeros are faster held dense.
-DENSE = 0.2
-# An entry in more rows than this, and than the root of the nonzeros of A, is not eliminated.
-FEW_ROWS = 40
 # Entries in more than two rows that number under this share of the rows are the smaller side.
 SMALLER_SIDE = 0.3
 # If the others would still multiply the nonzeros by this much, beyond a small number, they stay
@@ -44,9 +40,9 @@ class KKT:
         self.source, self.ranged = A, np.flatnonzero(data.has_slack)
         self._inverse = 1 / data.counts
         degrees = np.bincount(A.indices, minlength=n)
-        kept = degrees > max(FEW_ROWS, A.nnz**0.5)
+        kept = degrees > max(DENSE_COLUMN, A.nnz**0.5)
         # Rows that meet in many entries are eliminated first only if they are the larger side.
-        dense = m > 0 and (degrees**2.0).sum() > DENSE * m * m * FEW_ROWS
+        dense = m > 0 and (degrees**2.0).sum() > DENSE_SHARE * m * m * DENSE_COLUMN
         smaller = dense and np.count_nonzero(degrees > 2) < SMALLER_SIDE * m
         dense = dense and not smaller
         kept &= not dense
@@ -56,8 +52,8 @@ class KKT:
         diagonal = self._proximal.copy()
         diagonal[self.ranged] += 1.0
         self._inverse[self._kept] = 0.0
-        self._A: Any = A.toarray() if A.nnz > DENSE * m * n else A
-        self._transpose: Any = self._A.T if A.nnz > DENSE * m * n else A.T.tocsr()
+        self._A: Any = A.toarray() if A.nnz > DENSE_SHARE * m * n else A
+        self._transpose: Any = self._A.T if A.nnz > DENSE_SHARE * m * n else A.T.tocsr()
         if sparse.issparse(self._A):
             terms = float(degrees**2.0 @ (self._inverse > 0))
             require_time(supernodal.STEP, Work(scattered=terms).seconds())
@@ -103,7 +99,7 @@ def _factor(
     if matrix.nnz == order:
         diagonal = matrix.diagonal()
         return "diagonal", lambda right: right / diagonal
-    if definite and library == "auto" and matrix.nnz > DENSE * order * order:
+    if definite and library == "auto" and matrix.nnz > DENSE_SHARE * order * order:
         require_time(supernodal.STEP, Work(products=order**3 / 6).seconds())
         factor = scipy.linalg.cholesky(matrix.toarray(order="F"), overwrite_a=True)
         trsv = scipy.linalg.blas.dtrsv

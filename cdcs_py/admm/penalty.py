@@ -8,7 +8,7 @@ they say little about the penalty.
 import math
 
 FIRST = 0.5  # the scaled data have entries of about 1
-RATIO = 0.55
+RATIO = 0.55  # of the best fixed penalty to that of the norms
 # A change costs the acceleration its memory, so it is considered ever more rarely, and made only if
 # it is large. The windows are in iterations.
 FIRST_WINDOW, WINDOW_GROWTH, MAX_WINDOW = 4.0, 1.5, 200.0

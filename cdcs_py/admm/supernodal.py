@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from cdcs_py.base.arrays import Array, inverse, owners
-from cdcs_py.base.rates import EFFORT
+from cdcs_py.base.rates import EFFORT, ORDERING_FACTORIZATIONS
 from cdcs_py.chordal.adjacency import Adjacency
 from cdcs_py.chordal.elimination import Elimination
 from cdcs_py.chordal.factors.assembly import Elements, FrontalTree
@@ -18,8 +18,6 @@ from cdcs_py.runtime.threads import Workers
 
 # A factor with fewer multiply-adds takes qdldl under a tenth of a second, column by column.
 LEAST_WORK = 1e8
-# Nested dissection may take as long as this many factorizations, since it shortens the solves too.
-PATIENCE = 5.0
 STEP = "ADMM's factorization"  # by any library, in the message of a refusal
 
 
@@ -34,7 +32,10 @@ def factor(matrix: sparse.csc_array) -> Callable[[Array], Array] | None:
         return None
     best = Supernodes.of(graph, by_degree, diagonal > 0)
     name = "nested-dissection"
-    if is_available(name) and EFFORT[name] * (order + matrix.nnz / 2) < PATIENCE * best.seconds:
+    if (
+        is_available(name)
+        and EFFORT[name] * (order + matrix.nnz / 2) < ORDERING_FACTORIZATIONS * best.seconds
+    ):
         other = Supernodes.of(graph, ORDERINGS[name](graph), diagonal > 0)
         best = min(best, other, key=lambda found: found.seconds)
 

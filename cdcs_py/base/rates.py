@@ -17,6 +17,13 @@ STREAM_SECONDS = 1e-9  # a number that is read or written in order
 SCATTERED_SECONDS = 2.5e-9  # a number that is read or written out of order
 CALL_SECONDS = 2e-6  # a call from Python into NumPy or a kernel
 CACHED = 2**15  # doubles that fit in any second-level cache; long passes go in parts of this size
+FEW_ROWS = 200  # with fewer, an iteration takes less time than its calls from Python
+DENSE_SHARE = 0.2  # a matrix with more nonzeros is faster held dense, as the first two rates say
+DENSE_COLUMN = 40  # rows that share an entry; to eliminate it would fill a front with them
+# An analysis that may find a better way gets this share of the time that is predicted without it.
+ANALYSIS_SHARE = 0.03
+# An ordering may take as long as so many factorizations, since all of them and all solves gain.
+ORDERING_FACTORIZATIONS = 6.0
 
 # The steps below are bound by branches and short loops, which those five do not price.
 # An ordering with its fronts, for each vertex and edge.

@@ -34,8 +34,8 @@ def command(problem_file: str, solution_file: str, tol: float | None, as_json: b
     proof of infeasibility, and 4 otherwise.
     """
     from cdcs_py.check import Checked
-    from cdcs_py.engine.interface import COARSE_TOL
     from cdcs_py.result import CERTIFICATE_TOL, Result, Status, solution_of
+    from cdcs_py.settings import COARSE_TOL
     from cdcs_py.solution.given import given_solution
     from cdcs_py.stopping.residuals import Measured
     from cdcs_py.stopping.solutions import examine

@@ -23,17 +23,13 @@ from cdcs_py.driver.plan import is_improvable
 from cdcs_py.driver.results import origin, result_of
 from cdcs_py.driver.selection import Selection
 from cdcs_py.engine.candidates import Bid
-from cdcs_py.engine.interface import COARSE_TOL, FINE_TOL
 from cdcs_py.engine.kept import Engines
 from cdcs_py.presolve.step import Claim, Options, Reduction
 from cdcs_py.result import CERTIFICATE_TOL, Status
 from cdcs_py.runtime.threads import Workers
-from cdcs_py.settings import Settings
+from cdcs_py.settings import COARSE_TOL, FINE_TOL, FINEST_TOL, Settings
 from cdcs_py.stopping.run import Goal, Outcome
 
-# Duals on a curved cone are only as accurate as the square root of the errors. CVXPY's users
-# expect four places, so with no `tol` an interior-point solve aims at Clarabel's default.
-AIMED_TOL = 1e-8
 # The extra digits, which nobody asked for, are worth an interior-point solve of up to this long.
 BONUS_SECONDS = 20.0
 
@@ -66,7 +62,7 @@ class ProgramFront(FrontEnd):
         return translate(self._program, options)
 
     def selection(self, engines: Engines, settings: Settings, warm: bool) -> Selection:
-        """It aims at `AIMED_TOL` wherever the solver's default would be high accuracy.
+        """It aims at `FINEST_TOL` wherever the solver's default would be high accuracy.
 
         ADMM may be the faster way there. If it converges slowly and an interior-point solve would
         take long, it settles for its own default tolerance.
@@ -76,7 +72,7 @@ class ProgramFront(FrontEnd):
             return usual
         if usual.bid.goal.tol > FINE_TOL:
             return Selection(engines, replace(settings, tol=loosest), warm)
-        selection = Selection(engines, replace(settings, tol=min(AIMED_TOL, loosest)), warm)
+        selection = Selection(engines, replace(settings, tol=min(FINEST_TOL, loosest)), warm)
         cost = selection.rivals.predictions.get(usual.bid.engine.name)
         is_long = bool(usual.bid.engine.form and cost and cost.seconds > BONUS_SECONDS)
 

@@ -10,20 +10,18 @@ from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
 from cdcs_py.base.arrays import Array, norm
-from cdcs_py.base.rounding import FACTOR_ERROR, LONG_SUM_ERROR
+from cdcs_py.base.rates import DENSE_SHARE
+from cdcs_py.base.rounding import DATA_ERROR, FACTOR_ERROR, LONG_SUM_ERROR, SHORT_SUM_ERROR
 from cdcs_py.conic.forms import Answer, ConeProgram, UndoProgram
 from cdcs_py.errors import InputError
 from cdcs_py.presolve.form import embed
 
-# A matrix of up to this order, or with this share of nonzeros, is factored as a dense one.
-DENSE_ORDER, DENSE_SHARE = 300, 0.1
-# A sparse factorization has no pivoting, and is kept going by the first shift. A pivot stands for
-# zero if the second shift multiplies it by this much.
-SHIFTS, SHIFT_BORN = (1e-14, 1e-12), 10.0
-# Squares that miss the matrix by more than this share show that it is indefinite.
-MISMATCH = 1e-9
-# Its diagonal is then raised by the first of these shares that makes it definite. The last allows
-# for data that were saved with six decimals; beyond it, the objective is not convex.
+DENSE_ORDER = 300  # up to here a dense factorization takes less time than two sparse ones
+# A sparse factorization has no pivoting, and is kept going by a shift. A pivot stands for zero if a
+# hundred times that shift multiplies it by this much.
+SHIFT_BORN = 10.0
+# An indefinite matrix's diagonal is raised by the first of these shares that makes it definite.
+# The last allows for data that were saved with six decimals; beyond it, nothing is convex.
 RAISES = tuple(10.0**power for power in range(-10, -2))
 # Those shares are of at least this part of the largest diagonal entry, and of this number. So they
 # cover all that CVXPY takes for semidefinite, which is an eigenvalue down to -1e-10.
@@ -125,7 +123,7 @@ def _root(P: sp.csr_array) -> sp.csr_array | None:
     factor.eliminate_zeros()
     miss = norm(unit @ probe - factor.T @ (factor @ probe))
     factor.data *= roots[factor.indices]
-    return factor if miss <= MISMATCH * norm(abs(unit) @ abs(probe)) else None
+    return factor if miss <= DATA_ERROR * norm(abs(unit) @ abs(probe)) else None
 
 
 def _factor(unit: sp.csr_array) -> sp.csr_array:
@@ -137,7 +135,7 @@ def _factor(unit: sp.csr_array) -> sp.csr_array:
     options = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
     found, other = (
         splu(sp.csc_matrix(unit + shift * sp.eye_array(order)), "MMD_AT_PLUS_A", **options)
-        for shift in SHIFTS
+        for shift in (SHORT_SUM_ERROR, FACTOR_ERROR)
     )
     upper = sp.csr_array(found.U)
     pivots = upper.diagonal()

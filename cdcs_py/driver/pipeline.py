@@ -18,13 +18,13 @@ from cdcs_py.driver.presolves import Presolves, better, with_status
 from cdcs_py.driver.report import reporting
 from cdcs_py.driver.results import UNSTARTED, conclude, result_of
 from cdcs_py.driver.selection import Selection
-from cdcs_py.engine.interface import COARSE_TOL, Start, threads_of
+from cdcs_py.engine.interface import Start, threads_of
 from cdcs_py.engine.kept import Engines
 from cdcs_py.presolve.step import Claim, Reduction
 from cdcs_py.result import INFEASIBLE, Status
 from cdcs_py.runtime.deadline import OutOfTime, limited, without_refusals
 from cdcs_py.runtime.threads import Workers
-from cdcs_py.settings import Settings
+from cdcs_py.settings import COARSE_TOL, Settings
 from cdcs_py.solution.solution import Solution
 from cdcs_py.stopping.run import Began, Goal, Hooks, Outcome, Run
 

@@ -263,6 +263,7 @@ class Reporter:
         self._display, self._shown = Display(shown), shown
         self._tol = math.nan
         self._attempts = 0
+        self._outer = ""  # the title of the last attempt that was not an inner one
         self._latest: Progress | None = None
         self._written: Progress | None = None
 
@@ -280,14 +281,14 @@ class Reporter:
             self._write_latest()
             self._display.write(text)
 
-    def progress(self, row: Progress) -> None:
+    def progress(self, row: Progress, is_inner: bool = False) -> None:
+        """An inner attempt runs in the middle of another, which then keeps its number."""
         if not self._shown:
             return
         is_new = self._latest is None or row.attempt != self._latest.attempt
         if is_new:
             self._write_latest()
-            self._attempts += 1
-            self._display.write("", f"Attempt {self._attempts}: {row.attempt}", _HEADER)
+            self._display.write("", self._title(row.attempt, is_inner), _HEADER)
         self._latest = row
         if self._display.takes_row(anyway=is_new):
             self._write_latest()
@@ -300,6 +301,14 @@ class Reporter:
             self._write_latest()
             closes = _closes_with_summary.get()
             self._display.write("", *(aligned(summary(result)) if closes else ()))
+
+    def _title(self, name: str, is_inner: bool) -> str:
+        if not is_inner and self._outer.endswith(f": {name}"):
+            return f"{self._outer}, resumed"
+        self._attempts += 1
+        title = f"Attempt {self._attempts}: {name}"
+        self._outer = self._outer if is_inner else title
+        return title
 
     def _write_latest(self) -> None:
         row = self._latest

@@ -19,8 +19,7 @@ from cdcs_py.problem import Problem
 AFFORDABLE_SECONDS = 300.0
 # Calls from Python in an iteration: of ADMM, the tree form, the Schur form and its short path.
 ADMM_CALLS, TREE_CALLS, SCHUR_CALLS, SHORT_CALLS = 100, 650, 250, 20
-# Passes over the stack in an iteration of ADMM, for all but the projection.
-ADMM_PASSES = 14
+ADMM_PASSES = 14  # over the stack in an iteration, for all but the projection
 ADMM_ENTRY_SECONDS = ADMM_PASSES * STREAM_SECONDS
 # Passes over the data, out of order, that prepare ADMM and the interior-point method.
 ADMM_SETUP_PASSES, IPM_SETUP_PASSES = 60, 160
@@ -29,9 +28,9 @@ LAYOUT_PASSES, CHECK_PASSES = 50, 10
 # The Nesterov-Todd scaling of a clique, with all its uses in an iteration: the multiply-adds for
 # the cube of its order, and the passes over its square, in a batch and alone.
 NT_PRODUCTS, NT_BATCHED_PASSES, NT_PASSES = 17, 100, 350
-# Bytes for an entry of the data, for a vertex, and for a number of the stack under each method.
-ENTRY_BYTES, VERTEX_BYTES, ADMM_BYTES, TREE_BYTES, SCHUR_BYTES = 100, 150, 330, 170, 330
-# And for the square of the largest clique's order, as workspace.
+ENTRY_BYTES, VERTEX_BYTES = 100, 150  # for an entry of the data, and for a vertex
+STACK_BYTES, TREE_BYTES = 330, 170  # for a number of the stack; the tree form works in place
+# For the square of the largest clique's order, as workspace.
 ADMM_WORKSPACE, SCHUR_WORKSPACE = 130, 200
 
 
@@ -133,7 +132,7 @@ class CostModel:
     def admm(self, tree: CliqueTree, tol: float) -> Prediction:
         """Without the factor of the rows, which is a diagonal unless they share entries."""
         each = self._admm_iteration(tree, admm_clique_seconds(tree.sizes))
-        memory = ADMM_BYTES * self._stack(tree).sum() + ADMM_WORKSPACE * tree.sizes.max() ** 2.0
+        memory = STACK_BYTES * self._stack(tree).sum() + ADMM_WORKSPACE * tree.sizes.max() ** 2.0
         return self._with_data(admm_iterations(tol) * each, memory, ADMM_SETUP_PASSES)
 
     def tree(
@@ -172,7 +171,7 @@ class CostModel:
     def schur(self, whole: CliqueTree, tol: float, order: float, seconds: float) -> Prediction:
         """For a complement of this order, and an iteration of so many seconds but for its calls."""
         each = seconds + Work(calls=SCHUR_CALLS).seconds()
-        memory = 8 * order * order + SCHUR_BYTES * self._stack(whole).sum()
+        memory = 8 * order * order + STACK_BYTES * self._stack(whole).sum()
         memory += SCHUR_WORKSPACE * whole.sizes.max() ** 2.0
         return self._with_data(ipm_iterations(tol) * each, memory, IPM_SETUP_PASSES)
 

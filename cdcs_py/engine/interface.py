@@ -17,10 +17,6 @@ from cdcs_py.solution.solution import Solution
 from cdcs_py.stopping.monitor import Monitor
 from cdcs_py.stopping.run import Goal, Run
 
-# The default tolerances: what an interior-point method reaches, and what ADMM does.
-FINE_TOL = 1e-7
-COARSE_TOL = 1e-4
-
 Loops = Iterator[tuple[str, Callable[[], object]]]  # each with its name
 
 

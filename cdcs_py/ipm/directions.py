@@ -74,7 +74,8 @@ class _NewtonSystem(ABC):
     def __init__(self, newton: Newton, state: State, tol: float) -> None:
         data, passes, point = newton.data, newton.passes, newton.scaling.point
         self._newton, self._point, self._pair = newton, point, state.tau * state.kappa
-        gap, self._z = passes.dot(point, point) + self._pair, state.z
+        self._z = state.z
+        gap = passes.dot(point, point) + self._pair
         self._mu = gap / (data.cones.degree + 1)
         iterate = Direction(state.x, state.y, state.summed, point)
         residual = newton.residual(state.tau, data.lower, data.c, iterate)

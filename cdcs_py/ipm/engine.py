@@ -16,7 +16,7 @@ from cdcs_py.engine.costs import (
     Steps,
     ipm_iterations,
 )
-from cdcs_py.engine.interface import FINE_TOL, Loops
+from cdcs_py.engine.interface import Loops
 from cdcs_py.ipm import loop
 from cdcs_py.ipm.dense.newton import SchurNewton
 from cdcs_py.ipm.embedding import Embedding
@@ -35,7 +35,7 @@ from cdcs_py.prepare.patterns import HOPELESS
 from cdcs_py.problem import Nominal, Problem, nominal_of
 from cdcs_py.runtime.deadline import require_time
 from cdcs_py.runtime.threads import Workers
-from cdcs_py.settings import Settings
+from cdcs_py.settings import FINE_TOL, Settings
 from cdcs_py.stopping.cliques import CliqueMonitor
 
 # The tree form tries minimum fill and nested dissection once each. It then anneals the best tree,
@@ -43,7 +43,6 @@ from cdcs_py.stopping.cliques import CliqueMonitor
 ORDERINGS_TRIED, ANNEALING_SHARE = 2, 0.12
 
 DEFINITE_SHARE = 0.15  # of the time of a check, if it needs no eigenvalues
-EMBEDDING_STEPS = 3  # its start and a first iteration with long refinements, in iterations
 
 
 class InteriorEngine(CliqueEngine):
@@ -129,7 +128,8 @@ class SchurEngine(InteriorEngine):
     def set_up(self, source: Decomposed, workers: Workers) -> tuple[Standard, Newton]:
         """After the infeasible start, the embedding's iterations can be far longer."""
         if self._work is not None and not self._work.is_embedded:
-            require_time("The embedding", EMBEDDING_STEPS * self._work.embedded_seconds)
+            each = self._work.embedded_seconds
+            require_time("The embedding", Steps(each, each).first_answer)
         return super().set_up(source, workers)
 
     def _finish(self, monitor: CliqueMonitor, reached: Iterate) -> None:
@@ -154,7 +154,7 @@ class SchurEngine(InteriorEngine):
             with monitor.run.timed("setup"):
                 standard = self._standardize(monitor.prepared.scaled)
                 path = InfeasibleStart(standard, monitor.estimator, workers, start)
-            loop.run(path, monitor)
+            loop.run(path, monitor, haste=2)  # the embedding goes on from its best iterate
             if not monitor.stopped and (iterate := path.reached()) is not None:
                 reached.append(iterate)
 

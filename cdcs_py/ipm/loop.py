@@ -33,9 +33,9 @@ class Path(Protocol):
         """The iterate is near a solution."""
 
 
-def run(path: Path, monitor: CliqueMonitor) -> None:
+def run(path: Path, monitor: CliqueMonitor, haste: int = 1) -> None:
     """Iterate until `monitor` stops or progress ends."""
-    stall = Stall()
+    stall = Stall(haste)
     while path.advance(monitor.goal.tol):
         estimate, iterate = path.look()
         if monitor.observe(estimate, iterate):

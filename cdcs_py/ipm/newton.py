@@ -8,17 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from cdcs_py.base.arrays import Array
-from cdcs_py.base.rounding import FACTOR_ERROR
+from cdcs_py.base.rounding import FACTOR_ERROR, FEW_ROUNDINGS, HALF_THE_DIGITS
 from cdcs_py.cones.product import Scaling
 from cdcs_py.ipm.refinement import Refinement
 from cdcs_py.kernels.passes import Passes, Rows, scatter
 from cdcs_py.prepare.decomposed import Decomposed
 from cdcs_py.runtime.threads import Workers
 
-# A failed factorization is shifted from a few roundings up to half the digits. Without the limit,
-# refinement cannot take the shift out again.
-FIRST_SHIFT = 1e-15
-MAX_SHIFT = 1e-8
 # A row that goes before some of its entries may have no pivot without them. It gets this share of
 # its natural size on the diagonal, and refinement takes the error out again. A larger share would
 # hide the small eigenvalues of a long chain of rows, and refinement would have to find each.
@@ -41,8 +37,8 @@ class Shift:
         """`attempt(size)` factors with each diagonal entry grown by that share of its natural size,
         and returns the violation. Give that `violation` if the first attempt has been made."""
         violation = attempt(self.size) if violation is None else violation
-        while violation > FACTOR_ERROR and self.size < MAX_SHIFT:
-            self.size = max(10 * self.size, FIRST_SHIFT)
+        while violation > FACTOR_ERROR and self.size < HALF_THE_DIGITS:
+            self.size = max(10 * self.size, FEW_ROUNDINGS)
             violation = attempt(self.size)
 
 

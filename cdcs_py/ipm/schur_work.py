@@ -3,10 +3,10 @@
 import numpy as np
 
 from cdcs_py.base.arrays import Array, offsets
-from cdcs_py.base.rates import Work
+from cdcs_py.base.rates import DENSE_SHARE, Work
 from cdcs_py.cones.product import families_of
 from cdcs_py.engine.costs import SCHUR_CALLS, scaling_work
-from cdcs_py.ipm.hkm import cliques as hkm
+from cdcs_py.ipm.dense.complement import factoring_work
 from cdcs_py.ipm.hkm import sparse_slack
 from cdcs_py.ipm.hkm.support import first_hkm_clique
 from cdcs_py.kernels.schedule import COMPLEX
@@ -26,7 +26,6 @@ LEAST_CONE_SHARE = 0.125
 # From a large start its iterates drift, and take this many times the embedding's iterations.
 DRIFT = 2.0
 SAVED_CALLS = 200  # the embedding makes this many more in an iteration
-COMPLEMENT_PASSES = 4  # to clear, fill and solve
 
 
 def can_follow(problem: Problem) -> bool:
@@ -52,7 +51,7 @@ class SchurWork:
         blocks, whole = problem.blocks, patterns.whole()
         two_sided = np.isfinite(problem.upper - problem.lower) & (problem.lower < problem.upper)
         self.order = m = float(problem.rows + two_sided.sum() + blocks.orders[blocks.is_free].sum())
-        factoring = Work(products=m**3 / 6, streamed=COMPLEMENT_PASSES * m * m).seconds(threads)
+        factoring = factoring_work(m).seconds(threads)
         clique_of, n = whole.owner[whole.position], whole.sizes
         hermitian = blocks.by_vertex(blocks.is_hermitian)[whole.first[:-1]]
         weights = np.where(hermitian, COMPLEX, 1.0)
@@ -105,7 +104,7 @@ def _hkm(patterns: Patterns, clique_of: Array, chosen: Array) -> Work:
     whole = patterns.whole()
     n = whole.sizes[chosen].astype(float)
     support = n + np.bincount(clique_of[patterns.edges[0]], minlength=len(chosen))[chosen]
-    sparse = 2 * support <= hkm.SPARSE * n * n
+    sparse = 2 * support <= DENSE_SHARE * n * n
     solves = sparse & (n >= sparse_slack.SMALLEST_ORDER)
     factor = n * n
     if solves.any() and not patterns.is_costly:

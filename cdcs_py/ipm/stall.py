@@ -7,15 +7,16 @@ from cdcs_py.result import CERTIFICATE_TOL
 GAIN = 0.9  # an error or a ray's residual makes progress by falling below this share of its best
 # Iterations without progress that make a stall: near the end, and while the errors are still large,
 # when they may rise for a long time on the way to a distant solution.
-PATIENCE = 3
+PATIENCE = 5
 EARLY_PATIENCE = 30
 NEAR = 1e-4  # errors below this fall steadily, unless rounding has stopped them
 
 
 class Stall:
-    """It sees every iterate of one run."""
+    """It sees every iterate of one run, and counts each idle one `haste` times."""
 
-    def __init__(self) -> None:
+    def __init__(self, haste: int) -> None:
+        self._haste = haste
         self.best_merit = self._best_ray = self._remaining = math.inf
         self._idle = 0
 
@@ -28,7 +29,7 @@ class Stall:
             self._idle = 0
             self._remaining = min(self._remaining, remaining)
         else:
-            self._idle += 1
+            self._idle += self._haste
         self.best_merit = min(self.best_merit, merit)
         self._best_ray = min(self._best_ray, ray)
         is_late = self.best_merit < NEAR or self._best_ray < CERTIFICATE_TOL

@@ -3,11 +3,10 @@
 from functools import cache, partial
 
 from cdcs_py.engine.candidates import ASKED, Bid, Candidate, Rivals
-from cdcs_py.engine.interface import COARSE_TOL, FINE_TOL
 from cdcs_py.errors import InputError
 from cdcs_py.problem import nominal_of
 from cdcs_py.runtime.deadline import OutOfTime, has_time
-from cdcs_py.settings import Settings
+from cdcs_py.settings import COARSE_TOL, FINE_TOL, Settings
 from cdcs_py.stopping.run import Goal
 
 # Its iteration count is a guess that may be out by this factor. So it must promise to be that much

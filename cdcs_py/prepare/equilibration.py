@@ -11,12 +11,12 @@ from cdcs_py.cones.vectors import nearest_units
 from cdcs_py.prepare.coordinates import Coordinates
 from cdcs_py.prepare.decomposed import Decomposed, Iterate
 from cdcs_py.prepare.rescaling import fitted_units, known_diagonal
+from cdcs_py.settings import COARSE_TOL
 
 # Each of Ruiz's passes halves the logarithm of the imbalance, so these suffice for any doubles.
 MAX_PASSES = 12
-# Data below this share of those beside them are lost in the errors, at ADMM's default tolerance.
-FAINT = 1e-4
-# Faint data that other units raise by less than this are small by nature, as a regularization is.
+# Data below `COARSE_TOL` times those beside them are *faint*: they are lost in ADMM's errors. If
+# other units raise them by less than this, they are small by nature, as a regularization is.
 LEAST_GAIN = 1e2
 
 
@@ -55,14 +55,14 @@ class Equilibration:
         scaled = ruiz.apply(data)[0]
         hidden = _has_faint_vertex(scaled, layout)
         before = _visibility(scaled, layout)
-        if not hidden and before.min() >= FAINT:
+        if not hidden and before.min() >= COARSE_TOL:
             return ruiz
         fitted = cls.with_columns(data, ruiz.columns * fitted_units(scaled, layout))
         known = known_diagonal(scaled, layout)
         if hidden or _least(_shares(known)) < 1 / LEAST_GAIN:
             return fitted
         gains = _visibility(fitted.apply(data)[0], layout) / before
-        return fitted if (gains[before < FAINT] > LEAST_GAIN).any() else ruiz
+        return fitted if (gains[before < COARSE_TOL] > LEAST_GAIN).any() else ruiz
 
     @classmethod
     def by_ruiz(cls, data: Decomposed, layout: Coordinates) -> "Equilibration":
@@ -139,7 +139,7 @@ def _has_faint_vertex(data: Decomposed, layout: Coordinates) -> bool:
         return False
     sizes = _shares(data.c)
     np.maximum.at(sizes, A.indices, abs(A.data) * np.repeat(~single, lengths))
-    return _faintest(sizes, layout) < FAINT
+    return _faintest(sizes, layout) < COARSE_TOL
 
 
 def _visibility(data: Decomposed, layout: Coordinates) -> Array:

@@ -5,15 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from cdcs_py.base import rates
 from cdcs_py.base.arrays import Array
 from cdcs_py.base.lazy import cached_property
-from cdcs_py.base.rates import (
-    CALL_SECONDS,
-    FILL_SECONDS,
-    REORDERING_SECONDS,
-    ROTATION_SECONDS,
-    TREE_SECONDS,
-)
 from cdcs_py.chordal.adjacency import Adjacency
 from cdcs_py.chordal.annealing import annealed
 from cdcs_py.chordal.build import clique_tree, whole_components
@@ -25,10 +19,7 @@ from cdcs_py.prepare.layout import Layout
 from cdcs_py.problem import Problem, vertex_pairs
 from cdcs_py.runtime.deadline import has_time, require_time
 
-# Beside minimum degree, other orderings are tried while the solve is predicted to take this many
-# times as long as they do together, and only where cliques are not small.
-WORTH_TRYING, SMALLEST_REORDERED = 30, 16
-# With their seeds. The cost of minimum fill's tree varies by a fifth with the way that ties fall.
+# With their seeds: the cost of minimum fill's tree varies by a fifth with the way that ties fall.
 OTHER_ORDERINGS = [("min-fill", 0), ("nested-dissection", 0)] + [
     ("min-fill", k) for k in range(1, 8)
 ]
@@ -38,8 +29,9 @@ TIME_SHARE = 0.2  # of what a time limit has left, that one more ordering may ta
 HOPELESS = 10.0
 # The moves of the annealing that are worth making: fewer hardly cool, and more gain nothing.
 LEAST_MOVES, MOST_MOVES = 1e5, 2e8
-REORDERING_MOVES = 3  # for each vertex and edge, that take as long as to set a search up
-COSTLY_EDGES, COSTLY_EXPANDER_EDGES = 1_000_000, 10_000
+# A first ordering takes about half a second with so many edges; an expander soon fills in.
+COSTLY_EDGES = 1_000_000
+COSTLY_EXPANDER_EDGES = 10_000
 
 
 class Patterns:
@@ -84,7 +76,7 @@ class Patterns:
     def _tree(self, name: str, seed: int = 0) -> CliqueTree:
         """By an ordering's name; "given" is the user's."""
         if (name, seed) not in self._trees:
-            usual = TREE_SECONDS * self.entries  # twice that on an expander, for cache misses
+            usual = rates.TREE_SECONDS * self.entries  # twice that on an expander, for cache misses
             require_time("Finding the cliques", 2 * usual, lambda: usual * (1 + self.is_expander))
             ordering = self._ordering if name == "given" else name
             self._trees[name, seed] = clique_tree(*self._graph, ordering, seed)
@@ -111,19 +103,19 @@ class Patterns:
 
         def finished(tree: CliqueTree) -> CliqueTree:
             if merging is not None and tree is not whole:
-                require_time("Merging the cliques", TREE_SECONDS * self.entries)
+                require_time("Merging the cliques", rates.TREE_SECONDS * self.entries)
                 tree = merge_cliques(tree, merging(np.arange(whole.sizes.max() + 1)))
             return whole if tree.cliques == whole.cliques else tree
 
         best = finished(first := self.first())
-        if not self.is_free or first.columns[-1] == size or first.sizes.max() < SMALLEST_REORDERED:
+        if not self.is_free or first.columns[-1] == size:
             return best
         least, spent = seconds(best), 0.0
-        filling = FILL_SECONDS * float((np.diff(first.columns) ** 2.0).sum())
+        filling = rates.FILL_SECONDS * float((np.diff(first.columns) ** 2.0).sum())
         for name, seed in OTHER_ORDERINGS[:orderings] if least < HOPELESS * rival else ():
-            effort = ORDERING_CALLS * CALL_SECONDS + REORDERING_SECONDS * size
+            effort = ORDERING_CALLS * rates.CALL_SECONDS + rates.REORDERING_SECONDS * size
             effort += filling if name == "min-fill" else 0.0
-            is_worth = WORTH_TRYING * (spent + effort) < min(least, rival)
+            is_worth = spent + effort < rates.ANALYSIS_SHARE * min(least, rival)
             if is_worth and has_time(effort / TIME_SHARE) and is_available(name):
                 spent += effort
                 other = finished(self._tree(name, seed))
@@ -133,7 +125,10 @@ class Patterns:
 
     def narrowed(self, tree: CliqueTree, seconds: float) -> CliqueTree:
         """`tree` after so many seconds of annealing, if that is long enough to be worth a start."""
-        moves, fixed = min(seconds / ROTATION_SECONDS, MOST_MOVES), REORDERING_MOVES * self.entries
+        moves = min(seconds / rates.ROTATION_SECONDS, MOST_MOVES)
+        fixed = (
+            rates.TREE_SECONDS / 2 * self.entries / rates.ROTATION_SECONDS
+        )  # the set-up, in moves
         has_fill = tree.columns[-1] > self.blocks.vertices + len(self._keys)
         if moves < LEAST_MOVES + fixed or not (self.is_free and has_fill):
             return tree

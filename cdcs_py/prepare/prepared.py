@@ -24,7 +24,7 @@ class Prepared(Generic[L]):
     """`user` is the problem on `layout`, unscaled and with all its rows.
 
     `equilibrated` is the same after presolve and equilibration, with its units. Engines solve
-    `scaled`, in `units`, which is that pair unless `scale` is off. For a second start, `origin` is
+    `scaled`, in `units`, which is that pair unless `scale` is off. For a restart, `origin` is
     the first preparation.
     """
 

@@ -12,14 +12,11 @@ from scipy import sparse
 
 from cdcs_py.base.arrays import Array
 from cdcs_py.base.duplicates import duplicate_rows
-from cdcs_py.base.rounding import SHORT_SUM_ERROR
+from cdcs_py.base.rounding import DATA_ERROR, SHORT_SUM_ERROR
 from cdcs_py.prepare.coordinates import Coordinates
 from cdcs_py.prepare.decomposed import Decomposed, Iterate
 from cdcs_py.prepare.forcing import Forcing
 from cdcs_py.presolve.noise import noise_level, noise_rows
-
-# Bounds of repeated rows that cross by less than this share are taken to meet.
-TOUCHING = 1e-9
 
 
 class Presolve:
@@ -60,7 +57,7 @@ class Presolve:
         self._sides = [(rows[side], multiple[side]) for side in (for_low, for_high)]
         self._rows, self._leader, self._multiple = rows, place[leader], multiple
         low, high = low[for_low], high[for_high]
-        crossed = low - high > TOUCHING * np.maximum(abs(low), abs(high))
+        crossed = low - high > DATA_ERROR * np.maximum(abs(low), abs(high))
         # Two statements of one bound of zero may differ by the rounding errors of the other bounds.
         level = noise_level(abs(data.least_values).max(initial=0.0))
         crossed &= (low - high) * np.maximum(*(abs(m) for _, m in self._sides)) > level

@@ -6,7 +6,7 @@ are zero, and because to build one after each step would take longer than a smal
 
 import numpy as np
 
-from cdcs_py.base.rates import Work
+from cdcs_py.base.rates import FEW_ROWS, Work
 from cdcs_py.presolve import far, noise
 from cdcs_py.presolve.assembly import assemble
 from cdcs_py.presolve.duplicates import merge_rows, merge_variables
@@ -29,8 +29,6 @@ STEPS = (
     assemble,  # with slacks as ranged rows
 )
 
-# With fewer rows, an iteration takes less time than its calls from Python, however it is stated.
-FEWEST_ROWS = 200
 # A restated problem is checked twice, so it must have shrunk to this share.
 WORTHWHILE = 0.8
 PASSES = 200  # over the entries, by all the steps and the second check
@@ -59,7 +57,7 @@ def restate(problem: Problem, options: Options) -> Reduction | None:
 def _may_shrink(problem: Problem) -> bool:
     """Whether it has enough free variables, or slacks, or more rows than its dual."""
     blocks = problem.blocks
-    if problem.rows < FEWEST_ROWS:
+    if problem.rows < FEW_ROWS:
         return False
     if 2 * np.count_nonzero(problem.lower == problem.upper) > blocks.sizes.sum():
         return True

@@ -35,7 +35,7 @@ class CliqueMonitor(Monitor[Iterate]):
         self._lead: Lead | None = None  # of the last ray that was offered
 
     def restarted(self, retry: Retry, goal: Goal) -> "CliqueMonitor | None":
-        """A monitor for a second start, on another preparation, if `retry` finds one."""
+        """A monitor for a restart, on another preparation, if `retry` finds one."""
         prepared = retry(self.prepared, self._latest() if self._latest else None)
         return CliqueMonitor(prepared, self.run, goal) if prepared else None
 
@@ -116,7 +116,7 @@ class CliqueMonitor(Monitor[Iterate]):
     def _take(self, found: Ray, status: Status, wanted: float) -> None:
         """Keep a valid certificate, and end the run with one that is as good as `wanted`.
 
-        One that rests on noise proves nothing, and the run is left to a second start without it.
+        One that rests on noise proves nothing, and the run is left to an attempt without it.
         """
         if not found.residual <= CERTIFICATE_TOL:
             return

@@ -2,7 +2,8 @@
 
 import math
 
-FINEST = 1e-8
+from cdcs_py.settings import FINEST_TOL
+
 # A digit is cheap if it takes no more than so many iterations, or this share of those to `tol`.
 FEWEST_ITERATIONS, SHARE = 18, 0.1
 
@@ -19,7 +20,7 @@ class CheapDigits:
         if self._least > self._tol:
             self._allowed = max(FEWEST_ITERATIONS, SHARE * iterations)
         self._least = min(self._least, error)
-        self._is_over |= self._least <= FINEST or iterations - self._since > self._allowed
+        self._is_over |= self._least <= FINEST_TOL or iterations - self._since > self._allowed
         while self._least <= self._level and not self._is_over:
             self._level, self._since = self._level / 10, iterations
         return not self._is_over

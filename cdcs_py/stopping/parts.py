@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cdcs_py.base.arrays import Array, offsets
+from cdcs_py.base.rates import FEW_ROWS
 from cdcs_py.prepare.decomposed import Iterate
 from cdcs_py.prepare.prepared import Prepared
 from cdcs_py.problem import OBJECTIVE, Blocks, Entries, Problem, vertex_pairs
@@ -18,8 +19,9 @@ from cdcs_py.problem.entries import canonical
 from cdcs_py.result import CERTIFICATE_TOL, Status
 from cdcs_py.solution.solution import Solution
 
-# A part is tried once a ray's residual is this small, and again whenever it has gained two digits.
-FIRST_RESIDUAL, GAIN = 1e-2, 1e-2
+# A ray with a residual this small is seldom that of a feasible problem. A part is tried then, and
+# again whenever the residual has gained as much.
+PROMISING = 1e-2
 # A ray whose residual falls by more than this in an iteration will soon settle the matter itself.
 QUICK = 0.05
 # Each part in turn has at most this fraction of the rows or vertices, those where the ray is
@@ -28,8 +30,6 @@ QUICK = 0.05
 FRACTIONS = 0.1, 0.3, 0.9
 # Slacks and whole cones add to a part. It may have this many times its fraction of the entries.
 GROWTH = 4
-# With fewer rows and vertices, a part saves less than its set-up takes, and waits like the last.
-LEAST_SIZE = 200
 SHORT_ROW = 4  # diagonal entries; a longer row, such as a trace, would bring in every vertex
 FAINT = 1e-6  # a smaller share of the ray's largest entry would be a faint end in the part too
 
@@ -47,8 +47,8 @@ class PartSearch:
 
     def __init__(self, prepared: Prepared) -> None:
         self._prepared, self._fractions = prepared, list(FRACTIONS)
-        self._last, self._next = math.inf, FIRST_RESIDUAL
-        self._is_large = prepared.problem.rows + prepared.problem.blocks.vertices >= LEAST_SIZE
+        self._last, self._next = math.inf, PROMISING
+        self._is_large = prepared.problem.rows + prepared.problem.blocks.vertices >= FEW_ROWS
 
     def part_for(self, lead: Lead) -> "Subproblem | None":
         """Given each ray of a run in turn, for as long as none is a certificate."""
@@ -57,7 +57,7 @@ class PartSearch:
         has_failed = residual <= CERTIFICATE_TOL  # the test entry by entry
         if not (self._fractions and residual < self._next and (is_slow or has_failed)):
             return None
-        self._next = GAIN * residual
+        self._next = PROMISING * residual
         ray = self._prepared.ray_to_user(ray)
         sizes = _sizes(self._prepared, ray, status)
         least = np.quantile(sizes, 1 - (fraction := self._fractions.pop(0)))

@@ -157,7 +157,7 @@ class Run:
             row = row._replace(objective=row.dual_objective, dual_objective=row.objective)
             row = row._replace(primal=row.dual, dual=row.primal)
         self.history.append(row)
-        self.reporter.progress(row)
+        self.reporter.progress(row, self.hooks.is_part)
         if (callback := self.settings.callback) is None and not FORKS.is_awaited:
             return False
         with FORKS.open(), without_refusals():

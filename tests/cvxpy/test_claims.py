@@ -157,3 +157,10 @@ def test_the_bounded_real_lemma_gives_the_peak_of_a_resonance(frequency, damping
     model.solve(solver=CDCS())
     peak = 1 / (2 * damping * np.sqrt(1 - damping**2))
     assert (model.status, model.value) == ("optimal", pytest.approx(peak, rel=1e-4))
+
+
+@pytest.mark.parametrize("bound", [1e20, np.inf])
+def test_a_ray_runs_into_a_far_bound_but_not_into_an_infinite_one(bound):
+    x = cp.Variable(2)
+    model = cp.Problem(cp.Maximize(x[0] - x[1]), [x >= 1, x[0] + x[1] <= bound])
+    assert model.solve(solver=CDCS()) == pytest.approx(bound, rel=1e-6)

@@ -251,7 +251,7 @@ def test_the_default_aims_at_eight_digits_only_where_they_are_cheap():
 
 
 def test_a_stall_short_of_the_aim_settles_without_another_solve(monkeypatch):
-    monkeypatch.setattr("cdcs_py.conic.front.AIMED_TOL", 1e-20)
+    monkeypatch.setattr("cdcs_py.conic.front.FINEST_TOL", 1e-20)
     (model, value), seen = clustering(9), []
     model.solve(solver=CDCS(method="ipm", callback=lambda row: seen.append(row.iteration)))
     assert model.status == cp.OPTIMAL and model.value == pytest.approx(value, rel=1e-7)

@@ -1,5 +1,7 @@
 """Each attempt has a name in the history, the log and the plot, and all share one budget."""
 
+import re
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -7,6 +9,8 @@ import pytest
 import cdcs_py as cdcs
 from cdcs_py import PSD, Problem, solve
 from cdcs_py.cvxpy import CDCS
+from cdcs_py.driver.report import Reporter
+from cdcs_py.result import Progress
 from tests.planted import planted
 
 UNREACHABLE = Problem.from_matrices(
@@ -26,11 +30,19 @@ def test_a_stalled_solve_shows_each_attempt(capsys, tmp_path):
     assert found[0] == "ipm: short path" and "ipm: embedding" in found
     assert any(name.endswith("units, with the noise after all") for name in found)
     assert seen == list(result.history.attempt)
-    assert all(f"Attempt {k}: {name}\n" in log for k, name in enumerate(found, 1))
+    assert re.findall(r"Attempt \d+: (.*?)(?:, resumed)?\n", log) == found
 
     assert [text.get_text() for text in cdcs.plot.convergence(result).axes[0].texts] == found
     cdcs.save_result(result, tmp_path / "r.npz")
     assert names(cdcs.load_result(tmp_path / "r.npz")) == found
+
+
+def test_an_attempt_keeps_its_number_around_an_inner_one(capsys):
+    reporter = Reporter(True)
+    for name in "outer", "part", "outer", "part", "next":
+        reporter.progress(Progress(1, 0.0, "ipm", *[0.0] * 6, name), name == "part")
+    titles = [line[8:] for line in capsys.readouterr().err.splitlines() if "Attempt" in line]
+    assert titles == ["1: outer", "2: part", "1: outer, resumed", "3: part", "4: next"]
 
 
 @pytest.mark.parametrize("limit", [10, 35, 60])

@@ -139,7 +139,7 @@ def test_admm_hands_over_only_to_a_method_that_has_time(clock, monkeypatch, setu
 
 
 def test_the_search_for_cliques_is_given_longer_on_an_expander(clock, monkeypatch):
-    monkeypatch.setattr(patterns, "TREE_SECONDS", 1e-4)
+    monkeypatch.setattr(patterns.rates, "TREE_SECONDS", 1e-4)
     n, settings = 3000, {"time_limit": 1, "max_iter": 1}
     band = sp.diags_array([np.ones(n - k) for k in (1, 2, 3)], offsets=(1, 2, 3))
     narrow, wide = (models.max_cut_problem(W) for W in (band + band.T, random_graph(n)))

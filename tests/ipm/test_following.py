@@ -136,3 +136,13 @@ def test_dense_data_of_low_rank_stay_out_of_the_support(monkeypatch, ranged):
     assert_optimal(problem, result := alone(problem))
     assert result.objective == pytest.approx(np.linalg.eigvalsh(face.T @ C @ face)[0], rel=1e-4)
     assert len(found[0].slots.i) == n
+
+
+def test_a_sum_of_squares_takes_the_embedding_however_its_monomials_are_numbered():
+    i, j = np.triu_indices(60)
+    for order in np.arange(60), np.random.default_rng(0).permutation(60):
+        u, v = order[i], order[j]
+        powers = np.stack([i // 8 + j // 8, i % 8 + j % 8])
+        row = np.unique(powers, axis=1, return_inverse=True)[1].ravel()
+        problem = Problem.from_entries(PSD(60), row, 0, u, v, 1.0, np.bincount(row, i == j))
+        assert solve(problem, "ipm", max_iter=1).history.attempt[0] == "ipm: embedding"

@@ -6,6 +6,7 @@ from scipy.linalg import blas, lapack
 
 from cdcs_py.base.arrays import Array, inverse, offsets, owners
 from cdcs_py.base.limits import available_memory
+from cdcs_py.base.rates import Work
 from cdcs_py.cones.product import Cones, Scaling
 from cdcs_py.ipm.dense.pieces import CliqueRows, Slots, square_table
 from cdcs_py.ipm.newton import EARLY_SHIFT, FREE_SHIFT, Shift
@@ -22,6 +23,11 @@ SMALLEST_SINGLE_PIVOT = 1e-4
 ROUGH_REFINEMENTS = 6  # a solve that needs more of them calls for double precision
 # Smaller entries do not show beside a unit diagonal, and their products would be slow denormals.
 NEGLIGIBLE = 1e-12
+
+
+def factoring_work(order: float) -> Work:
+    """With the four passes that clear the matrix, fill it and solve with it."""
+    return Work(products=order**3 / 6, streamed=4 * order**2)
 
 
 class Complement:

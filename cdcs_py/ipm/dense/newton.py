@@ -5,7 +5,7 @@ import numpy as np
 from cdcs_py.base.arrays import Array, inverse
 from cdcs_py.base.rates import PRODUCT_SECONDS, Work
 from cdcs_py.cones.product import Scaling
-from cdcs_py.ipm.dense.complement import ROUGH_REFINEMENTS, Complement
+from cdcs_py.ipm.dense.complement import ROUGH_REFINEMENTS, Complement, factoring_work
 from cdcs_py.ipm.dense.orthogonal import MOST_WORK, OrthogonalNewton
 from cdcs_py.ipm.newton import Direction, Newton, WholeNewton
 from cdcs_py.prepare.decomposed import Decomposed
@@ -14,8 +14,9 @@ from cdcs_py.runtime.threads import Workers
 # A long refinement takes about this many solves. Each makes so many passes over A, and calls.
 LONG_SOLVES, SOLVE_PASSES, SOLVE_CALLS = 40, 6, 50
 # Beside a large clique, a solve costs as much as the factorization. So a refinement may take only
-# as long as so many factorizations, or else these seconds, but always gets the fewest steps.
-FACTORIZATIONS, FREE_SECONDS, FEWEST_REFINEMENTS = 4, 0.1, 5
+# as long as so many factorizations, or else these seconds, but always gets a few steps.
+FACTORIZATIONS = 4
+FREE_SECONDS = 0.1
 
 
 class SchurNewton(WholeNewton):
@@ -32,8 +33,8 @@ class SchurNewton(WholeNewton):
         m, cubes = float(len(data.lower)), float((data.cones.semidefinite.orders**3.0).sum())
         streamed = SOLVE_PASSES * data.A.nnz + m * m
         self._solve_seconds = Work(4 * cubes, streamed=streamed, calls=SOLVE_CALLS).seconds()
-        allowed = max(FACTORIZATIONS * Work(m**3 / 6, streamed=4 * m * m).seconds(), FREE_SECONDS)
-        cap = max(int(allowed / self._solve_seconds), FEWEST_REFINEMENTS)
+        allowed = max(FACTORIZATIONS * factoring_work(m).seconds(), FREE_SECONDS)
+        cap = max(int(allowed / self._solve_seconds), ROUGH_REFINEMENTS)
         self.refinements, self.late_refinements = (
             (min(most, cap), idle) for most, idle in (self.refinements, self.late_refinements)
         )

@@ -9,13 +9,12 @@ from scipy import linalg
 from scipy.linalg import lapack
 
 from cdcs_py.base.arrays import Array
+from cdcs_py.base.rounding import FEW_ROUNDINGS
 from cdcs_py.cones.product import Scaling
 from cdcs_py.ipm.newton import Direction, WholeNewton
 from cdcs_py.prepare.decomposed import Decomposed
 from cdcs_py.runtime.threads import Workers
 
-# A dependent row gets this share of its norm as a pivot.
-DEPENDENT = 1e-15
 # A free number is scaled by this multiple of the largest entry in the cones: it is all but free.
 FREEDOM = 1e4
 # B may have this many numbers, and its factorization take about this many multiply-adds.
@@ -49,7 +48,7 @@ class OrthogonalNewton(WholeNewton):
         self._freedom = FREEDOM * (abs(scaled).max(initial=0.0) or 1.0)
         norms = np.linalg.norm(scaled, axis=1)
         scaled[:, :free] = self._freedom * self._rows[:, :free]
-        least = DEPENDENT * np.where(norms > 0, norms, self._freedom)
+        least = FEW_ROUNDINGS * np.where(norms > 0, norms, self._freedom)
         np.fill_diagonal(scaled[:, size:], np.maximum(least, np.sqrt(self.data.softness)))
         with self.workers.blas():
             self._q, self._r = linalg.qr(scaled.T, True, mode="raw", check_finite=False)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from cdcs_py.base.arrays import Array, offsets, ranges
-from cdcs_py.base.rates import PRODUCT_SECONDS
+from cdcs_py.base.rates import DENSE_SHARE, PRODUCT_SECONDS
 from cdcs_py.ipm.dense.pieces import Slots, square_table
 from cdcs_py.ipm.hkm.sparse_slack import SMALLEST_ORDER, SparseSlack
 from cdcs_py.ipm.hkm.support import KeptDyads
@@ -17,8 +17,6 @@ from cdcs_py.kernels.schur.complement import OFFSET, unpack_cliques
 from cdcs_py.runtime.simd import WIDTH, aligned_zeros
 from cdcs_py.runtime.threads import Workers, balance
 
-# Up to this share of a clique's entries on the support, sums of columns beat BLAS.
-SPARSE = 0.2
 STEP_ACCURACY = 0.01  # a step that is too long by this share is shortened by its factorization
 
 
@@ -44,7 +42,7 @@ class HkmCliques:
         starts = offsets(np.bincount(column))
         rows, place = np.concatenate([j[off], i]), np.concatenate([off, np.arange(len(i))])
         self._support = hkm.Columns(starts, *(a[by_column].astype(np.int32) for a in (rows, place)))
-        sparse = np.diff(starts[vertex]) <= SPARSE * orders**2
+        sparse = np.diff(starts[vertex]) <= DENSE_SHARE * orders**2
         self._jobs = np.stack([orders, strides, self.table[:-1, OFFSET], vertex[:-1], sparse], 1)
 
         size = int(self.table[-1, OFFSET])

@@ -54,7 +54,7 @@ class SparseSlack:
         if self._factor.is_definite(z + step * dz):
             return step
         low = 0.0
-        while step - low > 2 * accuracy * step and step > SHORTEST_STEP:
+        while step - low > accuracy * step and step > SHORTEST_STEP:
             middle = (low + step) / 2
             if self._factor.is_definite(z + middle * dz):
                 low = middle

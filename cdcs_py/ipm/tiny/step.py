@@ -7,9 +7,10 @@ import math
 from typing import Any, NamedTuple
 
 from cdcs_py.base.arrays import Array
+from cdcs_py.base.rounding import FEW_ROUNDINGS
 from cdcs_py.cones import second_order
 from cdcs_py.cones.triples import NEIGHBOURHOOD
-from cdcs_py.ipm.dense.orthogonal import DEPENDENT, FREEDOM
+from cdcs_py.ipm.dense.orthogonal import FREEDOM
 from cdcs_py.ipm.step import BACKTRACKING, JAMMED, RECENTERING, SHORTEST_STEP, STEP_SHARES
 from cdcs_py.kernels import barrier, scaling
 from cdcs_py.runtime.compiler import fast_kernel, inner
@@ -189,7 +190,7 @@ def advance(
         largest = max(largest, row[size + i])
     freedom = FREEDOM * (largest if largest > 0 else 1.0)
     for i in range(m):
-        least = DEPENDENT * (qr[i, size + i] if qr[i, size + i] > 0 else freedom)
+        least = FEW_ROUNDINGS * (qr[i, size + i] if qr[i, size + i] > 0 else freedom)
         qr[i, size + i] = max(least, math.sqrt(data[i, size + 1]))
         for e in range(free):
             qr[i, e] *= freedom

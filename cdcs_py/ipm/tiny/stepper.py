@@ -8,6 +8,7 @@ from cdcs_py.base.rates import Work
 from cdcs_py.base.rounding import LONG_SUM_ERROR
 from cdcs_py.cones.block import SecondOrder
 from cdcs_py.cones.compiled import are_compiled, first_barriers
+from cdcs_py.engine.costs import NT_PRODUCTS
 from cdcs_py.ipm.directions import State
 from cdcs_py.ipm.tiny import step as short_step
 from cdcs_py.ipm.tiny.step import Barriers, Matrices, Vectors
@@ -17,7 +18,6 @@ from cdcs_py.problem import Problem
 
 # The Python calls that it saves in an iteration. It is taken if its own work costs less.
 SAVED_CALLS = 150
-EIGEN_PRODUCTS = 15  # multiply-adds for the cube of a clique's order
 CLIQUE_MOVES = 100  # numbers moved in the time that two small calls to BLAS take
 # In the search for implied rows a bound counts for less than a coefficient, since bounds come out
 # of longer sums. The check still sees what it misses.
@@ -32,8 +32,8 @@ def iteration_work(problem: Problem) -> Work | None:
     cubes = float(orders**3.0 @ np.where(blocks.is_hermitian[blocks.is_matrix], COMPLEX, 1.0))
     size = float(blocks.sizes.sum()) + ranged + m
     work = Work(
-        loops=size * m * m + (2 * m + EIGEN_PRODUCTS) * cubes,
-        streamed=(m + EIGEN_PRODUCTS) * (size + CLIQUE_MOVES * len(orders)),
+        loops=size * m * m + (2 * m + NT_PRODUCTS) * cubes,
+        streamed=(m + NT_PRODUCTS) * (size + CLIQUE_MOVES * len(orders)),
     )
     tiny = work.seconds() < Work(calls=SAVED_CALLS).seconds()
     return work if tiny and are_compiled(blocks) else None

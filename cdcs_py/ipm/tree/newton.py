@@ -27,9 +27,9 @@ from cdcs_py.runtime.threads import Workers
 # One more centrality corrector for each of these that a factorization exceeds, as a multiple of the
 # time of the rest of an iteration. Each adds about a quarter to that rest.
 CORRECTOR_RATIOS = 0.5, 0.8, 3.0
-# Near a solution: the share of the gap by which a solve's error may change it, and the shortfall
-# from which the central path is weighted.
-GAP_ERROR, STRAINED = 0.02, 0.01
+GAP_ERROR = 0.02  # the share of the gap by which a solve's error may change it, near a solution
+# From this share of its goal, the error of a solve shows the strain that `weights` relieves.
+STRAINED = 0.01
 
 
 class TreeNewton(Newton):

@@ -12,6 +12,7 @@ import numpy as np
 
 from cdcs_py.base.arrays import Array, inverse, owners, ranges
 from cdcs_py.base.lazy import cached_property
+from cdcs_py.base.rates import DENSE_COLUMN
 from cdcs_py.chordal.adjacency import Adjacency
 from cdcs_py.chordal.components import components
 from cdcs_py.chordal.ordering import ORDERINGS, minimum_degree
@@ -20,9 +21,6 @@ from cdcs_py.ipm.tree.condensation import Condensation
 from cdcs_py.ipm.tree.local_rows import local_rows
 from cdcs_py.prepare.decomposed import Decomposed
 
-# An entry in more rows than this would hold up a front's worth of them. And a row with more such
-# entries waits for them after all, as it would couple them.
-MANY_ROWS = 40
 # The whole graph is built only if the cones add at most so many edges for each vertex and entry
 # of the rows, and in all. Beyond that the cones' own fronts matter more than the order of the rows.
 PAIRS, MOST_PAIRS = 30, 3e7
@@ -63,7 +61,7 @@ class Orderer:
         pairs, stored = float((np.diff(self._starts) ** 2.0).sum()) / 2, sum(A.shape) + A.nnz
         self.size, self.is_sparse = stored + pairs, pairs <= min(PAIRS * stored, MOST_PAIRS)
         uses = np.bincount(A.indices, minlength=A.shape[1])
-        busy = uses > MANY_ROWS
+        busy = uses > DENSE_COLUMN
         is_number = np.zeros(len(data.c), dtype=bool)
         is_number[data.index[: cones.scalars.stop]] = True
         is_number = is_number[condensation.columns]
@@ -73,7 +71,7 @@ class Orderer:
         self._late = condensation.lacks_pivot | (busy & is_number)
         awaited = ~(self._late | busy)[A.indices]
         skipped = self._per_row((busy & ~self._late)[A.indices])
-        patient = (self._per_row(awaited) == 0) | (skipped > MANY_ROWS)
+        patient = (self._per_row(awaited) == 0) | (skipped > DENSE_COLUMN)
         self._awaited = awaited | (patient[self._row] & ~self._late[A.indices])
         self._local = local_rows(condensation) if local else None
 
@@ -154,7 +152,7 @@ class Orderer:
         ready = self._loose | (self._per_row(self._awaited) > 0)
         waits = late[column] & ready[row]
         if hasty:  # an entry that has a short row to itself takes its pivot from that one
-            long = np.diff(self._A.indptr)[row] > MANY_ROWS
+            long = np.diff(self._A.indptr)[row] > DENSE_COLUMN
             own = waits & ~long & (self._per_row(late[column]) == 1)[row]
             waits &= ~(long & (np.bincount(column[own], minlength=len(late)) > 0)[column])
         np.maximum.at(times, column[waits], row_times[row[waits]])

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from cdcs_py.base.arrays import owners
-from cdcs_py.base.rates import EFFORT
+from cdcs_py.base.rates import EFFORT, ORDERING_FACTORIZATIONS
 from cdcs_py.chordal.factors.assembly import BUDGET, FrontalTree
 from cdcs_py.chordal.ordering import is_available
 from cdcs_py.ipm.tree.condensation import Condensation
@@ -17,9 +17,6 @@ from cdcs_py.prepare.decomposed import Decomposed, same_pattern
 COUPLED = 3.0
 # A factorization that takes less than this, in seconds, is not worth a search.
 NEGLIGIBLE = 5e-4
-# An ordering of the whole system may take as long as this many times what it could save on a
-# factorization.
-PATIENCE = 6.0
 
 
 class Symbolic(FrontalTree):
@@ -52,9 +49,9 @@ class Symbolic(FrontalTree):
         floor = front_seconds(*[sizes.max(initial=0)] * 2)  # of any order
 
         def is_worth(name: str, seconds: float) -> bool:
-            affordable = orderer.is_sparse and EFFORT[name] * orderer.size < PATIENCE * (
-                seconds - floor
-            )
+            affordable = orderer.is_sparse and EFFORT[
+                name
+            ] * orderer.size < ORDERING_FACTORIZATIONS * (seconds - floor)
             return affordable and is_available(name)
 
         # An order that costs more to examine than the next one to find is given up early.
