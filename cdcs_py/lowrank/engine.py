@@ -11,25 +11,23 @@ from cdcs_py.engine.interface import Engine, Loops, Start
 from cdcs_py.lowrank.form import Form
 from cdcs_py.lowrank.loop import Loop
 from cdcs_py.lowrank.monitor import FactorMonitor
-from cdcs_py.lowrank.rank import largest_rank
+from cdcs_py.lowrank.rank import SWEEPING_RANK, VANISHED, largest_rank
 from cdcs_py.lowrank.survey import Survey
-from cdcs_py.lowrank.sweeps import Sweeps
 from cdcs_py.prepare.patterns import Patterns
 from cdcs_py.prepare.prepared import Prepared
 from cdcs_py.problem import Problem
 from cdcs_py.result import Status
 from cdcs_py.runtime.chunks import whole_chunks
+from cdcs_py.runtime.simd import WIDTH
 from cdcs_py.settings import Settings
 from cdcs_py.solution.factored import truncated
 from cdcs_py.solution.solution import Solution
 from cdcs_py.stopping.run import Goal, Run
 
-FIRST_RANK, SWEEPING_RANK = 8, 16
 # On a mesh, a rank that is too low shows only late, and only at tolerances below the first number.
 # The second, times the fourth root of the order, is a rank that leaves some columns to spare.
+# From `SWEEPING_RANK`, Gset's G67 takes over four times the work.
 TIGHT, MESH_RANK = 1e-5, 2.0
-# A warm start keeps the directions whose squares exceed this share of the largest.
-KEPT = 1e-10
 
 
 class LowRankEngine(Engine):
@@ -73,13 +71,13 @@ class LowRankEngine(Engine):
             return
         with monitor.run.timed("setup"):
             U, y = (None, None) if start is None else _start_of(start.solution, monitor.form)
-            loop = Loop(monitor, y)
+            loop = Loop(monitor, self._patterns, y)
         loop.run(monitor.run.settings.rank or self._first_rank(monitor), U)
 
     def _first_rank(self, monitor: FactorMonitor) -> int:
         form = monitor.form
-        if not Sweeps.applies(form):
-            return FIRST_RANK
+        if not form.has_only_spheres:
+            return WIDTH  # fewer columns cost as much
         if monitor.goal.tol > TIGHT or self._patterns.is_expander:
             return SWEEPING_RANK
         return whole_chunks(max(SWEEPING_RANK, math.ceil(MESH_RANK * form.order**0.25)))
@@ -93,4 +91,4 @@ def _start_of(solution: Solution, form: Form) -> tuple[Array, Array]:
     U = np.zeros((form.order, max(rows.shape[1], 1)))
     U[form.place, : rows.shape[1]] = rows
     y = prepared.scaled_multipliers(prepared.problem.sign * solution.y * ~form.vanishing.rows)
-    return truncated(U, KEPT)[:, : largest_rank(form)], y[form.general]
+    return truncated(U, VANISHED)[:, : largest_rank(form)], y[form.general]

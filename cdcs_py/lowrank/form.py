@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from cdcs_py.base.arrays import Array, inverse, offsets, ranges
+from cdcs_py.base.arrays import Array, inverse, offsets, owners, ranges
 from cdcs_py.base.lazy import cached_property
 from cdcs_py.chordal.pattern import SparsePattern
 from cdcs_py.kernels.lowrank.symmetric import BothTriangles, rows_of
@@ -53,6 +53,9 @@ class Form:
         self.held_pairs, self.diagonal = pattern.locate(*held), pattern.heads
         self.c, self.A = functions[:1].toarray()[0], functions[self.general + 1]
         self.triangles = BothTriangles(self.order, self.i, self.j)
+        is_held = np.zeros(len(self.i), dtype=bool)
+        is_held[self.held_pairs] = True
+        self.held_stored = np.flatnonzero(is_held[self.triangles.pair])  # in `triangles`
         self.halves = np.where(self.i == self.j, 1.0, 0.5)  # from coefficients to matrix entries
 
         # The exact rows are orthogonal, so their multipliers are projections.
@@ -61,6 +64,15 @@ class Form:
         self._dual_basis = sparse.diags_array(1 / (exact.power(2) @ halves)) @ exact
         self.identity = self.exact_multipliers(1.0 * (halves == 1))
         self.used = UsedEntries(self) if len(self.general) else None
+
+    @cached_property
+    def has_only_spheres(self) -> bool:
+        """And no entry between two rows of one, so that each has a best place given the others."""
+        spheres = self.manifold.spheres
+        if len(self.general) or self.dyads is not None or spheres[-1] < self.order:
+            return False
+        sphere = owners(spheres)
+        return np.count_nonzero(sphere[self.i] == sphere[self.j]) == self.order
 
     def exact_multipliers(self, matrix: Array) -> Array:
         """The y of the exact rows, given the entries of their sum at `held_pairs`."""

@@ -26,7 +26,8 @@ from cdcs_py.runtime.threads import Workers
 
 # With each product go so many passes over the factor, and so many calls from Python.
 PASSES, CALLS = 10, 25
-# With general rows, a row of Z may cancel to nothing, as that of a positive number does.
+# The least size of a row of Z, as a share of the mean. The first only keeps it from zero. With
+# general rows one may cancel to nothing, as that of a positive number does, and yet be stiff.
 FLOOR, GENERAL_FLOOR = 1e-6, 0.3
 
 
@@ -47,14 +48,16 @@ class Evaluation:
     entries: Array  # of the sparse part of Z, by pair
     Z: Symmetric
     gradient: Array  # Z U, which is tangent
-    costs: Array  # the sizes of C's rows, which bound `sizes` below
-    floor: float  # of `sizes`, as a share of their mean
+    costs: Array | None  # with general rows, the sizes of C's rows, which bound `sizes` below
 
     @cached_property
     def sizes(self) -> Array:
         """A positive diagonal matrix of the size of Z's sparse part. Dyads are a few outliers."""
-        sizes = np.maximum(row_sizes(self.Z.rows), self.costs)
-        return np.maximum(sizes, self.floor * (sizes.mean() or 1.0))
+        sizes = row_sizes(self.Z.rows)
+        if self.costs is None:
+            return np.maximum(sizes, FLOOR * (sizes.mean() or 1.0))
+        sizes = np.maximum(sizes, self.costs)
+        return np.maximum(sizes, GENERAL_FLOOR * (sizes.mean() or 1.0))
 
 
 class Lagrangian:
@@ -64,7 +67,7 @@ class Lagrangian:
         self.form, self.workers, self.y, self.penalty = form, workers, y, penalty
         self.seconds, self.products = 0.0, 0
         self.crossed = np.zeros(len(y), dtype=bool)  # the rows that poor steps took past a bound
-        self._costs = row_sizes(form.triangles.rows(form.c * form.halves * (form.used is not None)))
+        self._costs = row_sizes(form.triangles.rows(form.c * form.halves)) if len(y) else None
         self._squared: tuple[Array, SparseRows] | None = None
 
     def product_seconds(self, columns: int) -> float:
@@ -82,19 +85,16 @@ class Lagrangian:
         shifted = rows - self.y / self.penalty
         misses = np.clip(shifted, form.lower, form.upper) - shifted
         y = self._penalties() * misses
-        entries, slack = self._combination(1.0, -y)
+        entries, Z = self._combination(1.0, -y)
         gradient = tall_zeros(*U.shape)
-        slack.times_tall(U, gradient, self.workers)
+        Z.times_tall(U, gradient, self.workers)
         objective = float(np.vdot(U, gradient) + y @ rows)
         value = objective + float(y @ misses) / 2
         held = form.manifold.multipliers(form.manifold.project(U, gradient, self.workers))
         entries[form.held_pairs] -= held
-        Z = slack._replace(rows=form.triangles.rows(entries)) if len(held) else slack
+        Z.rows.values[form.held_stored] = entries[form.triangles.pair[form.held_stored]]
         exact_y = form.exact_multipliers(held)
-        floor = FLOOR if form.used is None else GENERAL_FLOOR
-        return Evaluation(
-            U, value, objective, rows, y, exact_y, entries, Z, gradient, self._costs, floor
-        )
+        return Evaluation(U, value, objective, rows, y, exact_y, entries, Z, gradient, self._costs)
 
     def _penalties(self) -> Array:
         return self.penalty / (1 + self.penalty * self.form.softness)
@@ -119,13 +119,11 @@ class Lagrangian:
 
     def hessian(self, at: Evaluation) -> Callable[[Array, Array], None]:
         """A function that writes the product with a tangent V into its second argument."""
-        form, U, workers, used, dyads = (
-            self.form,
-            at.U,
-            self.workers,
-            self.form.used,
-            self.form.dyads,
-        )
+        form = self.form
+        workers = self.workers
+        used = form.used
+        dyads = form.dyads
+        U = at.U
         curvatures, seconds = self._curvatures(at), self.product_seconds(U.shape[1])
         fused = used is not None and used.entrywise and dyads is None
         weights = self._squared_rows(curvatures) if fused else None

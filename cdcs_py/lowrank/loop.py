@@ -13,8 +13,9 @@ from cdcs_py.lowrank.multipliers import Multipliers
 from cdcs_py.lowrank.preconditioner import Preconditioner
 from cdcs_py.lowrank.rank import Rank
 from cdcs_py.lowrank.spectrum import Probe, Spectrum
-from cdcs_py.lowrank.sweeps import Sweeps
+from cdcs_py.lowrank.sweeps import FRICTION, Sweeps
 from cdcs_py.lowrank.trust_region import TrustRegion
+from cdcs_py.prepare.patterns import Patterns
 from cdcs_py.result import Status
 from cdcs_py.runtime.chunks import tall
 from cdcs_py.stopping.estimates import Estimate
@@ -22,17 +23,19 @@ from cdcs_py.stopping.estimates import Estimate
 # Looking at a point costs about 20 sweeps, so a batch has at least this many.
 BATCH = 24
 # It also has between these shares of all so far: as many as would reach the tolerance, if the error
-# fell with this power of their number.
-LEAST_SHARE, MOST_SHARE, DECAY = 0.15, 0.6, 4
-# The trust region takes over after this many sweeps, or at this relative gradient, below which
-# single precision gains little.
+# fell as `FRICTION` says. A fixed share overshoots the end by more.
+LEAST_SHARE, MOST_SHARE = 0.15, 0.6
+# The trust region takes over after this many sweeps, by when each gains very little, or at
+# this relative gradient, below which single precision gains little.
 MOST_SWEEPS, SINGLE_PRECISION = 5000, 3e-7
-MOST_CAUTION = 64
-BALANCE = 1.5  # Z's eigenvalues are the obstacle if they multiply the error by this
+MOST_CAUTION = 64  # six failed proofs; a margin beyond its root would use up any tolerance
+# Z's eigenvalues are the obstacle if they multiply the error by this. The multipliers then wait,
+# so it must be well above 1.
+BALANCE = 1.5
 # X is only as accurate as the gradient, which enters the errors squared. So while each Newton step
 # divides it by the first number, it is brought within the second multiple of the tolerance.
 FAST, POLISHED = 4.0, 10.0
-STALL = 200  # iterations in which the error must halve
+STALL = 200  # iterations in which the error must halve; a whole solve seldom takes as many
 
 
 class Finding(NamedTuple):
@@ -46,17 +49,15 @@ class Finding(NamedTuple):
 class Loop:
     """One run. `y` holds first multipliers of the general rows."""
 
-    def __init__(self, monitor: FactorMonitor, y: Array | None) -> None:
+    def __init__(self, monitor: FactorMonitor, patterns: Patterns, y: Array | None) -> None:
         self._monitor, self._form, workers = monitor, monitor.form, monitor.run.workers
         self._multipliers = Multipliers(self._form, workers, y)
         self._lagrangian = lagrangian = self._multipliers.lagrangian
-        self._rank, self._probe = (
-            Rank(lagrangian),
-            Probe(lagrangian, monitor.metric, monitor.goal.tol),
-        )
-        self._preconditioner = Preconditioner(lagrangian)
+        self._rank = Rank(lagrangian)
+        self._probe = Probe(lagrangian, monitor.metric, monitor.goal.tol)
+        self._preconditioner = Preconditioner(lagrangian, patterns)
         self._region = TrustRegion(lagrangian, self._expired)
-        self._sweeps = Sweeps(self._form, workers) if Sweeps.applies(self._form) else None
+        self._sweeps = Sweeps(self._form, workers) if self._form.has_only_spheres else None
         self._halved, self._gradient = (0, math.inf), math.inf
 
     def run(self, rank: int, given: Array | None) -> None:
@@ -85,7 +86,7 @@ class Loop:
         return error > SINGLE_PRECISION and sweeps.count < MOST_SWEEPS
 
     def _sweep(self, sweeps: Sweeps, shortfall: float) -> Evaluation:
-        share = min(max(shortfall ** (1 / DECAY) - 1, LEAST_SHARE), MOST_SHARE)
+        share = min(max(shortfall ** (1 / FRICTION) - 1, LEAST_SHARE), MOST_SHARE)
         for _ in range(max(BATCH, int(share * sweeps.count))):
             sweeps.advance()
             self._lagrangian.seconds += sweeps.seconds(self._rank.live)

@@ -8,9 +8,7 @@ from cdcs_py.base.arrays import Array
 from cdcs_py.kernels.lowrank.manifold import project_on_blocks, project_on_spheres
 from cdcs_py.kernels.lowrank.symmetric import product_seconds
 from cdcs_py.runtime.threads import Workers
-
-# Added to the Gram matrix of a block, whose diagonal is about 1, so that it always factors.
-JITTER = 1e-15
+from cdcs_py.stopping.definite import ROUNDING
 
 
 class Stiefel(NamedTuple):
@@ -75,5 +73,5 @@ class Manifold:
         for block in self.blocks:
             rows = U[block.rows].reshape(*block.squares.shape, -1)
             gram = rows @ rows.mT
-            gram += JITTER * np.eye(len(gram[0])) * gram
+            gram += ROUNDING * np.eye(len(gram[0])) * gram  # so that it always factors
             rows[:] = block.root @ np.linalg.inv(np.linalg.cholesky(gram)) @ rows

@@ -12,6 +12,7 @@ import numpy as np
 
 from cdcs_py.base.arrays import Array, inverse, norm
 from cdcs_py.base.lazy import cached_property
+from cdcs_py.chordal.cliques import BATCH
 from cdcs_py.errors import InputError
 from cdcs_py.lowrank.form import Form
 from cdcs_py.lowrank.lagrangian import Evaluation
@@ -19,7 +20,7 @@ from cdcs_py.prepare.decomposed import Iterate
 from cdcs_py.result import Status
 from cdcs_py.runtime.deadline import seconds_left
 from cdcs_py.solution.factored import FactoredSolution, principal_axes
-from cdcs_py.solution.solution import CHUNK, Solution
+from cdcs_py.solution.solution import Solution
 from cdcs_py.stopping.definite import ROUNDING
 from cdcs_py.stopping.estimates import Estimate, Estimator
 from cdcs_py.stopping.factored import SHIFT_GROWTH, FactoredCheck
@@ -30,8 +31,10 @@ from cdcs_py.stopping.run import Goal, Run
 # The shift is at least this multiple of the estimated eigenvalue, since a proof needs room.
 MARGIN = 1.6
 # Of the shift that the tolerance allows, at least the first share is used, and at most the second.
+# A larger one is quicker to prove, and the rest allows for the error of the estimate.
 LEAST_USED, MOST_USED = 0.25, 0.97
-# Directions of the factor are dropped if no row of it loses more than this share of `tol`.
+# Directions of the factor are dropped if no row of it loses more than this share of `tol`,
+# which the errors then hardly show.
 DROPPED = 1e-2
 # A proof that would take this many times the work so far is put off: iterating makes it shorter.
 PROOF_SHARE = 3.0
@@ -230,7 +233,7 @@ def _compressed(U: Array, share: float) -> Array:
     """Without the last principal axes, in which no row has more than that share of a mean one."""
     before, U = np.vecdot(U, U).real, U @ principal_axes(U)[1]
     peaks = np.max(
-        [abs(part).max(axis=0) for part in np.array_split(U, min(1 + U.size // CHUNK, len(U)))], 0
+        [abs(part).max(axis=0) for part in np.array_split(U, min(1 + U.size // BATCH, len(U)))], 0
     )
     lost = np.cumsum(peaks[::-1] ** 2)[::-1]
     U = np.ascontiguousarray(U[:, : max(1, np.count_nonzero(lost > share * before.mean()))])

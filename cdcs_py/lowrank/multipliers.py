@@ -10,12 +10,13 @@ from cdcs_py.lowrank.lagrangian import Evaluation, Lagrangian
 from cdcs_py.lowrank.spectrum import FAR, Spectrum
 from cdcs_py.runtime.threads import Workers
 
-# A subproblem is solved once its gradient is this share of the change that it makes in Z U.
+# A subproblem is solved once its gradient is this share of the change that it makes in Z U. A large
+# share spends least on multipliers that are soon replaced.
 INEXACTNESS = 0.6
-# The penalty grows by the first factor whenever the infeasibility has not fallen to the second.
-GROWTH, WANTED_RATE = 2.5, 0.6
-# After a subproblem of fewer products than the first number, it grows by the second instead.
-EASY, EASY_GROWTH = 12, 4.0
+# The penalty grows by the first factor, which is small since it makes the subproblems harder,
+# whenever the infeasibility has not fallen to the second.
+GROWTH, WANTED_RATE = 3.0, 0.6
+EASY = 12  # it also grows after so few products that the look at their result has cost more
 # Where the factor's rows vanish, no multiplier changes Z U. There this relative gradient will do.
 STATIONARY = 1e-5
 # On the scaled data, numbers beyond this say that the problem is infeasible or unbounded.
@@ -40,11 +41,9 @@ class Multipliers:
         if norm(at.gradient) > INEXACTNESS * effect and not stationary:
             return None
         infeasibility, work = change / lagrangian.penalty, lagrangian.products - self._products
-        if spectrum.gradient > FAR:
-            pass  # a higher penalty would only lengthen the way
-        elif work < EASY:
-            lagrangian.penalty *= EASY_GROWTH
-        elif infeasibility > WANTED_RATE * self._infeasibility:
+        is_slow = infeasibility > WANTED_RATE * self._infeasibility
+        # Far from a solution, a higher penalty would only lengthen the way.
+        if spectrum.gradient <= FAR and (is_slow or work < EASY):
             lagrangian.penalty *= GROWTH
         lagrangian.y, self._infeasibility, self._products = at.y, infeasibility, lagrangian.products
         return lagrangian.evaluate(at.U)

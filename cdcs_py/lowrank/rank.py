@@ -7,7 +7,8 @@ import numpy as np
 
 from cdcs_py.base.arrays import Array, norm
 from cdcs_py.base.rates import Work
-from cdcs_py.chordal.adjacency import Adjacency
+from cdcs_py.chordal.adjacency import vertex_pairs
+from cdcs_py.chordal.components import components
 from cdcs_py.lowrank.form import Form
 from cdcs_py.lowrank.lagrangian import Evaluation, Lagrangian
 from cdcs_py.lowrank.spectrum import FAR, Spectrum
@@ -15,19 +16,20 @@ from cdcs_py.runtime.chunks import tall, tall_zeros, whole_chunks
 from cdcs_py.runtime.deadline import has_time
 from cdcs_py.runtime.simd import WIDTH
 
+SWEEPING_RANK = 2 * WIDTH  # the first for sweeps, in whose single precision it is one vector
 # Squared singular values, as shares of the largest: above the first a column is in use, and below
 # the second it has vanished.
 IN_USE, VANISHED = 1e-3, 1e-9
-SPARE = 2  # columns that are kept beyond those in use
-GROWTH = 1.25
+SPARE = 2  # columns beyond those in use, whose idleness shows that the rank is enough
+GROWTH = 1.25  # the least, so that the work at all lower ranks is a few times that at the last
 EXPANDER_RANK = 0.27  # that of MAX-CUT on a sparse random graph, over the root of its order
-# A negative eigenvalue that exceeds the gradient by this factor is one that more iterations would
-# not remove: the first if every column is in use, and otherwise the second.
-TOO_NARROW, SADDLE = 1.0, 10.0
+# With columns to spare, a negative eigenvalue shows a saddle only if it exceeds the gradient by
+# this factor, since more iterations would remove a smaller one.
+SADDLE = 10.0
 # A new column's share of the factor's squares, for an eigenvalue of -1 on a unit diagonal.
 SQUARE_PER_EIGENVALUE = 10.0
-TRIALS, SHRINK = 8, 4.0  # of the search for their size
-FILLER = 0.3  # random columns are this much smaller than the directions of descent
+TRIALS, SHRINK = 8, 4.0  # of the search for their size, which thus spans five digits
+FILLER = 0.3  # random columns are this much smaller than the directions of descent, which lead
 # A start is blurred by this share of its rows' size, so that it lies on no axis exactly.
 BLUR = 1e-6
 # The passes over the factor that it takes to look at it and to check it, or to add columns.
@@ -48,7 +50,8 @@ class Rank:
         self._random, self.live = np.random.default_rng(0), 0
         # A small component needs no more columns than it has rows. Noise in the others would stay,
         # and make them seem to be in use.
-        component = Adjacency.of(self._form.order, self._form.i, self._form.j).component
+        form = self._form
+        component = components(form.order, *vertex_pairs(form.order, form.i, form.j))
         self._room = np.bincount(component)[component]
 
     def start(self, rank: int, given: Array | None) -> Array:
@@ -85,7 +88,7 @@ class Rank:
         excess *= spectrum.gradient < FAR
         if in_use + SPARE > live and live < largest_rank(self._form):
             rank = self._grown(shortfall)
-            if (refused or excess > TOO_NARROW) and self._has_time(2 * rank):
+            if (refused or excess > 1) and self._has_time(2 * rank):
                 return self._escape(at, spectrum, live, rank)
         elif excess > SADDLE and self._has_time(2 * width):
             # Beside general rows even a tiny column may be needed, and is never given up.

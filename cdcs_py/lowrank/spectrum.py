@@ -7,24 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from cdcs_py.base.arrays import Array, norm
-from cdcs_py.kernels.lowrank.symmetric import Symmetric
 from cdcs_py.lowrank.lagrangian import Evaluation, Lagrangian
 from cdcs_py.solution.factored import principal_axes
+from cdcs_py.stopping.definite import INDEPENDENT
 from cdcs_py.stopping.lanczos import Lanczos, step_seconds
 
-# Directions of the factor whose squares are below this share of the largest are rounding noise.
-NOISE = 1e-13
-FEWEST_STEPS = 6
-SCRUTINY = 4  # a point that seems optimal gets this many times the steps
-# Resolving an eigenvalue near `tol` from a random start takes the first number over its root in
-# steps. From the second number up, that costs less than a proof that fails.
-RESOLVING, LOOSE = 2.5, 2e-5
-# The more such a process finds beyond a short one, the more it has missed itself.
-UNSEEN = 1.25
+FEWEST_STEPS = 6  # from a start near the least eigenvector; each gives a direction for a new column
+SCRUTINY = 4  # a point that seems optimal gets this many times the steps, to spare a failed proof
 FAR = 3e-2  # with a gradient above this, the eigenvalues say nothing yet
-SHARED_PRODUCT = 1e8  # multiplications that are worth BLAS's threads
-DIRECTIONS = 4  # of descent, for new columns
-BASIS_NUMBERS = 2**25  # that a Lanczos process may keep
+SHARED_PRODUCT = 1e8  # multiplications, some milliseconds, that are worth BLAS's threads
+BASIS_NUMBERS = 2**25  # that a Lanczos process may keep: a quarter of a gigabyte
 
 
 class Spectrum(NamedTuple):
@@ -48,7 +40,6 @@ class Probe:
     def __init__(self, lagrangian: Lagrangian, metric: Array, tol: float) -> None:
         self._lagrangian, self._metric, self._tol = lagrangian, metric, tol
         self._random = np.random.default_rng(1)
-        self._correction = 1.0  # what a long process has last found, over what a short one did
 
     def look(self, at: Evaluation, caution: int, suffices: Callable[[float], bool]) -> Spectrum:
         """It looks harder if the first shift that it finds `suffices`, or at a stationary point."""
@@ -60,40 +51,25 @@ class Probe:
         start, roots = self._random.standard_normal(len(U)), np.sqrt(sizes)
         noise = min(math.sqrt(self._tol) * caution**2, 1.0)
         start *= noise / norm(start)
-        if (live := squares > NOISE * squares[0]).any():
+        if (live := squares > INDEPENDENT * squares[0]).any():
             whitened = axes[:, live] / np.sqrt(squares[live])
             least = np.linalg.eigh(whitened.T @ projected @ whitened)[1][:, 0]
             inside = roots * (U @ (whitened @ least))
             start += inside / norm(inside)
 
         # As many steps as columns cost about as much as a few products with the factor.
-        first = FEWEST_STEPS if gradient > FAR else FEWEST_STEPS + U.shape[1] // 2
+        first = FEWEST_STEPS + U.shape[1] // 2
         most = min(SCRUTINY * caution * first, len(U), max(BASIS_NUMBERS // len(U), FEWEST_STEPS))
         matrix = at.Z.scaled(1 / roots)
         process = Lanczos(matrix, start, self._lagrangian.workers, np.empty((most, len(U))))
         for steps in (min(first, most), most):
             process.advance(steps)
-            values, vectors = process.least_pairs(DIRECTIONS)
+            values, vectors = process.least_pairs(FEWEST_STEPS)
             vectors /= roots
             worth = (vectors**2 @ sizes) / (vectors**2 @ self._metric)
             shift = max(0.0, *(-values * worth))
-            if gradient > noise**2 and not suffices(self._correction * shift):
+            if gradient > noise**2 and not suffices(shift):
                 break
-        self._count(process, matrix)
-        del process
-        if self._tol >= LOOSE and shift > 0 and suffices(self._correction * shift):
-            lowest = self._least_from_random(matrix, len(U))
-            self._correction = max(1.0, -lowest * worth[0] / shift) ** UNSEEN
-        negative = max(0.0, -values[0])
-        shift *= self._correction
-        return Spectrum(shift, negative, gradient, vectors[values < 0], squares, axes)
-
-    def _least_from_random(self, matrix: Symmetric, order: int) -> float:
-        """A large mesh has negative directions that are local, and far from the factor's."""
-        process = Lanczos(matrix, self._random.standard_normal(order), self._lagrangian.workers)
-        process.advance(min(RESOLVING / math.sqrt(self._tol), order))
-        self._count(process, matrix)
-        return process.extremes()[0]
-
-    def _count(self, process: Lanczos, matrix: Symmetric) -> None:
         self._lagrangian.seconds += process.steps * step_seconds(len(matrix.rows.values))
+        negative = max(0.0, -values[0])
+        return Spectrum(shift, negative, gradient, vectors[values < 0], squares, axes)

@@ -10,7 +10,7 @@ from cdcs_py.engine.costs import Prediction, Steps
 from cdcs_py.kernels.lowrank.symmetric import product_seconds
 from cdcs_py.lowrank.fixed import LARGEST_BLOCK, fixed_rows
 from cdcs_py.lowrank.lagrangian import PASSES
-from cdcs_py.lowrank.rank import ENDING_PASSES
+from cdcs_py.lowrank.rank import ENDING_PASSES, SWEEPING_RANK
 from cdcs_py.lowrank.vanishing import Vanishing
 from cdcs_py.prepare.coordinates import SparseLayout
 from cdcs_py.prepare.patterns import Patterns
@@ -22,7 +22,7 @@ SMALLEST_ORDER = 200
 FEW_ROWS = 8
 # With more, it is trusted only from this order on, and only if each row is about a single entry.
 SMALLEST_GENERAL_ORDER, ENTRIES_PER_ROW = 1000, 1.1
-# Products with the factor that a solve at 1e-6 takes, and the power of 1 / tol that they grow with.
+# Products with the factor that MAX-CUT takes at 1e-6, and the power of 1 / tol that they go with.
 EXPANDER_PRODUCTS, EXPANDER_POWER = 250, 0.1
 MESH_PRODUCTS, MESH_POWER = 1000, 0.3
 GENERAL_FACTOR = 4.0  # for the products, with general rows
@@ -31,7 +31,7 @@ SOLVE_CALLS, GENERAL_SOLVE_CALLS = 15_000, 100_000
 # Passes over the data, out of order: for the set-up, and for the proof of a last point. That also
 # takes so many Lanczos steps, with three vectors each.
 SETUP_PASSES, CHECK_PASSES, LAST_STEPS = 200, 120, 1000
-FIRST_COLUMNS = 16  # of the factor, as a rule
+# The peak of memory holds so much for each entry and row, and so many arrays of the factor's size.
 ENTRY_BYTES, FACTOR_COPIES = 250, 6
 
 
@@ -80,7 +80,7 @@ class Survey:
         size = len(self._problem.entries.value) + self._problem.rows
         vertices = self._problem.blocks.vertices
         setup = Work(scattered=SETUP_PASSES * size)
-        look = Work(streamed=ENDING_PASSES * FIRST_COLUMNS * vertices)
+        look = Work(streamed=ENDING_PASSES * SWEEPING_RANK * vertices)
         check = Work(scattered=CHECK_PASSES * size, streamed=3 * LAST_STEPS * vertices)
         return Steps(setup.seconds(), look.seconds(), check.seconds())
 

@@ -14,6 +14,7 @@ from cdcs_py.kernels.lowrank.manifold import FLUSH, sweep
 from cdcs_py.kernels.lowrank.symmetric import product_seconds, rows_of
 from cdcs_py.kernels.lowrank.tall import SparseRows
 from cdcs_py.lowrank.form import Form
+from cdcs_py.lowrank.lagrangian import PASSES
 from cdcs_py.runtime.chunks import tall, tall_zeros
 from cdcs_py.runtime.threads import Workers
 
@@ -21,13 +22,13 @@ from cdcs_py.runtime.threads import Workers
 # oscillate then decay like k^-friction, and slower ones drift the faster the less there is.
 FRICTION, HEAD_START = 4.0, 16
 # So the friction follows the exponent of the gradient's decay, times this, within these bounds.
+# A fixed one takes about a fifth more work on the tori of Gset.
 FEEDBACK, LEAST_FRICTION, MOST_FRICTION = 1.3, 2.0, 6.0
-SMOOTHING = (1.0, 1.2, 1.0)  # the relaxations of the sweeps that take the momentum out
-SPHERE_ENTRIES = 12  # moving a sphere costs as much as this many entries
+SMOOTHING = (1.0, 1.2, 1.0)  # relaxations near 1, which take the momentum out
 
 
 class Sweeps:
-    """`count` is how many have been made."""
+    """For a form that `has_only_spheres`. `count` is how many have been made."""
 
     def __init__(self, form: Form, workers: Workers) -> None:
         self._form, self._workers, self.count = form, workers, 0
@@ -41,18 +42,9 @@ class Sweeps:
         pull.setdiag(-form.c[form.diagonal] - np.repeat(least, np.diff(spheres)))
         self._pull, self._largest = _in_single_precision(pull, spheres), int(np.diff(spheres).max())
 
-    @staticmethod
-    def applies(form: Form) -> bool:
-        """Whether there are only spheres, with no entry between two rows of one."""
-        spheres = form.manifold.spheres
-        if len(form.general) or form.dyads is not None or spheres[-1] < form.order:
-            return False
-        sphere = owners(spheres)
-        return np.count_nonzero(sphere[form.i] == sphere[form.j]) == form.order
-
     def seconds(self, columns: int) -> float:
         """Of one sweep."""
-        entries = len(self._pull.values) + SPHERE_ENTRIES * self._form.order
+        entries = len(self._pull.values) + PASSES * self._form.order
         return product_seconds(entries, columns) / 2
 
     def load(self, U: Array) -> None:

@@ -11,9 +11,6 @@ from cdcs_py.base.rates import Work
 from cdcs_py.prepare.dyads import LEAST_DENSITY, SMALLEST_ORDER, SPLIT_CALLS, split_dyads
 from cdcs_py.runtime.deadline import require_time
 
-# Vectors that fill this share of their array are kept dense.
-DENSE_VECTORS = 0.2
-
 
 class PairTerms(NamedTuple):
     """Function `row[k]` has the term `value[k] * U[i[k]] . U[j[k]]`."""
@@ -75,7 +72,7 @@ def with_dyads(terms: PairTerms, order: int, eligible: Array) -> tuple[PairTerms
         return terms, None
     rows, parts, all_weights = zip(*dyads)
     joined = sparse.hstack(parts, format="csr")
-    if joined.nnz > DENSE_VECTORS * order * joined.shape[1]:
+    if joined.nnz > LEAST_DENSITY * order * joined.shape[1]:
         joined = joined.toarray(order="F")
     remaining = PairTerms(*map(np.concatenate, zip((column[kept] for column in terms), *rests)))
     return remaining, Dyads(np.concatenate(rows), joined, np.concatenate(all_weights))

@@ -11,18 +11,19 @@ from cdcs_py.lowrank.lagrangian import Evaluation, Lagrangian
 from cdcs_py.lowrank.preconditioner import Inverse
 from cdcs_py.runtime.chunks import tall, tall_zeros
 
-# Conjugate gradients stop when the residual has fallen to this share, or after this many steps.
+# Conjugate gradients stop when the residual has fallen to this share, as in the paper, or after so
+# many steps that new multipliers or a new preconditioner are likely to gain more.
 FORCING, MOST_STEPS = 0.1, 200
-# Of the decrease that the model predicts: below the first a step is rejected, below the second the
-# radius shrinks, and above the third it may grow.
-ACCEPTED, POOR, GOOD = 0.05, 0.25, 0.75
+# The paper's shares of the predicted decrease: below the first the radius shrinks, and above the
+# second it may double.
+POOR, GOOD = 0.25, 0.75
 # Under a penalty the first steps remove a few stiff components, and the fall counts from there.
+# Otherwise SDPLIB's gpp250-3 can stall.
 STIFF_STEPS = 2
-# A poor step gets up to this many corrections, of this many products each, unless it has missed its
-# prediction by the third factor.
-CORRECTIONS, CORRECTION_STEPS, HOPELESS = 2, 4, 100.0
-# The next radius is within these multiples of the last step's length.
-LEAST_SHRINK, REACH = 0.02, 100.0
+# A poor step gets up to this many corrections, of this many products each. With one, the pose graph
+# "intel" of SE-Sync takes a fifth more iterations.
+CORRECTIONS, CORRECTION_STEPS = 2, 4
+LEAST_SHRINK = 0.02  # of a step, since one that fails badly says little about the right radius
 # A decrease below this share of the value is lost in rounding, and the model is believed.
 ROUNDING = 1e3 * math.ulp(1.0)
 
@@ -48,8 +49,7 @@ class TrustRegion:
         trial = self._moved(at, step)
         for _ in range(CORRECTIONS if steps > CORRECTION_STEPS else 0):
             # A long step leaves a curved valley, and a short one leads back into it.
-            shortfall = GOOD * predicted - (at.value - trial.value + noise)
-            if not 0 < shortfall < HOPELESS * predicted:
+            if not at.value - trial.value + noise < GOOD * predicted:
                 break
             corrected = self._moved(trial, self._solve_model(trial, inverse, CORRECTION_STEPS)[0])
             trial = min(trial, corrected, key=lambda point: point.value)
@@ -60,8 +60,8 @@ class TrustRegion:
             self._radius = length * min(max((1 - ratio) ** -0.5, LEAST_SHRINK), 0.5)
         elif ratio > GOOD:
             self._lagrangian.crossed &= 2 * length > self._radius  # it ends with a free step
-            self._radius = min(max(self._radius, 2 * length), REACH * length)
-        return trial if ratio > ACCEPTED else at
+            self._radius = max(self._radius, 2 * length)
+        return trial if ratio > 0 else at
 
     def _moved(self, at: Evaluation, step: Array) -> Evaluation:
         step += at.U

@@ -12,7 +12,7 @@ from cdcs_py.chordal.partial import PartialMatrix, require_tolerance
 from cdcs_py.chordal.pattern import SparsePattern
 from cdcs_py.chordal.tree import CliqueTree
 from cdcs_py.problem import Blocks
-from cdcs_py.solution.solution import Solution, factor_entries, fitting_tree
+from cdcs_py.solution.solution import Solution, dual_block, factor_entries, fitting_tree
 
 # Up to this order, a chordal extension is small whatever the pattern.
 LARGEST_CHORDAL = 2500
@@ -121,11 +121,4 @@ class FactoredSolution(Solution):
         return FactoredMatrix(U, self.support.part(start, stop))
 
     def _dual_block(self, k: int) -> Any:
-        start, stop = self.blocks.starts[k : k + 2]
-        part = self.z[self.support.columns[start] : self.support.columns[stop]]
-        part = np.array(part if self.blocks.is_hermitian[k] else part.real)
-        if not self.blocks.is_matrix[k]:
-            return part
-        block = self.support.part(start, stop).to_sparse(part)
-        block.eliminate_zeros()
-        return block
+        return dual_block(self.blocks, self.support, self.z, k)

@@ -12,13 +12,14 @@ from cdcs_py.base.lazy import cached_property
 from cdcs_py.base.limits import require_memory
 from cdcs_py.chordal.adjacency import Adjacency
 from cdcs_py.chordal.build import clique_tree
+from cdcs_py.chordal.cliques import BATCH
 from cdcs_py.chordal.partial import PartialMatrix
+from cdcs_py.chordal.pattern import Pattern, SparsePattern
 from cdcs_py.chordal.tree import CliqueTree
 from cdcs_py.chordal.width import is_expander
 from cdcs_py.errors import InputError
 from cdcs_py.problem import Blocks, Problem
 
-CHUNK = 2**16  # numbers gathered at once from a factor, which then stay in the cache
 # What an entry of a chordal pattern takes, with its indices, while a solution is moved onto it.
 BYTES_PER_ENTRY = 64
 SAME_PARAMETER = 1e-14  # those that a reader works out may differ by rounding
@@ -28,7 +29,7 @@ EXPANDER_PART = 10
 
 def factor_entries(U: Array, u: Array, v: Array) -> Array:
     """The entries `(u[k], v[k])` of `U U^H`."""
-    values, step = np.empty(len(u), dtype=U.dtype), 1 + CHUNK // max(U.shape[1], 1)
+    values, step = np.empty(len(u), dtype=U.dtype), 1 + BATCH // max(U.shape[1], 1)
     for start in range(0, len(u), step):
         part = slice(start, start + step)
         values[part] = np.vecdot(U.take(v[part], axis=0), U.take(u[part], axis=0))
@@ -43,6 +44,22 @@ def fitting_tree(vertices: int, u: Array, v: Array) -> CliqueTree:
     tree = clique_tree(vertices, u, v)
     require_memory(what, BYTES_PER_ENTRY * float(tree.columns[-1]))
     return tree
+
+
+def block_values(blocks: Blocks, pattern: Pattern, values: Array, k: int) -> Array:
+    """A copy of those that belong to block k, which is real unless that is Hermitian."""
+    start, stop = pattern.columns[blocks.starts[k : k + 2]]
+    return np.array(values[start:stop] if blocks.is_hermitian[k] else values[start:stop].real)
+
+
+def dual_block(blocks: Blocks, pattern: CliqueTree | SparsePattern, z: Array, k: int) -> Any:
+    """Block k of a Z that has these values on the pattern."""
+    values = block_values(blocks, pattern, z, k)
+    if not blocks.is_matrix[k]:
+        return values
+    block = pattern.part(*blocks.starts[k : k + 2]).to_sparse(values)
+    block.eliminate_zeros()
+    return block
 
 
 class ByBlock(Sequence[Any]):
@@ -174,6 +191,10 @@ class CliqueSolution(Solution):
     def dual(self, u: Array, v: Array) -> Array:
         return self.tree.read(self.z, u, v)
 
+    def is_partial(self) -> Array:
+        known = np.diff(self.tree.columns[self.blocks.starts])
+        return self.blocks.is_matrix & (known < triangle(self.blocks.orders))
+
     def numbers(self) -> tuple[Array, ...]:
         return self.x, self.y, self.z
 
@@ -187,18 +208,10 @@ class CliqueSolution(Solution):
         return values
 
     def _primal_block(self, k: int) -> Any:
-        return self._block(self.x, k)
+        values = block_values(self.blocks, self.tree, self.x, k)
+        if not self.blocks.is_matrix[k]:
+            return values
+        return PartialMatrix(self.tree.part(*self.blocks.starts[k : k + 2]), values)
 
     def _dual_block(self, k: int) -> Any:
-        block = self._block(self.z, k)
-        if isinstance(block, PartialMatrix):
-            block = block.to_sparse()
-            block.eliminate_zeros()
-        return block
-
-    def _block(self, values: Array, k: int) -> Array | PartialMatrix:
-        start, stop = self.blocks.starts[k : k + 2]
-        part = values[self.tree.columns[start] : self.tree.columns[stop]]
-        part = np.array(part if self.blocks.is_hermitian[k] else part.real)
-        is_matrix = self.blocks.is_matrix[k]
-        return PartialMatrix(self.tree.part(start, stop), part) if is_matrix else part
+        return dual_block(self.blocks, self.tree, self.z, k)

@@ -13,15 +13,15 @@ from cdcs_py.base.arrays import Array, inverse, offsets
 from cdcs_py.base.lazy import cached_property
 from cdcs_py.base.limits import available_memory
 from cdcs_py.base.rates import REORDERING_SECONDS, TREE_SECONDS, Work
-from cdcs_py.chordal.adjacency import Adjacency
+from cdcs_py.chordal.adjacency import Adjacency, vertex_pairs
 from cdcs_py.chordal.build import clique_tree, whole_components
+from cdcs_py.chordal.components import components
 from cdcs_py.chordal.factors.cholesky import Cholesky
 from cdcs_py.chordal.locality import local_order
 from cdcs_py.chordal.width import is_expander
 from cdcs_py.kernels.lowrank.symmetric import BothTriangles, Symmetric, times_tall
 from cdcs_py.runtime.chunks import tall, tall_zeros
 from cdcs_py.runtime.deadline import has_time
-from cdcs_py.runtime.simd import WIDTH
 from cdcs_py.runtime.threads import Workers
 from cdcs_py.solution.factored import principal_axes
 from cdcs_py.stopping.lanczos import FAILURE_PROBABILITY, Lanczos, step_seconds, steps_for
@@ -29,18 +29,16 @@ from cdcs_py.stopping.lanczos import FAILURE_PROBABILITY, Lanczos, step_seconds,
 CHOLESKY = "a Cholesky factorization"
 LANCZOS = f"the Lanczos bound, which fails with a probability below {FAILURE_PROBABILITY:g}"
 
-# A component of up to this order is factored, however much fill it has.
+# A component of up to this order is factored, however much fill it has: that takes milliseconds.
 SMALL_ORDER = 600
 # One with this share of all pairs is factored as a single clique, which needs no ordering.
 DENSE_SHARE = 0.9
 # Rounding can move the eigenvalues of a matrix with a unit diagonal by about this much.
 ROUNDING = 16 * math.ulp(1.0)
 ANALYSIS = 4  # the clique tree and the least factorization cost as much as this many orderings
-OVERRUN = 30  # a process is abandoned at this multiple of its predicted steps
-FIRST_STEPS, FEWEST_ALLOWED = 40, 200
-# Deflation is tried where the plain process costs as much as this many of its steps: the first if
-# the factor's least direction has less than the third number's share, and otherwise the second.
-WORTH_DEFLATING, WORTH_A_GUESS, SPARE = 500, 3000, 1e-3
+OVERRUN = 30  # a process is abandoned at this multiple of its predicted steps, as hopeless
+FEWEST_ALLOWED = 200  # steps, whatever the time limit, so that a large shift can be proved
+WORTH_DEFLATING = 500  # steps of the plain process, which cost about as much as deflation
 # After deflation an expander has a gap, which takes about this many steps to prove.
 DEFLATED_STEPS = 2500
 # An expander above this order has a dense core whose factorization takes longer than that.
@@ -49,7 +47,7 @@ LARGEST_ORDERED = 8000
 USUAL_SPREAD = 2.5
 # Its least eigenvalue beyond the factor's columns, where those span all that are near zero.
 USUAL_GAP = 0.02
-# A direction of the factor is used if its square exceeds this share of the largest.
+# A direction of a factor whose square is below this share of the largest is mostly rounding noise.
 INDEPENDENT = 1e-12
 
 
@@ -95,14 +93,6 @@ class _Components:
         return own.seconds < seconds and is_in_time and own.bytes < available_memory() / 2
 
 
-def _is_worth_deflating(null: Array, steps: float) -> bool:
-    """A factor that uses all its columns may lack some of the eigenvectors near zero."""
-    if not WORTH_DEFLATING < steps < WORTH_A_GUESS:
-        return steps > WORTH_DEFLATING
-    squares = principal_axes(null)[0]
-    return bool(len(squares) <= WIDTH or squares[-1] < SPARE * squares[0])
-
-
 class Prover:
     """For matrices with entries at the distinct pairs `(i[p], j[p])`, the diagonal among them."""
 
@@ -110,7 +100,7 @@ class Prover:
         self._i, self._j, self._workers = i, j, workers
         self._diagonal = np.flatnonzero(i == j)
         self._diagonal = self._diagonal[np.argsort(i[self._diagonal], kind="stable")]
-        component = Adjacency.of(order, i, j).component
+        component = components(order, *vertex_pairs(order, i, j))
         large = np.bincount(component) > SMALL_ORDER
         part = (np.cumsum(large) * large)[component]  # the small components make up part 0
         vertices, pairs = (np.argsort(key, kind="stable") for key in (part, part[i]))
@@ -156,7 +146,7 @@ class Prover:
                 random = np.random.default_rng(zlib.crc32(own.data))  # new for each matrix
                 slower = 1 + Work(streamed=part.order * null.shape[1]).seconds() / part.step_seconds
                 is_in_time = has_time(WORTH_DEFLATING * part.step_seconds)
-                deflates = is_in_time and _is_worth_deflating(null, steps / slower)
+                deflates = is_in_time and steps / slower > WORTH_DEFLATING
                 holds = deflates and self._deflated(
                     matrix, null[at] * roots[at, None], random, min(steps, most) / slower
                 )
@@ -199,7 +189,7 @@ class Prover:
         order = len(matrix.rows.starts) - 1
         start = random.standard_normal(order)
         process = Lanczos(matrix, start, self._workers)
-        steps: float = FIRST_STEPS
+        steps = steps_for(order, 1.0)  # the bound says nothing sooner
         while True:
             process.advance(steps)
             if process.least_bound() > floor:

@@ -17,7 +17,7 @@ from cdcs_py.stopping.definite import ROUNDING, Prover
 from cdcs_py.stopping.optimality import OptimalityCheck
 from cdcs_py.stopping.residuals import Measured, Residuals
 
-# From one trial shift to the next, when a Z has failed its proof.
+# From one trial shift to the next, when a Z has failed its proof. Each costs a proof.
 SHIFT_GROWTH = 3.0
 
 
