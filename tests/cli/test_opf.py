@@ -7,8 +7,8 @@ import pytest
 from click.testing import CliRunner
 
 from cdcs_py.cli import main
-from tests.grids import as_script, small_case
-from tests.models.power.test_flow import local_optimum, tables
+from tests.grids import as_script, small_case, tables
+from tests.models.power.test_flow import local_optimum
 
 
 @pytest.fixture

@@ -21,10 +21,8 @@ class BlockLDL:
     """Unknown k belongs to group `k // SIDE`. The groups `u[k]` and `v[k]` are coupled."""
 
     def __init__(self, groups: int, u: Array, v: Array) -> None:
-        self._tree = tree = clique_tree(groups, u, v)
-        self._pattern = tree.members, tree.heads, tree.columns, np.zeros(SIDE * groups, np.int64)
-        self.size = BLOCK * int(tree.columns[-1])
-        self._values, self._factor = np.zeros(0), np.empty(self.size)
+        self._tree = clique_tree(groups, u, v)
+        self.size = BLOCK * int(self._tree.columns[-1])
 
     def places(self, i: Array, j: Array) -> tuple[Array, Array]:
         """Which of the entries `(i[k], j[k])` are stored, and where. The others mirror those."""
@@ -34,8 +32,15 @@ class BlockLDL:
         return kept, BLOCK * self._tree.locate(i // SIDE, j // SIDE) + SIDE * (i % SIDE) + j % SIDE
 
     def factor(self, values: Array) -> int:
-        """Returns the number of negative eigenvalues. A singular block leaves NaN."""
-        self._values, self._factor[:] = values, values
+        """Returns the number of negative eigenvalues. A singular block leaves NaN.
+
+        It writes to new arrays, so a shallow copy keeps the factor that it had.
+        """
+        tree = self._tree
+        swaps = np.zeros(SIDE * tree.vertices, np.int64)
+        self._pattern = tree.members, tree.heads, tree.columns, swaps
+        self._values = values
+        self._factor = values.copy()
         return _factor(self._pattern, self._factor, np.empty(BLOCK + SIDE))
 
     def solve(self, right: Array) -> Array:

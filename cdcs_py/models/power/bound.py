@@ -8,6 +8,7 @@ paid for at the voltage limits.
 """
 
 import math
+from bisect import bisect_left
 from typing import NamedTuple
 
 import numpy as np
@@ -88,10 +89,6 @@ def _least_shift(
         diagonal = np.where(total > 0, slope[:n] + shift - margin, 1.0)
         return cholesky.is_definite(np.concatenate([diagonal, diagonal, off]))
 
-    failing, holding = LEAST_POWER - 1, MOST_POWER + 1
-    while holding - failing > 1:
-        power = (failing + holding) // 2
-        failing, holding = (
-            (failing, power) if is_definite(2.0**power * distance) else (power, holding)
-        )
-    return 2.0**holding * distance if holding <= MOST_POWER else None
+    multiples = 2.0 ** np.arange(LEAST_POWER, MOST_POWER + 1)
+    first = bisect_left(multiples, True, key=lambda multiple: is_definite(multiple * distance))
+    return multiples[first] * distance if first < len(multiples) else None

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
 from cdcs_py.base.arrays import Array
 from cdcs_py.base.lazy import cached_property
+from cdcs_py.chordal.components import components
 from cdcs_py.io.matpower.case import REFERENCE, Branch, Bus, Case
 from cdcs_py.io.matpower.reader import CaseLike, read_case
 
@@ -177,9 +177,11 @@ class Network:
         """For each bus, the bus of its island that has the most neighbours."""
         return self._first_in_island(-np.bincount(self.pairs.ravel(), minlength=self.buses))
 
+    @cached_property
+    def _islands(self) -> Array:
+        return components(self.buses, *self.terminals[:2])
+
     def _first_in_island(self, keys: Array) -> Array:
-        at, far = self.terminals[:2]
-        joined = sp.coo_array((np.ones(len(at)), (at, far)), (self.buses,) * 2)
-        island = connected_components(joined, directed=False)[1]
+        island = self._islands
         order = np.lexsort((keys, island))
         return order[np.searchsorted(island[order], island)]

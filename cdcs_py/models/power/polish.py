@@ -21,8 +21,8 @@ MOST_STEPS = 120  # far more than an exact relaxation needs, since one with a ga
 # one stays by a good start; a large one lets a poor start change which limits bind.
 FIRST_BARRIER = 1e-4, 1.0
 LEAST_SCALE = 1e-3  # of the largest cost; where free power is left over, the prices are only noise
-CENTERING = 0.01, 0.5  # the range of sigma
-TO_BOUNDARY = 0.9995
+CENTERING = 0.01, 0.5  # the range of sigma; without it PGLib's 2868_rte api ends with no prices
+TO_BOUNDARY = 0.9995  # the share of the way to a limit that a step may go, so that slacks stay > 0
 # Each limit gives way by this multiple of its multiplier's change, as in the proximal method of
 # multipliers. That moves no solution, and keeps a binding limit from swamping the Newton matrix.
 SOFTNESS = 3e-7
@@ -54,9 +54,8 @@ class OperatingPoint(NamedTuple):
 
     voltage: Array
     u: Array
-    multipliers: Callable[[], PointMultipliers | None] = lambda: (
-        None
-    )  # None unless it is stationary
+    # They are None unless it is stationary.
+    multipliers: Callable[[], PointMultipliers | None] = lambda: None
 
 
 def newton_points(
@@ -119,7 +118,6 @@ class _Shifts:
     _damping, _last, _infeasibility = 0.0, 0.0, np.inf
 
     def to_try(self, infeasibility: float, is_settled: bool) -> Iterator[float]:
-        """The last is for when none has led to a minimum."""
         if is_settled and infeasibility > WANDERING * self._infeasibility:
             self._damping = np.clip(GROWTH * self._damping, *DAMPING)
         self._infeasibility = infeasibility
@@ -127,8 +125,6 @@ class _Shifts:
         while shift < CONVEXIFYING[1]:
             self._last = shift = np.clip(max(self._last / 3, GROWTH * shift), *CONVEXIFYING)
             yield shift
-        if shift > self._damping:
-            yield self._damping
 
 
 class _Linearized:
@@ -151,9 +147,7 @@ class _Linearized:
         """
         program, (z, _, weights) = self._program, self._point
         self._gradient, values = program.assemble(z, self._at, weights, self._stiffness)
-        for shift in shifts:
-            if program.factor(values, shift):
-                break
+        program.factor(values, shifts)
         affine, ranged = self._direction(0.0), self._ranged
         reach, end = min(self._lengths(affine)), self.moved(affine)
         left = end.slack @ end.weights[ranged] / self.gap if self.gap else 0.0

@@ -5,6 +5,8 @@ A generator has P, Q and a number above the cost pieces of each, and a DC line i
 one such number. All rows are linear in `x = (w, u, t, Im V at the hubs)`.
 """
 
+from collections.abc import Iterable
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -190,12 +192,17 @@ class Program:
         values[self._diagonal] += diagonal
         return gradient, values
 
-    def factor(self, values: Array, shift: float) -> bool:
-        """With a shift of the voltages' diagonal. Whether the inertia is then that of a minimum."""
-        if shift:
-            values = values.copy()
-            values[self._diagonal[self.prices - 2]] += shift
-        return self.ldl.factor(values) <= len(self.prices)
+    def factor(self, values: Array, shifts: Iterable[float]) -> None:
+        """With the first shift of the voltages' diagonal that gives the inertia of a minimum, or
+        else with the very first."""
+        first = None
+        for shift in shifts:
+            shifted = values.copy()
+            shifted[self._diagonal[self.prices - 2]] += shift
+            if self.ldl.factor(shifted) <= len(self.prices):
+                return
+            first = first or copy(self.ldl)
+        self.ldl = first or self.ldl
 
     def _slope(self, z: Array, at: Linearization, weights: Array) -> Array:
         """The Lagrangian's gradient in x."""

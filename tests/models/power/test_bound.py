@@ -17,7 +17,7 @@ from cdcs_py.models.power.loose import looser
 from cdcs_py.models.power.model import Model
 from cdcs_py.models.power.relaxation import NO_PAIRS, relax
 from cdcs_py.result import solution_of
-from tests.grids import ac_violation, mesh_case, small_case
+from tests.grids import ac_violation, mesh_case, small_case, tables
 from tests.models.power.test_flow import (
     INF,
     PIECES,
@@ -25,7 +25,6 @@ from tests.models.power.test_flow import (
     copper_plate,
     linear,
     local_optimum,
-    tables,
 )
 
 METHODS = [

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from cdcs_py import InputWarning
 from cdcs_py.models.power import opf
-from tests.grids import mesh_case, small_case
-from tests.models.power.test_flow import local_optimum, tables
+from tests.grids import mesh_case, small_case, tables
+from tests.models.power.test_flow import local_optimum
 
 OWN = "point_prices", "point_reactive_prices", "flow_multipliers", "angle_multipliers"
 

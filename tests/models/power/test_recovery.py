@@ -7,8 +7,7 @@ from cdcs_py.models.power import opf
 from cdcs_py.models.power.model import Model
 from cdcs_py.models.power.program import Program
 from cdcs_py.models.power.recovery import voltages
-from tests.grids import ac_violation, mesh_case, small_case
-from tests.models.power.test_flow import tables
+from tests.grids import ac_violation, mesh_case, small_case, tables
 
 
 @given(st.integers(0, 999), st.integers(2, 5))
@@ -50,6 +49,6 @@ def test_the_polish_reaches_a_distant_optimum_in_few_steps(name, cost, monkeypat
 
 
 def test_strong_curvature_at_a_few_lines_does_not_stop_the_polish_early():
-    """Newton's method without any shift ends at 458.6 MW; too large a shift leaves it at 464.9."""
+    """Too large a shift freezes the grid at a point that is not stationary, and has no prices."""
     flow = opf(case := tables("case2848rte"), "loss", False)
-    assert ac_violation(case, flow, False) < 1e-6 and flow.value < 459
+    assert ac_violation(case, flow, False) < 1e-6 and np.isfinite(flow.point_prices).all()

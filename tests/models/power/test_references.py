@@ -11,8 +11,7 @@ import cdcs_py as cdcs
 from cdcs_py.models.power import opf
 from cdcs_py.models.power.model import Model
 from cdcs_py.models.power.relaxation import relax
-from tests.grids import ac_violation, mesh_case, small_case
-from tests.models.power.test_flow import tables
+from tests.grids import ac_violation, mesh_case, small_case, tables
 
 
 def with_references(case, angles):
