@@ -71,7 +71,7 @@ def test_the_direction_and_its_step_lengths(n, band, sparse_factors):
     dX = (dX + dX.T) / 2
     least = [scipy.linalg.eigvalsh(d, M)[0] for d, M in ((dX, X), (second, Z))]
     expected = [1 / max(-value, 1 / 50) for value in least]
-    found = cliques.longest_steps(on_support(Z), on_support(second), 50.0, 50.0)
+    found = cliques.longest_steps(on_support(Z), on_support(second), 50.0, 50.0, 1e-4)
     assert found == pytest.approx(expected, rel=0.01)
     assert not cliques.move_primal(1.1 * expected[0]) or least[0] > -1 / 50
     assert cliques.move_primal(step := 0.9 * expected[0])

@@ -17,8 +17,6 @@ from cdcs_py.kernels.schur.complement import OFFSET, unpack_cliques
 from cdcs_py.runtime.simd import WIDTH, aligned_zeros
 from cdcs_py.runtime.threads import Workers, balance
 
-STEP_ACCURACY = 0.01  # a step that is too long by this share is shortened by its factorization
-
 
 class HkmCliques:
     """The matrices of some cliques. Vectors hold their entries at `slots`, then their `dyads`.
@@ -130,16 +128,18 @@ class HkmCliques:
     def retract(self) -> None:
         self._change, self._before = self._before, self._change
 
-    def longest_steps(self, z: Array, dz: Array, primal: float, dual: float) -> tuple[float, float]:
+    def longest_steps(
+        self, z: Array, dz: Array, primal: float, dual: float, accuracy: float
+    ) -> tuple[float, float]:
         def longest(jobs: Array, roots: Array, changes: Array, step: float) -> float:
             vectors = np.empty(hkm.room(jobs[-1, hkm.ORDER]))
-            return hkm.longest_step(jobs, roots, changes, step, STEP_ACCURACY, vectors)
+            return hkm.longest_step(jobs, roots, changes, step, accuracy, vectors)
 
         primal = min(self._run(self._all, longest, self._root, self._change, primal))
         self._spread(dz, self._work)
         dual = min([dual, *self._run(self._dense, longest, self._dual_root, self._work, dual)])
         for slack in self._slacks:
-            dual = slack.longest_step(z, dz, dual, STEP_ACCURACY)
+            dual = slack.longest_step(z, dz, dual, accuracy)
         return primal, dual
 
     def move_primal(self, step: float) -> bool:

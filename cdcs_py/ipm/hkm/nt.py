@@ -44,7 +44,9 @@ class NtCones:
         """Take back the last `amend`."""
         self._du, self._dv = self._before
 
-    def longest_steps(self, z: Array, dz: Array, primal: float, dual: float) -> tuple[float, float]:
+    def longest_steps(
+        self, z: Array, dz: Array, primal: float, dual: float, accuracy: float
+    ) -> tuple[float, float]:
         """How far, up to the given steps, x and z can each move along the direction."""
         scaling = self.scaling
         return scaling.longest_other_step(self._dv, primal), scaling.longest_step(self._du, dual)

@@ -5,7 +5,6 @@ import numpy as np
 from cdcs_py.base.arrays import Array
 from cdcs_py.chordal.build import clique_tree
 from cdcs_py.chordal.factors.cholesky import Cholesky
-from cdcs_py.ipm.step import SHORTEST_STEP
 from cdcs_py.kernels.packing import SQRT2
 from cdcs_py.kernels.schur.hkm import OFFSET, ORDER, STRIDE
 from cdcs_py.runtime.threads import Workers
@@ -51,13 +50,15 @@ class SparseSlack:
     def longest_step(self, z: Array, dz: Array, step: float, accuracy: float) -> float:
         """By bisection, to a share `accuracy`: a trial costs little beside the dense work."""
         z, dz = z[self._span] * self._weights, dz[self._span] * self._weights
-        if self._factor.is_definite(z + step * dz):
-            return step
-        low = 0.0
-        while step - low > accuracy * step and step > SHORTEST_STEP:
-            middle = (low + step) / 2
+        high = step
+        while not self._factor.is_definite(z + step * dz):
+            high, step = step, step / 2
+            if not step > 1e-12:
+                return 0.0
+        while high - step > 2 * accuracy * high:
+            middle = (step + high) / 2
             if self._factor.is_definite(z + middle * dz):
-                low = middle
-            else:
                 step = middle
-        return low
+            else:
+                high = middle
+        return step

@@ -23,7 +23,10 @@ from cdcs_py.prepare.decomposed import Iterate
 from cdcs_py.runtime.threads import Workers
 from cdcs_py.stopping.estimates import SCALED_SLACK
 
+ROUGH, FINE = 0.03, 0.003  # the accuracy of the predictor's step lengths, and of the corrector's
 SOLVE_ERROR = 0.05  # allowed in a direction, as a share of the rows' residual
+ROUGH_ERROR = 10.0  # the predictor may have this multiple of that
+ROUNDS = 3  # of refinement; each starts from what the amended direction really misses
 # A dual residual that moves the errors by less than this share of `tol` is left as it is.
 NEGLIGIBLE = 1e-2
 
@@ -107,8 +110,8 @@ class PathFollower:
         dx[: self._free] = 0.0
         goal = SOLVE_ERROR * max(size, min(0.1 * tol, gap / price))
         # 2. Predictor, and 3. centering by how far it could go.
-        step, _ = self._direction(dx, dz, goal)
-        primal, dual = self._longest_steps(step, 1.0)
+        step, _ = self._direction(dx, dz, ROUGH_ERROR * goal)
+        primal, dual = self._longest_steps(step, 1.0, ROUGH)
         reached = min(max(float((x + primal * step.x) @ (z + dual * step.z)) / gap, 0.0), 1.0)
         sigma = reached ** max(1.0, 3 * min(primal, dual) ** 2)
         # 4. Corrector.
@@ -120,7 +123,7 @@ class PathFollower:
             return False
         # 5. Step lengths, and 6. update.
         share = step_share(primal, dual)
-        primal, dual = self._longest_steps(step, 1 / share)
+        primal, dual = self._longest_steps(step, 1 / share, FINE)
         return self._move(step, share * primal, share * dual)
 
     def _apply(self, dz: Array) -> Array:
@@ -150,15 +153,24 @@ class PathFollower:
         for part, span in self._parts:
             part.direct(step.z[span], step.x[span])
         step.x[:free] = solution[m:]
-        missed = self._wanted - self._image(step.x, step.y)
-        if (size := norm(missed)) <= goal:
-            return step, size
-        amended = self._amended(step, self._refined(missed, goal))
-        if (left := norm(self._wanted - self._image(amended.x, amended.y))) < size:
-            return amended, left
-        for part, _ in self._parts:
-            part.retract()
-        return step, size
+        missed, left = self._wanted - self._image(step.x, step.y), 0.0
+        for _ in range(ROUNDS):
+            if (size := norm(missed)) <= goal or left > goal:
+                break
+            change, left = self._refined(missed, goal)
+            if self._complement.is_rough and not left <= goal:
+                self._complement.sharpen()
+                change, left = self._refined(missed, goal)
+            if not left < 0.7 * size:
+                break
+            amended = self._amended(step, change)
+            after = self._wanted - self._image(amended.x, amended.y)
+            if not norm(after) < size:
+                for part, _ in self._parts:
+                    part.retract()
+                break
+            step, missed = amended, after
+        return step, norm(missed)
 
     def _amended(self, step: Change, change: Array) -> Change:
         dx, dy = step.x.copy(), change[: len(step.y)]
@@ -168,17 +180,12 @@ class PathFollower:
         dx[: self._free] += change[len(dy) :]
         return Change(dx, step.y + dy, step.z + dz)
 
-    def _refined(self, missed: Array, goal: float) -> Array:
-        """By conjugate residuals against the unassembled complement."""
+    def _refined(self, missed: Array, goal: float) -> tuple[Array, float]:
+        """Conjugate residuals against the unassembled complement; and the residual's norm."""
+        limits = (ROUGH_REFINEMENTS, 1) if self._complement.is_rough else Newton.refinements
+        total = np.zeros_like(missed)
         refinement = Refinement(self._correct, self._passes)
-        change = np.zeros_like(missed)
-        if self._complement.is_rough:
-            if refinement.run([change], missed.copy(), goal / 2, (ROUGH_REFINEMENTS, 1)) <= goal:
-                return change
-            self._complement.sharpen()
-            change[:] = 0.0
-        refinement.run([change], missed.copy(), goal / 2, Newton.refinements)
-        return change
+        return total, refinement.run([total], missed.copy(), goal / 2, limits)
 
     def _correct(self, residual: Array) -> tuple[list[Array], Array]:
         change = self._complement.solve(residual)
@@ -187,10 +194,10 @@ class PathFollower:
         dx[: self._free] = free
         return [change], self._image(dx, dy)
 
-    def _longest_steps(self, step: Change, limit: float) -> tuple[float, float]:
+    def _longest_steps(self, step: Change, limit: float, accuracy: float) -> tuple[float, float]:
         primal = dual = limit
         for part, span in self._parts:
-            primal, dual = part.longest_steps(self.z[span], step.z[span], primal, dual)
+            primal, dual = part.longest_steps(self.z[span], step.z[span], primal, dual, accuracy)
         return primal, dual
 
     def _move(self, step: Change, primal: float, dual: float) -> bool:

@@ -17,6 +17,8 @@ from cdcs_py.prepare.decomposed import Decomposed, same_pattern
 COUPLED = 3.0
 # A factorization that takes less than this, in seconds, is not worth a search.
 NEGLIGIBLE = 5e-4
+# A row that goes before its entries needs refinement, so such an order must be this much cheaper.
+EARLY_ADVANTAGE = 2.0
 
 
 class Symbolic(FrontalTree):
@@ -64,6 +66,7 @@ class Symbolic(FrontalTree):
         for name in EFFORT:
             if least > enough and is_worth(name, min(least, rival)):
                 for order, seconds in orderer.of_whole(name):
+                    seconds *= EARLY_ADVANTAGE if order.is_hasty else 1.0
                     least, chosen = (seconds, order) if seconds < least else (least, chosen)
         return found if chosen is None else cls(data, condensation, chosen)
 
