@@ -15,8 +15,9 @@ from cdcs_py.runtime.threads import Workers
 INEXACTNESS = 0.6
 # The penalty grows by the first factor, which is small since it makes the subproblems harder,
 # whenever the infeasibility has not fallen to the second.
-GROWTH, WANTED_RATE = 3.0, 0.6
-EASY = 12  # it also grows after so few products that the look at their result has cost more
+GROWTH, WANTED_RATE = 2.5, 0.6
+# After so few products that the look at their result has cost more, it grows faster.
+EASY, EASY_GROWTH = 12, 4.0
 # Where the factor's rows vanish, no multiplier changes Z U. There this relative gradient will do.
 STATIONARY = 1e-5
 # On the scaled data, numbers beyond this say that the problem is infeasible or unbounded.
@@ -41,9 +42,11 @@ class Multipliers:
         if norm(at.gradient) > INEXACTNESS * effect and not stationary:
             return None
         infeasibility, work = change / lagrangian.penalty, lagrangian.products - self._products
-        is_slow = infeasibility > WANTED_RATE * self._infeasibility
-        # Far from a solution, a higher penalty would only lengthen the way.
-        if spectrum.gradient <= FAR and (is_slow or work < EASY):
+        if spectrum.gradient > FAR:
+            pass  # a higher penalty would only lengthen the way
+        elif work < EASY:
+            lagrangian.penalty *= EASY_GROWTH
+        elif infeasibility > WANTED_RATE * self._infeasibility:
             lagrangian.penalty *= GROWTH
         lagrangian.y, self._infeasibility, self._products = at.y, infeasibility, lagrangian.products
         return lagrangian.evaluate(at.U)

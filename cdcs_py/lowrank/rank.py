@@ -18,7 +18,7 @@ from cdcs_py.runtime.simd import WIDTH
 
 SWEEPING_RANK = 2 * WIDTH  # the first for sweeps, in whose single precision it is one vector
 # Squared singular values, as shares of the largest: above the first a column is in use, and below
-# the second it has vanished.
+# the second it has vanished. One between the two may still be needed, so it is kept.
 IN_USE, VANISHED = 1e-3, 1e-9
 SPARE = 2  # columns beyond those in use, whose idleness shows that the rank is enough
 GROWTH = 1.25  # the least, so that the work at all lower ranks is a few times that at the last
