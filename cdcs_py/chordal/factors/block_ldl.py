@@ -34,22 +34,18 @@ class BlockLDL:
     def factor(self, values: Array) -> int:
         """Returns the number of negative eigenvalues. A singular block leaves NaN.
 
-        It writes to new arrays, so a shallow copy keeps the factor that it had.
+        The factor overwrites `values`, and is kept there.
         """
         tree = self._tree
         swaps = np.zeros(SIDE * tree.vertices, np.int64)
         self._pattern = tree.members, tree.heads, tree.columns, swaps
-        self._values = values
-        self._factor = values.copy()
+        self._factor = values
         return _factor(self._pattern, self._factor, np.empty(BLOCK + SIDE))
 
     def solve(self, right: Array) -> Array:
-        """With one step of refinement, since no pivot is chosen outside its block."""
-        residual = right.reshape(-1, SIDE).take(self._tree.order, axis=0).ravel()
-        _solve(self._pattern, self._factor, x := residual.copy())
-        _subtract_product(self._pattern, self._values, x, residual)
-        _solve(self._pattern, self._factor, residual)
-        return (x + residual).reshape(-1, SIDE).take(self._tree.position, axis=0).ravel()
+        x = right.reshape(-1, SIDE).take(self._tree.order, axis=0).ravel()
+        _solve(self._pattern, self._factor, x)
+        return x.reshape(-1, SIDE).take(self._tree.position, axis=0).ravel()
 
 
 @inlined
@@ -163,16 +159,3 @@ def _solve(pattern: tuple[Array, ...], values: Array, x: Array) -> None:
             later = shift(address(x), SIDE * members[heads[j] + k])
             for e in range(BLOCK):
                 own[e // SIDE] -= block[e] * later[e % SIDE]
-
-
-@fast_kernel
-def _subtract_product(pattern: tuple[Array, ...], values: Array, x: Array, out: Array) -> None:
-    members, heads, columns, _ = pattern
-    given, left = address(x), address(out)
-    for j in range(len(heads)):
-        for k in range(columns[j + 1] - columns[j]):
-            block, i = shift(address(values), BLOCK * (columns[j] + k)), members[heads[j] + k]
-            for e in range(BLOCK):
-                left[SIDE * i + e // SIDE] -= block[e] * given[SIDE * j + e % SIDE]
-            for e in range(BLOCK if k else 0):
-                left[SIDE * j + e % SIDE] -= block[e] * given[SIDE * i + e // SIDE]

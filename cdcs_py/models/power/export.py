@@ -10,7 +10,7 @@ from cdcs_py.io.source import Source
 from cdcs_py.io.tables import write_csv
 from cdcs_py.models.power.prices import PointPrices
 
-SMALLEST_RATIO_SHOWN = 1e-12
+SMALLEST_RATIO_SHOWN = 1e-12  # smaller ones are rounding, and zero has no logarithm
 
 
 def write_buses(

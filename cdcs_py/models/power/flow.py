@@ -24,8 +24,8 @@ from cdcs_py.runtime.threads import Workers
 from cdcs_py.settings import Settings
 
 CERTIFYING_GAP = 1e-5  # a feasible point whose value is this near the bound is globally optimal
-ACCURATE = 1e-6
-SPARE_MEMORY = 0.6  # a weaker relaxation aims at this share of what is available
+ACCURATE = 1e-6  # errors that leave the bound well within that gap
+SPARE_MEMORY = 0.6  # a weaker relaxation aims at this share of the room, so that one retry will do
 
 
 @dataclass(frozen=True, eq=False, repr=False)

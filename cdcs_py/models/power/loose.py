@@ -7,7 +7,9 @@ from cdcs_py.chordal.build import clique_tree
 from cdcs_py.chordal.tree import CliqueTree
 from cdcs_py.models.power.network import Network
 
-STEP = 0.1  # so large a share of the widest clique is cut off before the grid is ordered again
+# So large a share of the widest clique is cut off before the grid is ordered again. More would take
+# fewer orderings, but weaken the bound further than is needed.
+STEP = 0.1
 
 
 def looser(network: Network, loose: Array, share: float) -> Array:
