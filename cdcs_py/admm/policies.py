@@ -7,6 +7,7 @@ from cdcs_py.admm.iterates import Iterates
 from cdcs_py.result import CERTIFICATE_TOL
 from cdcs_py.stopping.cliques import CliqueMonitor
 from cdcs_py.stopping.parts import PROMISING
+from cdcs_py.stopping.residuals import NEAR_A_SOLUTION
 
 RAY_INTERVAL = 25  # iterations between tries of the iterates' drift as a certificate
 CONVERGING = 3e-2  # errors below this are small
@@ -16,7 +17,6 @@ ACCURACY = 0.05  # of a projection, as a share of the last residual
 # Iterations without a better iterate that make a stall: near the end, and while the errors are
 # still large, when the iterates may be crossing a long plateau.
 PATIENCE, EARLY_PATIENCE = 4000, 50_000
-NEAR = 1e-5
 
 
 class ProjectionAccuracy:
@@ -66,4 +66,6 @@ class RaySearch:
 
 def has_stalled(merit: float, best_merit: float, idle: int) -> bool:
     """Given the errors now and at their least, and the iterations since then."""
-    return merit == math.inf or idle > (PATIENCE if best_merit < NEAR else EARLY_PATIENCE)
+    return merit == math.inf or idle > (
+        PATIENCE if best_merit < NEAR_A_SOLUTION else EARLY_PATIENCE
+    )

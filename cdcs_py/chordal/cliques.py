@@ -5,11 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from cdcs_py.base.arrays import Array, largest_at
+from cdcs_py.base.rates import CACHED
 from cdcs_py.chordal.tree import CliqueTree
 from cdcs_py.errors import InputError
-
-# Numbers gathered at once: enough to hide Python's overhead, few enough to stay in the cache.
-BATCH = 2**16
 
 
 def pattern_values(tree: CliqueTree, values: Array) -> Array:
@@ -32,7 +30,7 @@ def dense_cliques(tree: CliqueTree, values: Array) -> Iterator[tuple[Array, Arra
     for alike in np.split(by_size, np.flatnonzero(np.diff(tree.sizes[by_size])) + 1):
         size = tree.sizes[alike[0]]
         column, row = np.triu_indices(size)
-        step = max(1, BATCH // size**2)
+        step = max(1, CACHED // size**2)
         for cliques in np.split(alike, np.arange(step, len(alike), step)):
             packed = values[entries[tree.triangles[cliques, None] + np.arange(len(row))]]
             matrices = np.empty((len(cliques), size, size), values.dtype)

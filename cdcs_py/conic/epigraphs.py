@@ -15,9 +15,7 @@ from cdcs_py.base.arrays import Array
 from cdcs_py.cones.block import SecondOrder
 from cdcs_py.cones.shears import balancing_shears
 from cdcs_py.conic.forms import Answer, ConeProgram, UndoProgram
-
-# A factor `k` within this of 1 is not worth another solve.
-BALANCED = 100.0
+from cdcs_py.prepare.equilibration import LEAST_GAIN
 
 
 def balanced(
@@ -26,7 +24,7 @@ def balanced(
     """The program with its cones in balance at `x`; None if they are already."""
     heads, factors = _squares(program, x, solved)
     slack = program.h + program.G @ x
-    shears = None if solved else balancing_shears(program.layout, slack, BALANCED**2)
+    shears = None if solved else balancing_shears(program.layout, slack, LEAST_GAIN**2)
     if len(heads) == 0 and shears is None:
         return None
     forth = _boost(program.layout.size, heads, factors)
@@ -52,7 +50,7 @@ def _squares(program: ConeProgram, x: Array, solved: bool) -> tuple[Array, Array
     """
     layout, h = program.layout, program.h
     blocks = np.flatnonzero(layout.are(SecondOrder) & (layout.orders > 2))
-    if len(blocks) == 0 or (solved and abs(program.c @ x) > BALANCED**-2):
+    if len(blocks) == 0 or (solved and abs(program.c @ x) > LEAST_GAIN**-2):
         return blocks[:0], np.ones(0)
     heads, ends = layout.starts[blocks], layout.starts[blocks + 1]
     rows = program.G.tocsr()
@@ -67,8 +65,8 @@ def _squares(program: ConeProgram, x: Array, solved: bool) -> tuple[Array, Array
 
     sizes, constants = lengths(h + rows @ x), lengths(h)
     factors = (np.maximum(sizes, constants) if solved else sizes) / np.where(square, ones, np.inf)
-    small = (factors < 1 / BALANCED) & (factors > 0) & (constants > 0)
-    chosen = small if solved else small | (factors > BALANCED)
+    small = (factors < 1 / LEAST_GAIN) & (factors > 0) & (constants > 0)
+    chosen = small if solved else small | (factors > LEAST_GAIN)
     return heads[chosen], 2.0 ** (signs[chosen] * np.round(np.log2(factors[chosen])))
 
 

@@ -15,7 +15,7 @@ from cdcs_py.result import History, Result, Status
 from cdcs_py.runtime.threads import Workers
 from cdcs_py.solution.factored import FactoredSolution
 from cdcs_py.solution.solution import Solution
-from cdcs_py.stopping.residuals import Measured, Ray, Residuals
+from cdcs_py.stopping.residuals import NEAR_A_SOLUTION, Measured, Ray, Residuals
 from cdcs_py.stopping.run import Goal, Outcome, Run
 
 MESSAGES = {
@@ -37,8 +37,6 @@ LARGE_OR_NONE = (
     " The problem may be infeasible: any solution, primal and dual together, has a norm of at "
     "least {:.0e}."
 )
-# With errors above this, an iterate does not show that a solution exists.
-USELESS = 1e-5
 
 
 def bare_result(
@@ -66,7 +64,7 @@ def result_of(problem: Problem, outcome: Outcome) -> Result:
             message += ROUNDED
         elif status == Status.INACCURATE and goal.advice:
             message += goal.advice
-        elif least_size and found.merit > USELESS:
+        elif least_size and found.merit > NEAR_A_SOLUTION:
             message += LARGE_OR_NONE.format(least_size)
     result = bare_result(problem, status, found, solution, outcome.tol)
     return replace(result, method=goal.method, message=message)

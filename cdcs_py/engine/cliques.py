@@ -18,7 +18,7 @@ from cdcs_py.stopping.run import Goal, Run
 
 
 class CliqueEngine(Engine):
-    """It sees the problem decomposed on `tree`, presolved and equilibrated."""
+    """It sees the problem decomposed on `tree`, without needless rows, and equilibrated."""
 
     tree: CliqueTree
     restarts = tuple(RETRIES)
@@ -47,7 +47,7 @@ class CliqueEngine(Engine):
         """Its ways to solve `monitor.prepared.scaled`, from an iterate of it or cold."""
 
     def prepare_problem(self) -> Prepared:
-        """Decompose, presolve and equilibrate, unless that has been done for this problem."""
+        """Decompose, drop rows and equilibrate, unless that has been done for this problem."""
         if self._prepared is None or self._prepared.problem is not self.problem:
             layout = self._patterns.layout(self.tree)
             self._prepared = Prepared.of(self.problem, layout, self._scale, self._prepared)

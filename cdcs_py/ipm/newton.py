@@ -22,7 +22,7 @@ EARLY_SHIFT = 1e-14
 # A free entry has no natural size. It gets this diagonal if it lacks a pivot, and so do the rows
 # that go before it. The matrix is then quasi-definite, and each side's rounding errors are about
 # `eps / FREE_SHIFT`, which is no more than the other side's shift.
-FREE_SHIFT = 1e-8
+FREE_SHIFT = HALF_THE_DIGITS
 
 
 class Shift:

@@ -13,9 +13,10 @@ from cdcs_py.base.arrays import Array
 from cdcs_py.ipm.directions import EmbeddedSystem, HeldSystem, Scaled, State, longest_common_step
 from cdcs_py.ipm.newton import Direction, Newton
 from cdcs_py.prepare.decomposed import Decomposed
+from cdcs_py.settings import FINEST_TOL
 
 STEP_SHARES = 0.9, 0.99  # of the way to the boundary, after a short and after a full step
-SHORTEST_STEP = 1e-8  # a shorter one changes no digit that a tolerance looks at
+SHORTEST_STEP = FINEST_TOL  # a shorter one changes no digit that a tolerance looks at
 BACKTRACKING = 0.85  # of a step that ends too far from the central path
 # A step that is thereby cut to less than this share is replaced by one with at least this sigma.
 JAMMED, RECENTERING = 0.5, 0.3

@@ -18,11 +18,10 @@ import math
 from typing import NamedTuple
 
 from cdcs_py.base.arrays import Array
+from cdcs_py.base.rounding import ROOT_ERROR
 from cdcs_py.kernels.triples import EXPONENTIAL, LAST_STEP, MOST_STEPS, Triple, is_inside
 from cdcs_py.runtime.compiler import fast_kernel, inner
 
-# Within this share of the central path, about the root of eps, the second pair is only rounding.
-CENTRAL = 1e-7
 BISECTIONS = 10  # they take the step to the boundary from a factor of two to 0.1%
 # The rows of a cone's state: x and z; F, where `F x = point`; and the transpose of its inverse.
 # As arguments they get `+ 0 * k`, or Numba would compile the callee once for each constant.
@@ -182,7 +181,7 @@ def update(alphas: Array, state: Array, x: Array, z: Array, point: Array) -> boo
         r12, r21, r22 = mu * h12 / r11, 0.0, math.sqrt(mu * (h22 - h12 * h12 / h11))
         s1, s2, y1, y2 = -mu * shadow[1], -mu * shadow[2], z1 - mu * g1, z2 - mu * g2
         curvature = s1 * y1 + s2 * y2
-        if curvature > CENTRAL * mu:
+        if curvature > ROOT_ERROR * mu:  # nearer the central path, the second pair is rounding
             p1, p2 = r11 * s1 + r12 * s2, r22 * s2
             across = r11 * r22 / math.sqrt(p1 * p1 + p2 * p2)
             r11, r12 = y1 / math.sqrt(curvature), y2 / math.sqrt(curvature)

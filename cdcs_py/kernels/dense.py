@@ -5,6 +5,7 @@ from typing import Any
 
 from numba.extending import overload
 
+from cdcs_py.base.rounding import FEW_ROUNDINGS
 from cdcs_py.kernels.packing import SQRT2
 from cdcs_py.runtime import simd
 from cdcs_py.runtime.compiler import inner
@@ -14,7 +15,6 @@ from cdcs_py.runtime.simd import abs2, all_positive, conj, flip, parts, real, sh
 Tile = Any  # a pointer to lanes
 
 MAX_SWEEPS = 30  # Jacobi converges quadratically; only NaN gets this far
-ROUNDING = 1e-15  # a few times eps: this share of what was summed to make a number is noise
 SPARSE = 0.08  # below this share of nonzeros, a product that skips the zeros beats BLAS
 PANEL = 128  # columns for each call, enough for BLAS to reach its full speed
 
@@ -172,7 +172,7 @@ def jacobi(a: Tile, v: Tile, n: int, accuracy: float) -> bool:
             on = on + abs2(a[j + j * n])
             for i in range(j + 1, n):
                 off = off + abs2(a[i + j * n])
-        allowed = simd.maximum(on * ROUNDING**2, 0.5 * (n * accuracy) ** 2 + 1e-290)
+        allowed = simd.maximum(on * FEW_ROUNDINGS**2, 0.5 * (n * accuracy) ** 2 + 1e-290)
         if all_positive(allowed - off):
             return True
         # By antidiagonals: the same as cyclic by rows, but neighbours do not wait for each other.

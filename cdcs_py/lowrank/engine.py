@@ -66,7 +66,7 @@ class LowRankEngine(Engine):
         yield self.name, partial(self._iterate, monitor, start)
 
     def _iterate(self, monitor: FactorMonitor, start: Start | None) -> None:
-        if monitor.form.prepared.presolve.conflict is not None:
+        if monitor.form.prepared.kept.conflict is not None:
             monitor.stop(Status.INACCURATE)
             return
         with monitor.run.timed("setup"):

@@ -28,9 +28,9 @@ class Form:
     """
 
     def __init__(self, prepared: Prepared[SparseLayout], threads: int) -> None:
-        self.vanishing = Vanishing(prepared.user, prepared.layout, prepared.presolve.noise)
+        self.vanishing = Vanishing(prepared.user, prepared.layout, prepared.kept.noise)
         if self.vanishing.rows.any():
-            prepared = prepared.presolved(self.vanishing.cut_off(), force=False)
+            prepared = prepared.with_data(self.vanishing.cut_off(), force=False)
         self.prepared, self.real = prepared, RealForm(prepared.layout)
         data, self.order = prepared.scaled, self.real.rows
         fixed = fixed_rows(data, prepared.layout)

@@ -12,7 +12,7 @@ import numpy as np
 
 from cdcs_py.base.arrays import Array, inverse, norm
 from cdcs_py.base.lazy import cached_property
-from cdcs_py.chordal.cliques import BATCH
+from cdcs_py.base.rates import CACHED
 from cdcs_py.errors import InputError
 from cdcs_py.lowrank.form import Form
 from cdcs_py.lowrank.lagrangian import Evaluation
@@ -233,7 +233,7 @@ def _compressed(U: Array, share: float) -> Array:
     """Without the last principal axes, in which no row has more than that share of a mean one."""
     before, U = np.vecdot(U, U).real, U @ principal_axes(U)[1]
     peaks = np.max(
-        [abs(part).max(axis=0) for part in np.array_split(U, min(1 + U.size // BATCH, len(U)))], 0
+        [abs(part).max(axis=0) for part in np.array_split(U, min(1 + U.size // CACHED, len(U)))], 0
     )
     lost = np.cumsum(peaks[::-1] ** 2)[::-1]
     U = np.ascontiguousarray(U[:, : max(1, np.count_nonzero(lost > share * before.mean()))])

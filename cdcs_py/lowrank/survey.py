@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from cdcs_py.base import rates
 from cdcs_py.base.lazy import cached_property
 from cdcs_py.base.rates import Work
 from cdcs_py.engine.costs import Prediction, Steps
@@ -17,7 +18,7 @@ from cdcs_py.prepare.patterns import Patterns
 from cdcs_py.problem import OBJECTIVE, Problem
 
 # `auto` leaves smaller blocks to the interior-point method, which is quick and more accurate there.
-SMALLEST_ORDER = 200
+SMALLEST_ORDER = rates.FEW_ROWS
 # So many general rows beside a fixed diagonal hardly slow the method down.
 FEW_ROWS = 8
 # With more, it is trusted only from this order on, and only if each row is about a single entry.
@@ -57,7 +58,7 @@ class Survey:
         body = slice(np.searchsorted(row, OBJECTIVE + 1), None)
         if np.count_nonzero(i[body] == j[body]) < blocks.orders[blocks.is_matrix].sum():
             return math.inf
-        # `Form` has its own, on presolved data. A survey must not pay for a presolve.
+        # `Form` has its own, on the kept rows. A survey must not pay for finding those.
         data = Vanishing(self.layout.decompose(problem), self.layout).cut_off()
         fixed = fixed_rows(data, self.layout)
         held = (fixed.diagonal > 0) | ~blocks.by_vertex(blocks.is_matrix)

@@ -3,11 +3,9 @@
 import numpy as np
 
 from cdcs_py.base.arrays import Array
+from cdcs_py.base.rounding import FACTOR_ERROR
 from cdcs_py.problem.graph import Graph
 from cdcs_py.runtime.compiler import kernel
-
-# A move must gain this fraction of the weight at its vertex, so that rounding errors cannot cycle.
-SMALLEST_GAIN = 1e-12
 
 
 def default_rounds(graph: Graph) -> int:
@@ -61,7 +59,7 @@ def _improve(
         for p in range(len(load)):
             if load[p] < load[lightest]:
                 lightest = p
-        if load[part[vertex]] - load[lightest] > SMALLEST_GAIN * total:
+        if load[part[vertex]] - load[lightest] > FACTOR_ERROR * total:  # rounding could cycle
             part[vertex] = lightest
             for e in range(starts[vertex], starts[vertex + 1]):
                 if not queued[neighbours[e]]:

@@ -1,1 +1,1 @@
-"""From a `Problem` to the form that the clique engines solve, and the way back."""
+"""From a `Problem` to the form that the engines solve, and the way back."""

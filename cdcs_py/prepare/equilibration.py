@@ -28,7 +28,7 @@ class Units:
     rows: Array
     objective: float
     equilibrated: bool = True  # False: scaling is off, and every unit is 1
-    offset: float = 0.0  # what presolve has taken out of the user's objective
+    offset: float = 0.0  # what dropped rows have taken out of the user's objective
 
     def scale(self, iterate: Iterate, index: Array) -> Iterate:
         x, y, z = iterate

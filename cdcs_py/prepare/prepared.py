@@ -1,4 +1,4 @@
-"""A problem carried through decomposition, presolve and equilibration."""
+"""A problem carried through decomposition, the dropping of rows and equilibration."""
 
 from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
@@ -9,7 +9,7 @@ from cdcs_py.base.arrays import Array, norm
 from cdcs_py.prepare.coordinates import Coordinates
 from cdcs_py.prepare.decomposed import Decomposed, Iterate, same_matrix
 from cdcs_py.prepare.equilibration import Equilibration, Units
-from cdcs_py.prepare.presolve import Presolve
+from cdcs_py.prepare.kept_rows import KeptRows
 from cdcs_py.problem import Problem, nominal_of
 from cdcs_py.result import Errors
 
@@ -23,7 +23,7 @@ L = TypeVar("L", bound=Coordinates)
 class Prepared(Generic[L]):
     """`user` is the problem on `layout`, unscaled and with all its rows.
 
-    `equilibrated` is the same after presolve and equilibration, with its units. Engines solve
+    `equilibrated` is the same on the kept rows and equilibrated, with its units. Engines solve
     `scaled`, in `units`, which is that pair unless `scale` is off. For a restart, `origin` is
     the first preparation.
     """
@@ -31,18 +31,18 @@ class Prepared(Generic[L]):
     problem: Problem
     layout: L
     user: Decomposed
-    presolve: Presolve
+    kept: KeptRows
     equilibration: Equilibration
     scale: bool
     origin: "Prepared | None" = None
 
     def __post_init__(self) -> None:
-        reduced = self.presolve.reduced
+        reduced = self.kept.reduced
         self.equilibrated = self.scaled, self.units = self.equilibration.apply(reduced)
         if not self.scale:
             ones = np.ones_like(reduced.c), np.ones_like(reduced.lower)
             self.scaled, self.units = reduced, Units(*ones, 1.0, False)
-        self.units = replace(self.units, offset=self.presolve.constant)
+        self.units = replace(self.units, offset=self.kept.constant)
 
     @classmethod
     def of(
@@ -53,16 +53,16 @@ class Prepared(Generic[L]):
         earlier: "Prepared | None" = None,
         force: bool = True,
     ) -> "Prepared":
-        """Decompose, presolve and equilibrate. The last is skipped if `earlier` has these rows."""
+        """Decompose, drop rows and equilibrate. The last is skipped if `earlier` has these rows."""
         user = layout.decompose(problem)
-        presolve = Presolve(user, layout, force)
-        if earlier is not None and same_matrix(earlier.presolve.reduced.A, presolve.reduced.A):
+        kept = KeptRows(user, layout, force)
+        if earlier is not None and same_matrix(earlier.kept.reduced.A, kept.reduced.A):
             equilibration = earlier.equilibration
         elif nominal_of(problem) is not None:  # its model has chosen the units
-            equilibration = Equilibration.by_ruiz(presolve.reduced, layout)
+            equilibration = Equilibration.by_ruiz(kept.reduced, layout)
         else:
-            equilibration = Equilibration.of(presolve.reduced, layout)
-        return cls(problem, layout, user, presolve, equilibration, scale)
+            equilibration = Equilibration.of(kept.reduced, layout)
+        return cls(problem, layout, user, kept, equilibration, scale)
 
     @property
     def is_first(self) -> bool:
@@ -76,21 +76,21 @@ class Prepared(Generic[L]):
     def rescaled(self, units: Array) -> "Prepared":
         """The same problem, with these entries of the scaled `x` as the new units."""
         columns = self.equilibration.columns * units
-        equilibration = Equilibration.with_columns(self.presolve.reduced, columns)
+        equilibration = Equilibration.with_columns(self.kept.reduced, columns)
         return replace(self, equilibration=equilibration, origin=self.origin or self)
 
-    def presolved(self, data: Decomposed, force: bool) -> "Prepared":
+    def with_data(self, data: Decomposed, force: bool) -> "Prepared":
         """The same problem, of which the engine sees `data`. The checks still see `user`."""
-        presolve, origin = Presolve(data, self.layout, force), self.origin or self
-        equilibration = Equilibration.of(presolve.reduced, self.layout)
-        return replace(self, presolve=presolve, equilibration=equilibration, origin=origin)
+        kept, origin = KeptRows(data, self.layout, force), self.origin or self
+        equilibration = Equilibration.of(kept.reduced, self.layout)
+        return replace(self, kept=kept, equilibration=equilibration, origin=origin)
 
     def to_user(self, iterate: Iterate) -> Iterate:
-        return self.presolve.restore(self.units.unscale(iterate, self.layout.index))
+        return self.kept.restore(self.units.unscale(iterate, self.layout.index))
 
     def ray_to_user(self, ray: Iterate) -> Iterate:
         """The same for a ray of `equilibrated`."""
-        return self.presolve.restore(self.equilibrated[1].unscale(ray, self.layout.index))
+        return self.kept.restore(self.equilibrated[1].unscale(ray, self.layout.index))
 
     def ray_sizes(self, vector: Array, is_y: bool) -> Array:
         """The magnitudes of the user's y or x in the equilibrated units."""
@@ -99,15 +99,15 @@ class Prepared(Generic[L]):
 
     def multipliers(self, y: Array) -> Array:
         """`to_user` for the multipliers alone."""
-        return self.presolve.restore_multipliers(y * self.units.objective / self.units.rows)
+        return self.kept.restore_multipliers(y * self.units.objective / self.units.rows)
 
     def scaled_multipliers(self, y: Array) -> Array:
         """The inverse of `multipliers`."""
-        return self.presolve.reduce_multipliers(y) * self.units.rows / self.units.objective
+        return self.kept.reduce_multipliers(y) * self.units.rows / self.units.objective
 
     def from_user(self, iterate: Iterate) -> Iterate | None:
         """A start for an engine; None if it is so far off that a cold start is better."""
-        reduced, (data, units) = self.presolve.reduce(iterate), self.equilibrated
+        reduced, (data, units) = self.kept.reduce(iterate), self.equilibrated
         x, y, z = units.scale(reduced, data.index)
         values = data.A @ x
         p, d = data.objectives(x, data.admissible(y), values)

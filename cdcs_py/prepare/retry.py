@@ -20,17 +20,17 @@ LEAST_CHANGE = 1e3
 
 
 def _with_consistent_rows(last: Prepared, _: Iterate | None) -> Prepared | None:
-    equalities = Equalities(last.user.without_noise(), last.own_units.x, last.presolve.noise)
+    equalities = Equalities(last.user.without_noise(), last.own_units.x, last.kept.noise)
     if (conflict := equalities.conflict()) is not None:
-        prepared = last.presolved(last.user, True)
-        prepared.presolve.conflict = conflict
+        prepared = last.with_data(last.user, True)
+        prepared.kept.conflict = conflict
         return prepared
     data = equalities.made_consistent()
-    return None if data is None else last.presolved(data, True)
+    return None if data is None else last.with_data(data, True)
 
 
 def _with_forced_zeros(last: Prepared, _: Iterate | None) -> Prepared | None:
-    return last.presolved(last.user, False) if last.presolve.forcing.zeroed.any() else None
+    return last.with_data(last.user, False) if last.kept.forcing.zeroed.any() else None
 
 
 def _in_fitted_units(last: Prepared, _: Iterate | None) -> Prepared | None:

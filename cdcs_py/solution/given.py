@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from cdcs_py.base.arrays import Array
+from cdcs_py.base.rounding import DATA_ERROR
 from cdcs_py.chordal.build import clique_tree
 from cdcs_py.chordal.partial import PartialMatrix
 from cdcs_py.cones.block import Block, HermitianPSD
@@ -15,8 +16,6 @@ from cdcs_py.errors import InputError
 from cdcs_py.problem import Blocks
 from cdcs_py.problem.validation import numbers, reals
 from cdcs_py.solution.solution import CliqueSolution
-
-ASYMMETRY = 1e-9  # of the largest entry; the triangles of a product differ by far less
 
 
 def given_solution(
@@ -68,6 +67,6 @@ def _entries(part: Any, block: Block, start: int, name: str) -> tuple[Array, Arr
 
 def _hermitian(matrix: Any, name: str) -> Any:
     with np.errstate(invalid="ignore"):  # what is not finite is refused later
-        if abs(matrix - matrix.conj().T).max() > ASYMMETRY * abs(matrix).max():
+        if abs(matrix - matrix.conj().T).max() > DATA_ERROR * abs(matrix).max():
             raise InputError(f"{name} is not symmetric or Hermitian; give both triangles.")
     return matrix

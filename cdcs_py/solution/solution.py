@@ -10,26 +10,25 @@ import numpy as np
 from cdcs_py.base.arrays import Array, triangle
 from cdcs_py.base.lazy import cached_property
 from cdcs_py.base.limits import require_memory
+from cdcs_py.base.rates import CACHED
+from cdcs_py.base.rounding import SHORT_SUM_ERROR
 from cdcs_py.chordal.adjacency import Adjacency
 from cdcs_py.chordal.build import clique_tree
-from cdcs_py.chordal.cliques import BATCH
 from cdcs_py.chordal.partial import PartialMatrix
 from cdcs_py.chordal.pattern import Pattern, SparsePattern
 from cdcs_py.chordal.tree import CliqueTree
 from cdcs_py.chordal.width import is_expander
 from cdcs_py.errors import InputError
 from cdcs_py.problem import Blocks, Problem
+from cdcs_py.problem.entries import BYTES_PER_ENTRY
 
-# What an entry of a chordal pattern takes, with its indices, while a solution is moved onto it.
-BYTES_PER_ENTRY = 64
-SAME_PARAMETER = 1e-14  # those that a reader works out may differ by rounding
 # Even a sparse expander has a clique of about this part of its vertices, which takes long to find.
 EXPANDER_PART = 10
 
 
 def factor_entries(U: Array, u: Array, v: Array) -> Array:
     """The entries `(u[k], v[k])` of `U U^H`."""
-    values, step = np.empty(len(u), dtype=U.dtype), 1 + BATCH // max(U.shape[1], 1)
+    values, step = np.empty(len(u), dtype=U.dtype), 1 + CACHED // max(U.shape[1], 1)
     for start in range(0, len(u), step):
         part = slice(start, start + step)
         values[part] = np.vecdot(U.take(v[part], axis=0), U.take(u[part], axis=0))
@@ -156,7 +155,7 @@ class Solution(ABC):
                 f"{what} has blocks {self.blocks} and {self.y.size:,} rows, but the problem has "
                 f"blocks {problem.blocks} and {problem.rows:,} rows."
             )
-        if not np.allclose(own.parameters, other.parameters, rtol=SAME_PARAMETER, atol=0.0):
+        if not np.allclose(own.parameters, other.parameters, rtol=SHORT_SUM_ERROR, atol=0.0):
             raise InputError(f"{what} has blocks with other parameters, such as exponents.")
         if not all(np.isfinite(part).all() for part in self.numbers()):
             raise InputError(f"{what} holds a number that is not finite.")

@@ -37,9 +37,9 @@ class CertificateCheck:
 
     def __init__(self, prepared: Prepared, workers: Workers) -> None:
         self._prepared, self._layout = prepared, prepared.layout
-        self._data = data = prepared.user.without(prepared.presolve.noise)
+        self._data = data = prepared.user.without(prepared.kept.noise)
         self.residuals, self._quiet = Residuals(data, workers), data.without_noise()
-        self._zeroed, self._magnitudes = prepared.presolve.forcing.zeroed, abs(data.A)
+        self._zeroed, self._magnitudes = prepared.kept.forcing.zeroed, abs(data.A)
         layout = prepared.layout
         # The numbers of a cone with no head count as free until their family tests them.
         loose = layout.blocks.by_vertex(lack_heads(layout.blocks))
@@ -126,7 +126,7 @@ class CertificateCheck:
 
         cancelled = shares(slack, terms) <= LONG_SUM_ERROR
         z, shift = self._in_dual_cones(np.where(room & ~cancelled, slack, 0.0), terms)
-        ray, forcing = Iterate(np.zeros_like(slack), y, z), self._prepared.presolve.forcing
+        ray, forcing = Iterate(np.zeros_like(slack), y, z), self._prepared.kept.forcing
         if self._zeroed.any():
             ray = forcing.restore(ray, CERTIFICATE_TOL, True, self.residuals.distance)
             ray = ray._replace(z=self.residuals.in_dual_cones(ray.z))

@@ -42,15 +42,15 @@ class CliqueMonitor(Monitor[Iterate]):
     def _measure(self, iterate: Iterate | None) -> Measured:
         prepared, check, tol = self.prepared, self._optimality, self.goal.tol
         point = prepared.to_user(iterate or prepared.scaled.origin())
-        point = prepared.presolve.forcing.restore(point, tol, False, check.residuals.distance)
+        point = prepared.kept.forcing.restore(point, tol, False, check.residuals.distance)
         return check.measure(point, tol)
 
     def _solution(self, iterate: Iterate | None, found: Measured | Ray) -> Solution:
         return self.prepared.layout.solution(found.iterate, self.problem.sign)
 
     def try_conflict(self) -> None:
-        """End the run if presolve has found a proof of infeasibility, and it holds."""
-        if (y := self.prepared.presolve.conflict) is not None:
+        """End the run if the dropped rows give a proof of infeasibility, and it holds."""
+        if (y := self.prepared.kept.conflict) is not None:
             ray, status = self.prepared.user.origin()._replace(y=y), Status.PRIMAL_INFEASIBLE
             self._take(self._certificates().certify(ray, status), status, CERTIFICATE_TOL)
 

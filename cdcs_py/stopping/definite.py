@@ -13,6 +13,7 @@ from cdcs_py.base.arrays import Array, inverse, offsets
 from cdcs_py.base.lazy import cached_property
 from cdcs_py.base.limits import available_memory
 from cdcs_py.base.rates import REORDERING_SECONDS, TREE_SECONDS, Work
+from cdcs_py.base.rounding import FACTOR_ERROR
 from cdcs_py.chordal.adjacency import Adjacency, vertex_pairs
 from cdcs_py.chordal.build import clique_tree, whole_components
 from cdcs_py.chordal.components import components
@@ -47,8 +48,6 @@ LARGEST_ORDERED = 8000
 USUAL_SPREAD = 2.5
 # Its least eigenvalue beyond the factor's columns, where those span all that are near zero.
 USUAL_GAP = 0.02
-# A direction of a factor whose square is below this share of the largest is mostly rounding noise.
-INDEPENDENT = 1e-12
 
 
 class _Components:
@@ -162,7 +161,7 @@ class Prover:
         exceeds g, so does M across Q, and M is definite if the Schur complement `H - R' R / g` is.
         """
         squares, axes = principal_axes(null)
-        if not (live := squares > INDEPENDENT * squares[0]).any():
+        if not (live := squares > FACTOR_ERROR * squares[0]).any():
             return False
         Q = null @ (axes[:, live] / np.sqrt(squares[live]))
         squares, axes = principal_axes(Q)  # a second pass makes them orthonormal to rounding

@@ -23,7 +23,7 @@ class OptimalityCheck:
         data, (_, y, z) = self.residuals.data, measured.iterate
         slack = data.c - data.transpose @ y
         guard = self._guard(measured, slack, z, tol)
-        if guard > tol and (zeroed := self._prepared.presolve.forcing.zeroed).any():
+        if guard > tol and (zeroed := self._prepared.kept.forcing.zeroed).any():
             # Next to forced zeros Z may miss its equation only because the dual is not attained.
             # That says nothing against x, so the guard looks at the other rows and columns alone.
             slack, z = np.where(zeroed, 0.0, slack), np.where(zeroed[data.index], 0.0, z)
@@ -45,7 +45,7 @@ class OptimalityCheck:
         )
         dual_residual = slack - summed
         norms = data.scaled_row_norms(units.x)
-        norms[(norms == 0) | prepared.presolve.noise] = np.inf
+        norms[(norms == 0) | prepared.kept.noise] = np.inf
 
         size = 1 + norm(b / norms) + norm(x / units.x)
         outside = measured.outside / units.x.min()

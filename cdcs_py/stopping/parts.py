@@ -101,7 +101,7 @@ class Subproblem(NamedTuple):
         vertices = significant | _marked(len(significant), vertex[tying[own]])
         vertices = _in_whole_cones(problem.blocks, vertices)
         rows = _marked(problem.rows, row[(row != OBJECTIVE) & vertices[u] & vertices[v]])
-        return cls(prepared, status, rows & ~prepared.presolve.noise, vertices)
+        return cls(prepared, status, rows & ~prepared.kept.noise, vertices)
 
     @property
     def entries(self) -> Array:

@@ -16,6 +16,7 @@ from cdcs_py.runtime.threads import Workers
 GUARD_SLACK = 10.0
 # An iterate comes out of many sums, so its errors do not fall below this many roundings of one.
 ROUNDING_SLACK = 20.0
+NEAR_A_SOLUTION = 1e-5  # with larger errors, an iterate does not show that one exists
 UNIT_ROUNDOFF = np.finfo(float).eps / 2
 
 

@@ -52,7 +52,7 @@ def examined(
         found = CertificateCheck(prepared, workers).confirm(iterate, status)
     else:
         if is_noisy:
-            prepared = replace(prepared.presolved(prepared.user.without_noise(), True), origin=None)
+            prepared = replace(prepared.with_data(prepared.user.without_noise(), True), origin=None)
         found = OptimalityCheck(prepared, Residuals(prepared.user, workers)).measure(iterate, tol)
     return found, prepared.layout.solution(found.iterate, problem.sign)
 

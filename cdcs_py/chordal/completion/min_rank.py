@@ -9,6 +9,7 @@ separator that may be singular.
 import numpy as np
 
 from cdcs_py.base.arrays import Array, offsets
+from cdcs_py.base.rounding import HALF_THE_DIGITS, ROOT_ERROR
 from cdcs_py.chordal.cliques import dense_cliques, lift, shifted, spectra
 from cdcs_py.chordal.tree import CliqueTree
 from cdcs_py.runtime.compiler import kernel
@@ -21,9 +22,6 @@ THIN = ord("S")
 _NOISE_REACH = 3.0
 # Dropped eigenvalues may cause this many times their size in mismatch.
 _MISMATCH_ALLOWED = 3.0
-# Rounding alone can move a factor's entries by its square root.
-_ROUNDING_MISMATCH = 1e-7
-_FAITHFUL = 1e-8  # the least accuracy of a completion, which is below the usual tolerances
 # A diagonal entry below this share of the largest entry is zero, since scaling could overflow.
 _FAINTEST = 1e-100
 # The thresholds tried in turn, in multiples of the noise.
@@ -57,7 +55,7 @@ def faithful_factor(tree: CliqueTree, values: Array, accuracy: float) -> Array:
     (row, column), diagonal = tree.entries(), values[tree.diagonals].real
     largest, negative = np.abs(values).max(), -spectra(tree, values).min()
     noise = max(_NOISE_REACH * negative, np.finfo(float).eps * largest)
-    accuracy = min(accuracy, _FAITHFUL)
+    accuracy = min(accuracy, HALF_THE_DIGITS)
 
     def scaled(sizes: Array) -> Array:
         return values / np.sqrt(sizes)[row] / np.sqrt(sizes)[column]
@@ -67,7 +65,7 @@ def faithful_factor(tree: CliqueTree, values: Array, accuracy: float) -> Array:
         sizes = np.minimum(sizes, noise / relative)
     factor = _within(tree, scaled(sizes), accuracy, 1.0)
     factor *= np.sqrt(sizes)[:, None]
-    allowed = max(_MISMATCH_ALLOWED * noise, _ROUNDING_MISMATCH * largest)
+    allowed = max(_MISMATCH_ALLOWED * noise, ROOT_ERROR * largest)
     if _mismatch(tree, values, factor) <= allowed:
         return factor
     return factor_within(tree, values, accuracy)
@@ -76,7 +74,7 @@ def faithful_factor(tree: CliqueTree, values: Array, accuracy: float) -> Array:
 def _within(tree: CliqueTree, values: Array, accuracy: float, scale: float) -> Array:
     roots = _Roots(tree, values)
     noise = max(accuracy * scale, -_NOISE_REACH * roots.eigenvalues.min())
-    allowed = max(_MISMATCH_ALLOWED * noise, _ROUNDING_MISMATCH * scale)
+    allowed = max(_MISMATCH_ALLOWED * noise, ROOT_ERROR * scale)
     for multiple in _THRESHOLDS:
         mismatch, factor = roots.truncate(multiple * noise)
         if mismatch <= allowed:

@@ -7,6 +7,7 @@ from scipy.linalg import blas, lapack
 from cdcs_py.base.arrays import Array, inverse, offsets, owners
 from cdcs_py.base.limits import available_memory
 from cdcs_py.base.rates import Work
+from cdcs_py.base.rounding import FACTOR_ERROR
 from cdcs_py.cones.product import Cones, Scaling
 from cdcs_py.ipm.dense.pieces import CliqueRows, Slots, square_table
 from cdcs_py.ipm.newton import EARLY_SHIFT, FREE_SHIFT, Shift
@@ -21,8 +22,6 @@ SMALLEST_SINGLE_ORDER = 700
 # A pivot below this, on a unit diagonal, is mostly rounding error in single precision.
 SMALLEST_SINGLE_PIVOT = 1e-4
 ROUGH_REFINEMENTS = 6  # a solve that needs more of them calls for double precision
-# Smaller entries do not show beside a unit diagonal, and their products would be slow denormals.
-NEGLIGIBLE = 1e-12
 
 
 def factoring_work(order: float) -> Work:
@@ -184,4 +183,4 @@ def _round(matrix: Array, scales: Array, out: Array) -> None:
         row, target, later = matrix[a, a:], out[a, a:], scales[a:]
         for b in range(len(row)):
             value = row[b] * scales[a] * later[b]
-            target[b] = 0.0 if abs(value) < NEGLIGIBLE else value
+            target[b] = 0.0 if abs(value) < FACTOR_ERROR else value  # denormal products are slow

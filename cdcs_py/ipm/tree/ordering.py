@@ -15,15 +15,12 @@ from cdcs_py.base.lazy import cached_property
 from cdcs_py.base.rates import DENSE_COLUMN
 from cdcs_py.chordal.adjacency import Adjacency
 from cdcs_py.chordal.components import components
+from cdcs_py.chordal.factors.assembly import BUDGET, BUDGET_SHARE
 from cdcs_py.chordal.ordering import ORDERINGS, minimum_degree
 from cdcs_py.chordal.supernodes import Supernodes
 from cdcs_py.ipm.tree.condensation import Condensation
 from cdcs_py.ipm.tree.local_rows import local_rows
 from cdcs_py.prepare.decomposed import Decomposed
-
-# The whole graph is built only if the cones add at most so many edges for each vertex and entry
-# of the rows, and in all. Beyond that the cones' own fronts matter more than the order of the rows.
-PAIRS, MOST_PAIRS = 30, 3e7
 
 
 class Order(NamedTuple):
@@ -58,8 +55,9 @@ class Orderer:
         self._starts, self._in_elements = condensation.elements.starts, condensation.element_columns
         self.has_trees = bool((self._links[0] != self._links[1]).any())
         # The vertices and edges of the whole system's graph, in which each element is a clique.
+        # Unless that is sparse, the cones' own fronts matter more than the order of the rows.
         pairs, stored = float((np.diff(self._starts) ** 2.0).sum()) / 2, sum(A.shape) + A.nnz
-        self.size, self.is_sparse = stored + pairs, pairs <= min(PAIRS * stored, MOST_PAIRS)
+        self.size, self.is_sparse = stored + pairs, pairs <= min(BUDGET_SHARE * stored, BUDGET)
         uses = np.bincount(A.indices, minlength=A.shape[1])
         busy = uses > DENSE_COLUMN
         is_number = np.zeros(len(data.c), dtype=bool)

@@ -8,7 +8,7 @@ import math
 from typing import Any, NamedTuple
 
 from cdcs_py.base.arrays import Array
-from cdcs_py.kernels.dense import ROUNDING
+from cdcs_py.base.rounding import FEW_ROUNDINGS, LONG_SUM_ERROR
 from cdcs_py.runtime.compiler import fast_kernel, inlined, inner
 from cdcs_py.runtime.lapack import ADJOINT, LOWER, PLAIN, RIGHT, gemm, herk, trsm
 from cdcs_py.runtime.simd import RUN, Doubles, address, load_run, shift, store_run
@@ -17,8 +17,6 @@ PADDING = 4 * RUN  # doubles after every array that these loops read in runs
 # Pivots taken at once. On one thread, twice as many are no quicker, even at order 4,500.
 BLOCK = 96
 SMALLEST_BLAS_ORDER = 900  # BLAS's packing does not pay for smaller updates
-# A pivot that is only `ROUNDING` is replaced by this share of its size, which is safely above that.
-REPAIRED = 1e-13
 
 
 class Front(NamedTuple):
@@ -95,9 +93,9 @@ def _factor_block(
             for i in range(j, rows):
                 column[i] -= factor * earlier[i]
         pivot = sign * column[j]
-        if not pivot > ROUNDING * sizes[j]:
-            violation = max(violation, ROUNDING - pivot / sizes[j]) if pivot == pivot else 1.0
-            pivot = max(REPAIRED * sizes[j], -pivot)
+        if not pivot > FEW_ROUNDINGS * sizes[j]:
+            violation = max(violation, FEW_ROUNDINGS - pivot / sizes[j]) if pivot == pivot else 1.0
+            pivot = max(LONG_SUM_ERROR * sizes[j], -pivot)
         inverse = 1.0 / math.sqrt(pivot)
         column[j] = inverse
         for i in range(j + 1, rows):

@@ -13,12 +13,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from cdcs_py.base.arrays import Array, owners, ranges
+from cdcs_py.base.rounding import HALF_THE_DIGITS
 from cdcs_py.chordal.factors.block_ldl import SIDE, BlockLDL
 from cdcs_py.models.power.model import Model
 from cdcs_py.runtime.compiler import fast_kernel
 from cdcs_py.runtime.simd import address
 
-REGULARIZATION = 1e-8  # for buses with no branch, and outputs that nothing determines
 # A range this narrow leaves a barrier no room, and counts as an equality. It is well within what a
 # feasible point may miss by. pandapower writes every set point as a range of about 1e-10.
 NARROW = 1e-8
@@ -186,7 +186,7 @@ class Program:
         _add_squares(self._squares[1], parts, (stiffness[rows:], *[weights[rows:]] * 2), values)
         np.add.at(values, self._curved_places, terms[self._curved])
         values[self._border_places] += self._balances.slopes(z)[self._border]
-        diagonal = np.full(self.size, REGULARIZATION)
+        diagonal = np.full(self.size, HALF_THE_DIGITS)  # for what nothing else determines
         diagonal[self.prices] *= -1
         diagonal[self._units] += self._quadratic
         values[self._diagonal] += diagonal

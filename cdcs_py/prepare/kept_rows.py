@@ -1,5 +1,6 @@
 """Rows that the engines need not see, and the multipliers that stand in for them afterwards.
 
+This is no step of `presolve`: it keeps the engine's `x`, and the checks need to know what it drops.
 Dependent rows stay: the linear solvers regularize them. Unused vertices and 1 x 1 blocks are
 nonnegative numbers already (see `layout`).
 """
@@ -19,7 +20,7 @@ from cdcs_py.prepare.forcing import Forcing
 from cdcs_py.presolve.noise import noise_level, noise_rows
 
 
-class Presolve:
+class KeptRows:
     """Drops free, empty, noise and repeated rows and, with `force`, the entries forced to zero.
 
     `reduced` has the same `x` as `data`, and its rows in the order of their first entries, so that
