@@ -58,7 +58,8 @@ class Anderson:
         `products` are theirs with the newest of them and with the residual, whose norm is `size`.
         """
         row, rows = self.slot
-        self._steps, self._bar = self._steps + 1, np.inf
+        self._steps += 1
+        self._bar = np.inf
         if rows == 0:
             return PLAIN
         self._moves[row], self._move = self._move, 1.0

@@ -150,7 +150,8 @@ class Consensus(Splitting):
 
     def _energy(self, second: Array, multipliers: Array, penalty: float) -> float:
         """(7), between this call and the last."""
-        last, self._last = self._last, (second, multipliers)
+        last = self._last
+        self._last = (second, multipliers)
         if last is None:
             return np.nan
         moved, change = second - last[0], multipliers - last[1]

@@ -16,13 +16,16 @@ def run(
 ) -> float:
     """Iterate from `start` and the penalty `first` until `monitor` stops; return the penalty."""
     settings = monitor.run.settings
-    penalty, anderson = Penalty(first, settings.adaptive_penalty), Anderson(settings.acceleration)
+    penalty = Penalty(first, settings.adaptive_penalty)
+    anderson = Anderson(settings.acceleration)
     length = iterates.start(start, penalty.value)
-    accuracy, rays = ProjectionAccuracy(length, settings.acceleration > 0), RaySearch(monitor)
+    accuracy = ProjectionAccuracy(length, settings.acceleration > 0)
+    rays = RaySearch(monitor)
     while True:
         # 1. One pass of the splitting, and its errors.
         step = iterates.step(penalty.value, accuracy.value, anderson.slot)
-        residual, estimate = math.sqrt(step.squares), monitor.estimator.estimate(step.sums)
+        residual = math.sqrt(step.squares)
+        estimate = monitor.estimator.estimate(step.sums)
         if monitor.observe(estimate, iterates.iterate(), step.energy):
             return penalty.value
         # 2. The safeguard: undo an extrapolation that has done harm.
@@ -31,7 +34,8 @@ def run(
             anderson.reset()
             continue
         # 3. The other ways to end: a stall, or a certificate.
-        merit, idle = estimate.merit, monitor.iterations - monitor.best_iteration
+        merit = estimate.merit
+        idle = monitor.iterations - monitor.best_iteration
         if has_stalled(merit, monitor.best_merit, idle):
             monitor.stop(Status.INACCURATE)
         else:

@@ -34,7 +34,8 @@ class Penalty:
         self._count += 1
         if self._count < self._window:
             return False
-        self._window, self._count = min(self._window * WINDOW_GROWTH, MAX_WINDOW), 0
+        self._window = min(self._window * WINDOW_GROWTH, MAX_WINDOW)
+        self._count = 0
         wanted = RATIO * math.sqrt((multipliers + 1e-24) / (copies + 1e-24))
         factor = min(max(wanted / self.value, 1 / MAX_FACTOR), MAX_FACTOR)
         change = math.log(factor)
@@ -42,5 +43,6 @@ class Penalty:
             self._trend = 0.0
             return False
         self._trend = change + (self._trend if self._trend * change > 0 else 0.0)
-        before, self.value = self.value, min(max(self.value * factor, LIMITS[0]), LIMITS[1])
+        before = self.value
+        self.value = min(max(self.value * factor, LIMITS[0]), LIMITS[1])
         return self.value != before

@@ -47,10 +47,8 @@ def annealed(tree: CliqueTree, u: Array, v: Array, moves: float) -> Array:
         return tree.order
     top = _top(tree, inside, chosen, tree.position[u], tree.position[v])
     degrees, widest = np.arange(len(chosen) + 2.0), max(top.degree.max(), 1)
-    costs, true = (
-        (degrees / widest) ** STEERING_POWER * widest / STEERING_POWER,
-        degrees**TRUE_POWER,
-    )
+    costs = (degrees / widest) ** STEERING_POWER * widest / STEERING_POWER
+    true = degrees**TRUE_POWER
     least, parent = true[top.degree].sum(), top.parent.copy()
     random = np.array([88172645463325252], dtype=np.uint64)
     hot = np.clip(HOT * (moves / 1e6) ** 0.2, *HOT_RANGE)
@@ -58,10 +56,12 @@ def annealed(tree: CliqueTree, u: Array, v: Array, moves: float) -> Array:
     for temperature in temperatures:
         _anneal(top, costs, temperature, int(moves / len(temperatures)), random)
         if (cost := true[top.degree].sum()) < least:
-            least, parent = cost, top.parent.copy()
+            least = cost
+            parent = top.parent.copy()
     depth, above = (parent >= 0).astype(np.int64), parent
     while (above >= 0).any():  # each pass doubles the jumps
-        depth, above = depth + np.append(depth, 0)[above], np.append(above, -1)[above]
+        depth = depth + np.append(depth, 0)[above]
+        above = np.append(above, -1)[above]
     rest = np.flatnonzero(~inside[tree.owner])
     return tree.order[np.append(rest, chosen[np.argsort(-depth, kind="stable")])]
 
@@ -220,12 +220,15 @@ def _uniform(random: Array) -> float:
 def _anneal(top: _Forest, costs: Array, temperature: float, moves: int, random: Array) -> None:
     """A vertex goes on up or down for as long as its moves are accepted, since most are neutral."""
     while moves > 0:
-        moving, rising = int(_uniform(random) * len(top.parent)), _uniform(random) < 0.5
+        moving = int(_uniform(random) * len(top.parent))
+        rising = _uniform(random) < 0.5
         for _ in range(RUN):
             moves -= 1
-            v, u = moving, top.parent[moving]
+            v = moving
+            u = top.parent[moving]
             if not rising:
-                v, u = top.child[moving], moving
+                v = top.child[moving]
+                u = moving
                 while v >= 0 and top.sibling[v] >= 0 and _uniform(random) < 0.5:
                     v = top.sibling[v]
             if v < 0 or u < 0:

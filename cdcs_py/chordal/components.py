@@ -26,6 +26,7 @@ def _join(u: Array, v: Array, link: Array) -> None:
     count = 0
     for a in range(len(link)):
         if link[a] == a:
-            link[a], count = count, count + 1
+            link[a] = count
+            count += 1
         else:
             link[a] = link[link[a]]

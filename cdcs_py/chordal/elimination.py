@@ -117,7 +117,8 @@ def _supernodes(parent: Array, counts: Array, widest: Array, heir: Array, top: A
     for j in range(len(parent)):
         p = parent[j]
         if p >= 0 and counts[j] == counts[p] + 1 and widest[j] >= widest[p]:
-            heir[p], widest[p] = j, widest[j]
+            heir[p] = j
+            widest[p] = widest[j]
     for j in range(len(parent) - 1, -1, -1):
         if heir[j] >= 0:
             top[heir[j]] = top[j]

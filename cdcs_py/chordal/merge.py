@@ -99,8 +99,12 @@ def _merge_runs(
             united += latest[members[k]] != head
         joins = size > 0 and parent[clique] == parent[head] and united < len(cost)
         if joins and cost[united] * apart < cost[size] * (apart + cost[alone]):
-            leader[clique], size, apart = head, united, apart + cost[alone]
+            leader[clique] = head
+            size = united
+            apart = apart + cost[alone]
         else:
-            head, size, apart = clique, alone, cost[alone]
+            head = clique
+            size = alone
+            apart = cost[alone]
         for k in range(starts[clique], starts[clique + 1]):
             latest[members[k]] = head

@@ -58,7 +58,8 @@ def _mark(filled: _Filled, pool: Array, v: int) -> None:
     end = filled.start[v]
     for k in range(end, end + filled.length[v]):
         if not filled.gone[pool[k]]:
-            pool[end], filled.beside[pool[k]] = pool[k], v
+            pool[end] = pool[k]
+            filled.beside[pool[k]] = v
             end += 1
     filled.length[v] = end - filled.start[v]
 
@@ -99,7 +100,8 @@ def _complete(filled: _Filled, pool: Array, v: int, touched: Array) -> int:
         u = touched[i]
         _mark(filled, pool, u)
         for j in range(i + 1, filled.degree[v]):
-            w, common = touched[j], 0
+            w = touched[j]
+            common = 0
             if filled.beside[w] == u:
                 continue
             for k in range(filled.start[w], filled.start[w] + filled.length[w]):
@@ -131,7 +133,8 @@ def _eliminate(filled: _Filled, pool: Array, scores: Array, touched: Array, orde
         while filled.gone[v] or score != scores[v]:  # an outdated entry
             score, v = heapq.heappop(heap)
         _mark(filled, pool, v)
-        degree, missing = filled.degree[v], _missing(filled, v)
+        degree = filled.degree[v]
+        missing = _missing(filled, v)
         for i in range(degree):
             touched[i] = u = pool[filled.start[v] + i]
             filled.changed[u] = v

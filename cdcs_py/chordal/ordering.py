@@ -144,14 +144,16 @@ def _search(
             seed += 1
         v = after[n + top] if top > 0 else seeds[seed]
         after[before[v]], before[after[v]] = after[v], before[v]
-        order[position], weight[v] = v, -1
+        order[position] = v
+        weight[v] = -1
         for k in range(starts[v], starts[v + 1]):
             w = neighbors[k]
             if weight[w] >= 0:
                 after[before[w]], before[after[w]] = after[w], before[w]
                 weight[w] += 1
                 head = n + weight[w]
-                after[w], before[w] = after[head], head
+                after[w] = after[head]
+                before[w] = head
                 before[after[head]] = w
                 after[head] = w
         top += 1

@@ -119,7 +119,8 @@ def _locate(
         column, row = position[u[k]], position[v[k]]
         if column > row:
             column, row = row, column
-        low, high = 0, columns[column + 1] - columns[column] - 1
+        low = 0
+        high = columns[column + 1] - columns[column] - 1
         while low < high:
             middle = (low + high) >> 1
             if members[heads[column] + middle] < row:

@@ -64,7 +64,8 @@ def _eliminate(
         pivots = tile_at(front, front, 0)
         if potrf((LOWER, own, pivots, size, 0)) != 0:
             return False
-        shared, below = size - own, shift(pivots, own)
+        shared = size - own
+        below = shift(pivots, own)
         if shared > 0:
             trsm((RIGHT, LOWER, ADJOINT, PLAIN, shared, own, 1.0, pivots, size, below, size))
             herk((LOWER, PLAIN, shared, own, 1.0, below, size, 0.0, shift(below, own * size), size))

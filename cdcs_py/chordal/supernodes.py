@@ -50,12 +50,16 @@ def _amalgamate(
         above = parent[k]
         if above < 0:
             continue
-        own, other = _cost(orders[k], pivots[k]), sibling[above]
+        own = _cost(orders[k], pivots[k])
+        other = sibling[above]
         if other >= 0:
             both = pivots[k] + pivots[other]
             order = min(orders[k] + orders[other], both + first[above])
             if _cost(order, both) < own + _cost(orders[other], pivots[other]):
-                into[other], orders[k], pivots[k], sibling[above] = k, order, both, -1
+                into[other] = k
+                orders[k] = order
+                pivots[k] = both
+                sibling[above] = -1
                 own = _cost(order, both)
         merged = _cost(orders[above] + pivots[k], pivots[above] + pivots[k])
         if merged < own + _cost(orders[above], pivots[above]):

@@ -87,7 +87,8 @@ class Cut:
                 A = sparse.csr_array((A.data, local[A.indices], A.indptr), shape)
                 shared.resize(shared.shape[0], len(entries))
                 border = Border(shared[places.shared_rows])
-            c, index = np.pad(data.c[places.entries], (0, foreign)), local[data.index[places.stack]]
+            c = np.pad(data.c[places.entries], (0, foreign))
+            index = local[data.index[places.stack]]
             bounds = data.lower[places.rows], data.upper[places.rows], data.softness[places.rows]
             own = Decomposed(c, A, *bounds, index, data.cones.take(cones), np.array([0, len(c)]))
             scales = (

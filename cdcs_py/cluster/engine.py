@@ -43,7 +43,8 @@ class ClusterEngine(AdmmEngine):
                 f"{settings.client.scheduler.address}`."
             )
         while True:
-            actors, iterates = Actors(settings.client), None
+            actors = Actors(settings.client)
+            iterates = None
             try:
                 try:
                     iterates = _hand_out(actors, threads, monitor)
@@ -62,8 +63,10 @@ class ClusterEngine(AdmmEngine):
                 actors.release()
 
             if iterates is not None:
-                penalty, losses = iterates.penalty or penalty, 0 if iterates.checkpoints else losses
-            losses, threads = losses + 1, {}
+                penalty = iterates.penalty or penalty
+                losses = 0 if iterates.checkpoints else losses
+            losses += 1
+            threads = {}
             if not monitor.stopped and losses < MAX_LOSSES:
                 patience = min(REJOIN_SECONDS, monitor.run.time_limit - monitor.run.seconds)
                 threads = available_workers(settings.client, patience)

@@ -36,15 +36,18 @@ def mean_trees(counts: Array, weights: Array, chained: Array | bool = False) -> 
     nodes, weights, following = np.arange(numbers), weights.astype(float), first[:-1]
     chained = np.broadcast_to(chained, len(counts))
     while (pairs := np.where(chained, counts > 1, counts // 2)).any():
-        starts, rank = offsets(counts), ranges(0 * pairs, pairs)
+        starts = offsets(counts)
+        rank = ranges(0 * pairs, pairs)
         keys = np.where(np.repeat(chained, counts), 0.0, weights)
         ranked = np.lexsort((keys, owners(starts)))
         lightest, heaviest = (np.repeat(at, pairs) for at in (starts[:-1], starts[:-1] + 2 * pairs))
         left, right = np.sort([ranked[lightest + rank], ranked[heaviest - 1 - rank]], axis=0)
-        made, sums = ranges(following, pairs), weights[left] + weights[right]
+        made = ranges(following, pairs)
+        sums = weights[left] + weights[right]
         alphas[made] = weights[left] / sums
         operands[made, 0], operands[made, 1] = nodes[left], nodes[right]
-        nodes[left], weights[left] = numbers + made, sums
+        nodes[left] = numbers + made
+        weights[left] = sums
         nodes, weights = np.delete(nodes, right), np.delete(weights, right)
         counts, following = counts - pairs, following + pairs
     return MeanTrees(np.minimum(alphas, 1 - np.finfo(float).epsneg), operands, nodes)

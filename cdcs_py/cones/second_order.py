@@ -104,7 +104,8 @@ def _project(starts: Array, stack: Array, out: Array) -> None:
         squares = 0.0
         for e in range(head + 1, stop):
             squares += stack[e] * stack[e]
-        top, radius = stack[head], math.sqrt(squares)
+        top = stack[head]
+        radius = math.sqrt(squares)
         out[head] = top if radius <= top else max(0.5 * (top + radius), 0.0)
         scale = out[head] / radius if radius > abs(top) else 1.0 if top > 0 else 0.0
         for e in range(head + 1, stop):

@@ -64,7 +64,9 @@ def restore_hermitian(program: ConeProgram) -> tuple[ConeProgram, UndoProgram]:
     for blocks, first, second, sign in parts:
         target = halved.starts[blocks, None] + np.arange(len(first))
         start = layout.starts[blocks, None]
-        source[target], mirror[target], signs[target] = start + first, start + second, sign
+        source[target] = start + first
+        mirror[target] = start + second
+        signs[target] = sign
 
     def undo(answer: Answer) -> Answer:
         s, z = embed(answer.s, source, layout.size), embed(answer.z / 2, source, layout.size)

@@ -53,11 +53,13 @@ def _in_rounds(squared: Squared, solve: Solve, *notes: str) -> Attempts[ModelOut
         named = (f"with correction {count} of the quadratic", *notes) if count else notes
         status, answer, result = yield from solve(replace(program, c=program.c + added), named)
         if status == RAY and added.any():  # it is not a ray of the model
-            status, result = FAILED, replace(result, message=SWAMPED)
+            status = FAILED
+            result = replace(result, message=SWAMPED)
         if status not in (OPTIMAL, INACCURATE):
             break
         missed = squared.missed(answer.x)
-        error, added = program.error_of_costs(answer, missed - added), missed
+        error = program.error_of_costs(answer, missed - added)
+        added = missed
         if error <= TRANSLATION_SLACK * result.tol:
             break
     else:

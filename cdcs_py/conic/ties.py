@@ -56,11 +56,9 @@ def substitute_ties(program: ConeProgram) -> tuple[ConeProgram, UndoProgram]:
         x[kept] = answer.x
         x[tied] = signs[tied] * x[partner[tied]]
         s, z = np.zeros((2, layout.size))
-        s[free:], z[free:], z[rows] = (
-            answer.s[len(rows) :],
-            answer.z[len(rows) :],
-            answer.z[: len(rows)],
-        )
+        s[free:] = answer.s[len(rows) :]
+        z[free:] = answer.z[len(rows) :]
+        z[rows] = answer.z[: len(rows)]
         # The rows that repeat one tie share its multiplier.
         gone, missing = np.flatnonzero(tie >= 0), answer.weight * c - G.T @ z
         own = tie[gone]
@@ -85,18 +83,27 @@ def _find(
         for e in range(G.starts[j], G.starts[j + 1]):
             i = G.columns[e]
             if i < len(tie):
-                lengths[i], first[i], values[i] = lengths[i] + 1, j, G.values[e]
+                lengths[i] = lengths[i] + 1
+                first[i] = j
+                values[i] = G.values[e]
     for j in range(len(partner)):
         for e in range(G.starts[j], G.starts[j + 1]):
-            i, other, sign = G.columns[e], ZERO, 0.0
+            i = G.columns[e]
+            other = ZERO
+            sign = 0.0
             if i >= len(tie) or lengths[i] > 2:
                 continue
             if lengths[i] == 2:
-                other, sign = first[i], -values[i] / G.values[e]
+                other = first[i]
+                sign = -values[i] / G.values[e]
                 if other == j or partner[other] != UNTIED or abs(sign) != 1:
                     continue
             if partner[j] == UNTIED or (partner[j] == other and signs[j] == sign):
-                partner[j], signs[j], tie[i], values[i], found = other, sign, j, G.values[e], True
+                partner[j] = other
+                signs[j] = sign
+                tie[i] = j
+                values[i] = G.values[e]
+                found = True
     return found
 
 
@@ -115,7 +122,8 @@ def _merge(
     """Add each tied column to its partner's, on the rows with `places`. What cancels is zero."""
     for j in range(len(c)):
         if partner[j] >= 0:
-            following[j], following[partner[j]] = following[partner[j]], j
+            following[j] = following[partner[j]]
+            following[partner[j]] = j
     count = size = 0
     for leader in range(len(c)):
         if partner[leader] != UNTIED:

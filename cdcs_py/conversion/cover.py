@@ -45,5 +45,6 @@ def _prune(
         if clique != chosen and clique != last_owner[k]:
             separator = triangles[clique] + owned[clique + 1] - owned[clique]
             for copy in range(separator, triangles[clique + 1]):
-                taken_by[entries[copy]], taken_at[entries[copy]] = row[k], copy
+                taken_by[entries[copy]] = row[k]
+                taken_at[entries[copy]] = copy
         chosen = clique

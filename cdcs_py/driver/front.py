@@ -111,10 +111,8 @@ class ProblemFront(FrontEnd):
             return Verdict(self.given, outcome, outcome.status, _error(outcome.found))
         claim: Claim = presolved.undo(Claim(outcome.solution, outcome.status))
         status, tol, excess = claim.status, outcome.tol, 0.0
-        examine, is_noisy = (
-            partial(examined, self.given, claim.solution),
-            noise.DONE in presolved.done,
-        )
+        examine = partial(examined, self.given, claim.solution)
+        is_noisy = noise.DONE in presolved.done
         is_void = claim.missed is not None or claim.rests_on_noise
         found, solution = examine(status, tol, workers, is_noisy)
         if isinstance(found, Ray) and (is_void or not found.residual <= CERTIFICATE_TOL):

@@ -23,7 +23,8 @@ def completed(point: Solution) -> Entries:
     known = parts[0].take(np.argsort(parts[0].block, kind="stable"))
     starts = np.searchsorted(known.block, np.arange(len(blocks) + 1))
     for k in np.flatnonzero(point.is_partial()).tolist():
-        matrix, missing = point.X[k], ~np.tri(blocks.orders[k], dtype=bool)
+        matrix = point.X[k]
+        missing = ~np.tri(blocks.orders[k], dtype=bool)
         own = slice(starts[k], starts[k + 1])
         missing[known.i[own], known.j[own]] = False
         i, j = (index.astype(np.int32) for index in missing.nonzero())

@@ -128,7 +128,8 @@ class _HoldingTau(HeldSystem):
 
     def step(self, sigma: float, correction: Array, wanted: float) -> Step:
         change, scaled = self.centered(1 - sigma, correction, wanted)
-        scaling, limit = self._newton.scaling, 1 / STEP_SHARES[1]
+        scaling = self._newton.scaling
+        limit = 1 / STEP_SHARES[1]
         primal = scaling.longest_step(scaled.du, limit)
         dual = scaling.longest_other_step(scaled.dv, limit)
         share = step_share(primal, dual)
@@ -160,7 +161,8 @@ def _step_length(newton: Newton, scaled: Scaled, pair: float) -> tuple[float, bo
 def _central_step(newton: Newton, scaled: Scaled, length: float, pair: float) -> float:
     """Shorten a step until it ends near the central path. `pair` is `tau kappa`."""
     scaling, (du, dv, tau, kappa) = newton.scaling, scaled
-    point, degree = scaling.point, newton.data.cones.degree + 1
+    point = scaling.point
+    degree = newton.data.cones.degree + 1
     now, slope = point @ point + pair, point @ du + point @ dv + pair * (tau + kappa)
     curve = du @ dv + pair * tau * kappa
     while length > SHORTEST_STEP:

@@ -169,8 +169,10 @@ def update(alphas: Array, state: Array, x: Array, z: Array, point: Array) -> boo
         for side in range(2):
             if not is_inside(alpha, side == Z, own[side, 0], own[side, 1], own[side, 2]):
                 return False
-        at, dual = _local(alpha, _ordered(alpha, own[X])), _ordered(alpha, own[Z])
-        (gap, z1, z2), shadow = _dual_coordinates(at, dual), _coordinates(at, _shadow(alpha, dual))
+        at = _local(alpha, _ordered(alpha, own[X]))
+        dual = _ordered(alpha, own[Z])
+        gap, z1, z2 = _dual_coordinates(at, dual)
+        shadow = _coordinates(at, _shadow(alpha, dual))
         g1, g2, h11, h12, h22 = _derivatives(at)
         if not gap > 0:
             return False
@@ -178,7 +180,9 @@ def update(alphas: Array, state: Array, x: Array, z: Array, point: Array) -> boo
         # M = R' R.
         mu = gap / 3
         r11 = math.sqrt(mu * h11)
-        r12, r21, r22 = mu * h12 / r11, 0.0, math.sqrt(mu * (h22 - h12 * h12 / h11))
+        r12 = mu * h12 / r11
+        r21 = 0.0
+        r22 = math.sqrt(mu * (h22 - h12 * h12 / h11))
         s1, s2, y1, y2 = -mu * shadow[1], -mu * shadow[2], z1 - mu * g1, z2 - mu * g2
         curvature = s1 * y1 + s2 * y2
         if curvature > ROOT_ERROR * mu:  # nearer the central path, the second pair is rounding
@@ -187,7 +191,8 @@ def update(alphas: Array, state: Array, x: Array, z: Array, point: Array) -> boo
             r11, r12 = y1 / math.sqrt(curvature), y2 / math.sqrt(curvature)
             r21, r22 = -across * s2, across * s1
 
-        root, determinant = math.sqrt(gap), r11 * r22 - r12 * r21
+        root = math.sqrt(gap)
+        determinant = r11 * r22 - r12 * r21
         _store(alpha, (dual[0] / root, dual[1] / root, dual[2] / root), own[ROWS])
         _store(alpha, (at.a / root, at.b / root, at.s / root), own[COLUMNS])
         for i in range(1, 3):

@@ -149,8 +149,10 @@ def _rotate(a: Tile, v: Tile, n: int, p: int, q: int) -> None:
         left, right = a[p + k * n], a[q + k * n]
         a[p + k * n], a[q + k * n] = c * left - conj(s) * right, s * left + c * right
     for k in range(p + 1, q):
-        left, right = a[k + p * n], conj(a[q + k * n])
-        a[k + p * n], a[q + k * n] = c * left - s * right, conj(conj(s) * left + c * right)
+        left = a[k + p * n]
+        right = conj(a[q + k * n])
+        a[k + p * n] = c * left - s * right
+        a[q + k * n] = conj(conj(s) * left + c * right)
     for k in range(q + 1, n):
         left, right = a[k + p * n], a[k + q * n]
         a[k + p * n], a[k + q * n] = c * left - s * right, conj(s) * left + c * right
@@ -239,7 +241,8 @@ def _right_product_single(out: Tile, n: int, f: Tile, op: int, a: Tile) -> None:
         for i in range(n):
             column[i] = zero(a)
         for k in range(n):
-            weight, source = a[k + j * n], shift(f, k * n)
+            weight = a[k + j * n]
+            source = shift(f, k * n)
             for i in range(n if all_positive(abs2(weight)) else 0):
                 column[i] = column[i] + source[i] * weight
 

@@ -63,6 +63,7 @@ def extrapolate(
         for e in range(count):
             target[e] = vector[e] + relaxation * residual[e]
         for k in range(len(weights)):
-            row, weight = shift(address(store.images), k * size + at), weights[k]
+            row = shift(address(store.images), k * size + at)
+            weight = weights[k]
             for e in range(count):
                 target[e] -= weight * row[e]

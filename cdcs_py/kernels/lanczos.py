@@ -36,7 +36,8 @@ def least_eigenvalue(a: Tile, n: int, d: Tile, work: Tile) -> float:
         for i in range(n):
             image[i] = image[i] - now[i] * alpha
             size += first_lane(abs2(image[i]))
-        steps, radius = steps + 1, max(radius, abs(alpha) + 2 * math.sqrt(size))
+        steps += 1
+        radius = max(radius, abs(alpha) + 2 * math.sqrt(size))
     return least_ritz_value(diagonal, squares, steps, radius, 0.0)
 
 
@@ -47,7 +48,8 @@ def least_ritz_value(
     """That of a tridiagonal matrix, from below, by bisection on whether a shift is definite."""
     low, high = -2 * radius, 2 * radius
     while high - low > max(error, 4e-12 * radius):
-        middle, pivot = 0.5 * (low + high), 1.0
+        middle = 0.5 * (low + high)
+        pivot = 1.0
         for k in range(steps):
             pivot = first_lane(real(diagonal[k]) - real(squares[k]) / pivot) - middle
             if not pivot > 0:

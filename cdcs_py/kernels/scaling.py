@@ -54,7 +54,8 @@ def gram(jobs: Array, scratch: Array, factors: Array, out: Array) -> None:
     """`out = F^H F`."""
     a = tile_at(scratch, scratch, 0)
     for k in range(len(jobs)):
-        n, factor = jobs[k, ORDER], tile_at(scratch, factors, jobs[k, FACTOR])
+        n = jobs[k, ORDER]
+        factor = tile_at(scratch, factors, jobs[k, FACTOR])
         multiply(a, n, factor, ADJOINT, factor, PLAIN, 1)
         pack(a, n, shift(address(out), jobs[k, START]), jobs[k, COUNT])
 
@@ -202,12 +203,14 @@ def longest_step(
     """
     a = tile_at(scratch, scratch, 0)
     for k in range(len(jobs)):
-        n, work = jobs[k, ORDER], shift(a, jobs[k, ORDER] ** 2)
+        n = jobs[k, ORDER]
+        work = shift(a, jobs[k, ORDER] ** 2)
         d = reals_at(scratch, values, jobs[k, VALUES])
         unpack(a, n, shift(address(direction), jobs[k, START]), jobs[k, COUNT])
         step = high = _guess(a, n, d, step, work)
         while not _inside(a, n, d, step, work):
-            high, step = step, 0.7 * step
+            high = step
+            step = 0.7 * step
             if not step > 1e-12:
                 return 0.0
         for _ in range(BISECTIONS if step < high else 0):

@@ -98,7 +98,8 @@ def _follow(
             for e in range(n * k):
                 block[e] = turned[e]
 
-        rank, error = 0, real(zero(a))
+        rank = 0
+        error = real(zero(a))
         for j in range(k):
             values[j] = -values[j]
             rank += all_positive(values[j])

@@ -73,7 +73,8 @@ def _root(alpha: float, point: Triple, low: float, high: float, root: float) -> 
             step = 0.5 * (low + high) - root
         if abs(step) <= 1e-16 * (1 + abs(root)):
             break
-        root, last = root + step, abs(step)
+        root = root + step
+        last = abs(step)
     return root
 
 
@@ -121,12 +122,19 @@ def project(alphas: Array, dual: bool, stack: Array, roots: Array, out: Array) -
     """
     sign = -1.0 if dual else 1.0
     for k in range(len(alphas)):
-        alpha, x, y, z = alphas[k], sign * stack[3 * k], sign * stack[3 * k + 1], stack[3 * k + 2]
+        alpha = alphas[k]
+        x = sign * stack[3 * k]
+        y = sign * stack[3 * k + 1]
+        z = stack[3 * k + 2]
         z, size = sign * z, max(abs(x), abs(y), abs(z))
         if is_inside(alpha, size < 0, x, y, z) or not 0 < size < math.inf:
-            own, other, size = (x, y, z), (0.0, 0.0, 0.0), 1.0
+            own = (x, y, z)
+            other = (0.0, 0.0, 0.0)
+            size = 1.0
         elif is_inside(alpha, size > 0, -x, -y, -z):
-            own, other, size = (0.0, 0.0, 0.0), (-x, -y, -z), 1.0
+            own = (0.0, 0.0, 0.0)
+            other = (-x, -y, -z)
+            size = 1.0
         elif alpha == EXPONENTIAL:
             own, other, roots[k] = _exponential_parts(x / size, y / size, z / size, roots[k])
         else:

@@ -76,7 +76,8 @@ class Loop:
                 del at, changed  # each holds two arrays of the factor's size
                 at = self._sweep(sweeps, finding.shortfall)
             else:
-                self._sweeps, self._region.renewed = None, self._region.renewed or bool(changed)
+                self._sweeps = None
+                self._region.renewed = self._region.renewed or bool(changed)
                 at = self._newton_step(changed or at, finding)
             finding = self._observe(at)
 
@@ -105,7 +106,8 @@ class Loop:
 
     def _on_axes(self, at: Evaluation) -> Evaluation:
         """On its principal axes, the diagonal of the Hessian tells small columns from large."""
-        live, axes = self._rank.live, np.eye(at.U.shape[1])
+        live = self._rank.live
+        axes = np.eye(at.U.shape[1])
         axes[:live, :live] = np.linalg.eigh(at.U[:, :live].T @ at.U[:, :live])[1]
         return replace(at, U=tall(at.U @ axes), gradient=tall(at.gradient @ axes))
 
@@ -125,7 +127,8 @@ class Loop:
             return monitor.estimate(point, MARGIN * math.sqrt(caution) * shift)
 
         spectrum = self._probe.look(at, caution, lambda shift: errors(shift).merit <= tol)
-        point, estimate = point._replace(shift=spectrum.shift), errors(spectrum.shift)
+        point = point._replace(shift=spectrum.shift)
+        estimate = errors(spectrum.shift)
         obstacle = estimate.merit > max(tol, BALANCE * errors(0.0).merit)
         shortfall = obstacle * estimate.merit / tol
         last, self._gradient = self._gradient, spectrum.gradient

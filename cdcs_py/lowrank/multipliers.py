@@ -36,7 +36,8 @@ class Multipliers:
 
     def update(self, at: Evaluation, spectrum: Spectrum) -> Evaluation | None:
         """The same point under new multipliers, if its subproblem is solved."""
-        lagrangian, change = self.lagrangian, norm(at.y - self.lagrangian.y)
+        lagrangian = self.lagrangian
+        change = norm(at.y - self.lagrangian.y)
         effect = lagrangian.effect(at, at.y - lagrangian.y)
         stationary = spectrum.gradient <= STATIONARY * change / (1 + change)
         if norm(at.gradient) > INEXACTNESS * effect and not stationary:

@@ -49,11 +49,13 @@ class Sweeps:
 
     def load(self, U: Array) -> None:
         """Go on from this factor."""
-        self._U, self._last = tall(U, np.float32), None
+        self._U = tall(U, np.float32)
+        self._last = None
 
     def steer(self, gradient: float) -> None:
         """Given the norm of the gradient at the last `smoothed` factor."""
-        last, self._last = self._last, (self.count + HEAD_START, gradient)
+        last = self._last
+        self._last = (self.count + HEAD_START, gradient)
         if last is not None and min(gradient, last[1]) > 0:
             exponent = math.log(last[1] / gradient) / math.log(self._last[0] / last[0])
             wanted = min(max(FEEDBACK * exponent, LEAST_FRICTION), MOST_FRICTION)

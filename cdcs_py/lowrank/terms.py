@@ -42,7 +42,8 @@ def _dense_parts(
         # The vertices that have a good share of the greatest degree make up the dense part.
         degrees = np.bincount(i, minlength=order) + np.bincount(j, minlength=order)
         dense = degrees > LEAST_DENSITY * max(degrees.max(), SMALLEST_ORDER)
-        support, inside = np.flatnonzero(dense), dense[i] & dense[j]
+        support = np.flatnonzero(dense)
+        inside = dense[i] & dense[j]
         if len(support) >= SMALLEST_ORDER and 2 * inside.sum() >= LEAST_DENSITY * len(support) ** 2:
             yield row, span, support, inside
 

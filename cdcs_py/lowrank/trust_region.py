@@ -72,7 +72,9 @@ class TrustRegion:
         self, at: Evaluation, inverse: Inverse, most: int
     ) -> tuple[Array, float, float, int]:
         """The step of Steihaug and Toint, its predicted decrease, its length, and the products."""
-        lagrangian, hessian, steps = self._lagrangian, self._lagrangian.hessian(at), 0
+        lagrangian = self._lagrangian
+        hessian = self._lagrangian.hessian(at)
+        steps = 0
 
         def precondition(V: Array, out: Array) -> float:
             inverse(V, out)
@@ -84,7 +86,8 @@ class TrustRegion:
         step, direction, image = (tall_zeros(*at.U.shape) for _ in range(3))
         first = product = precondition(residual, direction)
         if most > CORRECTION_STEPS and self.renewed and first > 0:
-            self._radius, self.renewed = max(self._radius, math.sqrt(first)), False
+            self._radius = max(self._radius, math.sqrt(first))
+            self.renewed = False
         # The inner products of the step and the direction, in the preconditioner's metric.
         ss, sd, dd, decrease = 0.0, 0.0, product, 0.0
         while first > 0 and steps < most:
@@ -100,7 +103,8 @@ class TrustRegion:
             if not inside or self._expired():
                 break
             _add(-along, image, residual)
-            before, product = product, precondition(residual, image)
+            before = product
+            product = precondition(residual, image)
             if steps <= stiff:
                 first = min(first, product)
             if not product > FORCING**2 * first:

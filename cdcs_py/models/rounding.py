@@ -26,7 +26,8 @@ def best_partition(graph: Graph, factor: Array, k: int, rounds: int, seed: int) 
     best, best_value = np.zeros(n, dtype=np.int64), 0.0
     for _ in range(rounds):
         part = (factor @ random.standard_normal((factor.shape[1], k))).argmax(axis=1)
-        queue, queued = np.arange(n), np.ones(n, dtype=bool)
+        queue = np.arange(n)
+        queued = np.ones(n, dtype=bool)
         _improve((starts, neighbours, matrix.data), part, queue, queued, np.zeros(k))
         if (value := cut_value(graph, part)) > best_value:
             best, best_value = part, value
@@ -48,7 +49,9 @@ def _improve(
     head, waiting = 0, n
     while waiting > 0:
         vertex = queue[head]
-        head, waiting, queued[vertex] = (head + 1) % n, waiting - 1, False
+        head = (head + 1) % n
+        waiting -= 1
+        queued[vertex] = False
         for p in range(len(load)):
             load[p] = 0.0
         total = 0.0
@@ -64,4 +67,5 @@ def _improve(
             for e in range(starts[vertex], starts[vertex + 1]):
                 if not queued[neighbours[e]]:
                     queue[(head + waiting) % n] = neighbours[e]
-                    waiting, queued[neighbours[e]] = waiting + 1, True
+                    waiting += 1
+                    queued[neighbours[e]] = True

@@ -105,7 +105,8 @@ def _sparse_blocks(form: StandardForm) -> tuple[Array, CliqueTree | None]:
     place = layout.locate(np.flatnonzero(~form.zeroed))
     while len(blocks):
         orders = layout.orders[blocks]
-        first, edge = offsets(orders), np.isin(place.block, blocks) & (place.i != place.j)
+        first = offsets(orders)
+        edge = np.isin(place.block, blocks) & (place.i != place.j)
         shift = first[np.searchsorted(blocks, place.block[edge])]
         tree = clique_tree(int(first[-1]), shift + place.i[edge], shift + place.j[edge])
         sparse = np.diff(tree.columns[first]) <= DENSEST_SPLIT * triangle(orders)

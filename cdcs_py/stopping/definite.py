@@ -133,7 +133,8 @@ class Prover:
         for k, part in enumerate(self._parts):
             if part.order == 0:
                 continue
-            own, at = values[part.pairs], part.vertices
+            own = values[part.pairs]
+            at = part.vertices
             margin = shifts[at].sum() / (roots[at] @ roots[at]) / 2
             steps = steps_for(part.order, max(margin, ROUNDING) / USUAL_SPREAD)
             most = min(max(seconds / part.step_seconds, FEWEST_ALLOWED), OVERRUN * steps)
@@ -141,7 +142,8 @@ class Prover:
                 holds = part.cholesky.factor(own)
             else:
                 at, triangles = part.arranged
-                matrix, test = Symmetric(triangles.rows(own)), LANCZOS
+                matrix = Symmetric(triangles.rows(own))
+                test = LANCZOS
                 random = np.random.default_rng(zlib.crc32(own.data))  # new for each matrix
                 slower = 1 + Work(streamed=part.order * null.shape[1]).seconds() / part.step_seconds
                 is_in_time = has_time(WORTH_DEFLATING * part.step_seconds)

@@ -22,5 +22,6 @@ class CheapDigits:
         self._least = min(self._least, error)
         self._is_over |= self._least <= FINEST_TOL or iterations - self._since > self._allowed
         while self._least <= self._level and not self._is_over:
-            self._level, self._since = self._level / 10, iterations
+            self._level = self._level / 10
+            self._since = iterations
         return not self._is_over

@@ -58,5 +58,6 @@ def _is_semidefinite(Z: Array) -> bool:
         if pivot < 0 or (pivot == 0 and column.any()):
             return False
         if pivot > 0:
-            Z, last = (pivot * Z - np.outer(column, column)) // last, pivot
+            Z = (pivot * Z - np.outer(column, column)) // last
+            last = pivot
     return True

@@ -62,7 +62,9 @@ class Lanczos:
     def advance(self, steps: float) -> None:
         """Until it has made this many in all."""
         while self.steps < steps and not self.exhausted:
-            image, now, (last, beta) = self._before, self._now, self._betas[-2:]
+            image = self._before
+            now = self._now
+            last, beta = self._betas[-2:]
             if self._basis is not None:
                 np.multiply(now, 1 / beta, out=self._basis[self.steps])
             self._matrix.update(1 / beta, now, -beta / last, image, self._workers)

@@ -79,9 +79,11 @@ class Monitor(ABC, Generic[T]):
     ) -> bool:
         """Record an iteration; True means stop. `iterate` may be called at any later time."""
         problem, run, goal = self.problem, self.run, self.goal
-        self.iterations, self._latest = self.iterations + 1, iterate
+        self.iterations += 1
+        self._latest = iterate
         if (merit := estimate.merit) < self.best_merit:
-            self._best, self.best_iteration = (estimate, iterate), self.iterations
+            self._best = (estimate, iterate)
+            self.best_iteration = self.iterations
         shown: Estimate | Measured = estimate
         primal, dual, gap = estimate.errors
         hope = max(primal * self._primal_ratio, dual, gap, estimate.guard)
@@ -120,7 +122,8 @@ class Monitor(ABC, Generic[T]):
         """For an iteration like the last. The first has had kernels to load, so it is no guide."""
         if self.run.time_limit == math.inf:
             return False
-        rows, is_known = self.run.history, self.iterations > 1 and not self.cuts_iterations_short
+        rows = self.run.history
+        is_known = self.iterations > 1 and not self.cuts_iterations_short
         last = rows[-1].seconds - rows[-2].seconds if is_known else 0.0
         return CAUTION * last > seconds_left()
 
@@ -177,7 +180,8 @@ class Monitor(ABC, Generic[T]):
             self._settle(outcome)
 
     def _after_stall(self) -> Outcome:
-        outcome, loosest = self._best_point(Status.INACCURATE), self.goal.loosest
+        outcome = self._best_point(Status.INACCURATE)
+        loosest = self.goal.loosest
         guarded = self._best is not None and self._best[0].guard <= GUARD_SLACK * loosest
         if guarded and isinstance(outcome.found, Measured) and outcome.found.meets(loosest):
             return outcome._replace(status=Status.OPTIMAL)

@@ -39,10 +39,8 @@ class OptimalityCheck:
         prepared, (x, y, _) = self._prepared, measured.iterate
         data, units = prepared.user, prepared.own_units
         values, summed = data.A @ x, data.summed(z)
-        b, misses = (
-            np.clip(values, data.enforced.lower, data.enforced.upper),
-            data.misses(y, values),
-        )
+        b = np.clip(values, data.enforced.lower, data.enforced.upper)
+        misses = data.misses(y, values)
         dual_residual = slack - summed
         norms = data.scaled_row_norms(units.x)
         norms[(norms == 0) | prepared.kept.noise] = np.inf

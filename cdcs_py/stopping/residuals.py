@@ -76,10 +76,8 @@ class Residuals:
         rows, summed = math.hypot(norm(values - b), outside), data.summed(z)
         slack = data.dual_residual(y, summed)
         errors = Errors.of(rows, norm(b), norm(slack), cost, p, d)
-        row_terms, slack_terms = (
-            norm(data.product(abs(data.A.data), abs(x))),
-            norm(y * self._inexact),
-        )
+        row_terms = norm(data.product(abs(data.A.data), abs(x)))
+        slack_terms = norm(y * self._inexact)
         gap = float(abs(data.c) @ abs(x) + abs(y) @ abs(b)) / (1 + abs(p) + abs(d))
         terms = Errors.of(row_terms, norm(b), slack_terms, cost, p, d)._replace(gap=gap)
         rounding = Errors(*(UNIT_ROUNDOFF * size for size in terms))

@@ -163,7 +163,8 @@ def _align(
     singular, real_spare = address(reals), shift(address(reals), 5 * r)
     for clique in range(len(ranks) - 1, -1, -1):
         size, own = starts[clique + 1] - starts[clique], first[clique + 1] - first[clique]
-        k, shared = ranks[clique], size - own
+        k = ranks[clique]
+        shared = size - own
         if shared == 0 or k == 0:
             for i in range(own):
                 for j in range(k):

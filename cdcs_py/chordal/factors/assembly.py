@@ -114,7 +114,8 @@ class FrontalTree:
             seconds = shared @ (below > limit) + max(loads.max(), loads.sum() / threads)
             seconds += MISJUDGED * loads.max()
             if seconds < best:
-                best, chosen = seconds, (roots, part, below > limit)
+                best = seconds
+                chosen = (roots, part, below > limit)
         if chosen is None:
             return [sequence]
         roots, part, top = chosen

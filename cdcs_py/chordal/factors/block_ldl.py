@@ -131,7 +131,8 @@ def _factor(pattern: tuple[Array, ...], values: Array, scratch: Array) -> int:
             for e in range(BLOCK):
                 transposed[e] = own[SIDE * (e % SIDE) + e // SIDE]
             _divide(pivot, shift(address(swaps), SIDE * j), transposed, SIDE)
-            later, at = shift(address(members), heads[rows[k]]), 0
+            later = shift(address(members), heads[rows[k]])
+            at = 0
             for m in range(k, length):
                 while later[at] != rows[m]:
                     at += 1

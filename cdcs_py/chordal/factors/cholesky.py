@@ -111,7 +111,8 @@ def _factor(fronts: _Fronts, entries: Array, front: Array, stack: Array, waiting
             count -= 1
             child = waiting[count]
             low = starts[child] + first[child + 1] - first[child]
-            order, place = starts[child + 1] - low, shift(address(in_parent), low)
+            order = starts[child + 1] - low
+            place = shift(address(in_parent), low)
             top = shift(top, -order * order)
             for j in range(order):
                 column, update = shift(f, place[j] * size), shift(top, j * order)
@@ -127,7 +128,8 @@ def _factor(fronts: _Fronts, entries: Array, front: Array, stack: Array, waiting
                 for i in range(j, size):
                     column[i] *= inverse
                 for k in range(j + 1, size):
-                    later, multiple = shift(f, k * size), column[k]
+                    later = shift(f, k * size)
+                    multiple = column[k]
                     for i in range(k, size):
                         later[i] -= multiple * column[i]
         else:
@@ -150,7 +152,8 @@ def _factor(fronts: _Fronts, entries: Array, front: Array, stack: Array, waiting
             for i in range(j, size):
                 target[i] = column[i]
         if rest > 0:
-            top, waiting[count] = shift(top, rest * rest), clique
+            top = shift(top, rest * rest)
+            waiting[count] = clique
             count += 1
     return True
 

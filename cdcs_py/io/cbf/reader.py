@@ -103,7 +103,8 @@ class _Sections:
                 raise lines.error(f"expected a keyword, but found {quoted(words)}{longer}")
             if key in found or (key != "VER" and not found):
                 raise lines.error(f"{key} comes twice" if found else f"VER must come before {key}")
-            found[key], last = self._sections[key](), key
+            found[key] = self._sections[key]()
+            last = key
         if "OBJSENSE" not in found:
             raise InputError(f"{self._name}: the file has no OBJSENSE section.")
         domains = (found.get(key, Domains.none()) for key in ("VAR", "CON"))

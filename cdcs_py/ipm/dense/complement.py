@@ -94,10 +94,8 @@ class Complement:
     def _columns(self, span: slice) -> tuple[Rows, Rows]:
         """Those of A in a span, and the identity."""
         (row, column, values), size = self._between(span.start, span.stop), span.stop - span.start
-        order, starts = (
-            np.argsort(column, kind="stable"),
-            offsets(np.bincount(column, minlength=size)),
-        )
+        order = np.argsort(column, kind="stable")
+        starts = offsets(np.bincount(column, minlength=size))
         identity = Rows(np.arange(size + 1), np.arange(size, dtype=np.int32), np.ones(size))
         return Rows(starts, row[order].astype(np.int32), values[order]), identity
 

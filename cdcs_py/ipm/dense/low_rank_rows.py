@@ -87,14 +87,16 @@ class LowRankRows:
         step = max(1, NUMBERS // (LARGEST_RANK * max(len(weights), len(self._i))))
         for start in range(0, len(rows), step):
             own, heads = rows[start : start + step], first[start : start + step + 1]
-            some, later = slice(heads[0], heads[-1]), vectors[heads[0] :].conj()
+            some = slice(heads[0], heads[-1])
+            later = vectors[heads[0] :].conj()
             one = later @ p[:, some]
             pairs = (one * (one if q is p else later @ q[:, some]).conj()).real
             pairs = np.add.reduceat(pairs * weights[some], heads[:-1] - heads[0], axis=1)
             pairs = np.add.reduceat(pairs * weights[heads[0] :, None], first[start:-1] - heads[0])
             matrix[np.ix_(own, rows[start:])] += np.triu(pairs.T)
             if len(others := self._other_rows[:, None]):
-                i, j = self._i % (half or n), self._j
+                i = self._i % (half or n)
+                j = self._j
                 slots = p[i, some] * q[j, some].conj() + q[i, some] * p[j, some].conj()
                 if half:
                     slots = np.where((self._i >= half)[:, None], slots.imag, slots.real)
@@ -123,13 +125,12 @@ def as_dyads(rest: Array) -> tuple[Array, Array, Array]:
     """
     count, n, _ = rest.shape
     sizes, ranks = abs(rest).max(axis=(1, 2)), np.zeros(count, dtype=np.int64)
-    vectors, weights = (
-        np.zeros((count, LARGEST_RANK, n), rest.dtype),
-        np.zeros((count, LARGEST_RANK)),
-    )
+    vectors = np.zeros((count, LARGEST_RANK, n), rest.dtype)
+    weights = np.zeros((count, LARGEST_RANK))
     active = np.arange(count)
     for rank in range(LARGEST_RANK):
-        diagonal, each = np.einsum("kii->ki", rest).real, np.arange(len(rest))
+        diagonal = np.einsum("kii->ki", rest).real
+        each = np.arange(len(rest))
         pivot = abs(diagonal).argmax(axis=1)
         weight, column = diagonal[each, pivot], rest[each, :, pivot]
         stable = 2 * abs(weight) > abs(column).max(axis=1)

@@ -65,10 +65,8 @@ class OrthogonalNewton(WholeNewton):
         wanted = linalg.solve_triangular(self._r, primal, "T", check_finite=False)
         dy = linalg.solve_triangular(self._r, wanted - rotated[:m], check_finite=False)
         dv = self._times_q("N", np.append(wanted, rotated[m:]))[:-m]
-        dx, dz, du = (
-            self.summed(self.scaling.backward(dv)),
-            dual - self.data.transpose @ dy,
-            lifted - dv,
-        )
+        dx = self.summed(self.scaling.backward(dv))
+        dz = dual - self.data.transpose @ dy
+        du = lifted - dv
         dx[self._free], dz[self._free], du[:free] = self._freedom * dv[:free], 0.0, 0.0
         return Direction(dx, dy, dz, du)

@@ -52,7 +52,8 @@ class SparseSlack:
         z, dz = z[self._span] * self._weights, dz[self._span] * self._weights
         high = step
         while not self._factor.is_definite(z + step * dz):
-            high, step = step, step / 2
+            high = step
+            step = step / 2
             if not step > 1e-12:
                 return 0.0
         while high - step > 2 * accuracy * high:

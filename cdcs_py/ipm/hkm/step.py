@@ -44,11 +44,9 @@ class PathFollower:
 
     def __init__(self, support: Support, workers: Workers) -> None:
         self.support, self._passes, cones = support, Passes(workers), support.cones
-        self._b, self._free, self._degree = (
-            support.data.lower,
-            cones.free,
-            support.data.cones.degree,
-        )
+        self._b = support.data.lower
+        self._free = cones.free
+        self._degree = support.data.cones.degree
         self._complement = Complement(support.data.A, support.row_position, cones, workers)
         self._free_columns = support.transpose._replace(
             starts=support.transpose.starts[: cones.free + 1]
@@ -66,7 +64,9 @@ class PathFollower:
     def start(self, x: Array, y: Array, z: Array) -> bool:
         """From an iterate of the whole problem; False unless it is interior."""
         support, (start, stop) = self.support, self.support.span
-        self.x, self.y, self.z = support.restricted(x[support.data.index]), y, support.restricted(z)
+        self.x = support.restricted(x[support.data.index])
+        self.y = y
+        self.z = support.restricted(z)
         self.z[: self._free] = 0.0
         if self._hkm and not self._hkm.start(x[support.data.index[start:stop]], self.z[self._rest]):
             return False
@@ -77,7 +77,9 @@ class PathFollower:
 
     def snapshot(self) -> Callable[[], Iterate]:
         """A function that gives the present iterate, as one of the whole problem, at any time."""
-        support, hkm, parts = self.support, self._hkm, (self.x, self.y, self.z)
+        support = self.support
+        hkm = self._hkm
+        parts = (self.x, self.y, self.z)
         X = hkm.X if hkm is not None else parts[0]
 
         def iterate() -> Iterate:
@@ -98,15 +100,19 @@ class PathFollower:
     def advance(self, tol: float) -> bool:
         """One iteration; False if there is no step, or if rounding has spoilt the direction."""
         x, z = self.x, self.z
-        gap, size, price = float(x @ z), norm(self._wanted), 1 + norm(self.y)
+        gap = float(x @ z)
+        size = norm(self._wanted)
+        price = 1 + norm(self.y)
         if not gap > 0:
             return False
         # 1. Factorization, and what both directions have in dx and dz for dy = 0.
         further = [(self._rows, self._hkm.X, self._hkm.inverse)] if self._hkm else []
         self._complement.factor(self._nt.scaling, *further)
-        dx, dz = -x, np.zeros_like(z)
+        dx = -x
+        dz = np.zeros_like(z)
         if norm(self.dual_residual) * (1 + norm(x)) > NEGLIGIBLE * min(tol, gap):
-            dx, dz = dx - self._apply(self.dual_residual), self.dual_residual
+            dx = dx - self._apply(self.dual_residual)
+            dz = self.dual_residual
         dx[: self._free] = 0.0
         goal = SOLVE_ERROR * max(size, min(0.1 * tol, gap / price))
         # 2. Predictor, and 3. centering by how far it could go.
@@ -147,13 +153,15 @@ class PathFollower:
 
         That is at most `goal`, if rounding allows.
         """
-        m, free = len(self._b), self._free
+        m = len(self._b)
+        free = self._free
         solution = self._complement.solve(self._wanted - self._image(dx, np.zeros(m)))
         step = Change(np.empty_like(dx), solution[:m], self._slack_change(dz.copy(), solution[:m]))
         for part, span in self._parts:
             part.direct(step.z[span], step.x[span])
         step.x[:free] = solution[m:]
-        missed, left = self._wanted - self._image(step.x, step.y), 0.0
+        missed = self._wanted - self._image(step.x, step.y)
+        left = 0.0
         for _ in range(ROUNDS):
             if (size := norm(missed)) <= goal or left > goal:
                 break
@@ -173,7 +181,8 @@ class PathFollower:
         return step, norm(missed)
 
     def _amended(self, step: Change, change: Array) -> Change:
-        dx, dy = step.x.copy(), change[: len(step.y)]
+        dx = step.x.copy()
+        dy = change[: len(step.y)]
         dz = self._slack_change(np.zeros_like(dx), dy)
         for part, span in self._parts:
             part.amend(dz[span], dx[span])

@@ -52,10 +52,8 @@ class Support:
 
         costly = np.flatnonzero(data.c)  # the objective is row m
         row = np.append(owners(data.A.indptr), np.full(len(costly), m))
-        at, values = (
-            in_stack[np.append(data.A.indices, costly)],
-            np.append(data.A.data, data.c[costly]),
-        )
+        at = in_stack[np.append(data.A.indices, costly)]
+        values = np.append(data.A.data, data.c[costly])
         self.stacked, self.slots, position = self._on(at)
         # The complement reads the rows as they are.
         self.row_slots, self.row_position = self.slots, position[in_stack]
@@ -76,10 +74,8 @@ class Support:
         self.c, body = np.zeros(count + len(weights)), row < m
         self.c[column[~body]] = values[~body]
         row, column, values = row[body].astype(np.int32), column[body], values[body]
-        self.A, self.transpose = (
-            _rows(row, column, values, m),
-            _rows(column, row, values, len(self.c)),
-        )
+        self.A = _rows(row, column, values, m)
+        self.transpose = _rows(column, row, values, len(self.c))
 
     def _on(self, at: Array) -> tuple[Array, Slots, Array]:
         """`stacked` and `slots` for data at these places of the stack; and `stacked`'s inverse."""
@@ -100,19 +96,22 @@ class Support:
         for k in np.flatnonzero(
             (self.orders >= SMALLEST_WITH_DYADS) & is_dense(longest, self.orders)
         ):
-            n, inside = self.orders[k], (at >= starts[k]) & (at < starts[k + 1])
+            n = self.orders[k]
+            inside = (at >= starts[k]) & (at < starts[k + 1])
             dense = np.flatnonzero(is_dense(np.bincount(row[inside]), n))
             if not 0 < len(dense) <= FEW_DENSE:
                 continue
             packed = np.zeros((len(dense), starts[k + 1] - starts[k]))
             inside &= np.isin(row, dense)
             packed[np.searchsorted(dense, row[inside]), at[inside] - starts[k]] = values[inside]
-            (j, i), matrices = np.triu_indices(n), np.empty((len(dense), n, n))
+            j, i = np.triu_indices(n)
+            matrices = np.empty((len(dense), n, n))
             matrices[:, i, j] = matrices[:, j, i] = packed / np.where(i == j, 1.0, SQRT2)
             ranks, vectors, multiples = as_dyads(matrices)
             if ranks.any():
                 left &= ~(inside & np.isin(row, dense[ranks > 0]))
-                lengths, first = np.linalg.norm(vectors, axis=1), sum(map(len, rows))
+                lengths = np.linalg.norm(vectors, axis=1)
+                first = sum(map(len, rows))
                 span = slice(first, first + len(vectors))
                 self.dyads.append(KeptDyads(int(k), vectors / lengths[:, None], span))
                 rows.append(np.repeat(dense, ranks))
@@ -128,7 +127,8 @@ class Support:
         stack = np.zeros(self.data.cones.size)
         stack[self.stacked] = z[: len(self.stacked)]
         for k, vectors, span in self.dyads:
-            (j, i), start = np.triu_indices(self.orders[k]), self._cliques.starts[self._first + k]
+            j, i = np.triu_indices(self.orders[k])
+            start = self._cliques.starts[self._first + k]
             matrix = vectors.T * z[self.cones.size :][span] @ vectors
             stack[start : start + len(i)] += matrix[i, j] * np.where(i == j, 1.0, SQRT2)
         return stack

@@ -202,7 +202,9 @@ def advance(
     # 3. The two solves of (2), each as its dv.
     for e in range(size + 2 * m):
         feasible[e] = -residual[e] * (freedom if e < free else 1.0) if e < size else 0.0
-        shrink[e], corrected[e], correction[e] = point[e], 0.0, 0.0
+        shrink[e] = point[e]
+        corrected[e] = 0.0
+        correction[e] = 0.0
     _scale(s, real, hermitian, triples, PLAIN, feasible)
     _project(work, 1.0, feasible)
     _project(work, 0.0, shrink)
@@ -238,7 +240,9 @@ def advance(
                 length = _central(triples, work, now / degree, slope / now, curve / now, length)
             if corrects == 2 or not length < JAMMED * uncut:
                 break
-            sigma, t, k = max(sigma, RECENTERING), 0.0, 0.0
+            sigma = max(sigma, RECENTERING)
+            t = 0.0
+            k = 0.0
             for e in range(len(du)):
                 du[e] = dv[e] = corrected[e] = 0.0
         target = sigma * now / degree

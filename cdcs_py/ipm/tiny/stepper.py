@@ -59,10 +59,8 @@ class ShortStepper:
             cones.free, cones.scalars.stop, starts, np.zeros(size), np.ones(len(starts) - 1)
         )
         real = int(np.count_nonzero(~cliques.hermitian))
-        self._real, self._hermitian = (
-            _matrices(cliques.starts[:real], cliques.orders[:real], float),
-            None,
-        )
+        self._real = _matrices(cliques.starts[:real], cliques.orders[:real], float)
+        self._hermitian = None
         if real < len(cliques.orders):
             self._hermitian = _matrices(cliques.starts[real:-1], cliques.orders[real:], complex)
 

@@ -32,11 +32,9 @@ class LocalRows(NamedTuple):
 
 
 def local_rows(condensation: Condensation) -> LocalRows | None:
-    A, elements, members = (
-        condensation.couplings,
-        condensation.elements,
-        condensation.element_columns,
-    )
+    A = condensation.couplings
+    elements = condensation.elements
+    members = condensation.element_columns
     (rows, columns), row, count = A.shape, owners(A.indptr), len(elements.kinds)
     is_short = np.diff(A.indptr) <= LONGEST
     is_short[len(condensation.rows) :] = False  # the dyads of long cones

@@ -75,7 +75,9 @@ def add_real(target: Target, n: int, packed: Doubles, work: Doubles) -> None:
         for k in range(h, n):
             if not _is_wanted(target, corner + k - h):
                 continue
-            w_k, w_h, scale = shift(w, k * n), shift(w, h * n), 1 / SQRT2 if k == h else 1.0
+            w_k = shift(w, k * n)
+            w_h = shift(w, h * n)
+            scale = 1 / SQRT2 if k == h else 1.0
             e = corner
             for j in range(h, n):
                 a, b = scale * w_h[j], scale * w_k[j]
@@ -100,17 +102,25 @@ def add_hermitian(target: Target, n: int, packed: Doubles, work: Doubles) -> Non
             im = 0.0 if i == j else packed[e + 1] * (1 / SQRT2)
             e += 1 + (i > j)
             below, above = 2 * (i + j * n), 2 * (j + i * n)
-            w[below], w[below + 1], w[above], w[above + 1] = re, im, re, -im
-            turned[below], turned[below + 1], turned[above], turned[above + 1] = -im, re, im, re
+            w[below] = re
+            w[below + 1] = im
+            w[above] = re
+            w[above + 1] = -im
+            turned[below] = -im
+            turned[below + 1] = re
+            turned[above] = im
+            turned[above + 1] = re
     corner = 0
     for h in range(n):
         for k in range(h, n):
-            column, pair = corner + max(2 * (k - h) - 1, 0), k > h
+            column = corner + max(2 * (k - h) - 1, 0)
+            pair = k > h
             if not (_is_wanted(target, column) or _is_wanted(target, column + pair)):
                 continue
             w_k, w_h = shift(w, 2 * k * n), shift(w, 2 * h * n)
             turned_k, turned_h = shift(turned, 2 * k * n), shift(turned, 2 * h * n)
-            scale, e = 1.0 if pair else 1 / SQRT2, corner
+            scale = 1.0 if pair else 1 / SQRT2
+            e = corner
             for j in range(h, n):
                 a = complex(w_h[2 * j], -w_h[2 * j + 1]) * scale
                 b = complex(w_k[2 * j], -w_k[2 * j + 1]) * scale

@@ -49,7 +49,8 @@ def climb(first: Array, seeds: Seeds, forest: Array, out: Structure, budget: int
         for unknown in range(first[home], first[home + 1]):
             seed = seeds.head[unknown]
             while seed >= 0:
-                front, child = seeds.front[seed] + 0, -1
+                front = seeds.front[seed] + 0
+                child = -1
                 while True:
                     fresh = front != home and last[front] != unknown
                     if fresh:

@@ -83,7 +83,8 @@ def _factor_block(
     """Factor `width` columns of one sign, four at a time from the left."""
     violation = 0.0
     for j in range(width):
-        column, group = shift(a, j * stride), j - j % 4
+        column = shift(a, j * stride)
+        group = j - j % 4
         if j == group and j > 0:
             corner = shift(column, j)
             _subtract(corner, stride, rows - j, min(4, width - j), shift(a, j), stride, j, sign)
@@ -113,12 +114,14 @@ def factor_front(
     """
     violation, start = 0.0, 0
     while start < p:
-        sign, stop = signs[start], start + 1
+        sign = signs[start]
+        stop = start + 1
         while stop < min(p, start + BLOCK) and signs[stop] == sign:
             stop += 1
         for j in range(start, p):
             sizes[j] = max(sizes[j], abs(panel[j + j * f]))
-        width, columns = stop - start, shift(panel, start * f)
+        width = stop - start
+        columns = shift(panel, start * f)
         corner = shift(columns, start)
         rows = width if f - stop >= SMALLEST_BLAS_ORDER else f - start
         violation = max(violation, _factor_block(corner, f, rows, width, sign, shift(sizes, start)))
@@ -179,7 +182,9 @@ def backward(panel: Doubles, f: int, p: int, signs: Doubles, x: Doubles) -> None
     """Apply the signs, and the transpose of `forward`."""
     j = p
     while j % 4:
-        a, s, i = shift(panel, (j - 1) * f), 0.0, j
+        a = shift(panel, (j - 1) * f)
+        s = 0.0
+        i = j
         while i < f:
             s += a[i] * x[i]
             i += 1

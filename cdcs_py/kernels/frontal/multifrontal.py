@@ -79,7 +79,8 @@ def _assemble(
         kind = table[e, elements.KIND]
         n = table[e, elements.CONE_ORDER]
         start = table[e, elements.START]
-        metric, place = shift(address(numbers.metric), start), address(tree.element_place)
+        metric = shift(address(numbers.metric), start)
+        place = address(tree.element_place)
         target = Target(front, shift(place, start), table[e, elements.LIE], low, high)
         if kind == elements.REAL:
             elements.add_real(target, n, metric, work)
@@ -129,7 +130,8 @@ def factor(
         columns = _columns_at_once(k, tree)
         while take(crew, 1 if columns == f else -(-f // columns)):
             piece = piece_of(crew)
-            low, high = piece * columns, min((piece + 1) * columns, f)
+            low = piece * columns
+            high = min((piece + 1) * columns, f)
             _assemble(front, k, low, high, tree, numbers, work)
             if f < SMALLEST_WIDE_ORDER:
                 violation = max(violation, factor_front(panel, front.update, f, p, signs, sizes))

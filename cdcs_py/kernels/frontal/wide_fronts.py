@@ -125,10 +125,12 @@ def _update(front: Front, block: _PivotBlock, low: int, high: int, product: Doub
     """Take the block's product off the rows from `low` to `high`, up to their diagonal."""
     n = block.width
     for group in range(0, high, RUN):
-        (j, columns), level = _in_front(front, block, group), group - group % HEIGHT
+        j, columns = _in_front(front, block, group)
+        level = group - group % HEIGHT
         if columns <= 0:
             continue
-        right, column = shift(block.signed, level * n + group - level), column_of(front, j)
+        right = shift(block.signed, level * n + group - level)
+        column = column_of(front, j)
         stride = front.order if j < front.pivots else front.order - front.pivots
         for row in range(max(low, level), high, HEIGHT):
             first, count = _in_front(front, block, row)

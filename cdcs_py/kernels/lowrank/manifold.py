@@ -33,8 +33,10 @@ def sweep(
     one, w = np.float32(1), np.float32(relaxation)
     squares, mixed = (one - w) * (one - w) + w * w, (w + w) * (one - w)
     for sphere in range(start, stop):
-        first, rows = starts[sphere], starts[sphere + 1] - starts[sphere]
-        u, count = shift(address(U), first * width), rows * width
+        first = starts[sphere]
+        rows = starts[sphere + 1] - starts[sphere]
+        u = shift(address(U), first * width)
+        count = rows * width
         for a in range(rows):
             row_product(pull, first + a, U, shift(g, a * width))
         norms, angles = nothing(g), nothing(g)
@@ -58,7 +60,8 @@ def project_on_spheres(
     """Take `multipliers[g] * U` off V, which leaves it tangent."""
     width = U.shape[1]
     for sphere in range(start, stop):
-        first, rows = starts[sphere], starts[sphere + 1] - starts[sphere]
+        first = starts[sphere]
+        rows = starts[sphere + 1] - starts[sphere]
         u, v = shift(address(U), first * width), shift(address(V), first * width)
         multipliers[sphere] = along = dot(u, v, rows * width) / rows
         for c in range(0, rows * width, WIDTH):

@@ -96,7 +96,10 @@ def multiply_vector(
     source, target = address(x), address(out)
     for i in range(start, stop):
         # Two sums halve the chain of additions, and keep the compiler from gathering vectors.
-        k, high, even, odd = starts[i], starts[i + 1], 0.0, 0.0
+        k = starts[i]
+        high = starts[i + 1]
+        even = 0.0
+        odd = 0.0
         while k + 1 < high:
             even += values[k] * source[columns[k]]
             odd += values[k + 1] * source[columns[k + 1]]
@@ -111,7 +114,9 @@ def sample(start: int, stop: int, i: Array, j: Array, U: Array, V: Array, out: A
     """The entries `(i[k], j[k])` of `(U V' + V U') / 2`."""
     u, v, width = address(U), address(V), U.shape[1]
     for k in range(start, stop):
-        a, b, sums = i[k] * width, j[k] * width, nothing(u)
+        a = i[k] * width
+        b = j[k] * width
+        sums = nothing(u)
         for c in range(0, width, WIDTH):
             sums += load(u, a + c) * load(v, b + c) + load(v, a + c) * load(u, b + c)
         out[k] = 0.5 * total(sums)
@@ -125,12 +130,15 @@ def multiply_and_sample(
     starts, columns, values = address(matrix[0]), address(matrix[1]), address(matrix[2])
     u, v, w, width = address(U), address(V), address(weights), U.shape[1]
     for i in range(start, stop):
-        row, own = shift(address(out), i * width), i * width
+        row = shift(address(out), i * width)
+        own = i * width
         if matrix.scattered and V.nbytes > CACHED:
             fetch_ahead(matrix, i, U)
             fetch_ahead(matrix, i, V)
         if width == WIDTH:  # all in registers
-            first, second, sums = load(u, own), load(v, own), nothing(u)
+            first = load(u, own)
+            second = load(v, own)
+            sums = nothing(u)
             for k in range(starts[i], starts[i + 1]):
                 a, b = load(u, columns[k] * WIDTH), load(v, columns[k] * WIDTH)
                 sums += b * values[k] + a * (w[k] * total(first * b + second * a))
@@ -139,7 +147,8 @@ def multiply_and_sample(
         for c in range(0, width, WIDTH):
             store(row, c, nothing(row))
         for k in range(starts[i], starts[i + 1]):
-            at, sums = columns[k] * width, nothing(u)
+            at = columns[k] * width
+            sums = nothing(u)
             for c in range(0, width, WIDTH):
                 sums += load(u, own + c) * load(v, at + c) + load(v, own + c) * load(u, at + c)
             entry = w[k] * total(sums)

@@ -142,8 +142,12 @@ def add_cliques(
     for k in range(len(pieces.cliques) - 1):
         n, offset = pieces.cliques[k, ORDER], pieces.cliques[k, OFFSET]
         a, stop = pieces.cliques[k, PIECES], pieces.cliques[k + 1, PIECES]
-        x, y, p = shift(address(left), offset), shift(address(right), offset), address(s.factors)
-        q, product, last = shift(p, n * n), shift(p, 2 * n * n), pieces.first_slot[stop]
+        x = shift(address(left), offset)
+        y = shift(address(right), offset)
+        p = address(s.factors)
+        q = shift(p, n * n)
+        product = shift(p, 2 * n * n)
+        last = pieces.first_slot[stop]
         while a < stop:
             count = 0
             while a < stop and count < WIDTH:
@@ -154,7 +158,9 @@ def add_cliques(
             if count == 0:
                 break
             first = pieces.first_slot[batch[0]]
-            table, widest, begun = shift(address(s.table), -WIDTH * first), 0, False
+            table = shift(address(s.table), -WIDTH * first)
+            widest = 0
+            begun = False
 
             # 1. The product of each piece: by BLAS into the table, or as factors into the lanes.
             for lane in range(count):
@@ -193,7 +199,9 @@ def add_cliques(
             # 3. The later rows times the table.
             sums = shift(table, WIDTH * (last - batch[0]))
             for b in range(batch[0], stop):
-                one, other, e = nothing(table), nothing(table), first_entry[b]
+                one = nothing(table)
+                other = nothing(table)
+                e = first_entry[b]
                 while e + 1 < first_entry[b + 1]:
                     one = one + load(table, WIDTH * slot_of[e]) * values[e]
                     other = other + load(table, WIDTH * slot_of[e + 1]) * values[e + 1]
@@ -213,7 +221,8 @@ def unpack_cliques(cliques: Array, stack: Array, out: Array) -> None:
     e = 0
     for k in range(len(cliques) - 1):
         stride, half = cliques[k, STRIDE], cliques[k, HALF]
-        n, w = half or cliques[k, ORDER], shift(address(out), cliques[k, OFFSET])
+        n = half or cliques[k, ORDER]
+        w = shift(address(out), cliques[k, OFFSET])
         under, beside = shift(w, half), shift(w, half * stride)
         for j in range(n):
             for i in range(j, n):
@@ -240,7 +249,8 @@ def add_dyads(
     sums, seen, rows = address(panels), address(marks), shift(address(marks), m)
     plus, minus, positives, negatives = shift(sums, m), shift(sums, (1 + PANEL) * m), 0, 0
     for d in range(len(weights)):
-        count, weight = 0, weights[d]
+        count = 0
+        weight = weights[d]
         for t in range(dyads.starts[d], dyads.starts[d + 1] if weight else 0):
             column, multiple = dyads.columns[t], dyads.values[t]
             for e in range(columns.starts[column], columns.starts[column + 1]):
@@ -255,7 +265,9 @@ def add_dyads(
             positives, negatives = positives + (weight > 0), negatives + (not weight > 0)
             root = math.sqrt(abs(weight))
             for i in range(m):
-                target[i], sums[i], seen[i] = root * sums[i], 0.0, 0
+                target[i] = root * sums[i]
+                sums[i] = 0.0
+                seen[i] = 0
         else:
             for a in range(count):
                 i = rows[a]

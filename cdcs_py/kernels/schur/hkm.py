@@ -95,7 +95,8 @@ def multiply(
             gemm((PLAIN, PLAIN, n, n, n, 1.0, left, stride, right, stride, keep, product, stride))
             continue
         for j in range(n):
-            column, stop = shift(product, j * stride), support.starts[job[VERTEX] + j + 1]
+            column = shift(product, j * stride)
+            stop = support.starts[job[VERTEX] + j + 1]
             for i in range(0 if keep else n):
                 column[i] = 0.0
             for e in range(support.starts[job[VERTEX] + j], stop, 3):
@@ -194,7 +195,8 @@ def longest_step(
         size, seed = 0.0, 1
         for i in range(n):
             seed = 48271 * seed % 2147483647
-            now[i], image[i] = 0.0, seed % 1024 - 511.5
+            now[i] = 0.0
+            image[i] = seed % 1024 - 511.5
             size += image[i] * image[i]
         steps, radius, least = 0, 0.0, math.inf
         while True:
@@ -217,7 +219,8 @@ def longest_step(
                 size += image[i] * image[i]
             if not size < math.inf:
                 return 0.0
-            steps, radius = steps + 1, max(radius, abs(alpha) + 2 * math.sqrt(size))
+            steps += 1
+            radius = max(radius, abs(alpha) + 2 * math.sqrt(size))
             ended = steps >= min(LANCZOS_STEPS, n + n // 4) or size <= 1e-24 * radius * radius
             if ended or (steps % LANCZOS_REVIEW == 0 and n > 4 * LANCZOS_REVIEW):
                 earlier = least

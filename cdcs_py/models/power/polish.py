@@ -67,12 +67,14 @@ def newton_points(
     # About a reference at the end of a weak line, the whole grid would swing.
     voltage = _turned(voltage, model.network.hubs)
     program = Program(model, scale, voltage)
-    z, fixed = program.start(voltage, u, prices / scale), program.equalities
+    z = program.start(voltage, u, prices / scale)
+    fixed = program.equalities
     at = program.linearize(z)
     barrier = np.clip(model.violation(voltage, u), *FIRST_BARRIER)
     slack = np.maximum(-at.limits[fixed:], np.sqrt(barrier))
     point = _PrimalDual(z, slack, np.append(np.zeros(fixed), barrier / slack))
-    enough, fair = GAP * (1 + abs(model.value(voltage, u)) / scale), 0
+    enough = GAP * (1 + abs(model.value(voltage, u)) / scale)
+    fair = 0
     shifts = _Shifts()
     for _ in range(MOST_STEPS):
         system = _Linearized(program, point, at)
@@ -148,15 +150,18 @@ class _Linearized:
         program, (z, _, weights) = self._program, self._point
         self._gradient, values = program.assemble(z, self._at, weights, self._stiffness)
         program.factor(values, shifts)
-        affine, ranged = self._direction(0.0), self._ranged
-        reach, end = min(self._lengths(affine)), self.moved(affine)
+        affine = self._direction(0.0)
+        ranged = self._ranged
+        reach = min(self._lengths(affine))
+        end = self.moved(affine)
         left = end.slack @ end.weights[ranged] / self.gap if self.gap else 0.0
         target = max(np.clip(left**2, *CENTERING) * self.gap, least_gap) / max(len(end.slack), 1)
         step = self._direction(target - reach * affine.slack * affine.weights[ranged])
         return step if min(self._lengths(step)) >= reach / 2 else self._direction(target)
 
     def moved(self, step: _PrimalDual) -> _PrimalDual:
-        (z, slack, weights), (primal, dual) = self._point, self._lengths(step)
+        z, slack, weights = self._point
+        primal, dual = self._lengths(step)
         lengths = np.full(len(z), primal)
         lengths[self._program.prices] = dual
         return _PrimalDual(
@@ -166,7 +171,8 @@ class _Linearized:
     def _direction(self, target: Array | float) -> _PrimalDual:
         """To where each slack times its multiplier is `target`."""
         program, (_, slack, weights), ranged = self._program, self._point, self._ranged
-        excess, wanted = self._misses.copy(), target / weights[ranged] - slack
+        excess = self._misses.copy()
+        wanted = target / weights[ranged] - slack
         excess[ranged] += wanted
         step = -program.ldl.solve(self._gradient + (self._stiffness * excess) @ self._at.jacobian)
         change = self._stiffness * (excess + self._at.jacobian @ step)
