@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cdcs_py.base.arrays import Array, norm
+from cdcs_py.base.rounding import FACTOR_ERROR
 from cdcs_py.lowrank.lagrangian import Evaluation, Lagrangian
 from cdcs_py.solution.factored import principal_axes
-from cdcs_py.stopping.definite import INDEPENDENT
 from cdcs_py.stopping.lanczos import Lanczos, step_seconds
 
 FEWEST_STEPS = 6  # from a start near the least eigenvector; each gives a direction for a new column
@@ -51,7 +51,7 @@ class Probe:
         start, roots = self._random.standard_normal(len(U)), np.sqrt(sizes)
         noise = min(math.sqrt(self._tol) * caution**2, 1.0)
         start *= noise / norm(start)
-        if (live := squares > INDEPENDENT * squares[0]).any():
+        if (live := squares > FACTOR_ERROR * squares[0]).any():
             whitened = axes[:, live] / np.sqrt(squares[live])
             least = np.linalg.eigh(whitened.T @ projected @ whitened)[1][:, 0]
             inside = roots * (U @ (whitened @ least))

@@ -18,9 +18,10 @@ from cdcs_py.presolve.form import FormAnswer, StandardForm
 from cdcs_py.presolve.step import Options, Reduction
 from cdcs_py.result import INFEASIBLE, Status
 
-# No larger number is noise, so that one huge row cannot make noise of the ordinary ones.
+# A number is noise if it is a rounding error of the data beside it. But none above this is, so that
+# one huge row cannot make noise of the ordinary ones.
 LARGEST_NOISE = 1e-4
-# The same two for a single bound or cost. It is often a difference of terms that are hundreds of
+# The share and the limit for a single bound or cost. It is often a difference of terms hundreds of
 # times the other data. But users write margins such as `X >= 1e-10 I`, and mean them.
 NUMBER_NOISE = FACTOR_ERROR
 LARGEST_NUMBER_NOISE = 1e-10
