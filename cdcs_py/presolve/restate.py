@@ -11,7 +11,7 @@ from cdcs_py.presolve import far, noise
 from cdcs_py.presolve.assembly import assemble
 from cdcs_py.presolve.duplicates import merge_rows, merge_variables
 from cdcs_py.presolve.form import StandardForm
-from cdcs_py.presolve.sides import FREE_WEIGHT, choose_side
+from cdcs_py.presolve.sides import choose_side
 from cdcs_py.presolve.stating import as_form
 from cdcs_py.presolve.step import Options, Reduction
 from cdcs_py.presolve.zeros import split_sparse_blocks
@@ -29,11 +29,12 @@ STEPS = (
     assemble,  # with slacks as ranged rows
 )
 
-# A restated problem is checked twice, so it must have shrunk to this share.
-WORTHWHILE = 0.8
-# A number in a cone weighs this much beside a row, since every engine eliminates it cheaply. So
-# slacks alone are worth a restatement only if most rows have one.
-NUMBER_WEIGHT = 0.3
+# A restated problem must have shrunk to this share. It is checked twice, and another form can take
+# an engine more iterations, which a small gain does not make up for.
+WORTHWHILE = 0.6
+# A modelling layer has chosen no side, but the author of a `Problem` has. On a dual of about the
+# same weight, ADMM has taken many times the iterations.
+DUAL_SHARE = 0.8
 PASSES = 200  # over the entries, by all the steps and the second check
 
 
@@ -46,7 +47,8 @@ def restate(problem: Problem, options: Options) -> Reduction | None:
     seconds = Work(scattered=PASSES * len(problem.entries.value)).seconds()
     if nominal_of(problem) is not None or not has_time(seconds):
         return None
-    options = options._replace(substitutes=options.substitutes and _may_shrink(problem))
+    substitutes = options.substitutes and _may_shrink(problem)
+    options = options._replace(substitutes=substitutes, dual_share=DUAL_SHARE)
     has_far = options.sets_aside and far.may_be_far(np.append(problem.lower, problem.upper))
     if not (options.substitutes or options.drops_noise or has_far):
         return None
@@ -64,16 +66,16 @@ def _may_shrink(problem: Problem) -> bool:
         return False
     if 2 * np.count_nonzero(problem.lower == problem.upper) > blocks.sizes.sum():
         return True
-    gain = (FREE_WEIGHT + 1.0) * blocks.orders[blocks.is_free].sum()  # each takes a row with it
+    gain = 3 * blocks.orders[blocks.is_free].sum()  # each counts twice, and takes a row with it
     if blocks.is_nonnegative.any():
         vertex = vertex_pairs(problem)[0]
         uses = np.bincount(vertex, 1 + (problem.entries.row == OBJECTIVE), blocks.vertices)
-        gain += NUMBER_WEIGHT * np.count_nonzero(uses[blocks.by_vertex(blocks.is_nonnegative)] == 1)
+        gain += np.count_nonzero(blocks.by_vertex(blocks.is_nonnegative) & (uses == 1))
     return bool(gain) and gain >= (1 - WORTHWHILE) * _size(problem)
 
 
-def _size(problem: Problem) -> float:
-    """Its rows, and the numbers of its vector blocks by their weights."""
+def _size(problem: Problem) -> int:
+    """Its rows and the numbers of its vector blocks, of which the free ones count twice."""
     blocks = problem.blocks
-    weights = np.where(blocks.is_free, FREE_WEIGHT, NUMBER_WEIGHT * ~blocks.is_matrix)
-    return len(Sides.of(problem.lower, problem.upper).rows) + float(blocks.orders @ weights)
+    numbers = blocks.orders @ (1 * ~blocks.is_matrix + blocks.is_free)
+    return len(Sides.of(problem.lower, problem.upper).rows) + int(numbers)

@@ -34,7 +34,7 @@ def choose_side(form: StandardForm, options: Options) -> Reduction | None:
     if not _may_lose(own.problem):
         return own
     dual = dualize(form).through(SIMPLIFY, options)
-    return dual if _weigh(dual.problem) < _weigh(own.problem) else own
+    return dual if _weigh(dual.problem) < options.dual_share * _weigh(own.problem) else own
 
 
 def dualize(form: StandardForm) -> Reduction:

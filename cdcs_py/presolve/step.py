@@ -12,6 +12,7 @@ class Options(NamedTuple):
     """What the steps may do. When an answer disappoints, the driver asks for another presolve."""
 
     substitutes: bool = True  # or else the numbers stay those of the user
+    dual_share: float = 1.0  # of the weight of the primal, below which the dual is taken
     sets_aside: bool = True  # the far constraints
     enforced: Array | None = None  # but for these, which an answer has missed
     drops_noise: bool = False  # among the bounds and the costs

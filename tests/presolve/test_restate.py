@@ -155,3 +155,19 @@ def test_a_far_bound_comes_back_if_the_answer_misses_it(cost, value, attempts, o
     assert_optimal(problem, result)
     assert result.objective == pytest.approx(value, rel=1e-6)
     assert len({"far" in name for name in result.history.attempt}) == attempts
+
+
+def test_a_problem_keeps_its_side_against_a_dual_of_about_the_same_size():
+    """The least sum of the entries of a doubly nonnegative matrix with a unit diagonal is n."""
+    n = 24
+    i, j = np.triu_indices(n)
+    row, slack = np.arange(len(i)), np.arange(np.count_nonzero(i < j))
+    places = [
+        (np.full(len(i), -1), 0, i, j, 1.0),
+        (row, 0, i, j, 1.0),
+        (row[i < j], 1, slack, slack, -1.0),
+    ]
+    entries = map(np.concatenate, zip(*(np.broadcast_arrays(*part) for part in places)))
+    problem = Problem.from_entries([PSD(n), Nonnegative(len(slack))], *entries, 1.0 * (i == j))
+    assert Solver(problem).analyze().presolve == f"slacks taken as ranged rows: {len(slack)}"
+    assert solve(problem).objective == pytest.approx(n, rel=1e-6)

@@ -16,6 +16,8 @@ from cdcs_py.prepare.decomposed import Decomposed, Iterate
 from cdcs_py.runtime.threads import Workers
 from cdcs_py.stopping.estimates import Estimate, Estimator
 
+# The embedding gains from an iterate with errors below this, and otherwise starts afresh.
+HANDOVER = 1e-2
 # The method is fastest from a start that is larger than the solution. It is this many times the
 # size that the data suggest.
 MARGIN = 10.0
@@ -43,7 +45,7 @@ class InfeasibleStart:
 
     def reached(self) -> Iterate | None:
         """Its best iterate of `standard.data`, if that is near a solution."""
-        return self._best() if self._best and self._least_merit < NEAR else None
+        return self._best() if self._best and self._least_merit < HANDOVER else None
 
     def advance(self, tol: float) -> bool:
         return self._goes_on and self._follower.advance(tol)
