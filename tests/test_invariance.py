@@ -76,3 +76,7 @@ def test_a_variable_in_a_huge_unit_hides_no_cost(unit):
     problem = Problem.from_matrices(cost, rows, upper=[100, 1000], blocks=[Nonnegative(3)])
     result = solve(problem)
     assert (result.status, result.objective) == ("optimal", pytest.approx(-1, abs=1e-5))
+
+
+def test_noise_that_only_a_substitution_leaves_is_dropped_too():
+    assert invariance.through_cvxpy(invariance.draw(540)) == "optimal"

@@ -39,7 +39,7 @@ def drop_noisy_numbers(form: StandardForm, options: Options) -> Reduction | None
         return without_noise(A, form.b, form.c, form.b, form.softness)
 
     def undo(answer: FormAnswer) -> FormAnswer:
-        if answer.status not in INFEASIBLE:
+        if answer.status not in INFEASIBLE or answer.rests_on_noise:
             return answer
         b, c = quiet()
         if answer.status == Status.PRIMAL_INFEASIBLE:

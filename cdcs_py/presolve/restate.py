@@ -25,6 +25,7 @@ STEPS = (
     merge_variables,
     merge_rows,
     choose_side,  # with the free variables of both sides eliminated
+    noise.drop_noisy_numbers,  # those that the substitutions have left
     split_sparse_blocks,
     assemble,  # with slacks as ranged rows
 )
