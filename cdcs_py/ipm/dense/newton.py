@@ -11,6 +11,9 @@ from cdcs_py.ipm.newton import Direction, Newton, WholeNewton
 from cdcs_py.prepare.decomposed import Decomposed
 from cdcs_py.runtime.threads import Workers
 
+# A solve that misses its goal by this factor shows that the complement has lost too many digits.
+# After a narrower miss, the steps still get there, and sooner than by the QR factorization.
+SHORTFALL = 3.0
 # A long refinement takes about this many solves. Each makes so many passes over A, and calls.
 LONG_SOLVES, SOLVE_PASSES, SOLVE_CALLS = 40, 6, 50
 # Beside a large clique, a solve costs as much as the factorization. So a refinement may take only
@@ -45,8 +48,7 @@ class SchurNewton(WholeNewton):
         return lifted
 
     def successor(self) -> Newton:
-        """A solve that has missed its goal shows that the complement has lost too many digits."""
-        if self.shortfall > 1 and OrthogonalNewton.is_affordable(self.data):
+        if self.shortfall > SHORTFALL and OrthogonalNewton.is_affordable(self.data):
             return OrthogonalNewton(self.data, self.workers, self.scaling)
         return self
 
