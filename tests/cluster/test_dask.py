@@ -36,6 +36,9 @@ def cycle(tmp_path):
 def client(cluster):
     """Every test that takes it also shows that the cluster is left clean."""
 
+    def count_tasks(dask_scheduler):
+        return len(dask_scheduler.tasks)
+
     def parts_and_threads(dask_worker):
         gc.collect()
         parts = sum(type(item).__name__ == "Interior" for item in gc.get_objects())
@@ -44,7 +47,7 @@ def client(cluster):
 
     with connect(cluster.address) as opened:
         yield opened
-        wait_until(lambda: not opened.run_on_scheduler(lambda dask_scheduler: dask_scheduler.tasks))
+        wait_until(lambda: not opened.run_on_scheduler(count_tasks))
         wait_until(lambda: list(opened.run(parts_and_threads).values()) == [0, 0])
 
 
