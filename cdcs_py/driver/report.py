@@ -262,8 +262,7 @@ class Reporter:
     def __init__(self, shown: bool) -> None:
         self._display, self._shown = Display(shown), shown
         self._tol = math.nan
-        self._attempts = 0
-        self._outer = ""  # the title of the last attempt that was not an inner one
+        self._attempt = 0
         self._latest: Progress | None = None
         self._written: Progress | None = None
 
@@ -274,21 +273,23 @@ class Reporter:
         self._tol = analysis.tol
         if self._shown:
             self._write_latest()
-            self._display.write(*[""] * bool(self._attempts), *aligned(banner(analysis)))
+            self._display.write(*[""] * bool(self._attempt), *aligned(banner(analysis)))
 
     def note(self, text: str) -> None:
         if text:
             self._write_latest()
             self._display.write(text)
 
-    def progress(self, row: Progress, is_inner: bool = False) -> None:
-        """An inner attempt runs in the middle of another, which then keeps its number."""
+    def progress(self, row: Progress, attempt: int) -> None:
+        """The number of the `attempt` falls when it goes on after an inner one."""
         if not self._shown:
             return
-        is_new = self._latest is None or row.attempt != self._latest.attempt
+        is_new = attempt != self._attempt
         if is_new:
             self._write_latest()
-            self._display.write("", self._title(row.attempt, is_inner), _HEADER)
+            resumed = ", resumed" if attempt < self._attempt else ""
+            self._display.write("", f"Attempt {attempt}: {row.attempt}{resumed}", _HEADER)
+            self._attempt = attempt
         self._latest = row
         if self._display.takes_row(anyway=is_new):
             self._write_latest()
@@ -301,14 +302,6 @@ class Reporter:
             self._write_latest()
             closes = _closes_with_summary.get()
             self._display.write("", *(aligned(summary(result)) if closes else ()))
-
-    def _title(self, name: str, is_inner: bool) -> str:
-        if not is_inner and self._outer.endswith(f": {name}"):
-            return f"{self._outer}, resumed"
-        self._attempts += 1
-        title = f"Attempt {self._attempts}: {name}"
-        self._outer = self._outer if is_inner else title
-        return title
 
     def _write_latest(self) -> None:
         row = self._latest

@@ -13,7 +13,7 @@ from cdcs_py.kernels.frontal.elements import LONG_CONE
 from cdcs_py.kernels.frontal.multifrontal import SOLVE_SECONDS, front_seconds
 from cdcs_py.kernels.packing import packed_sizes
 from cdcs_py.kernels.schedule import COMPLEX, LARGEST_BATCHED_ORDER
-from cdcs_py.problem import Problem
+from cdcs_py.problem import Problem, nominal_of
 
 # With no `tol`, `auto` aims at high accuracy if that is predicted to end within five minutes.
 AFFORDABLE_SECONDS = 300.0
@@ -64,11 +64,6 @@ def admm_iterations(tol: float) -> float:
     return 140 * (1e-3 / tol) ** 0.22
 
 
-def ipm_iterations(tol: float) -> float:
-    """A few to get going, and then about two for each digit."""
-    return 3 - 2.2 * math.log10(tol)
-
-
 def scaling_work(orders: Array, weights: Array | float) -> Work:
     """That of an iteration on cliques under the Nesterov-Todd scaling."""
     squares, batched = weights * orders**2.0, orders <= LARGEST_BATCHED_ORDER
@@ -87,6 +82,13 @@ class CostModel:
 
     def __init__(self, problem: Problem, threads: int) -> None:
         self._problem, self._threads = problem, threads
+
+    def ipm_iterations(self, tol: float) -> float:
+        """A few to get going, and then about two for each digit.
+
+        Stiff rows (see `Nominal`) double that: the grids of PGLib take 30 to 45.
+        """
+        return (3 - 2.2 * math.log10(tol)) * (2 if nominal_of(self._problem) else 1)
 
     def _hermitian(self, tree: CliqueTree) -> Array:
         blocks = self._problem.blocks
@@ -143,7 +145,7 @@ class CostModel:
         each = on_threads(factor_seconds + SOLVE_SECONDS * numbers, self._threads)
         each += rest.seconds(self._threads)
         memory = 8 * numbers + TREE_BYTES * self._stack(tree).sum()
-        return self._with_data(ipm_iterations(tol) * each, memory, IPM_SETUP_PASSES)
+        return self._with_data(self.ipm_iterations(tol) * each, memory, IPM_SETUP_PASSES)
 
     def tree_without_rows(self, tree: CliqueTree, tol: float) -> Prediction:
         """A lower bound on `tree` that needs no symbolic factorization."""
@@ -156,7 +158,7 @@ class CostModel:
         """The seconds of `tree_without_rows` that go to multiply-adds on its fronts."""
         orders, pivots = self._fronts(tree)
         products = float((orders**3 - (orders - pivots) ** 3).sum()) / 6
-        return ipm_iterations(tol) * Work(products).seconds(self._threads)
+        return self.ipm_iterations(tol) * Work(products).seconds(self._threads)
 
     def _fronts(self, tree: CliqueTree) -> tuple[Array, Array]:
         """The orders and the pivots of the fronts of the cones alone."""
@@ -173,9 +175,9 @@ class CostModel:
         each = seconds + Work(calls=SCHUR_CALLS).seconds()
         memory = 8 * order * order + STACK_BYTES * self._stack(whole).sum()
         memory += SCHUR_WORKSPACE * whole.sizes.max() ** 2.0
-        return self._with_data(ipm_iterations(tol) * each, memory, IPM_SETUP_PASSES)
+        return self._with_data(self.ipm_iterations(tol) * each, memory, IPM_SETUP_PASSES)
 
     def short(self, work: Work, tol: float) -> Prediction:
         """For the short path, given the work of an iteration."""
-        seconds = ipm_iterations(tol) * work._replace(calls=SHORT_CALLS).seconds()
+        seconds = self.ipm_iterations(tol) * work._replace(calls=SHORT_CALLS).seconds()
         return self._with_data(seconds, 8 * work.streamed, IPM_SETUP_PASSES)

@@ -40,6 +40,8 @@ from cdcs_py.base.arrays import Array
 from cdcs_py.ipm.newton import Direction, Newton
 from cdcs_py.kernels.box import Box, pull
 
+STEP_SHARES = 0.9, 0.99  # of the way to the boundary, after a short and after a full step
+LONGEST_STEP = 1 / STEP_SHARES[1]
 # A centrality corrector aims at a longer, trial step, where it wants all complementary products
 # within this range of their mean. A bolder trial asks for more than one correction can give.
 TRIAL_GROWTH = 1.5
@@ -68,14 +70,27 @@ class Scaled(NamedTuple):
     kappa: float
 
 
-class _NewtonSystem(ABC):
+class Step(NamedTuple):
+    """(3) without its first term, the whole of it in the scaling, and how far each side goes."""
+
+    change: Direction
+    scaled: Scaled
+    primal: float
+    dual: float
+
+    @property
+    def length(self) -> float:
+        return min(self.primal, self.dual)
+
+
+class NewtonSystem(ABC):
     """The factorization at one iterate, and the directions that come from it."""
 
     def __init__(self, newton: Newton, state: State, tol: float) -> None:
         data, passes, point = newton.data, newton.passes, newton.scaling.point
-        self._newton, self._point, self._pair = newton, point, state.tau * state.kappa
+        self._newton, self._point, self.pair = newton, point, state.tau * state.kappa
         self._z = state.z
-        gap = passes.dot(point, point) + self._pair
+        gap = passes.dot(point, point) + self.pair
         self._mu = gap / (data.cones.degree + 1)
         iterate = Direction(state.x, state.y, state.summed, point)
         residual = newton.residual(state.tau, data.lower, data.c, iterate)
@@ -91,42 +106,36 @@ class _NewtonSystem(ABC):
         """The direction with eta = 1 and no correction. It aims at mu = 0."""
 
     @abstractmethod
-    def corrector(self, eta: float, correction: Array, wanted: float) -> tuple[Direction, Scaled]:
-        """(3) without its first term, and the whole of it in the scaling."""
+    def corrector(self, eta: float, correction: Array, wanted: float) -> Step:
+        """The direction (3), with the longest steps that the cones allow."""
 
     def second_order_terms(self, affine: Scaled, sigma: float) -> tuple[Array, float]:
         """`correction` and `wanted`, to aim at `sigma * mu` and cancel the predictor's products."""
         target = sigma * self._mu
         correction = self._newton.correction(self._z, target, affine.du, affine.dv)
-        return correction, target - self._pair * (1 + affine.tau * affine.kappa)
+        return correction, target - self.pair * (1 + affine.tau * affine.kappa)
 
-    def centered(self, eta: float, correction: Array, wanted: float) -> tuple[Direction, Scaled]:
+    def centered(self, eta: float, correction: Array, wanted: float) -> Step:
         """`corrector`, with as many centrality correctors as are allowed and lengthen the step."""
-        newton, pair = self._newton, self._pair
-        if not newton.correctors:
-            return self.corrector(eta, correction, wanted)
-        change, scaled = self.corrector(eta, correction.copy(), wanted)
-        longest = longest_common_step(newton, scaled, 1.0)
+        newton, pair = self._newton, self.pair
+        best = self.corrector(eta, correction.copy() if newton.correctors else correction, wanted)
         for _ in range(newton.correctors):
-            if not 0 < longest < LONG_ENOUGH:
+            if not 0 < best.length < LONG_ENOUGH:
                 break
-            trial = min(1.0, TRIAL_GROWTH * longest + TRIAL_EXTRA)
+            du, dv, tau, kappa = best.scaled
+            trial = min(1.0, TRIAL_GROWTH * best.length + TRIAL_EXTRA)
             box = Box(trial, *(share * self._mu * (1 - trial * eta) for share in CENTRAL_RANGE))
-            extra = newton.scaling.centering(box, scaled.du, scaled.dv)
+            extra = newton.scaling.centering(box, du, dv)
             newton.passes.plus(correction, extra, 1 / trial, out=correction)
-            wanted += (
-                pull(box, pair * (1 + trial * scaled.tau) * (1 + trial * scaled.kappa)) / trial
-            )
+            wanted += pull(box, pair * (1 + trial * tau) * (1 + trial * kappa)) / trial
             other = self.corrector(eta, correction.copy(), wanted)
-            reached = longest_common_step(newton, other[1], 1.0)
-            if not reached > longest:
+            if not other.length > best.length:
                 break
-            change, scaled = other
-            longest = reached
-        return change, scaled
+            best = other
+        return best
 
 
-class EmbeddedSystem(_NewtonSystem):
+class EmbeddedSystem(NewtonSystem):
     """Its directions share the two solves of (2)."""
 
     def __init__(self, newton: Newton, state: State, tol: float) -> None:
@@ -137,7 +146,7 @@ class EmbeddedSystem(_NewtonSystem):
         self._shrink = newton.refined(*zeros, self._other, self._accuracy)
         self._along = along = passes.plus(point, self._feasible.u)
         passes.plus(along, self._shrink.u, -2.0, out=along)
-        self._denominator = passes.dot(along, along) + self._pair
+        self._denominator = passes.dot(along, along) + self.pair
         self._pull: Array | None = None  # S times the change of dy per unit of t
         if len(data.squared):
             change = self._feasible.y - 2 * self._shrink.y
@@ -146,9 +155,9 @@ class EmbeddedSystem(_NewtonSystem):
 
     def predictor(self) -> Scaled:
         du = self._newton.passes.minus(self._feasible.u, self._shrink.u)
-        return self._with_tau(1.0, du, self._feasible.y - self._shrink.y, -self._point, -self._pair)
+        return self._with_tau(1.0, du, self._feasible.y - self._shrink.y, -self._point, -self.pair)
 
-    def corrector(self, eta: float, correction: Array, wanted: float) -> tuple[Direction, Scaled]:
+    def corrector(self, eta: float, correction: Array, wanted: float) -> Step:
         newton = self._newton
         change = newton.refined(*newton.zeros, newton.lift(correction), self._accuracy)
         newton.add(change, eta, self._feasible)
@@ -159,7 +168,8 @@ class EmbeddedSystem(_NewtonSystem):
         change = change._replace(u=np.zeros(0))  # `scaled` has it
         newton.add(change, scaled.tau, self._feasible)
         newton.add(change, -2 * scaled.tau, self._shrink)
-        return change, scaled
+        longest = longest_common_step(newton, scaled, LONGEST_STEP)
+        return Step(change, scaled, longest, longest)
 
     def _with_tau(self, eta: float, du: Array, dy: Array, d: Array, wanted: float) -> Scaled:
         """Complete a direction by (4). `du` is du0; it and `d` are overwritten."""
@@ -167,22 +177,24 @@ class EmbeddedSystem(_NewtonSystem):
         crossed = passes.dot(along, du) + (0.0 if self._pull is None else float(self._pull @ dy))
         t = eta + (wanted - 2 * crossed + passes.dot(along, d)) / self._denominator
         passes.plus(du, along, t, out=du)
-        return Scaled(du, passes.minus(d, du, out=d), t, wanted / self._pair - t)
+        return Scaled(du, passes.minus(d, du, out=d), t, wanted / self.pair - t)
 
 
-class HeldSystem(_NewtonSystem):
+class HeldSystem(NewtonSystem):
     """Each direction is one solve."""
 
     def predictor(self) -> Scaled:
         du = self._newton.refined(*self._residuals, -self._other, self._accuracy).u
         return Scaled(du, self._newton.passes.combine(-1.0, self._point, -1.0, du), 0.0, 0.0)
 
-    def corrector(self, eta: float, correction: Array, wanted: float) -> tuple[Direction, Scaled]:
+    def corrector(self, eta: float, correction: Array, wanted: float) -> Step:
         newton, (primal, dual) = self._newton, self._residuals
         d = newton.passes.minus(correction, self._point, out=correction)
         change = newton.refined(eta * primal, eta * dual, newton.lift(d), self._accuracy)
         dv = newton.passes.minus(d, change.u, out=d)
-        return change, Scaled(change.u, dv, 0.0, 0.0)
+        along_du = newton.scaling.longest_step(change.u, LONGEST_STEP)
+        along_dv = newton.scaling.longest_other_step(dv, LONGEST_STEP)
+        return Step(change, Scaled(change.u, dv, 0.0, 0.0), along_du, along_dv)
 
 
 def longest_common_step(newton: Newton, scaled: Scaled, limit: float) -> float:

@@ -14,7 +14,6 @@ from cdcs_py.engine.costs import (
     IPM_SETUP_PASSES,
     Prediction,
     Steps,
-    ipm_iterations,
 )
 from cdcs_py.engine.interface import Loops
 from cdcs_py.ipm import loop
@@ -42,7 +41,6 @@ from cdcs_py.stopping.cliques import CliqueMonitor
 # for this share of the time that the arithmetic on its fronts, or another method, would take.
 ORDERINGS_TRIED, ANNEALING_SHARE = 2, 0.12
 
-STIFF_ITERATIONS = 2.0  # times the usual number: the grids of PGLib take 30 to 45
 DEFINITE_SHARE = 0.15  # of the time of a check, if it needs no eigenvalues
 
 
@@ -57,17 +55,9 @@ class InteriorEngine(CliqueEngine):
     def applies(problem: Problem) -> bool:
         return all(FAMILIES[block.kind].scaling for block in set(problem.blocks.types()) - {Free})
 
-    def predict(self, tol: float) -> Prediction:
-        seconds, memory = self._usual(tol)
-        return Prediction(seconds * (STIFF_ITERATIONS if nominal_of(self.problem) else 1), memory)
-
-    @abstractmethod
-    def _usual(self, tol: float) -> Prediction:
-        """With the iterations of a problem whose rows are not stiff (see `Nominal`)."""
-
     def steps(self) -> Steps:
         """Finding the start costs about an iteration. A definite clique is checked by Cholesky."""
-        each = self._usual(self.default_tol).seconds / ipm_iterations(self.default_tol)
+        each = self.predict(self.default_tol).seconds / self._costs.ipm_iterations(self.default_tol)
         steps = self._costs.steps(self.tree, each, IPM_SETUP_PASSES)
         return steps._replace(setup=steps.setup + each, check=DEFINITE_SHARE * steps.check)
 
@@ -114,7 +104,7 @@ class SchurEngine(InteriorEngine):
         self._short = short.iteration_work(problem)
         self._work = None if self._short else SchurWork.of(problem, self._patterns, self._threads)
 
-    def _usual(self, tol: float) -> Prediction:
+    def predict(self, tol: float) -> Prediction:
         if self._work is not None:
             return self._costs.schur(self.tree, tol, self._work.order, self._work.seconds)
         assert self._short is not None
@@ -163,7 +153,7 @@ class SchurEngine(InteriorEngine):
             with monitor.run.timed("setup"):
                 standard = self._standardize(monitor.prepared.scaled)
                 path = InfeasibleStart(standard, monitor.estimator, workers, start)
-            loop.run(path, monitor, haste=2)  # the embedding goes on from its best iterate
+            loop.run(path, monitor)
             if not monitor.stopped and (iterate := path.reached()) is not None:
                 reached.append(iterate)
 
@@ -210,7 +200,7 @@ class TreeEngine(InteriorEngine):
     def predict_at_least(self, tol: float) -> Prediction:
         return self._costs.tree_without_rows(self.tree, tol)
 
-    def _usual(self, tol: float) -> Prediction:
+    def predict(self, tol: float) -> Prediction:
         _, symbolic = self._analyze(self._standardize(self.prepare_problem().scaled).data)
         if symbolic.seconds == math.inf:
             return Prediction(math.inf, math.inf)
@@ -220,7 +210,7 @@ class TreeEngine(InteriorEngine):
         if self._condensed is None or self._condensed[0] is not data:
             self._condensed = data, Condensation(data)
         if self.symbolic is None or not self.symbolic.serves(data):
-            rival = self._rival / ipm_iterations(self.default_tol)
+            rival = self._rival / self._costs.ipm_iterations(self.default_tol)
             self.symbolic = Symbolic.best(*self._condensed, rival, self._is_local)
         return self._condensed[1], self.symbolic
 

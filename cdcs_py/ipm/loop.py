@@ -33,9 +33,9 @@ class Path(Protocol):
         """The iterate is near a solution."""
 
 
-def run(path: Path, monitor: CliqueMonitor, haste: int = 1) -> None:
+def run(path: Path, monitor: CliqueMonitor) -> None:
     """Iterate until `monitor` stops or progress ends."""
-    stall = Stall(haste)
+    stall = Stall()
     while path.advance(monitor.goal.tol):
         estimate, iterate = path.look()
         if monitor.observe(estimate, iterate):
@@ -47,9 +47,7 @@ def run(path: Path, monitor: CliqueMonitor, haste: int = 1) -> None:
             monitor.withdraw()
             path.refine_further()
         elif not is_converging and (ray := path.ray()) is not None:
-            residual = monitor.offer(
-                ray, LONG_SUM_ERROR
-            )  # a true ray gains two digits an iteration
+            residual = monitor.offer(ray, LONG_SUM_ERROR)  # a true ray gains two digits a step
             if path.has_left_for_good():
                 monitor.try_part()
         if monitor.stopped or stall.is_due(estimate.merit, path.remaining(estimate), residual):

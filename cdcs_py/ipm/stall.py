@@ -13,10 +13,9 @@ NEAR = 1e-4  # errors below this fall steadily, unless rounding has stopped them
 
 
 class Stall:
-    """It sees every iterate of one run, and counts each idle one `haste` times."""
+    """It sees every iterate of one run."""
 
-    def __init__(self, haste: int) -> None:
-        self._haste = haste
+    def __init__(self) -> None:
         self.best_merit = self._best_ray = self._remaining = math.inf
         self._idle = 0
 
@@ -29,7 +28,7 @@ class Stall:
             self._idle = 0
             self._remaining = min(self._remaining, remaining)
         else:
-            self._idle += self._haste
+            self._idle += 1
         self.best_merit = min(self.best_merit, merit)
         self._best_ray = min(self._best_ray, ray)
         is_late = self.best_merit < NEAR or self._best_ray < CERTIFICATE_TOL

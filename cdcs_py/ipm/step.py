@@ -10,13 +10,20 @@ from typing import Protocol
 import numpy as np
 
 from cdcs_py.base.arrays import Array
-from cdcs_py.ipm.directions import EmbeddedSystem, HeldSystem, Scaled, State, longest_common_step
-from cdcs_py.ipm.newton import Direction, Newton
+from cdcs_py.ipm.directions import (
+    STEP_SHARES,
+    EmbeddedSystem,
+    HeldSystem,
+    NewtonSystem,
+    Scaled,
+    State,
+    Step,
+    longest_common_step,
+)
+from cdcs_py.ipm.newton import Newton
 from cdcs_py.prepare.decomposed import Decomposed
-from cdcs_py.settings import FINEST_TOL
 
-STEP_SHARES = 0.9, 0.99  # of the way to the boundary, after a short and after a full step
-SHORTEST_STEP = FINEST_TOL  # a shorter one changes no digit that a tolerance looks at
+SHORTEST_STEP = 1e-8  # a shorter one changes no digit that a tolerance looks at
 BACKTRACKING = 0.85  # of a step that ends too far from the central path
 # A step that is thereby cut to less than this share is replaced by one with at least this sigma.
 JAMMED, RECENTERING = 0.5, 0.3
@@ -60,7 +67,7 @@ class NewtonStepper:
 
     def advance(self, state: State, tol: float) -> State | None:
         self._newton = newton = self._newton.successor()
-        after = _advance(newton, state, tol, _HoldingTau if self._holds_tau else _MovingTau)
+        after = _advance(newton, state, tol, HeldSystem if self._holds_tau else EmbeddedSystem)
         if after is not None and newton.may_hold_tau:
             sizes = np.array([newton.norm(after.x), newton.norm(after.summed)]) / after.tau
             is_steady = bool((sizes < STEADY_GROWTH * self._sizes).all())
@@ -72,9 +79,7 @@ class NewtonStepper:
         self._newton.refine_further()
 
 
-def _advance(
-    newton: Newton, state: State, tol: float, way: type["_MovingTau | _HoldingTau"]
-) -> State | None:
+def _advance(newton: Newton, state: State, tol: float, way: type[NewtonSystem]) -> State | None:
     """The next iterate, or None if there is no step."""
     scaling, passes = newton.scaling, newton.passes
     # 1. Residuals, 2. factorization, and 3. the two solves of (2).
@@ -86,7 +91,7 @@ def _advance(
     correction, wanted = system.second_order_terms(affine, sigma)
     del affine  # these vectors are as long as the stack, so each goes when it has served
     # 7. Step lengths.
-    change, scaled, primal, dual = system.step(sigma, correction, wanted)
+    change, scaled, primal, dual = _step(system, newton, sigma, correction, wanted)
     del system
     if not (length := min(primal, dual)) > SHORTEST_STEP:
         return None
@@ -96,50 +101,28 @@ def _advance(
     if not scaling.update(u, v):
         return None
     growth = 1 + length * scaled.tau
-    kappa = way.kappa(newton, state, length * scaled.kappa)
+    kappa = (1 + length * scaled.kappa) * state.kappa
+    if way is HeldSystem:  # on the central path, where the embedding can take it up again
+        kappa = passes.dot(scaling.point, scaling.point) / newton.data.cones.degree / state.tau
     moves = zip((state.x, state.y, state.summed), (primal, dual, dual), change)
     x, y, summed = (passes.combine(growth, *move) for move in moves)
     return State(x, y, *newton.dual_point(summed), growth * state.tau, kappa)
 
 
-Step = tuple[Direction, Scaled, float, float]  # with its primal and its dual length
-
-
-class _MovingTau(EmbeddedSystem):
-    """A step that moves tau has one length."""
-
-    def step(self, sigma: float, correction: Array, wanted: float) -> Step:
-        change, scaled = self.centered(1 - sigma, correction, wanted)
-        length, is_jammed = _step_length(self._newton, scaled, self._pair)
-        if is_jammed:  # step 6 again, without the products that led away from the central path
-            sigma = max(sigma, RECENTERING)
-            still = Scaled(0 * scaled.du, 0 * scaled.dv, 0.0, 0.0)
-            change, scaled = self.corrector(1 - sigma, *self.second_order_terms(still, sigma))
-            length, _ = _step_length(self._newton, scaled, self._pair)
-        return change, scaled, length, length
-
-    @staticmethod
-    def kappa(newton: Newton, state: State, change: float) -> float:
-        return (1 + change) * state.kappa
-
-
-class _HoldingTau(HeldSystem):
-    """With tau held, x and (y, z) have their own lengths."""
-
-    def step(self, sigma: float, correction: Array, wanted: float) -> Step:
-        change, scaled = self.centered(1 - sigma, correction, wanted)
-        scaling = self._newton.scaling
-        limit = 1 / STEP_SHARES[1]
-        primal = scaling.longest_step(scaled.du, limit)
-        dual = scaling.longest_other_step(scaled.dv, limit)
-        share = step_share(primal, dual)
-        return change, scaled, min(1.0, share * primal), min(1.0, share * dual)
-
-    @staticmethod
-    def kappa(newton: Newton, state: State, change: float) -> float:
-        """On the central path, where the embedding can take it up again."""
-        point = newton.scaling.point
-        return newton.passes.dot(point, point) / newton.data.cones.degree / state.tau
+def _step(
+    system: NewtonSystem, newton: Newton, sigma: float, correction: Array, wanted: float
+) -> Step:
+    """Cones that are not symmetric also keep it near the central path."""
+    step = _shortened(system.centered(1 - sigma, correction, wanted))
+    if newton.data.cones.symmetric:
+        return step
+    length = _central_length(newton, step, system.pair)
+    if length < JAMMED * step.length:  # step 6 again, without the products that led astray
+        sigma = max(sigma, RECENTERING)
+        still = Scaled(0 * step.scaled.du, 0 * step.scaled.dv, 0.0, 0.0)
+        step = _shortened(system.corrector(1 - sigma, *system.second_order_terms(still, sigma)))
+        length = _central_length(newton, step, system.pair)
+    return step._replace(primal=length, dual=length)
 
 
 def step_share(*longest: float) -> float:
@@ -148,19 +131,17 @@ def step_share(*longest: float) -> float:
     return least + (most - least) * min(*longest, 1.0)
 
 
-def _step_length(newton: Newton, scaled: Scaled, pair: float) -> tuple[float, bool]:
-    """And whether the neighbourhood of the central path has jammed the step."""
-    longest = longest_common_step(newton, scaled, 1 / STEP_SHARES[1])
-    length = min(1.0, longest * step_share(longest))
-    if newton.data.cones.symmetric:
-        return length, False
-    central = _central_step(newton, scaled, length, pair)
-    return central, central < JAMMED * length
+def _shortened(step: Step) -> Step:
+    """It stops short of the boundary."""
+    share = step_share(step.length)
+    return step._replace(primal=min(1.0, share * step.primal), dual=min(1.0, share * step.dual))
 
 
-def _central_step(newton: Newton, scaled: Scaled, length: float, pair: float) -> float:
+def _central_length(newton: Newton, step: Step, pair: float) -> float:
     """Shorten a step until it ends near the central path. `pair` is `tau kappa`."""
-    scaling, (du, dv, tau, kappa) = newton.scaling, scaled
+    scaling = newton.scaling
+    du, dv, tau, kappa = step.scaled
+    length = step.length
     point = scaling.point
     degree = newton.data.cones.degree + 1
     now, slope = point @ point + pair, point @ du + point @ dv + pair * (tau + kappa)

@@ -58,7 +58,7 @@ class LowRankEngine(Engine):
     def prepare(self, run: Run, goal: Goal) -> FactorMonitor:
         if self._form is None:
             layout, scale = self.survey.layout, self._settings.scale
-            prepared = Prepared.of(self.problem, layout, scale, force=False)
+            prepared = Prepared.of(self.problem, layout, scale, force=False, user=self.survey.data)
             self._form = Form(prepared, run.workers.count)
         return FactorMonitor(self._form, run, goal)
 

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from cdcs_py.base import rates
 from cdcs_py.base.lazy import cached_property
 from cdcs_py.base.rates import Work
 from cdcs_py.engine.costs import Prediction, Steps
@@ -14,11 +13,12 @@ from cdcs_py.lowrank.lagrangian import PASSES
 from cdcs_py.lowrank.rank import ENDING_PASSES, SWEEPING_RANK
 from cdcs_py.lowrank.vanishing import Vanishing
 from cdcs_py.prepare.coordinates import SparseLayout
+from cdcs_py.prepare.decomposed import Decomposed
 from cdcs_py.prepare.patterns import Patterns
 from cdcs_py.problem import OBJECTIVE, Problem
 
 # `auto` leaves smaller blocks to the interior-point method, which is quick and more accurate there.
-SMALLEST_ORDER = rates.FEW_ROWS
+SMALLEST_ORDER = 200
 # So many general rows beside a fixed diagonal hardly slow the method down.
 FEW_ROWS = 8
 # With more, it is trusted only from this order on, and only if each row is about a single entry.
@@ -48,6 +48,10 @@ class Survey:
         return SparseLayout.of(self._problem)
 
     @cached_property
+    def data(self) -> Decomposed:
+        return self.layout.decompose(self._problem)
+
+    @cached_property
     def _other_rows(self) -> float:
         """Those beside the exact rows, if these hold every vertex of the matrices; else many."""
         problem, blocks = self._problem, self._problem.blocks
@@ -59,7 +63,7 @@ class Survey:
         if np.count_nonzero(i[body] == j[body]) < blocks.orders[blocks.is_matrix].sum():
             return math.inf
         # `Form` has its own, on the kept rows. A survey must not pay for finding those.
-        data = Vanishing(self.layout.decompose(problem), self.layout).cut_off()
+        data = Vanishing(self.data, self.layout).cut_off()
         fixed = fixed_rows(data, self.layout)
         held = (fixed.diagonal > 0) | ~blocks.by_vertex(blocks.is_matrix)
         return int(np.count_nonzero(~fixed.rows)) if held.all() else math.inf

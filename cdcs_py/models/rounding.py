@@ -3,7 +3,7 @@
 import numpy as np
 
 from cdcs_py.base.arrays import Array
-from cdcs_py.base.rounding import FACTOR_ERROR
+from cdcs_py.base.rounding import LONG_SUM_ERROR
 from cdcs_py.problem.graph import Graph
 from cdcs_py.runtime.compiler import kernel
 
@@ -62,7 +62,7 @@ def _improve(
         for p in range(len(load)):
             if load[p] < load[lightest]:
                 lightest = p
-        if load[part[vertex]] - load[lightest] > FACTOR_ERROR * total:  # rounding could cycle
+        if load[part[vertex]] - load[lightest] > LONG_SUM_ERROR * total:  # rounding could cycle
             part[vertex] = lightest
             for e in range(starts[vertex], starts[vertex + 1]):
                 if not queued[neighbours[e]]:

@@ -52,9 +52,10 @@ class Prepared(Generic[L]):
         scale: bool,
         earlier: "Prepared | None" = None,
         force: bool = True,
+        user: Decomposed | None = None,
     ) -> "Prepared":
         """Decompose, drop rows and equilibrate. The last is skipped if `earlier` has these rows."""
-        user = layout.decompose(problem)
+        user = user or layout.decompose(problem)
         kept = KeptRows(user, layout, force)
         if earlier is not None and same_matrix(earlier.kept.reduced.A, kept.reduced.A):
             equilibration = earlier.equilibration

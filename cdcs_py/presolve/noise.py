@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from cdcs_py.base.arrays import Array, largest_at, owners
-from cdcs_py.base.rounding import FACTOR_ERROR, SHORT_SUM_ERROR
+from cdcs_py.base.rounding import SHORT_SUM_ERROR
 from cdcs_py.presolve.far import FAR
 from cdcs_py.presolve.form import FormAnswer, StandardForm
 from cdcs_py.presolve.step import Options, Reduction
@@ -23,7 +23,7 @@ from cdcs_py.result import INFEASIBLE, Status
 LARGEST_NOISE = 1e-4
 # The share and the limit for a single bound or cost. It is often a difference of terms hundreds of
 # times the other data. But users write margins such as `X >= 1e-10 I`, and mean them.
-NUMBER_NOISE = FACTOR_ERROR
+NUMBER_NOISE = 1e-12
 LARGEST_NUMBER_NOISE = 1e-10
 DONE = "bounds and costs of rounding noise dropped"
 

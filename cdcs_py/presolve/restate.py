@@ -61,18 +61,17 @@ def restate(problem: Problem, options: Options) -> Reduction | None:
 
 
 def _may_shrink(problem: Problem) -> bool:
-    """Whether it has enough free variables, or slacks, or more rows than its dual."""
+    """Whether it would halve if all its free variables and slacks went, or else as its dual."""
     blocks = problem.blocks
     if problem.rows < FEW_ROWS:
         return False
-    if 2 * np.count_nonzero(problem.lower == problem.upper) > blocks.sizes.sum():
-        return True
     gain = 3 * blocks.orders[blocks.is_free].sum()  # each counts twice, and takes a row with it
     if blocks.is_nonnegative.any():
         vertex = vertex_pairs(problem)[0]
         uses = np.bincount(vertex, 1 + (problem.entries.row == OBJECTIVE), blocks.vertices)
         gain += np.count_nonzero(blocks.by_vertex(blocks.is_nonnegative) & (uses == 1))
-    return bool(gain) and gain >= (1 - WORTHWHILE) * _size(problem)
+    gain = max(gain, 2 * np.count_nonzero(problem.lower == problem.upper) - blocks.sizes.sum())
+    return bool(gain > 0 and 2 * gain >= _size(problem))
 
 
 def _size(problem: Problem) -> int:

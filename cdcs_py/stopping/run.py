@@ -94,6 +94,7 @@ class Run:
         self.reporter = reporter
         self.hooks = Hooks()
         self.attempt = ""  # the name of the one that is running
+        self._number = self._numbered = 0  # its number in the log, from its first iteration on
         self.time_limit = settings.time_limit or math.inf
         self.history: list[Progress] = []
         self.timings = {"analysis": self.seconds, "setup": 0.0, "iterations": 0.0, "check": 0.0}
@@ -114,12 +115,12 @@ class Run:
 
     @contextmanager
     def attempting(self, name: str) -> Iterator[None]:
-        outer = self.attempt
-        self.attempt = name
+        outer = self.attempt, self._number
+        self.attempt, self._number = name, 0
         try:
             yield
         finally:
-            self.attempt = outer
+            self.attempt, self._number = outer
 
     @contextmanager
     def hooked(self, hooks: Hooks) -> Iterator[None]:
@@ -157,7 +158,9 @@ class Run:
             row = row._replace(objective=row.dual_objective, dual_objective=row.objective)
             row = row._replace(primal=row.dual, dual=row.primal)
         self.history.append(row)
-        self.reporter.progress(row, self.hooks.is_part)
+        if not self._number:
+            self._number = self._numbered = self._numbered + 1
+        self.reporter.progress(row, self._number)
         if (callback := self.settings.callback) is None and not FORKS.is_awaited:
             return False
         with FORKS.open(), without_refusals():

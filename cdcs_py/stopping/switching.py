@@ -5,8 +5,8 @@ import math
 # A method is given this share of the alternative's cost, and at least so many iterations, before it
 # is judged. ADMM often starts with a plateau of about that length.
 BUDGET, FEWEST_ITERATIONS = 0.05, 80
-# Against a cheap alternative they are cut to this share of it, but not below the second number.
-LARGEST_BUDGET, SHORTEST_TRIAL = 0.12, 20
+# Against a cheap alternative they are cut to this share of it.
+LARGEST_BUDGET = 0.12
 # What has been done is not lost: as a start, it saves the alternative about a third of its work.
 REMAINING_SHARE = 0.7
 # An error that falls like a power of the iterations halves its rate whenever they double, and so
@@ -20,8 +20,8 @@ class SwitchingRule:
 
     def __init__(self, alternative: float, tol: float) -> None:
         self._alternative, self._tol = alternative, tol
-        fewest = min(FEWEST_ITERATIONS, max(LARGEST_BUDGET * alternative, SHORTEST_TRIAL))
-        self._trial = max(BUDGET * alternative, fewest)
+        fewest = min(FEWEST_ITERATIONS, LARGEST_BUDGET * alternative)
+        self._trial = max(BUDGET * alternative, fewest, 4)  # the rates need four quarters
         self._least: list[float] = []  # by iteration, the least error up to it
 
     def is_due(self, error: float) -> bool:

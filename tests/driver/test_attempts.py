@@ -9,8 +9,10 @@ import pytest
 import cdcs_py as cdcs
 from cdcs_py import PSD, Problem, solve
 from cdcs_py.cvxpy import CDCS
-from cdcs_py.driver.report import Reporter
+from cdcs_py.driver.pipeline import running
 from cdcs_py.result import Progress
+from cdcs_py.settings import Settings
+from cdcs_py.stopping.run import Began
 from tests.planted import planted
 
 UNREACHABLE = Problem.from_matrices(
@@ -38,11 +40,21 @@ def test_a_stalled_solve_shows_each_attempt(capsys, tmp_path):
 
 
 def test_an_attempt_keeps_its_number_around_an_inner_one(capsys):
-    reporter = Reporter(True)
-    for name in "outer", "part", "outer", "part", "next":
-        reporter.progress(Progress(1, 0.0, "ipm", *[0.0] * 6, name), name == "part")
+    def iterate():
+        run.record(Progress(1, 0.0, "ipm", *[0.0] * 6, run.attempt))
+
+    with running(Settings.of(verbose=True), Began.now()) as run:
+        with run.attempting("outer"):
+            for _ in range(2):
+                iterate()
+                with run.attempting("part"):
+                    iterate()
+        with run.attempting("one that makes no iteration"):
+            pass
+        with run.attempting("outer"):
+            iterate()
     titles = [line[8:] for line in capsys.readouterr().err.splitlines() if "Attempt" in line]
-    assert titles == ["1: outer", "2: part", "1: outer, resumed", "3: part", "4: next"]
+    assert titles == ["1: outer", "2: part", "1: outer, resumed", "3: part", "4: outer"]
 
 
 @pytest.mark.parametrize("limit", [10, 35, 60])

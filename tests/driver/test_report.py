@@ -18,7 +18,8 @@ def test_an_hour_leaves_few_rows_and_both_sides_of_a_change_of_phase(capsys, mon
         for k in range(1, 36_001):
             now = k / 10
             phase = "admm-dual" if k <= 20_002 else "ipm"
-            reporter.progress(Progress(k, now, phase, 1.0, 1.0, 0.1, 0.1, 0.1, math.nan, phase))
+            row = Progress(k, now, phase, 1.0, 1.0, 0.1, 0.1, 0.1, math.nan, phase)
+            reporter.progress(row, 1 + (phase == "ipm"))
     rows = [line.split() for line in capsys.readouterr().err.splitlines()]
     shown = {int(row[0]): row[1] for row in rows if row and row[0].isdigit()}
     assert (shown[1], shown[20_002], shown[20_003]) == ("admm-dual", "admm-dual", "ipm")

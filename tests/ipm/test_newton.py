@@ -83,7 +83,7 @@ def test_a_refinement_beside_a_large_clique_is_cut_short(monkeypatch):
     monkeypatch.setattr(newton, "solve", solve)
     monkeypatch.setattr(newton, "error", lambda _: next(errors))
     newton.refined(np.ones(1), data.c, newton.zeros[1], 1e-30)
-    assert 2 < solve.call_count <= 7
+    assert 2 < solve.call_count <= 6
 
 
 def test_a_refinement_gets_past_steps_that_gain_nothing(monkeypatch):

@@ -7,21 +7,25 @@ from scipy.linalg import blas, lapack
 from cdcs_py.base.arrays import Array, inverse, offsets, owners
 from cdcs_py.base.limits import available_memory
 from cdcs_py.base.rates import Work
-from cdcs_py.base.rounding import FACTOR_ERROR
 from cdcs_py.cones.product import Cones, Scaling
 from cdcs_py.ipm.dense.pieces import CliqueRows, Slots, square_table
-from cdcs_py.ipm.newton import EARLY_SHIFT, FREE_SHIFT, Shift
+from cdcs_py.ipm.newton import FREE_SHIFT, Shift
 from cdcs_py.kernels.frontal.fronts import PADDING, SMALLEST_BLAS_ORDER, factor_dense, solve_dense
 from cdcs_py.kernels.passes import Rows
 from cdcs_py.kernels.schur import complement
 from cdcs_py.runtime.compiler import fast_kernel
 from cdcs_py.runtime.threads import Workers
 
+# As `EARLY_SHIFT`, for the rows that hold free numbers. A dense factor's sums are longer, and with
+# that shift its solves miss their goal so far that the QR factorization takes over.
+BORDER_SHIFT = 1e-11
 # From this order, single precision saves more than the refinement of its solves costs.
 SMALLEST_SINGLE_ORDER = 700
 # A pivot below this, on a unit diagonal, is mostly rounding error in single precision.
 SMALLEST_SINGLE_PIVOT = 1e-4
 ROUGH_REFINEMENTS = 6  # a solve that needs more of them calls for double precision
+# Smaller entries do not show beside a unit diagonal, and their products would be slow denormals.
+NEGLIGIBLE = 1e-12
 
 
 def factoring_work(order: float) -> Work:
@@ -149,7 +153,7 @@ class Complement:
             diagonal += shift * self._signs * sizes
         if self._border is not None:
             row, column, values = self._border
-            diagonal[row] += EARLY_SHIFT * sizes[row]
+            diagonal[row] += BORDER_SHIFT * sizes[row]
             self._matrix[row, m + column] = values
         with self._workers.blas(len(sizes) >= SMALLEST_BLAS_ORDER):
             return factor_dense(self._flat, self._signs, sizes)
@@ -181,4 +185,4 @@ def _round(matrix: Array, scales: Array, out: Array) -> None:
         row, target, later = matrix[a, a:], out[a, a:], scales[a:]
         for b in range(len(row)):
             value = row[b] * scales[a] * later[b]
-            target[b] = 0.0 if abs(value) < FACTOR_ERROR else value  # denormal products are slow
+            target[b] = 0.0 if abs(value) < NEGLIGIBLE else value

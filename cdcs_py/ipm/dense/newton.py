@@ -17,9 +17,10 @@ SHORTFALL = 3.0
 # A long refinement takes about this many solves. Each makes so many passes over A, and calls.
 LONG_SOLVES, SOLVE_PASSES, SOLVE_CALLS = 40, 6, 50
 # Beside a large clique, a solve costs as much as the factorization. So a refinement may take only
-# as long as so many factorizations, or else these seconds, but always gets a few steps.
+# as long as so many factorizations, or else these seconds, but always gets the fewest steps.
 FACTORIZATIONS = 4
 FREE_SECONDS = 0.1
+FEWEST_REFINEMENTS = 5
 
 
 class SchurNewton(WholeNewton):
@@ -37,7 +38,7 @@ class SchurNewton(WholeNewton):
         streamed = SOLVE_PASSES * data.A.nnz + m * m
         self._solve_seconds = Work(4 * cubes, streamed=streamed, calls=SOLVE_CALLS).seconds()
         allowed = max(FACTORIZATIONS * factoring_work(m).seconds(), FREE_SECONDS)
-        cap = max(int(allowed / self._solve_seconds), ROUGH_REFINEMENTS)
+        cap = max(int(allowed / self._solve_seconds), FEWEST_REFINEMENTS)
         self.refinements, self.late_refinements = (
             (min(most, cap), idle) for most, idle in (self.refinements, self.late_refinements)
         )

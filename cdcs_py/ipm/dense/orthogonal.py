@@ -48,7 +48,7 @@ class OrthogonalNewton(WholeNewton):
         self._freedom = FREEDOM * (abs(scaled).max(initial=0.0) or 1.0)
         norms = np.linalg.norm(scaled, axis=1)
         scaled[:, :free] = self._freedom * self._rows[:, :free]
-        least = FEW_ROUNDINGS * np.where(norms > 0, norms, self._freedom)
+        least = FEW_ROUNDINGS * np.where(norms > 0, norms, self._freedom)  # a dependent row's pivot
         np.fill_diagonal(scaled[:, size:], np.maximum(least, np.sqrt(self.data.softness)))
         with self.workers.blas():
             self._q, self._r = linalg.qr(scaled.T, True, mode="raw", check_finite=False)

@@ -11,7 +11,8 @@ from cdcs_py.base.rounding import FEW_ROUNDINGS
 from cdcs_py.cones import second_order
 from cdcs_py.cones.triples import NEIGHBOURHOOD
 from cdcs_py.ipm.dense.orthogonal import FREEDOM
-from cdcs_py.ipm.step import BACKTRACKING, JAMMED, RECENTERING, SHORTEST_STEP, STEP_SHARES
+from cdcs_py.ipm.directions import STEP_SHARES
+from cdcs_py.ipm.step import BACKTRACKING, JAMMED, RECENTERING, SHORTEST_STEP
 from cdcs_py.kernels import barrier, scaling
 from cdcs_py.runtime.compiler import fast_kernel, inner
 from cdcs_py.runtime.lapack import ADJOINT, PLAIN, geqrf
@@ -110,7 +111,7 @@ def _longest(
 def _central(
     triples: Barriers, work: Array, mu: float, slope: float, curve: float, length: float
 ) -> float:
-    """As `step._central_step`. A step multiplies `mu` by `1 + slope length + curve length^2`."""
+    """As `step._central_length`. A step multiplies `mu` by `1 + slope length + curve length^2`."""
     start, alphas, state = triples
     while length > SHORTEST_STEP:
         shadow = barrier.largest_shadow(alphas, state, work[DV, start:], work[DU, start:], length)

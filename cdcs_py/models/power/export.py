@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from cdcs_py.base.arrays import Array
-from cdcs_py.base.rounding import FACTOR_ERROR
 from cdcs_py.io.matpower.case import Branch, Bus, Case, DcLine, Gen
 from cdcs_py.io.source import Source
 from cdcs_py.io.tables import write_csv
 from cdcs_py.models.power.prices import PointPrices
+
+SMALLEST_RATIO_SHOWN = 1e-12  # a logarithmic axis cannot show zero
 
 
 def write_buses(
@@ -85,9 +86,9 @@ def draw(path: Source, case: Case, voltage: Array, ratios: Array, rank: int, sum
     magnitudes, angles, cliques = figure.subplots(3, 1)
     figure.suptitle(f"{literal(case.name)}: {summary}")
     _draw_voltages(case, voltage, magnitudes, angles)
-    shown = np.sort(np.maximum(ratios, FACTOR_ERROR))[::-1]
+    shown = np.sort(np.maximum(ratios, SMALLEST_RATIO_SHOWN))[::-1]
     cliques.plot(np.arange(1, len(shown) + 1), shown, ".", markersize=_dot(len(shown)), color="C3")
-    cliques.set(ylim=(FACTOR_ERROR / 3, 1), yscale="log")
+    cliques.set(ylim=(SMALLEST_RATIO_SHOWN / 3, 1), yscale="log")
     cliques.set(xlabel=f"cliques, sorted; the relaxation has rank {rank}")
     cliques.set(ylabel=r"eigenvalue ratio $\lambda_2 / \lambda_1$")
     for axes in (magnitudes, angles, cliques):

@@ -15,7 +15,6 @@ from cdcs_py.base.arrays import Array
 from cdcs_py.models.power.model import Model
 from cdcs_py.models.power.prices import PointMultipliers
 from cdcs_py.models.power.program import Linearization, Program
-from cdcs_py.settings import FINE_TOL, FINEST_TOL
 
 MOST_STEPS = 120  # far more than an exact relaxation needs, since one with a gap starts far away
 # With prices scaled to 1, the first barrier is the start's violation, within this range. A small
@@ -29,7 +28,7 @@ TO_BOUNDARY = 0.9995  # the share of the way to a limit that a step may go, so t
 SOFTNESS = 3e-7
 # The largest residual, and the complementarity over the cost, at which the method ends. It settles
 # for a fair residual once it has seen so many.
-FEASIBILITY, GAP = FINEST_TOL, FINE_TOL
+FEASIBILITY, GAP = 1e-8, 1e-7
 FAIR, PATIENCE = 5e-7, 3
 # The largest gradient of the Lagrangian at which the multipliers count as prices. Undamped steps
 # end far below it. Damped ones can end at ten times as much, with some prices off by a fifth.
