@@ -63,6 +63,11 @@ def test_data_that_ruiz_leaves_faint_still_count(seed, way):
     assert invariance.WAYS[way](invariance.draw(seed, plain=True)) == "optimal"
 
 
+def test_a_bound_does_not_hide_a_faint_variable_from_admm():
+    status = invariance.WAYS["natively"](invariance.draw(250), method="admm-primal", max_iter=5000)
+    assert status == "primal_infeasible"
+
+
 def test_equalities_that_contradict_each_other_are_proved_infeasible_after_a_stall():
     """There are more rows than variables, so every Newton system is singular."""
     assert invariance.through_cvxpy(invariance.draw(5542)) == "primal_infeasible"

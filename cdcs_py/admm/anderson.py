@@ -11,11 +11,13 @@ from scipy.linalg.lapack import dposv
 from cdcs_py.base.arrays import Array
 from cdcs_py.base.rounding import HALF_THE_DIGITS
 
-MAX_GROWTH = 2.0  # an extrapolation that multiplies the residual by more than this is undone
+# An extrapolation that multiplies the residual by more than this is undone. A smaller rise is
+# usual, and to undo it would cost the memory.
+MAX_GROWTH = 2.0
 MAX_WEIGHT = 1e4  # larger weights mean that the residual has stopped changing
 # On a plateau the iterates travel far under a nearly constant residual, which least squares cannot
 # cut by even this share of its square. Then it may grow by PUSH for a longer move, of at most
-# MAX_MOVE plain steps.
+# MAX_MOVE plain steps. Without that bound, Netlib's scorpion takes 1.8 times the iterations.
 PLATEAU, PUSH, MAX_MOVE = 3e-3, 3e-2, 1e3
 PLAIN = np.zeros(0)  # the weights of a step without extrapolation
 

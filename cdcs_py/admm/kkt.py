@@ -26,6 +26,7 @@ from cdcs_py.runtime.deadline import require_time
 # so it biases nothing.
 PROXIMAL = 1e-10
 # Entries in more than two rows that number under this share of the rows are the smaller side.
+# To eliminate them first would take four times as long on Netlib's agg.
 SMALLER_SIDE = 0.3
 # If the others would still multiply the nonzeros by this much, beyond a small number, they stay
 # too, and the factorization's ordering decides. A row may then have its proximal term for a pivot.

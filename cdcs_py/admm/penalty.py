@@ -10,10 +10,10 @@ import math
 FIRST = 0.5  # the scaled data have entries of about 1
 RATIO = 0.55  # of the best fixed penalty to that of the norms
 # A change costs the acceleration its memory, so it is considered ever more rarely, and made only if
-# it is large. The windows are in iterations.
+# it is large. The windows are in iterations, and bounded so that a late runaway still shows.
 FIRST_WINDOW, WINDOW_GROWTH, MAX_WINDOW = 4.0, 1.5, 200.0
 DEAD_ZONE, MAX_FACTOR = 1.5, 10.0
-LIMITS = 1e-6, 1e6
+LIMITS = 1e-6, 1e6  # beyond them, copies or multipliers are lost in the rounding of their sum
 RUNAWAY = 100.0  # changes in one direction by this factor in all suggest that there is no solution
 
 

@@ -9,11 +9,12 @@ from cdcs_py.stopping.cliques import CliqueMonitor
 from cdcs_py.stopping.parts import PROMISING
 from cdcs_py.stopping.residuals import NEAR_A_SOLUTION
 
-RAY_INTERVAL = 25  # iterations between tries of the iterates' drift as a certificate
-CONVERGING = 3e-2  # errors below this are small
-RAY_WANTED = 1e-10  # a ray this good is taken at once
-RAY_PATIENCE = 8  # tries in a row after which any valid ray is taken
-ACCURACY = 0.05  # of a projection, as a share of the last residual
+RAY_INTERVAL = 25  # iterations between tries of the drift as a certificate, which cost a few each
+CONVERGING = 3e-2  # errors below this seldom belong to a problem with no solution
+# A ray this good is taken at once. A merely valid one may belong to a huge solution, so it is taken
+# only when it has lasted for so many tries in a row.
+RAY_WANTED, RAY_PATIENCE = 1e-10, 8
+ACCURACY = 0.05  # of a projection, as a share of the last residual, in which it then hardly shows
 # Iterations without a better iterate that make a stall: near the end, and while the errors are
 # still large, when the iterates may be crossing a long plateau.
 PATIENCE, EARLY_PATIENCE = 4000, 50_000
@@ -66,6 +67,5 @@ class RaySearch:
 
 def has_stalled(merit: float, best_merit: float, idle: int) -> bool:
     """Given the errors now and at their least, and the iterations since then."""
-    return merit == math.inf or idle > (
-        PATIENCE if best_merit < NEAR_A_SOLUTION else EARLY_PATIENCE
-    )
+    patience = PATIENCE if best_merit < NEAR_A_SOLUTION else EARLY_PATIENCE
+    return merit == math.inf or idle > patience

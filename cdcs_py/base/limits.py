@@ -25,6 +25,8 @@ MAX_DENSE_SOLUTION_ORDER = 5_000  # a .sol file of this order has 12 million lin
 
 # The least memory that analysing a problem takes, however few entries it has.
 BYTES_PER_VERTEX = 300
+# A Krylov method takes fewer steps where its basis would pass 400 MB, which no prediction counts.
+BASIS_NUMBERS = 50_000_000
 
 # Real problems compress by a factor of 3 to 50. A file that passes this size while it expands by
 # more than this factor is refused there, long before it reaches MAX_FILE_BYTES.

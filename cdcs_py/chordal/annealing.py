@@ -18,14 +18,13 @@ from cdcs_py.runtime.simd import address, intrinsic, shift
 
 # A longer search takes in more vertices: so many up to each number of moves.
 CORES = (3e6, 512), (2e7, 1024), (math.inf, 2048)
-# Temperatures are in units of what one more neighbor costs the widest vertex. The first grows with
-# the number of moves, and the last stages only descend.
-HOT, HOT_RANGE, COLD, STAGES = 4.0, (3.0, 9.0), 0.5, 36
-QUENCH = 0.2, 0.1, 0.05, 0.01
+# Temperatures are in units of what one more neighbor costs the widest vertex. At the first, cliques
+# change freely; at the last, nearly all moves descend.
+HOT, COLD, STAGES = 5.0, 0.15, 40
 # A vertex with d later neighbors takes time like d ** 5. The search is steered by a flatter cost,
 # which also moves the narrow cliques that stand in the way of the wide ones.
 TRUE_POWER, STEERING_POWER = 5, 2
-RUN = 32  # the most moves of one vertex in a row
+RUN = 32  # the most moves of one vertex in a row, so that all get their turn
 
 
 class _Forest(NamedTuple):
@@ -51,10 +50,8 @@ def annealed(tree: CliqueTree, u: Array, v: Array, moves: float) -> Array:
     true = degrees**TRUE_POWER
     least, parent = true[top.degree].sum(), top.parent.copy()
     random = np.array([88172645463325252], dtype=np.uint64)
-    hot = np.clip(HOT * (moves / 1e6) ** 0.2, *HOT_RANGE)
-    temperatures = np.append(np.geomspace(hot, COLD, STAGES), QUENCH)
-    for temperature in temperatures:
-        _anneal(top, costs, temperature, int(moves / len(temperatures)), random)
+    for temperature in np.geomspace(HOT, COLD, STAGES):
+        _anneal(top, costs, temperature, int(moves / STAGES), random)
         if (cost := true[top.degree].sum()) < least:
             least = cost
             parent = top.parent.copy()

@@ -70,7 +70,7 @@ class Scaled(NamedTuple):
     kappa: float
 
 
-class Step(NamedTuple):
+class Move(NamedTuple):
     """(3) without its first term, the whole of it in the scaling, and how far each side goes."""
 
     change: Direction
@@ -106,7 +106,7 @@ class NewtonSystem(ABC):
         """The direction with eta = 1 and no correction. It aims at mu = 0."""
 
     @abstractmethod
-    def corrector(self, eta: float, correction: Array, wanted: float) -> Step:
+    def corrector(self, eta: float, correction: Array, wanted: float) -> Move:
         """The direction (3), with the longest steps that the cones allow."""
 
     def second_order_terms(self, affine: Scaled, sigma: float) -> tuple[Array, float]:
@@ -115,7 +115,7 @@ class NewtonSystem(ABC):
         correction = self._newton.correction(self._z, target, affine.du, affine.dv)
         return correction, target - self.pair * (1 + affine.tau * affine.kappa)
 
-    def centered(self, eta: float, correction: Array, wanted: float) -> Step:
+    def centered(self, eta: float, correction: Array, wanted: float) -> Move:
         """`corrector`, with as many centrality correctors as are allowed and lengthen the step."""
         newton, pair = self._newton, self.pair
         best = self.corrector(eta, correction.copy() if newton.correctors else correction, wanted)
@@ -157,7 +157,7 @@ class EmbeddedSystem(NewtonSystem):
         du = self._newton.passes.minus(self._feasible.u, self._shrink.u)
         return self._with_tau(1.0, du, self._feasible.y - self._shrink.y, -self._point, -self.pair)
 
-    def corrector(self, eta: float, correction: Array, wanted: float) -> Step:
+    def corrector(self, eta: float, correction: Array, wanted: float) -> Move:
         newton = self._newton
         change = newton.refined(*newton.zeros, newton.lift(correction), self._accuracy)
         newton.add(change, eta, self._feasible)
@@ -169,7 +169,7 @@ class EmbeddedSystem(NewtonSystem):
         newton.add(change, scaled.tau, self._feasible)
         newton.add(change, -2 * scaled.tau, self._shrink)
         longest = longest_common_step(newton, scaled, LONGEST_STEP)
-        return Step(change, scaled, longest, longest)
+        return Move(change, scaled, longest, longest)
 
     def _with_tau(self, eta: float, du: Array, dy: Array, d: Array, wanted: float) -> Scaled:
         """Complete a direction by (4). `du` is du0; it and `d` are overwritten."""
@@ -187,14 +187,14 @@ class HeldSystem(NewtonSystem):
         du = self._newton.refined(*self._residuals, -self._other, self._accuracy).u
         return Scaled(du, self._newton.passes.combine(-1.0, self._point, -1.0, du), 0.0, 0.0)
 
-    def corrector(self, eta: float, correction: Array, wanted: float) -> Step:
+    def corrector(self, eta: float, correction: Array, wanted: float) -> Move:
         newton, (primal, dual) = self._newton, self._residuals
         d = newton.passes.minus(correction, self._point, out=correction)
         change = newton.refined(eta * primal, eta * dual, newton.lift(d), self._accuracy)
         dv = newton.passes.minus(d, change.u, out=d)
         along_du = newton.scaling.longest_step(change.u, LONGEST_STEP)
         along_dv = newton.scaling.longest_other_step(dv, LONGEST_STEP)
-        return Step(change, Scaled(change.u, dv, 0.0, 0.0), along_du, along_dv)
+        return Move(change, Scaled(change.u, dv, 0.0, 0.0), along_du, along_dv)
 
 
 def longest_common_step(newton: Newton, scaled: Scaled, limit: float) -> float:

@@ -58,7 +58,7 @@ class Newton(ABC):
     """
 
     # The most steps of refinement, and the most in a row that each leave over 90% of the residual.
-    refinements = 20, 4
+    refinements = 12, 3
     late_refinements = refinements  # near a solution; sooner, more would blur a certificate
     hides_eigenvalues = False  # see `Refinement`
 

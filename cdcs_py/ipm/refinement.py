@@ -5,10 +5,9 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from cdcs_py.base.arrays import Array, norm
+from cdcs_py.base.limits import BASIS_NUMBERS
 from cdcs_py.ipm.stall import GAIN
 from cdcs_py.kernels.passes import Passes
-
-BASIS_NUMBERS = 50_000_000  # fewer steps are taken where their basis would outgrow 400 MB
 
 Vectors = Sequence[Array]
 

@@ -16,7 +16,9 @@ from cdcs_py.problem import Nominal
 from cdcs_py.result import Errors
 from cdcs_py.runtime.threads import Workers
 
-MIX = 3.0  # the identity's share, per unit of the earlier iterate's error
+# The identity's share, per unit of the earlier iterate's error. With less, the point is nearer the
+# boundary than the solution, and the first steps are short.
+MIX = 3.0
 # At a nominal point, a slack has room for this many times the change that the spread makes in its
 # row, and mu is this multiple of what the spread costs at a vertex.
 ROOM, COMPLEMENTARITY = 3.0, 2.0

@@ -14,18 +14,19 @@ from cdcs_py.ipm.directions import (
     STEP_SHARES,
     EmbeddedSystem,
     HeldSystem,
+    Move,
     NewtonSystem,
     Scaled,
     State,
-    Step,
     longest_common_step,
 )
 from cdcs_py.ipm.newton import Newton
 from cdcs_py.prepare.decomposed import Decomposed
 
 SHORTEST_STEP = 1e-8  # a shorter one changes no digit that a tolerance looks at
-BACKTRACKING = 0.85  # of a step that ends too far from the central path
+BACKTRACKING = 0.85  # of a step that ends too far from the central path; a trial is cheap
 # A step that is thereby cut to less than this share is replaced by one with at least this sigma.
+# Otherwise the next steps would start at the edge of the neighbourhood, and be as short.
 JAMMED, RECENTERING = 0.5, 0.3
 # Tau is held after a step in which neither side of the point grew by more than this. Faster growth
 # is the way to a ray or to a distant solution, where tau must fall.
@@ -111,7 +112,7 @@ def _advance(newton: Newton, state: State, tol: float, way: type[NewtonSystem]) 
 
 def _step(
     system: NewtonSystem, newton: Newton, sigma: float, correction: Array, wanted: float
-) -> Step:
+) -> Move:
     """Cones that are not symmetric also keep it near the central path."""
     step = _shortened(system.centered(1 - sigma, correction, wanted))
     if newton.data.cones.symmetric:
@@ -131,13 +132,13 @@ def step_share(*longest: float) -> float:
     return least + (most - least) * min(*longest, 1.0)
 
 
-def _shortened(step: Step) -> Step:
+def _shortened(step: Move) -> Move:
     """It stops short of the boundary."""
     share = step_share(step.length)
     return step._replace(primal=min(1.0, share * step.primal), dual=min(1.0, share * step.dual))
 
 
-def _central_length(newton: Newton, step: Step, pair: float) -> float:
+def _central_length(newton: Newton, step: Move, pair: float) -> float:
     """Shorten a step until it ends near the central path. `pair` is `tau kappa`."""
     scaling = newton.scaling
     du, dv, tau, kappa = step.scaled

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cdcs_py.base.arrays import Array, norm
+from cdcs_py.base.limits import BASIS_NUMBERS
 from cdcs_py.base.rounding import FACTOR_ERROR
 from cdcs_py.lowrank.lagrangian import Evaluation, Lagrangian
 from cdcs_py.solution.factored import principal_axes
@@ -16,7 +17,6 @@ FEWEST_STEPS = 6  # from a start near the least eigenvector; each gives a direct
 SCRUTINY = 4  # a point that seems optimal gets this many times the steps, to spare a failed proof
 FAR = 3e-2  # with a gradient above this, the eigenvalues say nothing yet
 SHARED_PRODUCT = 1e8  # multiplications, some milliseconds, that are worth BLAS's threads
-BASIS_NUMBERS = 2**25  # that a Lanczos process may keep: a quarter of a gigabyte
 
 
 class Spectrum(NamedTuple):

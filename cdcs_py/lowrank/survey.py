@@ -22,6 +22,7 @@ SMALLEST_ORDER = 200
 # So many general rows beside a fixed diagonal hardly slow the method down.
 FEW_ROWS = 8
 # With more, it is trusted only from this order on, and only if each row is about a single entry.
+# Its calls from Python outweigh a smaller problem, and longer rows make its penalty stiff.
 SMALLEST_GENERAL_ORDER, ENTRIES_PER_ROW = 1000, 1.1
 # Products with the factor that MAX-CUT takes at 1e-6, and the power of 1 / tol that they go with.
 EXPANDER_PRODUCTS, EXPANDER_POWER = 250, 0.1

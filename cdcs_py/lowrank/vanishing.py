@@ -15,6 +15,7 @@ from cdcs_py.prepare.decomposed import Decomposed
 from cdcs_py.prepare.forcing import Forcing
 
 # The share of Z's shift that makes up for the entries which tie these vertices to the others.
+# It is small because the proof needs the rest.
 ROOM = 0.1
 
 

@@ -6,11 +6,12 @@ from cdcs_py.base.arrays import Array
 from cdcs_py.base.rounding import LONG_SUM_ERROR
 
 # A matrix is examined if its entries involve this many vertices, and fill this share of them.
+# Any other is as cheap by its entries as by dyads.
 SMALLEST_ORDER, LEAST_DENSITY = 24, 0.3
 # The orders of the trial submatrices. Each reveals a rank below its own.
 SKELETONS = (2, 3, 5, 9)
 DRAWS = 9  # of which most must miss the sparse part
-# The sparse part may have this share of the original's entries.
+# The sparse part may have this share of the original's entries; a smaller gain is lost in calls.
 LARGEST_REST = 0.5
 SPLIT_CALLS = 1500  # into NumPy in one search, which dominate it below an order of hundreds
 

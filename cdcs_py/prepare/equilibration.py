@@ -10,7 +10,7 @@ from cdcs_py.base.arrays import Array, largest_at, norm, owners
 from cdcs_py.cones.vectors import nearest_units
 from cdcs_py.prepare.coordinates import Coordinates
 from cdcs_py.prepare.decomposed import Decomposed, Iterate
-from cdcs_py.prepare.rescaling import fitted_units, known_diagonal
+from cdcs_py.prepare.rescaling import fitted_units
 from cdcs_py.settings import COARSE_TOL
 
 # Each of Ruiz's passes halves the logarithm of the imbalance, so these suffice for any doubles.
@@ -58,8 +58,7 @@ class Equilibration:
         if not hidden and before.min() >= COARSE_TOL:
             return ruiz
         fitted = cls.with_columns(data, ruiz.columns * fitted_units(scaled, layout))
-        known = known_diagonal(scaled, layout)
-        if hidden or _least(_shares(known)) < 1 / LEAST_GAIN:
+        if hidden:
             return fitted
         gains = _visibility(fitted.apply(data)[0], layout) / before
         return fitted if (gains[before < COARSE_TOL] > LEAST_GAIN).any() else ruiz

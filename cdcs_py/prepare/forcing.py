@@ -8,9 +8,9 @@ from cdcs_py.base.arrays import Array, norm
 from cdcs_py.prepare.coordinates import Coordinates
 from cdcs_py.prepare.decomposed import Decomposed, Iterate
 
-# Z may be left this share of `tol` short of its cone.
+# Z may be left this share of `tol` short of its cone, since the rest is for the engine's errors.
 SHORTFALL = 0.2
-GROWTH = 10.0  # from one trial multiplier to the next
+GROWTH = 10.0  # from one trial multiplier to the next; each trial costs eigenvalues
 
 
 class Forcing:

@@ -126,11 +126,9 @@ class Patterns:
     def narrowed(self, tree: CliqueTree, seconds: float) -> CliqueTree:
         """`tree` after so many seconds of annealing, if that is long enough to be worth a start."""
         moves = min(seconds / rates.ROTATION_SECONDS, MOST_MOVES)
-        fixed = (
-            rates.TREE_SECONDS / 2 * self.entries / rates.ROTATION_SECONDS
-        )  # the set-up, in moves
+        setup = rates.TREE_SECONDS / 2 * self.entries / rates.ROTATION_SECONDS
         has_fill = tree.columns[-1] > self.blocks.vertices + len(self._keys)
-        if moves < LEAST_MOVES + fixed or not (self.is_free and has_fill):
+        if moves < LEAST_MOVES + setup or not (self.is_free and has_fill):
             return tree
         return clique_tree(*self._graph, annealed(tree, *self.edges, moves))
 

@@ -54,7 +54,10 @@ class Prepared(Generic[L]):
         force: bool = True,
         user: Decomposed | None = None,
     ) -> "Prepared":
-        """Decompose, drop rows and equilibrate. The last is skipped if `earlier` has these rows."""
+        """Decompose, drop rows and equilibrate. The last is skipped if `earlier` has these rows.
+
+        `user` is the decomposed problem, if the caller has it.
+        """
         user = user or layout.decompose(problem)
         kept = KeptRows(user, layout, force)
         if earlier is not None and same_matrix(earlier.kept.reduced.A, kept.reduced.A):

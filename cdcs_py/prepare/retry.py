@@ -15,7 +15,8 @@ from cdcs_py.prepare.rescaling import fitted_units, iterate_units
 
 Retry = Callable[[Prepared, Iterate | None], Prepared | None]
 
-# New units are tried only if they change the ratio of two entries of `x` by this factor.
+# New units are tried only if they change the ratio of two entries of `x` by this factor. A
+# smaller change gives back too few digits to end a stall.
 LEAST_CHANGE = 1e3
 
 

@@ -61,17 +61,24 @@ def restate(problem: Problem, options: Options) -> Reduction | None:
 
 
 def _may_shrink(problem: Problem) -> bool:
-    """Whether it would halve if all its free variables and slacks went, or else as its dual."""
+    """Whether it has enough slacks, or would halve without its free variables or as its dual.
+
+    Those two must promise more, since they take half as long as a sparse solve.
+    """
     blocks = problem.blocks
     if problem.rows < FEW_ROWS:
         return False
-    gain = 3 * blocks.orders[blocks.is_free].sum()  # each counts twice, and takes a row with it
+    slacks = 0
     if blocks.is_nonnegative.any():
         vertex = vertex_pairs(problem)[0]
         uses = np.bincount(vertex, 1 + (problem.entries.row == OBJECTIVE), blocks.vertices)
-        gain += np.count_nonzero(blocks.by_vertex(blocks.is_nonnegative) & (uses == 1))
-    gain = max(gain, 2 * np.count_nonzero(problem.lower == problem.upper) - blocks.sizes.sum())
-    return bool(gain > 0 and 2 * gain >= _size(problem))
+        slacks = int(np.count_nonzero(blocks.by_vertex(blocks.is_nonnegative) & (uses == 1)))
+    free = 3 * blocks.orders[blocks.is_free].sum()  # each counts twice, and takes a row with it
+    dual = 2 * np.count_nonzero(problem.lower == problem.upper) - blocks.sizes.sum()
+    if (gain := max(slacks + free, dual)) <= 0:
+        return False
+    size = _size(problem)
+    return bool(2 * gain >= size or slacks >= (1 - WORTHWHILE) * size)
 
 
 def _size(problem: Problem) -> int:

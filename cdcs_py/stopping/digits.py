@@ -5,6 +5,7 @@ import math
 from cdcs_py.settings import FINEST_TOL
 
 # A digit is cheap if it takes no more than so many iterations, or this share of those to `tol`.
+# The one digit that is tried in vain then costs a user next to nothing.
 FEWEST_ITERATIONS, SHARE = 18, 0.1
 
 

@@ -19,9 +19,10 @@ from cdcs_py.stopping.switching import SwitchingRule
 # ADMM estimates its distance from the cones by a bound that is often ten times too large. This is
 # the first guess at the true primal error over the estimate; a failed check measures it.
 FIRST_RATIO = 0.15
-# On its way from `enough` to `tol`, a phase may multiply its iterations by this.
+# On its way from `enough` to `tol`, a phase may multiply its iterations by this. At a steady rate
+# it needs about twice as many, so it has then as good as stalled.
 OVERTIME = 10
-CAUTION = 1.5  # an iteration may take this many times as long as the last
+CAUTION = 1.5  # an iteration may take this many times as long as the last, if it refines more
 
 T = TypeVar("T")  # an engine's own form of iterate
 

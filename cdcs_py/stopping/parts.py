@@ -31,7 +31,6 @@ FRACTIONS = 0.1, 0.3, 0.9
 # Slacks and whole cones add to a part. It may have this many times its fraction of the entries.
 GROWTH = 4
 SHORT_ROW = 4  # diagonal entries; a longer row, such as a trace, would bring in every vertex
-FAINT = 1e-6  # a smaller share of the ray's largest entry would be a faint end in the part too
 
 
 class Lead(NamedTuple):
@@ -61,7 +60,7 @@ class PartSearch:
         ray = self._prepared.ray_to_user(ray)
         sizes = _sizes(self._prepared, ray, status)
         least = np.quantile(sizes, 1 - (fraction := self._fractions.pop(0)))
-        part = Subproblem.of(self._prepared, status, sizes > max(least, FAINT * sizes.max()))
+        part = Subproblem.of(self._prepared, status, sizes > least)
         return part if 0 < part.entries.mean() <= GROWTH * fraction else None
 
 

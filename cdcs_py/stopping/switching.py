@@ -7,8 +7,6 @@ import math
 BUDGET, FEWEST_ITERATIONS = 0.05, 80
 # Against a cheap alternative they are cut to this share of it.
 LARGEST_BUDGET = 0.12
-# What has been done is not lost: as a start, it saves the alternative about a third of its work.
-REMAINING_SHARE = 0.7
 # An error that falls like a power of the iterations halves its rate whenever they double, and so
 # always seems some way from its goal. A rate that has fallen below this share of the one before is
 # trusted only for this multiple of the iterations so far.
@@ -35,5 +33,5 @@ class SwitchingRule:
         quarter, half = (self._least[iterations // parts - 1] for parts in (4, 2))
         rate, before = 2 * math.log(half / least), 4 * math.log(quarter / half)
         trusted = HORIZON if rate < SLOWING * before else math.inf
-        reach = rate * min(REMAINING_SHARE * self._alternative / iterations, trusted)
+        reach = rate * min(self._alternative / iterations, trusted)
         return iterations > self._alternative or not reach >= math.log(least / self._tol)

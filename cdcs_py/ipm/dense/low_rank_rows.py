@@ -15,15 +15,16 @@ from cdcs_py.kernels.schur.complement import HALF, OFFSET, ORDER, STRIDE
 # A piece is examined if it fills this share of its clique's triangle, and if the pieces like it
 # would cost this many multiply-adds as dense matrices. Below that the calls here cost more.
 LEAST_DENSITY, LEAST_WORK = 0.1, 500_000
-LARGEST_RANK, ARROW_COLUMNS = 4, 6
-NUMBERS = 2**21  # in one temporary array
+LARGEST_RANK = 4  # a pair of pieces costs the product of their ranks
+ARROW_COLUMNS = 6  # full ones; a piece with no more entries is cheaper as it is
+NUMBERS = 2**21  # in one temporary array, so that no prediction of memory need count it
 
 # The row and the column of each slot; then by entry, its slot and its value in the triangle L.
 Entries = tuple[Array, Array, Array, Array]
 
 
 def is_dense(entries: Any, order: Any) -> Any:
-    """Whether a piece is worth examining. An arrow has a low rank too, but is cheaper as it is."""
+    """Whether a piece is worth examining."""
     return entries > np.maximum(LEAST_DENSITY * order / 2, ARROW_COLUMNS) * order
 
 

@@ -15,6 +15,7 @@ from cdcs_py.ipm.dense.complement import ROUGH_REFINEMENTS, Complement
 from cdcs_py.ipm.hkm.cliques import HkmCliques
 from cdcs_py.ipm.hkm.nt import NtCones
 from cdcs_py.ipm.hkm.support import Support
+from cdcs_py.ipm.newton import Newton
 from cdcs_py.ipm.refinement import Refinement
 from cdcs_py.ipm.step import BACKTRACKING, SHORTEST_STEP, step_share
 from cdcs_py.kernels.passes import Passes
@@ -22,10 +23,11 @@ from cdcs_py.prepare.decomposed import Iterate
 from cdcs_py.runtime.threads import Workers
 from cdcs_py.stopping.estimates import SCALED_SLACK
 
-ROUGH, FINE = 0.03, 0.003  # the accuracy of the predictor's step lengths, and of the corrector's
-SOLVE_ERROR = 0.05  # allowed in a direction, as a share of the rows' residual
-ROUGH_ERROR = 10.0  # the predictor may have this multiple of that
-REFINEMENTS = 12, 3  # fewer than `Newton.refinements`, since the embedding can take over
+# The accuracy of the predictor's step lengths, which only set sigma, and of the corrector's, which
+# may go 99% of the way to the boundary.
+ROUGH, FINE = 0.03, 0.003
+SOLVE_ERROR = 0.05  # of the rows' residual; a step seldom leaves less of it than that
+ROUGH_ERROR = 10.0  # the predictor may have this multiple of that, since it is never taken
 ROUNDS = 3  # of refinement; each starts from what the amended direction really misses
 # A dual residual that moves the errors by less than this share of `tol` is left as it is.
 NEGLIGIBLE = 1e-2
@@ -191,7 +193,7 @@ class PathFollower:
 
     def _refined(self, missed: Array, goal: float) -> tuple[Array, float]:
         """Conjugate residuals against the unassembled complement; and the residual's norm."""
-        limits = (ROUGH_REFINEMENTS, 1) if self._complement.is_rough else REFINEMENTS
+        limits = (ROUGH_REFINEMENTS, 1) if self._complement.is_rough else Newton.refinements
         total = np.zeros_like(missed)
         refinement = Refinement(self._correct, self._passes)
         return total, refinement.run([total], missed.copy(), goal / 2, limits)

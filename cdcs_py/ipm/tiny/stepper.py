@@ -19,9 +19,6 @@ from cdcs_py.problem import Problem
 # The Python calls that it saves in an iteration. It is taken if its own work costs less.
 SAVED_CALLS = 150
 CLIQUE_MOVES = 100  # numbers moved in the time that two small calls to BLAS take
-# In the search for implied rows a bound counts for less than a coefficient, since bounds come out
-# of longer sums. The check still sees what it misses.
-BOUND_WEIGHT = 1e-3
 
 
 def iteration_work(problem: Problem) -> Work | None:
@@ -97,9 +94,7 @@ def _implied_rows(rows: Array, enforced: Array) -> Array:
     """
     if len(chosen := np.flatnonzero(enforced)) < 2:
         return chosen[:0]
-    rows = rows[chosen]
-    rows[:, -1] *= BOUND_WEIGHT
-    r, order, *_ = lapack.dgeqp3(rows.T, overwrite_a=True)
+    r, order, *_ = lapack.dgeqp3(rows[chosen].T, overwrite_a=True)
     rank = np.count_nonzero(abs(r.diagonal()) > LONG_SUM_ERROR * abs(r[0, 0]))
     return chosen[order[rank:] - 1]
 

@@ -51,10 +51,8 @@ class Symbolic(FrontalTree):
         floor = front_seconds(*[sizes.max(initial=0)] * 2)  # of any order
 
         def is_worth(name: str, seconds: float) -> bool:
-            affordable = orderer.is_sparse and EFFORT[
-                name
-            ] * orderer.size < ORDERING_FACTORIZATIONS * (seconds - floor)
-            return affordable and is_available(name)
+            affordable = EFFORT[name] * orderer.size < ORDERING_FACTORIZATIONS * (seconds - floor)
+            return orderer.is_sparse and affordable and is_available(name)
 
         # An order that costs more to examine than the next one to find is given up early.
         budget = 10 * orderer.size if is_worth("min-degree", rival) else BUDGET

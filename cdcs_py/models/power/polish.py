@@ -26,8 +26,9 @@ TO_BOUNDARY = 0.9995  # the share of the way to a limit that a step may go, so t
 # Each limit gives way by this multiple of its multiplier's change, as in the proximal method of
 # multipliers. That moves no solution, and keeps a binding limit from swamping the Newton matrix.
 SOFTNESS = 3e-7
-# The largest residual, and the complementarity over the cost, at which the method ends. It settles
-# for a fair residual once it has seen so many.
+# The largest residual, and the complementarity over the cost, at which the method ends: a
+# hundredth of what `FEASIBLE` and `CERTIFYING_GAP` allow. Rounding can keep a residual higher,
+# so it settles for a fair one once it has seen so many.
 FEASIBILITY, GAP = 1e-8, 1e-7
 FAIR, PATIENCE = 5e-7, 3
 # The largest gradient of the Lagrangian at which the multipliers count as prices. Undamped steps

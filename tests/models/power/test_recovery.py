@@ -49,6 +49,7 @@ def test_the_polish_reaches_a_distant_optimum_in_few_steps(name, cost, monkeypat
 
 
 def test_strong_curvature_at_a_few_lines_does_not_stop_the_polish_early():
-    """Too large a shift freezes the grid at a point that is not stationary, and has no prices."""
+    """Too large a shift freezes the grid at 464.9 MW, at a point that has no prices."""
     flow = opf(case := tables("case2848rte"), "loss", False)
-    assert ac_violation(case, flow, False) < 1e-6 and np.isfinite(flow.point_prices).all()
+    assert ac_violation(case, flow, False) < 1e-6 and flow.value < 459
+    assert np.isfinite(flow.point_prices).all()
