@@ -4,6 +4,7 @@ import math
 from functools import partial
 
 from cdcs_py.admm.iterates import Iterates
+from cdcs_py.prepare.decomposed import Iterate
 from cdcs_py.result import CERTIFICATE_TOL
 from cdcs_py.stopping.cliques import CliqueMonitor
 from cdcs_py.stopping.parts import PROMISING
@@ -14,6 +15,7 @@ CONVERGING = 3e-2  # errors below this seldom belong to a problem with no soluti
 # A ray this good is taken at once. A merely valid one may belong to a huge solution, so it is taken
 # only when it has lasted for so many tries in a row.
 RAY_WANTED, RAY_PATIENCE = 1e-10, 8
+SMALL_ENTRY = 2e-2  # of a ray's largest entry; a neighbour fades to that in a few tries
 ACCURACY = 0.05  # of a projection, as a share of the last residual, in which it then hardly shows
 # Iterations without a better iterate that make a stall: near the end, and while the errors are
 # still large, when the iterates may be crossing a long plateau.
@@ -56,13 +58,22 @@ class RaySearch:
     def _offer(self, iterates: Iterates) -> None:
         self._when = self._monitor.iterations
         wanted = CERTIFICATE_TOL if self._valid >= RAY_PATIENCE else RAY_WANTED
-        residual = iterates.drift(partial(self._monitor.offer, wanted=wanted))
+        residual = iterates.drift(partial(self._try, wanted))
         if residual is None:
             return
         self._valid = self._valid + 1 if residual <= CERTIFICATE_TOL else 0
         self.promising = residual < PROMISING
         if not self.promising:
             self._monitor.withdraw()
+
+    def _try(self, wanted: float, ray: Iterate) -> float:
+        """Where one diagonal entry runs off, its neighbours follow as its root, and fade from the
+        drift far too slowly. So a promising drift is also tried without its small entries."""
+        residual = self._monitor.offer(ray, wanted)
+        if CERTIFICATE_TOL < residual < PROMISING:
+            large = (v * (abs(v) > SMALL_ENTRY * abs(v).max(initial=0.0)) for v in ray)
+            residual = min(residual, self._monitor.offer(Iterate(*large), wanted))
+        return residual
 
 
 def has_stalled(merit: float, best_merit: float, idle: int) -> bool:

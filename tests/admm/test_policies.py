@@ -74,7 +74,7 @@ def searched(merit, residual, iterations):
     for monitor.iterations in range(1, iterations + 1):
         monitor.best_iteration = monitor.iterations
         search.update(iterates, merit)
-    return search, [call.kwargs["wanted"] for call in monitor.offer.call_args_list]
+    return search, [call.args for call in monitor.offer.call_args_list]
 
 
 def test_rays_are_tried_now_and_then_but_not_near_a_solution():
@@ -83,10 +83,11 @@ def test_rays_are_tried_now_and_then_but_not_near_a_solution():
     assert searched(1e-3, 1.0, 100)[1] == []
 
 
-def test_a_ray_that_nearly_holds_is_promising():
-    assert searched(1.0, 1e-4, 25)[0].promising
+def test_a_promising_ray_is_also_tried_without_its_small_entries():
+    search, offers = searched(1.0, 1e-4, 25)
+    assert search.promising and [list(ray.x) for ray, _ in offers] == [[1, 1e-3], [1, 0]]
 
 
 def test_a_ray_that_is_barely_valid_is_taken_only_once_it_has_lasted():
-    accepted = [wanted >= 1e-8 for wanted in searched(1.0, 1e-8, 250)[1]]
+    accepted = [wanted >= 1e-8 for _, wanted in searched(1.0, 1e-8, 250)[1]]
     assert accepted == [False] * 8 + [True] * 2

@@ -170,7 +170,7 @@ def test_awkward_files_have_their_listed_outcomes(shared, method):
             assert case["message_names"] in str(caught.value).removeprefix(str(path))
             continue
         with warnings.catch_warnings(action="ignore", category=cdcs.InputWarning):
-            result = cdcs.solve(cdcs.read(path), method=method)
+            result = cdcs.solve(cdcs.read(path), method=method, max_iter=2000)
         assert result.status == case["status"], case["file"]
         if case["objective"]:
             expected = pytest.approx(float(case["objective"]), abs=50 * result.tol)

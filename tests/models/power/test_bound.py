@@ -37,11 +37,16 @@ METHODS = [
 SLACK = 1e-8  # of PYPOWER's point, which is feasible only to its own tolerance
 
 
+@pytest.fixture(scope="module", params=["small", "pglib_opf_case5_pjm"])
+def solved_case(request):
+    case = small_case() if request.param == "small" else tables(request.param)
+    return case, local_optimum(case)["f"]
+
+
 @pytest.mark.parametrize("settings", METHODS, ids=lambda settings: "-".join(settings.values()))
-@pytest.mark.parametrize("name", ["small", "pglib_opf_case5_pjm"])
-def test_it_holds_at_every_iterate(name, settings):
-    case = small_case() if name == "small" else tables(name)
-    known, relaxation = local_optimum(case)["f"], relax(Model.of(case, "cost", True))
+def test_it_holds_at_every_iterate(solved_case, settings):
+    case, known = solved_case
+    relaxation = relax(Model.of(case, "cost", True))
     solver, bounds = cdcs.Solver(relaxation.problem, **settings), []
     for limit in [*range(1, 31), 100, 2000]:
         result = solver.solve(max_iter=limit, warm_start=None)
