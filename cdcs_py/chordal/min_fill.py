@@ -14,8 +14,6 @@ from cdcs_py.base.arrays import Array
 from cdcs_py.chordal.adjacency import Adjacency
 from cdcs_py.runtime.compiler import inner, kernel
 
-TIE_BREAK = 1e-3  # for each neighbor; so small that the degree decides only between equal fills
-
 
 class _Filled(NamedTuple):
     """By vertex. Its list is `pool[start : start + length]`, and may hold eliminated vertices."""
@@ -49,7 +47,7 @@ def _missing(filled: _Filled, v: int) -> int:
 def _score(filled: _Filled, v: int) -> float:
     """A wide vertex's fill is discounted, as those with the same neighbors then follow for free."""
     missing, degree = _missing(filled, v), filled.degree[v]
-    return (missing / (degree + 1.0) ** 0.5 if missing else -1.0) + TIE_BREAK * degree
+    return missing / (degree + 1.0) ** 0.5
 
 
 @inner

@@ -1,5 +1,6 @@
 """The path of the homogeneous self-dual embedding, whoever takes its steps."""
 
+import math
 from collections.abc import Callable, Iterable
 from functools import partial
 
@@ -45,6 +46,9 @@ class Embedding:
     def remaining(self, estimate: Estimate) -> float:
         """The gap may stand still for long while the point becomes feasible."""
         return max(*estimate.scaled[:2], NEAR)
+
+    def lead(self, estimate: Estimate) -> float:
+        return self._state.kappa / (max(estimate.scaled[:2]) or math.inf)
 
     def ray(self) -> Iterate | None:
         x, y, z, _, tau, kappa = self._state

@@ -23,6 +23,9 @@ class Path(Protocol):
     def remaining(self, estimate: Estimate) -> float:
         """Far from the end the errors may stand still for long. It is progress if this falls."""
 
+    def lead(self, estimate: Estimate) -> float:
+        """The complementarity over the residuals, if exact solves would keep that level."""
+
     def ray(self) -> Iterate | None:
         """The iterate, if it looks like a ray."""
 
@@ -50,6 +53,9 @@ def run(path: Path, monitor: CliqueMonitor) -> None:
             residual = monitor.offer(ray, LONG_SUM_ERROR)  # a true ray gains two digits a step
             if path.has_left_for_good():
                 monitor.try_part()
-        if monitor.stopped or stall.is_due(estimate.merit, path.remaining(estimate), residual):
+        remaining = path.remaining(estimate)
+        if monitor.stopped or stall.is_due(
+            estimate.merit, remaining, residual, path.lead(estimate)
+        ):
             break
     monitor.settle_for_best()

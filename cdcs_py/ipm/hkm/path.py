@@ -62,6 +62,9 @@ class InfeasibleStart:
     def remaining(self, estimate: Estimate) -> float:
         return float(self._follower.x @ self._follower.z)
 
+    def lead(self, estimate: Estimate) -> float:
+        return 1.0
+
     def ray(self) -> None:
         return None
 
