@@ -23,6 +23,9 @@ STIFF_STEPS = 2
 # A poor step gets up to this many corrections, of this many products each. With one, the pose graph
 # "intel" of SE-Sync takes a fifth more iterations.
 CORRECTIONS, CORRECTION_STEPS = 2, 4
+# One that misses its prediction by this factor gets none. Correcting those too takes two fifths
+# more products on Delaunay meshes.
+HOPELESS = 100.0
 LEAST_SHRINK = 0.02  # of a step, since one that fails badly says little about the right radius
 # A decrease below this share of the value is lost in rounding, and the model is believed.
 ROUNDING = 1e3 * math.ulp(1.0)
@@ -49,7 +52,8 @@ class TrustRegion:
         trial = self._moved(at, step)
         for _ in range(CORRECTIONS if steps > CORRECTION_STEPS else 0):
             # A long step leaves a curved valley, and a short one leads back into it.
-            if not at.value - trial.value + noise < GOOD * predicted:
+            shortfall = GOOD * predicted - (at.value - trial.value + noise)
+            if not 0 < shortfall < HOPELESS * predicted:
                 break
             corrected = self._moved(trial, self._solve_model(trial, inverse, CORRECTION_STEPS)[0])
             trial = min(trial, corrected, key=lambda point: point.value)

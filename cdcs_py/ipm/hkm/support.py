@@ -15,8 +15,8 @@ from cdcs_py.prepare.decomposed import Decomposed
 # Up to this order, the Nesterov-Todd scaling of a batch of cliques is faster than LAPACK on each,
 # if there are on average at least so many cliques of each order.
 LARGEST_BATCHED, FULL_BATCH = 12, 3
-# A clique keeps its dense data as dyads if it has so few of them. With more, a dense dZ is cheaper.
-FEW_DENSE = 4
+# A clique of at least this order keeps its dense data as dyads, if it has only so few of them.
+SMALLEST_WITH_DYADS, FEW_DENSE = 50, 4
 
 
 class KeptDyads(NamedTuple):
@@ -93,7 +93,9 @@ class Support:
         """Fill `dyads`. Returns a mark on the other entries, and each dyad's row and weight."""
         left, rows, weights = np.ones(len(at), dtype=bool), [row[:0]], [values[:0]]
         starts, longest = self._cliques.starts[self._first :], np.bincount(row).max(initial=0)
-        for k in np.flatnonzero(is_dense(longest, self.orders)):
+        for k in np.flatnonzero(
+            (self.orders >= SMALLEST_WITH_DYADS) & is_dense(longest, self.orders)
+        ):
             n = self.orders[k]
             inside = (at >= starts[k]) & (at < starts[k + 1])
             dense = np.flatnonzero(is_dense(np.bincount(row[inside]), n))
