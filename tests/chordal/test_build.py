@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 from cdcs_py.chordal import ordering
 from cdcs_py.chordal.adjacency import Adjacency
 from cdcs_py.chordal.build import clique_tree, whole_components
-from cdcs_py.chordal.min_fill import TIE_BREAK, minimum_fill
+from cdcs_py.chordal.min_fill import minimum_fill
 from cdcs_py.errors import InputError
 from cdcs_py.io import read
 from cdcs_py.models import max_cut_problem
@@ -101,7 +101,7 @@ def test_minimum_fill_takes_a_vertex_of_least_score_at_every_step(pattern):
     def score(v):
         near = neighbors(v)
         missing = np.count_nonzero(~filled[np.ix_(near, near)]) / 2
-        return (missing / np.sqrt(len(near) + 1) if missing else -1) + TIE_BREAK * len(near)
+        return missing / np.sqrt(len(near) + 1)
 
     for v in minimum_fill(Adjacency.of(*pattern)):
         assert left[v] and score(v) == pytest.approx(min(map(score, np.flatnonzero(left))))
