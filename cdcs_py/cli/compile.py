@@ -1,5 +1,6 @@
 """`cdcs compile`."""
 
+import gc
 import os
 
 import click
@@ -40,6 +41,8 @@ def _compile(quiet: bool) -> None:
     advice = "set NUMBA_CACHE_DIR to a writable one."
     if not (folder := cache_folder()):
         raise InputError(f"No folder can hold the kernels; {advice}")
+    # Numba makes millions of small objects, and frequent searches of them add a tenth to the time.
+    gc.set_threshold(200_000)
     began = compile_time()
     for k, (title, visit) in enumerate(STOPS.items(), 1):
         if not quiet:
