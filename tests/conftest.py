@@ -37,9 +37,6 @@ os.environ |= {
 # A shell starts background jobs with Ctrl-C ignored, and the tests that send it would then hang.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
-# Hypothesis, CVXPY and Numba make small objects by the million, and few of them in cycles.
-gc.set_threshold(200_000)
-
 
 def pytest_collection_finish():
     """What the imports have made lives to the end, so the collector need not search it."""
