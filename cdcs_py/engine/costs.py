@@ -19,7 +19,8 @@ from cdcs_py.problem import Problem, nominal_of
 AFFORDABLE_SECONDS = 300.0
 # Calls from Python in an iteration: of ADMM, the tree form, the Schur form and its short path.
 ADMM_CALLS, TREE_CALLS, SCHUR_CALLS, SHORT_CALLS = 100, 650, 250, 20
-ADMM_ENTRY_SECONDS = 14 * STREAM_SECONDS  # an iteration's passes, for all but the projection
+ADMM_PASSES = 14  # over the stack in an iteration, for all but the projection
+ADMM_ENTRY_SECONDS = ADMM_PASSES * STREAM_SECONDS
 # Passes over the data, out of order, that prepare ADMM and the interior-point method.
 ADMM_SETUP_PASSES, IPM_SETUP_PASSES = 60, 160
 # Those over the stack, to lay it out and to check a point.

@@ -12,8 +12,9 @@ from cdcs_py.kernels.packing import SQRT2
 from cdcs_py.kernels.passes import Rows
 from cdcs_py.prepare.decomposed import Decomposed
 
-# Up to this order, the Nesterov-Todd scaling of a batch of cliques is faster than LAPACK on each.
-LARGEST_BATCHED = 12
+# Up to this order, the Nesterov-Todd scaling of a batch of cliques is faster than LAPACK on each,
+# if there are on average at least so many cliques of each order. SDPLIB's hinf problems have fewer.
+LARGEST_BATCHED, FULL_BATCH = 12, 3
 # A clique of at least this order keeps its dense data as dyads, if it has only so few of them. In a
 # smaller one the search for them costs more than it saves, and with more a dense dZ is cheaper.
 SMALLEST_WITH_DYADS, FEW_DENSE = 50, 4
@@ -148,5 +149,8 @@ def _rows(row: Array, column: Array, values: Array, count: int) -> Rows:
 
 
 def first_hkm_clique(orders: Array) -> int:
-    """Among real cliques of these ascending orders. The earlier ones go in batches."""
-    return int(np.count_nonzero(orders <= LARGEST_BATCHED))
+    """Among real cliques of these ascending orders. The earlier ones fill batches."""
+    small = orders[orders <= LARGEST_BATCHED]
+    kinds = np.cumsum(np.diff(small, prepend=0) > 0)
+    full = (np.arange(len(small)) + 1 >= FULL_BATCH * kinds + 2) & (np.diff(small, append=0) != 0)
+    return int(np.flatnonzero(full).max(initial=-1)) + 1
