@@ -76,15 +76,7 @@ def _eliminate(form: StandardForm, rows: Array, columns: Array) -> Reduction:
     row, place, held = _in_columns(body, columns)
     starts = offsets(np.bincount(row, minlength=len(others)))
     factors = sp.csr_array((held / pivots[place], place, starts), shape=(len(others), len(rows)))
-    change = factors @ defining
-    A = body - change
-    if len(
-        at := np.flatnonzero(abs(A.data) <= SHORT_SUM_ERROR * abs(change.data).max(initial=0.0))
-    ):
-        terms = change[owners(A.indptr)[at], A.indices[at]]
-        A.data[at[abs(A.data[at]) <= SHORT_SUM_ERROR * abs(terms)]] = 0.0
-        A.eliminate_zeros()
-    A.sort_indices()
+    A = _subtract_matrix(body, factors @ defining)
     prices = form.c[columns] / pivots
 
     def undo(answer: FormAnswer) -> FormAnswer:
@@ -129,3 +121,19 @@ def _subtract(vector: Array, places: Array, terms: Array) -> Array:
     ]
     difference[at] = 0
     return difference
+
+
+def _subtract_matrix(matrix: sp.csr_array, change: sp.csr_array) -> sp.csr_array:
+    """The difference, with sorted indices, and no entries where only rounding errors are left."""
+    matrix.sort_indices()
+    A = matrix - change
+    A.sort_indices()
+    small = np.flatnonzero(abs(A.data) <= SHORT_SUM_ERROR * abs(change.data).max(initial=0.0))
+    if len(small):
+        # SciPy's indexing would scan a whole row for each of these.
+        keys, own = (owners(M.indptr) * A.shape[1] + M.indices for M in (matrix, A))
+        at = np.searchsorted(keys[:-1], own[small])
+        before = matrix.data[at] * (keys[at] == own[small])
+        A.data[small[abs(A.data[small]) <= SHORT_SUM_ERROR * abs(before)]] = 0.0
+        A.eliminate_zeros()
+    return A
