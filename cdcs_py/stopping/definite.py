@@ -44,6 +44,7 @@ WORTH_DEFLATING = 500  # steps of the plain process, which cost about as much as
 DEFLATED_STEPS = 2500
 # An expander above this order has a dense core whose factorization takes longer than that.
 LARGEST_ORDERED = 8000
+IN_CACHE = 2.0  # a smaller one stays in the cache, where a plain step is at least this much quicker
 # The spread of a semidefinite sparse matrix with a unit diagonal, for predictions.
 USUAL_SPREAD = 2.5
 # Its least eigenvalue beyond the factor's columns, where those span all that are near zero.
@@ -84,7 +85,7 @@ class _Components:
             ):
                 return False
         if self._is_dense or self._is_expander:
-            seconds = min(steps, DEFLATED_STEPS) * self.step_seconds
+            seconds = min(steps / IN_CACHE, DEFLATED_STEPS) * self.step_seconds
             if self.order > LARGEST_ORDERED:
                 return False
         own = self.cholesky
