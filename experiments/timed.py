@@ -19,11 +19,18 @@ from cdcs_py import models
 
 GRACE_SECONDS = 120  # a solve that overruns its time limit by this much is killed
 LOADING_SHARE = 0.02  # a solve that spends more on loading kernels is repeated
+SPIN_SECONDS = 0.2  # the threads that OpenBLAS starts after a fork are idle by then
 
 
 def measure(request: dict[str, Any]) -> dict[str, Any]:
-    """`request` has `settings`, and a `file` or the arguments of `opf` as `case`."""
+    """`request` has `settings`, and a `file` or the arguments of `opf` as `case`.
+
+    A `sample` is a small file that is solved first, to take the costs that follow a fork.
+    """
     settings, problem = request["settings"], request.get("file") and cdcs.read(request["file"])
+    if "sample" in request:  # the runner does the same before it times a solve
+        cdcs.solve(cdcs.read(request["sample"]), **settings | {"max_iter": 20})
+        time.sleep(SPIN_SECONDS)
     for _ in range(2):
         loading: list[float] = []
         with event.install_timer("numba:compiler_lock", loading.append):

@@ -1,6 +1,7 @@
 """One timed run of one of our methods, with its claim checked."""
 
 import math
+import time
 from collections.abc import Iterable
 from typing import Any
 
@@ -23,6 +24,9 @@ GRACE_SECONDS = 60.0
 
 # A solve that spent more than this share of its time loading or compiling kernels is repeated.
 LOADING_SHARE = 0.02
+
+# The wait for idle threads is made of at most so many naps, of so many seconds.
+MOST_NAPS, NAP_SECONDS = 50, 0.01
 
 
 def method_settings(name: str) -> dict[str, Any]:
@@ -82,11 +86,21 @@ def _samples(method: str) -> list[Problem]:
     return [mixed, max_cut_problem(1 - np.eye(5))]
 
 
+def _await_idle_threads() -> None:
+    """A fork makes OpenBLAS start new threads, which spin for a tenth of a second on the cores."""
+    for _ in range(MOST_NAPS):
+        used = time.process_time()
+        time.sleep(NAP_SECONDS)
+        if time.process_time() - used < NAP_SECONDS / 10:
+            return
+
+
 def run_ours(problem: Problem, job: Job, limits: Limits, grace: float = GRACE_SECONDS) -> Outcome:
     """To be called in a process forked from a warmed one."""
     settings = method_settings(job.solver) | {"threads": job.threads}
     for sample in _samples(job.solver):  # these take the page faults that follow a fork
         cdcs.solve(sample, max_iter=20, **settings)
+    _await_idle_threads()
     with deadline(limits.seconds + grace):
         result = loaded_solve(problem, tol=job.tol, time_limit=limits.seconds, **settings)
     megabytes = peak_megabytes()
