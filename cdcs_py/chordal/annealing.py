@@ -18,9 +18,11 @@ from cdcs_py.runtime.simd import address, intrinsic, shift
 
 # A longer search takes in more vertices: so many up to each number of moves.
 CORES = (3e6, 512), (2e7, 1024), (math.inf, 2048)
-# Temperatures are in units of what one more neighbor costs the widest vertex. At the first, cliques
-# change freely; at the last, nearly all moves descend.
-HOT, COLD, STAGES = 5.0, 0.15, 40
+# Temperatures are in units of what one more neighbor costs the widest vertex. The first grows with
+# the moves that there are to cool with, since with a fixed one the trees of large meshed grids cost
+# up to a fifth more. Beyond its range, the separators that the search was given melt.
+HOT, HOT_RANGE, COLD, STAGES = 4.0, (3.0, 9.0), 0.5, 36
+QUENCH = 0.2, 0.1, 0.05, 0.01  # the last stages, in which nearly all moves descend
 # A vertex with d later neighbors takes time like d ** 5. The search is steered by a flatter cost,
 # which also moves the narrow cliques that stand in the way of the wide ones.
 TRUE_POWER, STEERING_POWER = 5, 2
@@ -50,8 +52,10 @@ def annealed(tree: CliqueTree, u: Array, v: Array, moves: float) -> Array:
     true = degrees**TRUE_POWER
     least, parent = true[top.degree].sum(), top.parent.copy()
     random = np.array([88172645463325252], dtype=np.uint64)
-    for temperature in np.geomspace(HOT, COLD, STAGES):
-        _anneal(top, costs, temperature, int(moves / STAGES), random)
+    hot = np.clip(HOT * (moves / 1e6) ** 0.2, *HOT_RANGE)
+    temperatures = np.append(np.geomspace(hot, COLD, STAGES), QUENCH)
+    for temperature in temperatures:
+        _anneal(top, costs, temperature, int(moves / len(temperatures)), random)
         if (cost := true[top.degree].sum()) < least:
             least = cost
             parent = top.parent.copy()

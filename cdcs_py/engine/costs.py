@@ -154,11 +154,11 @@ class CostModel:
         numbers = float(orders @ pivots + ((orders - pivots) ** 2).max())
         return self.tree(tree, tol, seconds, numbers)
 
-    def front_arithmetic(self, tree: CliqueTree, tol: float) -> float:
-        """The seconds of `tree_without_rows` that go to multiply-adds on its fronts."""
+    def front_arithmetic(self, tree: CliqueTree) -> float:
+        """The seconds of the tree form's factorization that go to multiply-adds on its fronts."""
         orders, pivots = self._fronts(tree)
         products = float((orders**3 - (orders - pivots) ** 3).sum()) / 6
-        return self.ipm_iterations(tol) * Work(products).seconds(self._threads)
+        return Work(products).seconds(self._threads)
 
     def _fronts(self, tree: CliqueTree) -> tuple[Array, Array]:
         """The orders and the pivots of the fronts of the cones alone."""

@@ -38,8 +38,9 @@ from cdcs_py.settings import FINE_TOL, Settings
 from cdcs_py.stopping.cliques import CliqueMonitor
 
 # The tree form tries minimum fill and nested dissection once each. It then anneals the best tree,
-# for this share of the time that the arithmetic on its fronts, or another method, would take.
-ORDERINGS_TRIED, ANNEALING_SHARE = 2, 0.12
+# for as long as so many factorizations, since a longer search gains no more than it costs, and for
+# at most this share of the time of another method.
+ORDERINGS_TRIED, ANNEALING_FACTORIZATIONS, RIVAL_SHARE = 2, 2.2, 0.12
 
 DEFINITE_SHARE = 0.15  # of the time of a check, if it needs no eigenvalues
 
@@ -194,7 +195,7 @@ class TreeEngine(InteriorEngine):
             rival = min(rival, costs.admm(tree, settings.tol or tol).seconds)
         if seconds(tree) > HOPELESS * rival:
             return tree
-        budget = ANNEALING_SHARE * min(costs.front_arithmetic(tree, tol), rival)
+        budget = min(ANNEALING_FACTORIZATIONS * costs.front_arithmetic(tree), RIVAL_SHARE * rival)
         return min(tree, self._patterns.narrowed(tree, budget), key=seconds)
 
     def predict_at_least(self, tol: float) -> Prediction:
