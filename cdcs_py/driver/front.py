@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cdcs_py.base.arrays import norm
 from cdcs_py.chordal.ordering import checked_order
 from cdcs_py.driver.results import origin
 from cdcs_py.driver.selection import Selection
 from cdcs_py.engine.kept import Engines
-from cdcs_py.presolve import noise, sides
+from cdcs_py.presolve import assembly, noise, sides
 from cdcs_py.presolve.stack import presolve
 from cdcs_py.presolve.step import Claim, Options, Reduction
 from cdcs_py.problem import Problem
@@ -65,6 +66,10 @@ class FrontEnd(ABC):
         """Whether the history should exchange the primal and the dual of the presolved problem."""
         return False
 
+    def keeps_errors(self, presolved: Reduction, outcome: Outcome) -> bool:
+        """Whether an `optimal` point is known, without a verdict, to stay within its tolerance."""
+        return False
+
     @abstractmethod
     def _presolve(self, options: Options) -> Reduction: ...
 
@@ -102,6 +107,15 @@ class ProblemFront(FrontEnd):
 
     def sees_dual(self, presolved: Reduction) -> bool:
         return sides.DONE in presolved.done
+
+    def keeps_errors(self, presolved: Reduction, outcome: Outcome) -> bool:
+        """Slacks as ranged rows change only the norm of b, which divides the primal error."""
+        found = outcome.found
+        if list(presolved.done) != [assembly.DONE] or not isinstance(found, Measured):
+            return False
+        least = norm(np.clip(0.0, self.given.lower, self.given.upper))
+        miss = (found.errors.primal + found.rounding.primal) * (1 + found.b_norm)
+        return miss <= outcome.tol * (1 + least)
 
     def _presolve(self, options: Options) -> Reduction:
         return presolve(self.given, options)

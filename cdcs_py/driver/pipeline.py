@@ -152,7 +152,9 @@ class _Judge:
         return self._seen[1]
 
     def excess(self, outcome: Outcome) -> float:
-        return self.verdict(outcome).excess
+        """A verdict that can wait does so, until the engine has freed its working memory."""
+        can_wait = self._front.keeps_errors(self._presolved, outcome)
+        return 0.0 if can_wait else self.verdict(outcome).excess
 
     def save(self, outcome: Outcome) -> None:
         verdict = self.verdict(outcome)

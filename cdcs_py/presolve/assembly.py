@@ -11,6 +11,8 @@ from cdcs_py.presolve.step import Claim, Options, Reduction
 from cdcs_py.problem import OBJECTIVE, Blocks, Entries, Problem
 from cdcs_py.problem.entries import canonical
 
+DONE = "slacks taken as ranged rows"
+
 
 def assemble(form: StandardForm, options: Options) -> Reduction:
     """The form must have nothing `zeroed`. What it does not use is left out."""
@@ -61,7 +63,7 @@ def assemble(form: StandardForm, options: Options) -> Reduction:
         start = place.solution(answer._replace(matrices=matrices), sign * answer.y[rows])
         return Claim(start, answer.status)
 
-    done = {"slacks taken as ranged rows": len(slacks.row)} if len(slacks.row) else {}
+    done = {DONE: len(slacks.row)} if len(slacks.row) else {}
     return Reduction(problem, done, undo, forward)
 
 

@@ -32,6 +32,7 @@ class Measured(NamedTuple):
     coarse: Errors  # the errors without what Z's entries miss only in their own last digits
     guard: float = 0.0  # see `OptimalityCheck`
     proof: str = ""  # the test that a Z without cliques has passed
+    b_norm: float = math.inf  # that the primal error is relative to, if it is known
 
     @property
     def merit(self) -> float:
@@ -83,7 +84,7 @@ class Residuals:
         rounding = Errors(*(UNIT_ROUNDOFF * size for size in terms))
         last_digits = abs(slack) < ROUNDING_SLACK * UNIT_ROUNDOFF * abs(summed)
         coarse = Errors.of(rows, norm(b), norm(slack[~last_digits]), cost, p, d)
-        return Measured(Iterate(x, y, z), p, d, errors, rounding, outside, coarse)
+        return Measured(Iterate(x, y, z), p, d, errors, rounding, outside, coarse, b_norm=norm(b))
 
     def ray(self, ray: Iterate, status: Status) -> Ray:
         """`ray` as the certificate of an infeasible status."""

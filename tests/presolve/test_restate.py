@@ -1,5 +1,7 @@
 """Every step of `restate`, forced on small problems whose answers are known beforehand."""
 
+import weakref
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -20,6 +22,8 @@ from cdcs_py import (
     solve,
 )
 from cdcs_py.check import check_result
+from cdcs_py.driver.front import ProblemFront
+from cdcs_py.ipm.engine import TreeEngine
 from cdcs_py.presolve import restate, sides
 from cdcs_py.presolve.stack import presolve
 from cdcs_py.presolve.step import Claim, Options
@@ -142,6 +146,46 @@ def test_a_large_sparse_matrix_stays_sparse(method):
     assert_restated_once(result)
     assert max(check_result(problem, result).errors) <= 1e-5
     assert sp.csr_array(result.Z[0]).nnz < 10 * 400
+
+
+@pytest.mark.parametrize("method", ["ipm", "admm-primal", "admm-dual"])
+def test_rows_far_from_their_bounds_do_not_loosen_the_primal_error(method):
+    """As ranged rows, the 400 of `1000 X_ii - s_i = 0` add their values to the norm of b."""
+    n = 400
+    k = np.arange(n)
+    places = [
+        (-1, 0, k, (k + 1) % n, 0.5),
+        (k[:40], 0, k[:40], k[:40], 1.0),
+        (-1, 0, k, k, 1.5),
+        (40 + k, 0, k, k, 1000.0),
+        (40 + k, 1, k, k, -1.0),
+    ]
+    entries = map(np.concatenate, zip(*(np.broadcast_arrays(*part) for part in places)))
+    b = np.append(np.ones(40), np.zeros(n))
+    problem = Problem.from_entries([PSD(n), Nonnegative(n)], *entries, b)
+    result = solve(problem, method, 1e-4)
+    assert result.status == "optimal" and max(check_result(problem, result).errors) <= 1e-4
+    assert_restated_once(result)
+
+
+def test_the_second_check_waits_until_the_engine_has_freed_its_factor(monkeypatch):
+    alive, seen = weakref.WeakSet(), []
+    set_up, judged = TreeEngine.set_up, ProblemFront.judged
+
+    def watched_set_up(*arguments):
+        standard, newton = set_up(*arguments)
+        alive.add(newton)
+        seen.append(len(alive))
+        return standard, newton
+
+    def watched_judged(*arguments):
+        seen.append(len(alive))
+        return judged(*arguments)
+
+    monkeypatch.setattr(TreeEngine, "set_up", watched_set_up)
+    monkeypatch.setattr(ProblemFront, "judged", watched_judged)
+    assert solve(cut_with_slacks(400), "ipm", normal_equations="tree").status == "optimal"
+    assert seen == [1, 0]
 
 
 @pytest.mark.parametrize("ordering", ["auto", [3, 2, 1, 0]])
