@@ -73,18 +73,19 @@ class Residuals:
         y, z = data.admissible(iterate.y), self.in_dual_cones(iterate.z)
         values, outside = data.A @ x, self.distance(x[data.index])
         b = np.clip(values, data.enforced.lower, data.enforced.upper)
+        b_norm = norm(b)
         (p, d), cost = data.objectives(x, y, values), data.cost_size(y)
         rows, summed = math.hypot(norm(values - b), outside), data.summed(z)
         slack = data.dual_residual(y, summed)
-        errors = Errors.of(rows, norm(b), norm(slack), cost, p, d)
+        errors = Errors.of(rows, b_norm, norm(slack), cost, p, d)
         row_terms = norm(data.product(abs(data.A.data), abs(x)))
         slack_terms = norm(y * self._inexact)
         gap = float(abs(data.c) @ abs(x) + abs(y) @ abs(b)) / (1 + abs(p) + abs(d))
-        terms = Errors.of(row_terms, norm(b), slack_terms, cost, p, d)._replace(gap=gap)
+        terms = Errors.of(row_terms, b_norm, slack_terms, cost, p, d)._replace(gap=gap)
         rounding = Errors(*(UNIT_ROUNDOFF * size for size in terms))
         last_digits = abs(slack) < ROUNDING_SLACK * UNIT_ROUNDOFF * abs(summed)
-        coarse = Errors.of(rows, norm(b), norm(slack[~last_digits]), cost, p, d)
-        return Measured(Iterate(x, y, z), p, d, errors, rounding, outside, coarse, b_norm=norm(b))
+        coarse = Errors.of(rows, b_norm, norm(slack[~last_digits]), cost, p, d)
+        return Measured(Iterate(x, y, z), p, d, errors, rounding, outside, coarse, b_norm=b_norm)
 
     def ray(self, ray: Iterate, status: Status) -> Ray:
         """`ray` as the certificate of an infeasible status."""
