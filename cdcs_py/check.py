@@ -31,7 +31,8 @@ class Checked(NamedTuple):
 
 
 def check_result(problem: Problem, result: Result) -> Checked:
-    return Checked.of(problem, result.status, examine(problem, solution_of(result), result.status))
+    found = examine(problem, solution_of(result), result.status, steps=result.face or ())
+    return Checked.of(problem, result.status, found)
 
 
 def check_solution(problem: Problem, X: Sequence[Any], y: ArrayLike, Z: Sequence[Any]) -> Checked:

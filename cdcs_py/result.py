@@ -9,6 +9,7 @@ import numpy as np
 
 from cdcs_py.base.arrays import Array
 from cdcs_py.solution import solution
+from cdcs_py.solution.steps import Steps
 
 # Pickles of earlier releases look for these classes here.
 ByBlock, Point = solution.ByBlock, solution.CliqueSolution
@@ -95,6 +96,7 @@ class Certificate:
     y: Array | None
     Z: Sequence[Any] | None
     residual: float  # scale-free
+    steps: Steps = ()  # if there are any, the ray holds on the face that they prove
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -115,6 +117,7 @@ class Result:
     name: str  # the problem's
     _solution: solution.Solution
     _ray_residual: float = float("nan")
+    face: Steps | None = None  # the steps to the face on which alone the answer holds
 
     @property
     def X(self) -> Sequence[Any]:
@@ -134,9 +137,9 @@ class Result:
     @property
     def certificate(self) -> Certificate | None:
         if self.status == Status.PRIMAL_INFEASIBLE:
-            return Certificate(None, self.y, self.Z, self._ray_residual)
+            return Certificate(None, self.y, self.Z, self._ray_residual, self.face or ())
         if self.status == Status.DUAL_INFEASIBLE:
-            return Certificate(self.X, None, None, self._ray_residual)
+            return Certificate(self.X, None, None, self._ray_residual, self.face or ())
         return None
 
     def __setstate__(self, state: dict[str, Any]) -> None:

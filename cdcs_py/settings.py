@@ -14,6 +14,7 @@ ADMM_METHODS = ("admm-primal", "admm-dual", "admm-consensus")
 METHODS = ("auto", *ADMM_METHODS, "ipm", "refine", "low-rank")
 NORMAL_EQUATIONS = ("auto", "tree", "schur")
 ORDERINGS = ("auto", "min-degree", "min-fill", "nested-dissection")
+DUALS = ("whole", "face")
 FACTORIZATIONS = ("auto", "cholmod", "qdldl")
 # The default tolerances: what ADMM reaches, and what an interior-point method does.
 COARSE_TOL = 1e-4
@@ -41,6 +42,8 @@ class Settings:
     checkpoint_interval: float = 60.0  # seconds between checkpoints
     client: Any = None  # a dask.distributed Client, for admm-consensus
 
+    reduce: bool = True  # by symmetries and faces
+    duals: str = "whole"  # or "face": y need be feasible only on the face that X lies on
     ordering: Any = "auto"  # one of ORDERINGS, or a permutation of the vertices
     merge: bool = True  # merge cliques where that makes an ADMM iteration cheaper
     scale: bool = True  # equilibrate the data
@@ -69,6 +72,7 @@ class Settings:
         self._choice("method", METHODS)
         self._choice("normal_equations", NORMAL_EQUATIONS)
         self._choice("factorization", FACTORIZATIONS)
+        self._choice("duals", DUALS)
         if isinstance(self.ordering, str):
             self._choice("ordering", ORDERINGS)
         self._number("tol", Real, lambda v: 0 < v < 1, "a number between 0 and 1")
@@ -80,7 +84,7 @@ class Settings:
         self._number("penalty", Real, lambda v: 0 < v < math.inf, "a positive number")
         self._number("relaxation", Real, lambda v: 0 < v < 2, "a number between 0 and 2")
         self._number("acceleration", Integral, lambda v: 0 <= v <= 100, "an integer from 0 to 100")
-        for name in ("verbose", "merge", "scale", "adaptive_penalty"):
+        for name in ("verbose", "reduce", "merge", "scale", "adaptive_penalty"):
             if getattr(value := getattr(self, name), "ndim", 0) or value not in (True, False):
                 self._refuse(name, "True or False")
         if self.callback is not None and not callable(self.callback):

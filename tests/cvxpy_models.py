@@ -14,7 +14,7 @@ def translated(model):
     data = model.get_problem_data(CDCS())[0]
     program = cone_program(data)[0]
     program = with_quadratic(program, data["P"])[0] if "P" in data else program
-    return translate(without_repeats(program)[0], Options()).problem
+    return translate(without_repeats(program)[0], Options(finds_symmetry=False, faces=0)).problem
 
 
 def lowest_eigenvalue(matrix):

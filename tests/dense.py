@@ -8,6 +8,7 @@ from sdplib.triples import block_distance
 from tests.packed import positive_part, second_order_projection
 
 TRIPLES = Kind.EXPONENTIAL, Kind.POWER
+ROUNDING = 3e-14  # of the terms, by which a step to a face may miss
 
 
 def dense_data(problem):
@@ -46,16 +47,21 @@ def _outside(block, part, dual):
         return np.linalg.norm(np.minimum(part, 0))
     if kind == Kind.SECOND_ORDER:
         return np.linalg.norm(part - second_order_projection(part))
+    if (
+        diagonal := part.diagonal().real
+    ).min() > 0:  # a huge entry would hide the small eigenvalues
+        if np.linalg.eigvalsh(part / np.sqrt(np.outer(diagonal, diagonal)))[0] > ROUNDING:
+            return 0.0
     return np.linalg.norm(positive_part(-part))
 
 
-def _primal_distance(problem, X):
+def _primal_distance(problem, X, left=None):
     distances = []
-    for block, part in zip(problem.blocks, X):
+    for k, (block, part) in enumerate(zip(problem.blocks, X)):
         if not block.is_matrix:
-            distances.append(_outside(block, part, False))
+            distances.append(_outside(block, part * (left[k] if left else 1), False))
             continue
-        tree, matrix = part.tree, _dense(part)
+        tree, matrix = part.tree, _dense(part) * (left[k] if left else 1)
         for start, stop in zip(tree.starts, tree.starts[1:]):
             clique = tree.order[tree.members[start:stop]]
             distances.append(_outside(block, matrix[np.ix_(clique, clique)], False))
@@ -76,9 +82,59 @@ def _bound(problem, y):
     return y[y != 0] @ selected
 
 
+def _step_parts(problem, data, step):
+    """Its matrix by block and what it gains, each with the sizes of its terms."""
+    if step.side == "primal":
+        y = step.y
+        assert not y[np.isfinite(problem.weights)].any()
+        parts = [-problem.sign * np.tensordot(y, d[1:], 1) for d in data]
+        terms = [np.tensordot(abs(y), abs(d[1:]), 1) for d in data]
+        sides = np.where(problem.sign * y > 0, problem.lower, problem.upper)[y != 0]
+        noise = abs(np.clip(0, problem.lower, problem.upper)).max() / 30  # 1e-15 of it is rounding
+        return parts, terms, problem.sign * y[y != 0] @ sides, abs(y[y != 0]) @ (abs(sides) + noise)
+    whole, starts = step.X.toarray(), problem.blocks.starts
+    parts = [whole[a:b, a:b] for a, b in zip(starts, starts[1:])]
+    parts = [X if block.is_matrix else X.diagonal().real for block, X in zip(problem.blocks, parts)]
+    (cost, *values), (size, *sizes) = _apply(data, parts), _apply(map(abs, data), map(abs, parts))
+    blocked = np.isfinite(np.where(np.array(values) > 0, problem.upper, problem.lower))
+    assert (np.abs(values) * blocked * (problem.weights > 0) <= ROUNDING * np.array(sizes)).all()
+    return parts, list(map(abs, parts)), -problem.sign * cost, size
+
+
+def left_by(problem, steps):
+    """By block, a mask of the entries that the steps leave in the cones. Each step must hold."""
+    data = dense_data(problem)
+    left = [np.ones(d.shape[1:], dtype=bool) for d in data]
+    for step in steps:
+        parts, terms, gain, size = _step_parts(problem, data, step)
+        assert np.isfinite(gain) and gain >= -ROUNDING * size
+        for k, (block, part) in enumerate(zip(problem.blocks, parts)):
+            if block.kind == Kind.FREE and step.side == "dual":
+                continue
+            is_signed = block.is_matrix or block.kind == Kind.NONNEGATIVE
+            diagonal = np.eye(block.order, dtype=bool) if block.is_matrix else is_signed
+            misses = np.where(diagonal, -part.real, abs(part))
+            assert (misses <= ROUNDING * terms[k])[left[k]].all()
+            positive = diagonal & (part.real > 1e-8 * terms[k])
+            stays = ~(positive.diagonal() if block.is_matrix else positive)
+            left[k] &= np.outer(stays, stays) if block.is_matrix else stays
+    return left
+
+
+def _data_on_face(problem, result):
+    """Where a result's primal steps prove X zero, it must be, and the data do not count."""
+    data = dense_data(problem)
+    if not result.face or result.status == "dual_infeasible":
+        return data
+    assert {step.side for step in result.face} == {"primal"}
+    left = left_by(problem, result.face)
+    assert not any(_dense(X)[~own].any() for X, own in zip(result.X, left))
+    return [d * own for d, own in zip(data, left)]
+
+
 def errors(problem, result):
     """The three errors and the two objectives."""
-    data = dense_data(problem)
+    data = _data_on_face(problem, result)
     p, *values = _apply(data, result.X)
     b, d = np.clip(values, problem.lower, problem.upper), _bound(problem, result.y)
     squared, y, w = np.isfinite(problem.weights), result.y, problem.weights
@@ -103,7 +159,7 @@ def assert_optimal(problem, result):
 
 def assert_honest(problem, result):
     """Whatever the status claims must hold."""
-    data = dense_data(problem)
+    data = _data_on_face(problem, result)
     norms = np.sqrt(sum((abs(d.reshape(len(d), -1)) ** 2).sum(axis=1) for d in data))
     if result.status == "primal_infeasible":
         y, Z = result.certificate.y, result.certificate.Z
@@ -115,7 +171,9 @@ def assert_honest(problem, result):
         p, *values = _apply(data, X)
         assert abs(problem.sign * p + 1) < 1e-6
         size = _norm(map(_dense, X))
-        assert _primal_distance(problem, X) <= 1e-7 * size
+        assert all(step.side == "dual" for step in result.certificate.steps)
+        left = left_by(problem, result.certificate.steps)
+        assert _primal_distance(problem, X, left) <= 1e-7 * size
         blocked = np.isfinite(np.where(np.array(values) > 0, problem.upper, problem.lower))
         blocked &= problem.weights > 0
         assert (np.abs(values) * blocked <= 1e-7 * size * norms[1:]).all()

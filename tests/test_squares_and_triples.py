@@ -155,7 +155,7 @@ def test_the_weights_are_a_private_copy_that_pickles_keep():
 def test_a_saved_result_keeps_its_cones(tmp_path):
     result = solve(problem := planted(1, TRIPLES, squared=0.3)[0])
     cdcs.save_result(result, path := tmp_path / "result.npz")
-    assert np.load(path)["version"] == 4
+    assert np.load(path)["version"] == 5
     assert_optimal(problem, loaded := cdcs.load_result(path))
     assert solve(problem, warm_start=loaded).iterations < result.iterations
     with pytest.raises(cdcs.InputError, match="blocks"):

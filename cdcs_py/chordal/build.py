@@ -47,10 +47,14 @@ def clique_tree(
 
 def whole_components(vertices: int, u: ArrayLike, v: ArrayLike) -> CliqueTree:
     """One clique per connected component, with its vertices ascending."""
-    component = components(vertices, *vertex_pairs(vertices, u, v))
-    first = offsets(np.bincount(component))
-    order = np.argsort(component, kind="stable")
-    return CliqueTree(order, first, first, np.arange(vertices), np.full(len(first) - 1, -1))
+    return as_cliques(components(vertices, *vertex_pairs(vertices, u, v)))
+
+
+def as_cliques(part: Array) -> CliqueTree:
+    """One clique for each part of the vertices. The parts are numbered by their lowest vertex."""
+    first = offsets(np.bincount(part))
+    order = np.argsort(part, kind="stable")
+    return CliqueTree(order, first, first, np.arange(len(part)), np.full(len(first) - 1, -1))
 
 
 def _reduce_fill(graph: Adjacency, heuristic: Callable[[Adjacency], Array]) -> Elimination:

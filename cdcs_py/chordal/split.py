@@ -19,34 +19,53 @@ def split_psd(tree: CliqueTree, values: Array) -> tuple[Array, float]:
     `values` holds Z on the pattern, and the blocks are stacked like `tree.clique_entries()`. Each
     is `L L^H` for the clique's own columns L of the Cholesky factor.
     """
-    values = pattern_values(tree, values)
-    entries = tree.clique_entries()
-    scale = float(np.abs(values).max(initial=0.0))
-    if scale == 0:
-        return np.zeros(len(entries), values.dtype), 0.0
+    return Splitter(tree).split(values)
 
-    front = np.empty(tree.sizes.max() ** 2, values.dtype)
-    found, trial = np.empty((2, len(entries)), values.dtype)
 
-    def factors(amount: float) -> bool:
-        nonlocal found, trial
-        rest = values / scale
-        rest[tree.columns[:-1]] += amount
-        done = _eliminate(tree.first, tree.starts, entries, rest, front, trial)
-        if not (done and np.isfinite(trial).all()):
-            return False
-        found, trial = trial, found
-        return True
+class Splitter:
+    """For several matrices on one pattern."""
 
-    # No entry exceeds 1, so by Gershgorin's theorem a shift past the order works.
-    low, high = 4 * np.finfo(float).eps, 2.0 * tree.vertices
-    for amount in (0.0, low):
-        if factors(amount):
-            return found * scale, float(amount * scale)
-    while high > _SHIFT_PRECISION * low:
-        middle = np.sqrt(low * high)
-        low, high = (low, middle) if factors(middle) else (middle, high)
-    return found * scale, float(high * scale)
+    def __init__(self, tree: CliqueTree) -> None:
+        self._tree, self._entries = tree, tree.clique_entries()
+
+    def is_definite(self, values: Array) -> bool:
+        return self._blocks(values.copy()) is not None
+
+    def split(self, values: Array) -> tuple[Array, float]:
+        """As `split_psd`."""
+        tree = self._tree
+        values = pattern_values(tree, values)
+        scale = float(np.abs(values).max(initial=0.0))
+        if scale == 0:
+            return np.zeros(len(self._entries), values.dtype), 0.0
+
+        def shifted(amount: float) -> Array | None:
+            rest = values / scale
+            rest[tree.columns[:-1]] += amount
+            return self._blocks(rest)
+
+        # No entry exceeds 1, so by Gershgorin's theorem a shift past the order works.
+        low, high = 4 * np.finfo(float).eps, 2.0 * tree.vertices
+        for amount in (0.0, low):
+            if (found := shifted(amount)) is not None:
+                return found * scale, float(amount * scale)
+        while high > _SHIFT_PRECISION * low:
+            middle = np.sqrt(low * high)
+            if (trial := shifted(middle)) is None:
+                low = middle
+            else:
+                high, found = middle, trial
+        if found is None:  # it holds numbers that are not finite
+            return np.full(len(self._entries), np.nan, values.dtype), np.nan
+        return found * scale, float(high * scale)
+
+    def _blocks(self, rest: Array) -> Array | None:
+        """It is overwritten."""
+        tree = self._tree
+        front = np.empty(tree.sizes.max() ** 2, rest.dtype)
+        blocks = np.empty(len(self._entries), rest.dtype)
+        done = _eliminate(tree.first, tree.starts, self._entries, rest, front, blocks)
+        return blocks if done and np.isfinite(blocks).all() else None
 
 
 @kernel

@@ -5,12 +5,15 @@ import sys
 import click
 
 from cdcs_py import io
+from cdcs_py.base.text import counted
 from cdcs_py.cli import outcome
 from cdcs_py.cli.faults import Exit
 from cdcs_py.cli.options import json_option
 from cdcs_py.driver.report import value_facts
 from cdcs_py.settings import Settings
 
+PROVED = "{} verified; the figures above are measured on that face"
+UNPROVED = "{} not borne out; the figures above are those of the whole problem"
 HIDDEN_BY_ROUNDING = "the rounding of large terms could hide more than the tolerance"
 HIDDEN_BY_UNITS = (
     "the errors are larger on the equilibrated data, or in their effect on the objective"
@@ -38,17 +41,18 @@ def command(problem_file: str, solution_file: str, tol: float | None, as_json: b
     from cdcs_py.settings import COARSE_TOL
     from cdcs_py.solution.given import given_solution
     from cdcs_py.stopping.residuals import Measured
-    from cdcs_py.stopping.solutions import examine
+    from cdcs_py.stopping.solutions import examine, face_of
 
     Settings.of(tol=tol)
     problem = io.read(problem_file)
     solution = io.read_solution(solution_file, problem)
+    steps = isinstance(solution, Result) and solution.face or ()
     if isinstance(solution, Result):
         point, claim, default = solution_of(solution), solution.status, solution.tol
     else:
         point = given_solution(problem.blocks, *solution)
         claim, default = Status.INACCURATE, COARSE_TOL  # a .sol file does not state its accuracy
-    found = examine(problem, point, claim, tol or default)
+    found = examine(problem, point, claim, tol or default, steps)
     checked = Checked.of(problem, claim, found)
     if isinstance(found, Measured):
         tol = tol or default
@@ -64,10 +68,16 @@ def command(problem_file: str, solution_file: str, tol: float | None, as_json: b
         passed = found.residual <= tol
         facts = [("certificate", f"{claim}, residual {found.residual:.1e}")]
         status = Exit.INFEASIBLE
+    is_proved = face_of(problem, point, claim, steps) is not None
+    if steps:
+        facts.append(
+            ("face", (PROVED if is_proved else UNPROVED).format(counted(len(steps), "step")))
+        )
     if as_json:
         values = {"objective": checked.objective, "dual_objective": checked.dual_objective}
         errors = {"errors": checked.errors._asdict(), "certificate_residual": checked.ray_residual}
-        outcome.print_json({"passed": passed, "tol": tol, **values, **errors})
+        face = {"face_steps": len(steps) * is_proved}
+        outcome.print_json({"passed": passed, "tol": tol, **values, **errors, **face})
     else:
         outcome.print_facts([*facts, ("check", f"{'passed' if passed else 'failed'} at {tol:g}")])
     sys.exit(status if passed else Exit.OTHER)

@@ -16,6 +16,7 @@ from cdcs_py.settings import UNMERGED
 
 if TYPE_CHECKING:
     from cdcs_py.driver.analysis import Analysis
+    from cdcs_py.problem import Problem
 
 # A larger problem is not ordered just to show cliques that its method would not use.
 LARGEST_ORDERED = 30_000
@@ -55,7 +56,7 @@ def command(file: str, settings: dict[str, Any], as_json: bool, plot: str | None
 
 def _record(analysis: Analysis) -> dict[str, Any]:
     problem, sizes = analysis.problem, matrix_clique_sizes(analysis)
-    blocks = problem.blocks
+    blocks, left = problem.blocks, analysis.presolved
     order = int(blocks.orders[blocks.is_matrix].sum())
     tree, entries = analysis.engine_tree, analysis.patterns.entries
     fill = int(tree.columns[-1]) - (blocks.vertices - order) - entries if tree else None
@@ -73,6 +74,8 @@ def _record(analysis: Analysis) -> dict[str, Any]:
         "pattern_entries": entries,
         "fill": fill,
         "presolve": analysis.presolve,
+        "presolved": left
+        and {"rows": left.rows, "blocks": len(left.blocks), "largest_block": _largest(left)},
         "method": analysis.method,
         "normal_equations": analysis.normal_equations,
         "tol": analysis.tol,
@@ -82,6 +85,10 @@ def _record(analysis: Analysis) -> dict[str, Any]:
             for name, guess in analysis.predictions.items()
         },
     }
+
+
+def _largest(problem: Problem) -> int:
+    return int(problem.blocks.orders[problem.blocks.is_matrix].max(initial=0))
 
 
 def _facts(analysis: Analysis, fields: dict[str, Any]) -> list[Fact]:

@@ -21,7 +21,7 @@ import click
 from cdcs_py.driver.report import without_summary
 from cdcs_py.errors import InputError
 from cdcs_py.io.atomic import require_writable
-from cdcs_py.settings import METHODS, NORMAL_EQUATIONS, ORDERINGS, Settings
+from cdcs_py.settings import DUALS, METHODS, NORMAL_EQUATIONS, ORDERINGS, Settings
 
 Command = Callable[..., None]
 
@@ -61,6 +61,14 @@ _SETTING_FLAGS = {
     ),
     "ordering": _setting(
         "--ordering", click.Choice(ORDERINGS), "The elimination order behind the cliques."
+    ),
+    "reduce": click.option(
+        "--reduce/--no-reduce",
+        default=None,
+        help="Use symmetries and faces, as by default, or not.",
+    ),
+    "duals": _setting(
+        "--duals", click.Choice(DUALS), "With face, y need be feasible only on the face of X."
     ),
 }
 _set_option = click.option(

@@ -56,6 +56,7 @@ def record(result: Result) -> dict[str, Any]:
         "dual_objective": result.dual_objective,
         "errors": result.errors._asdict(),
         "certificate_residual": None if certificate is None else certificate.residual,
+        "face_steps": len(result.face or ()),
         "iterations": result.iterations,
         "seconds": result.seconds,
         "timings": result.timings,

@@ -26,6 +26,8 @@ from cdcs_py.driver.solver import solve
 from cdcs_py.kernels.schedule import LARGEST_BATCHED_ORDER
 from cdcs_py.models import max_cut, max_cut_problem, opf, sparse_graph
 from cdcs_py.presolve.packed import PackedBlocks
+from cdcs_py.presolve.stack import reduced
+from cdcs_py.presolve.step import Options
 from cdcs_py.problem import OBJECTIVE, Problem
 from cdcs_py.settings import ADMM_METHODS, ORDERINGS
 
@@ -127,6 +129,16 @@ def _results() -> None:
     convert(problem.updated(As=[np.eye(60)], b=1.0), "auxiliary")
 
 
+def _structure() -> None:
+    """A cycle has a symmetry. Of the three rows, the first two prove a face together."""
+    cycle = np.roll(np.eye(8), 1, axis=0)
+    reduced(max_cut_problem(cycle + cycle.T), Options())
+    for kind in PSD, HermitianPSD:
+        rows = [[[1.0, 1], [1, 1]], [[0.0, 1], [1, 1]], [[0.0, 0], [0, 1]]]
+        solve(Problem.from_matrices(np.eye(2), rows, [1.0, 1, 1], blocks=kind(2)), **BRIEFLY)
+    reduced(Problem.from_matrices(np.eye(2), [np.eye(2), 1 - np.eye(2)], [1.0, 0]), Options())
+
+
 def _models() -> None:
     ties = sp.eye_array(count := FEWEST_EQUALITIES)
     layout = PackedBlocks(np.array([Kind.FREE, Kind.NONNEGATIVE]), np.array([count, 0]))
@@ -141,6 +153,7 @@ STOPS: dict[str, Callable[[], None]] = {
     "tiny problems": _tiny,
     "the low-rank method": _low_rank,
     "power flow": _power_flow,
+    "symmetries and faces": _structure,
     "the translation of models": _models,
     "checks, completions and conversion": _results,
 }

@@ -56,8 +56,8 @@ class ConeProgram:
     def squared(self) -> Array:
         return np.flatnonzero(self.softness)
 
-    def error(self, answer: Answer, allowed: float) -> float:
-        """The largest of the three relative errors, given that `s` and `z` lie in their cones.
+    def errors(self, answer: Answer, allowed: float) -> Errors:
+        """The three relative errors, given that `s` and `z` lie in their cones.
 
         The distance of `h + G x` from the cones is bounded by that from `s`. Only if that is more
         than `allowed` are eigenvalues computed, for a better bound.
@@ -81,7 +81,7 @@ class ConeProgram:
         if len(rows):
             primal, dual = primal + misses @ (misses / softness) / 2, dual - z @ (softness * z) / 2
             cost = self._cost_size(answer)
-        return float(max(Errors.of(miss, size, slack, cost, primal, dual)))
+        return Errors.of(miss, size, slack, cost, primal, dual)
 
     def error_of_costs(self, answer: Answer, change: Array) -> float:
         """What a change of `c` adds to the dual error of an answer, or to its gap."""

@@ -18,16 +18,17 @@ from cdcs_py.conic.outcome import (
     ModelOutcome,
 )
 from cdcs_py.conic.translation import translate, without_repeats
-from cdcs_py.driver.front import FrontEnd, Verdict
+from cdcs_py.driver.front import FrontEnd, Verdict, claim_of
 from cdcs_py.driver.plan import is_improvable
 from cdcs_py.driver.results import origin, result_of
 from cdcs_py.driver.selection import Selection
 from cdcs_py.engine.candidates import Bid
 from cdcs_py.engine.kept import Engines
-from cdcs_py.presolve.step import Claim, Options, Reduction
+from cdcs_py.presolve.step import Options, Reduction
 from cdcs_py.result import CERTIFICATE_TOL, Status
 from cdcs_py.runtime.threads import Workers
 from cdcs_py.settings import COARSE_TOL, FINE_TOL, FINEST_TOL, Settings
+from cdcs_py.stopping.residuals import Measured
 from cdcs_py.stopping.run import Goal, Outcome
 
 # The extra digits, which nobody asked for, are worth an interior-point solve of up to this long.
@@ -56,7 +57,7 @@ class ProgramFront(FrontEnd):
         self._aims = aims
 
     def options(self, settings: Settings) -> Options:
-        return Options(completion=self._completion)
+        return super().options(settings)._replace(completion=self._completion)
 
     def _presolve(self, options: Options) -> Reduction:
         return translate(self._program, options)
@@ -86,7 +87,7 @@ class ProgramFront(FrontEnd):
     def judged(self, presolved: Reduction, outcome: Outcome, workers: Workers) -> Verdict:
         """The error of a ray is the share of its gain that could be due to rounding."""
         program, problem = self._program, presolved.problem
-        answer, found = presolved.undo(Claim(outcome.solution, outcome.status))
+        answer, found = presolved.undo(claim_of(outcome))
         verdict = Verdict(problem, outcome, found.status, missed=found.missed)
         verdict = verdict._replace(answer=self._to_model(answer))
         if not found.weight:
@@ -97,7 +98,10 @@ class ProgramFront(FrontEnd):
                 return verdict
             return verdict._replace(status=Status.INACCURATE, error=math.inf, doubts_presolve=True)
         allowed = TRANSLATION_SLACK * outcome.tol
-        verdict = verdict._replace(error=program.error(answer, allowed))
+        errors = program.errors(answer, allowed)
+        if outcome.steps and isinstance(outcome.found, Measured):  # the multipliers hold only there
+            errors = errors._replace(dual=outcome.found.merit, gap=outcome.found.errors.gap)
+        verdict = verdict._replace(error=float(max(errors)))
         if found.status not in (Status.OPTIMAL, Status.INACCURATE):
             return verdict
         if found.missed is not None:

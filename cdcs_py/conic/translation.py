@@ -27,14 +27,15 @@ def translate(program: ConeProgram, options: Options) -> Reduction:
     program, undo_ties = substitute_ties(program) if options.substitutes else (program, None)
     program, unconstrained, undo_release = _release_entries(program)
     form, undo_form = _standard_form(program, unconstrained)
-    problem, done, undo_presolve, forward = presolve_form(form, options)
+    presolved = presolve_form(form, options)
+    undo_presolve = presolved.undo
 
     def undo(claim: object) -> tuple[Answer, FormAnswer]:
         found = undo_presolve(claim)
         answer = undo_release(undo_form(found))
         return undo_ties(answer) if undo_ties else answer, found
 
-    return Reduction(problem, done, undo, forward)
+    return presolved._replace(undo=undo)
 
 
 def _release_entries(program: ConeProgram) -> tuple[ConeProgram, Array, UndoProgram]:

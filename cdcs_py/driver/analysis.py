@@ -25,6 +25,7 @@ class Analysis:
     predictions: dict[str, Prediction]  # by "admm", "ipm:tree", "ipm:schur" and "low-rank"
     given: Problem | None = None  # the user's own, of which `problem` may be a presolved one
     presolve: str = ""  # what that has done
+    presolved: Problem | None = None  # what it has left, if that is another
 
     def as_given(self, ordering: Any) -> "Analysis":
         """With the user's own blocks and vertices. The engine's tree is not on those."""

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cdcs_py.base.arrays import norm
+from cdcs_py.check import Checked
 from cdcs_py.chordal.ordering import checked_order
 from cdcs_py.driver.results import origin
 from cdcs_py.driver.selection import Selection
@@ -36,6 +37,16 @@ class Verdict(NamedTuple):
     missed: Any = None  # see `Claim`
     doubts_presolve: bool = False  # whether the data as they are might do better
     answer: Any = None  # in the front end's own terms
+    face_error: float | None = None  # that of the engine's point, if it has solved on a face
+
+    @property
+    def value(self) -> float:
+        return Checked.of(self.problem, self.outcome.status, self.outcome.found).objective
+
+
+def claim_of(outcome: Outcome) -> Claim:
+    face = outcome.steps[0].side if outcome.steps else ""
+    return Claim(outcome.solution, outcome.status, tol=outcome.tol, face=face)
 
 
 class FrontEnd(ABC):
@@ -53,7 +64,9 @@ class FrontEnd(ABC):
         return self._first[1] if is_first else self._presolve(options)
 
     def options(self, settings: Settings) -> Options:
-        return Options()
+        if settings.reduce:
+            return Options(leaves_zeros=settings.duals != "face")
+        return Options(finds_symmetry=False, faces=0)
 
     def settings(self, settings: Settings, presolved: Reduction) -> Settings:
         """As they apply to the presolved problem."""
@@ -91,8 +104,9 @@ class ProblemFront(FrontEnd):
         self.given = problem
 
     def options(self, settings: Settings) -> Options:
-        is_ordered = not isinstance(settings.ordering, str)
-        return Options(substitutes=not is_ordered, keeps_matrices=is_ordered)
+        if isinstance(settings.ordering, str):
+            return super().options(settings)
+        return Options(substitutes=False, keeps_matrices=True, finds_symmetry=False, faces=0)
 
     def settings(self, settings: Settings, presolved: Reduction) -> Settings:
         """An ordering of the vertices passes to those of the matrices, which come last."""
@@ -123,9 +137,9 @@ class ProblemFront(FrontEnd):
     def judged(self, presolved: Reduction, outcome: Outcome, workers: Workers) -> Verdict:
         if presolved.problem is self.given:
             return Verdict(self.given, outcome, outcome.status, _error(outcome.found))
-        claim: Claim = presolved.undo(Claim(outcome.solution, outcome.status))
+        claim: Claim = presolved.undo(claim_of(outcome))
         status, tol, excess = claim.status, outcome.tol, 0.0
-        examine = partial(examined, self.given, claim.solution)
+        examine = partial(examined, self.given, claim.solution, steps=outcome.steps)
         is_noisy = noise.DONE in presolved.done
         is_void = claim.missed is not None or claim.rests_on_noise
         found, solution = examine(status, tol, workers, is_noisy)

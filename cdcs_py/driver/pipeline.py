@@ -3,9 +3,11 @@
 presolve -> select -> attempts -> undo -> check
 """
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -20,16 +22,22 @@ from cdcs_py.driver.results import UNSTARTED, conclude, result_of
 from cdcs_py.driver.selection import Selection
 from cdcs_py.engine.interface import Start, threads_of
 from cdcs_py.engine.kept import Engines
-from cdcs_py.presolve.step import Claim, Reduction
-from cdcs_py.result import INFEASIBLE, Status
+from cdcs_py.errors import InputError, MemoryShortage
+from cdcs_py.presolve.step import Claim, Guide, Reduction
+from cdcs_py.problem import Problem
+from cdcs_py.result import CERTIFICATE_TOL, INFEASIBLE, Status
 from cdcs_py.runtime.deadline import OutOfTime, limited, without_refusals
 from cdcs_py.runtime.threads import Workers
 from cdcs_py.settings import COARSE_TOL, Settings
 from cdcs_py.solution.solution import Solution
+from cdcs_py.stopping.residuals import Measured, Ray
 from cdcs_py.stopping.run import Began, Goal, Hooks, Outcome, Run
+from cdcs_py.stopping.solutions import examined
 
 # The settings that the kept trees, scalings and factors depend on.
 STRUCTURAL = ("ordering", "merge", "scale", "factorization")
+# Multipliers that miss by up to this factor may be restored from a more accurate solve on the face.
+NEARLY_RESTORED = 10.0
 
 
 @contextmanager
@@ -59,15 +67,21 @@ class Pipeline:
     ) -> Attempts[Verdict]:
         """The status of the last presolve, with the best answer of them all."""
         with run.timed("analysis"):
-            presolves = Presolves(front, front.options(run.settings))
+            guide = Guide(partial(self._seconds, front, run.settings), run.reporter.searching)
+            options = front.options(run.settings)._replace(guide=guide)
+            presolves = Presolves(front, options, run.settings.duals)
         best: Verdict | None = None
         try:
             while True:
                 verdict = yield from self._on(front, presolves, run, given, notes)
                 best = better(best, verdict)
                 with run.timed("analysis"):
-                    if run.is_spent or not presolves.move_on(verdict):
+                    if run.is_spent or not presolves.move_on(verdict, best):
                         return best
+        except MemoryShortage:  # of a problem that is less reduced
+            if best is None:
+                raise
+            return best
         except STOPS as stop:
             if best is not None:
                 return with_status(best, status_after(stop))
@@ -87,10 +101,11 @@ class Pipeline:
         self._last = None
 
     def analysis(self, front: FrontEnd) -> Analysis:
-        presolved = front.presolved(front.options(self._settings))
+        guide = Guide(partial(self._seconds, front, self._settings))
+        presolved = front.presolved(front.options(self._settings)._replace(guide=guide))
         selection = self._select(front, presolved, self._settings, False)
         selection.predict_the_rest()
-        return replace(selection.analysis(), given=front.given, presolve=presolved.summary)
+        return _analysis(front, presolved, selection)
 
     def _on(
         self,
@@ -105,10 +120,10 @@ class Pipeline:
         with run.timed("analysis"):
             claim = None if given is None else presolved.forward(Claim(given, Status.INACCURATE))
             selection = self._select(front, presolved, run.settings, claim is not None)
-        run.reporter.started(
-            replace(selection.analysis(), given=front.given, presolve=presolved.summary)
-        )
+        run.reporter.started(_analysis(front, presolved, selection))
         judge = _Judge(front, presolved, run)
+        if (proved := _proved(presolved, selection.bid.goal, run)) is not None:
+            return judge.verdict(proved)
         hooks = Hooks(
             excess=None if presolved.problem is front.given else judge.excess,
             save=judge.save if self._saves else None,
@@ -121,6 +136,14 @@ class Pipeline:
         is_point = outcome.status not in INFEASIBLE
         self._last = Start(outcome.solution, outcome.found.iterate) if is_point else None
         return judge.verdict(outcome)
+
+    def _seconds(self, front: FrontEnd, settings: Settings, problem: Problem) -> float:
+        """Predicted for a solve. The engines are kept, in case this is the problem to solve."""
+        try:
+            selection = self._select(front, Reduction.none(problem), settings, False)
+        except (InputError, OutOfTime):
+            return math.inf
+        return selection.rivals.cost(selection.bid).seconds
 
     def _select(
         self, front: FrontEnd, presolved: Reduction, settings: Settings, warm: bool
@@ -135,6 +158,25 @@ class Pipeline:
         return front.selection(self._engines, own, warm)
 
 
+def _analysis(front: FrontEnd, presolved: Reduction, selection: Selection) -> Analysis:
+    left = None if front.given is None or front.given is presolved.problem else presolved.problem
+    return replace(
+        selection.analysis(), given=front.given, presolve=presolved.summary, presolved=left
+    )
+
+
+def _proved(presolved: Reduction, goal: Goal, run: Run) -> Outcome | None:
+    """The ray that the presolve has found, if it passes the check. No engine need run then."""
+    if (known := presolved.known) is None:
+        return None
+    with run.timed("check"), without_refusals():
+        found, ray = examined(
+            presolved.problem, known.solution, known.status, goal.tol, run.workers
+        )
+    is_proof = isinstance(found, Ray) and found.residual <= CERTIFICATE_TOL
+    return Outcome(known.status, found, ray, goal, 0.0) if is_proof else None
+
+
 class _Judge:
     """Takes outcomes back to the user. The one that ends the attempts has been seen already."""
 
@@ -147,9 +189,27 @@ class _Judge:
     def verdict(self, outcome: Outcome) -> Verdict:
         if self._seen is None or self._seen[0] is not outcome:
             with self._run.timed("check"), without_refusals():
-                verdict = self._front.judged(self._presolved, outcome, self._run.workers)
-            self._seen = outcome, verdict
+                self._seen = outcome, self._judged(outcome)
         return self._seen[1]
+
+    def _judged(self, outcome: Outcome) -> Verdict:
+        """On the whole problem if it holds there, and otherwise on its face."""
+
+        def judged(outcome: Outcome) -> Verdict:
+            return self._front.judged(self._presolved, outcome, self._run.workers)
+
+        chain, found = self._presolved.chain, outcome.found
+        on_face = outcome._replace(steps=chain.behind(outcome.status))
+        if not (chain.steps and isinstance(found, Measured)):
+            return judged(on_face)
+        if self._run.settings.duals == "face" or not on_face.steps:
+            return judged(on_face)._replace(face_error=found.merit)
+        whole = judged(outcome)
+        if whole.status == Status.INACCURATE:
+            verdict = judged(on_face)
+            is_near = whole.excess <= NEARLY_RESTORED
+            whole = verdict._replace(excess=max(verdict.excess, whole.excess * is_near))
+        return whole._replace(face_error=found.merit)
 
     def excess(self, outcome: Outcome) -> float:
         """A verdict that can wait does so, until the engine has freed its working memory."""

@@ -2,9 +2,12 @@
 
 from cdcs_py.base.lazy import cached_property
 from cdcs_py.driver.front import FrontEnd, Verdict
+from cdcs_py.engine.costs import AFFORDABLE_SECONDS
 from cdcs_py.presolve import far, noise
 from cdcs_py.presolve.step import Options, Reduction
+from cdcs_py.presolve.symmetry.step import SYMMETRIES
 from cdcs_py.result import INFEASIBLE, Status
+from cdcs_py.stopping.residuals import GUARD_SLACK
 
 SETTLED = Status.OPTIMAL, *INFEASIBLE
 
@@ -12,8 +15,9 @@ SETTLED = Status.OPTIMAL, *INFEASIBLE
 class Presolves:
     """`present` is the one in use, and `note` goes into the names of its attempts."""
 
-    def __init__(self, front: FrontEnd, options: Options) -> None:
+    def __init__(self, front: FrontEnd, options: Options, duals: str) -> None:
         self._front = front
+        self._duals = duals
         self._loud: tuple[Options, Reduction] | None = None  # the one that `quiet` has followed
         self._turn_to("", options)
 
@@ -25,10 +29,12 @@ class Presolves:
         presolved = self._front.presolved(self._options._replace(drops_noise=True))
         return presolved if noise.DONE in presolved.done else None
 
-    def move_on(self, verdict: Verdict) -> bool:
+    def move_on(self, verdict: Verdict, best: Verdict) -> bool:
         """To the presolve that may do better, if there is one."""
-        options = self._options
-        if verdict.status != Status.INACCURATE:
+        options, chain = self._options, self.present.chain
+        if verdict.status in SETTLED and verdict.outcome.steps:
+            return self._duals != "face" and self._leaves_face(verdict)
+        if verdict.status != Status.INACCURATE or best.status in SETTLED:
             return False
         is_missed = verdict.missed is not None and options.sets_aside
         if is_missed and options.enforced is None:
@@ -44,11 +50,32 @@ class Presolves:
             self._turn_to("with the noise after all", *self._loud)
         elif options.sets_aside and far.DONE in self.present.done:
             self._turn_to("with all far constraints", options._replace(sets_aside=False))
+        elif not chain.steps and (on_face := self._with_zeros_removed()) is not None:
+            self._turn_to("on the face", options._replace(leaves_zeros=False), on_face)
+        elif 0 < len(chain.behind(verdict.status)) < len(chain.steps):
+            self._turn_to("on the face of one side", options._replace(faces=1))
+        elif chain.steps or self.present.done.keys() & SYMMETRIES:
+            self._turn_to("unreduced", options._replace(faces=0, finds_symmetry=False))
         elif verdict.doubts_presolve and options.substitutes and self.present.done:
             self._turn_to("without substitutions", options._replace(substitutes=False))
         else:
             return False
         return True
+
+    def _with_zeros_removed(self) -> Reduction | None:
+        """The present one, if it has left a face to the engines."""
+        if not (self._options.faces and self._options.leaves_zeros):
+            return None
+        presolved = self._front.presolved(self._options._replace(leaves_zeros=False))
+        return presolved if presolved.chain.steps else None
+
+    def _leaves_face(self, verdict: Verdict) -> bool:
+        """For multipliers that are feasible. A single ray, which may not exist, must come cheap."""
+        self._turn_to("on the whole cones", self._options._replace(faces=0))
+        predict = self._options.guide.predict
+        if verdict.status == Status.OPTIMAL or predict is None:
+            return True
+        return predict(self.present.problem) <= AFFORDABLE_SECONDS
 
     def _turn_to(self, note: str, options: Options, presolved: Reduction | None = None) -> None:
         self.note = note
@@ -59,13 +86,33 @@ class Presolves:
 
 def better(earlier: Verdict | None, last: Verdict) -> Verdict:
     """`last`, or the earlier answer with its status if that is better and nothing is settled."""
+    if earlier is not None and _overrules(earlier, last):
+        return earlier
     if earlier is None or last.status in SETTLED or not earlier.error < last.error:
         return last
     return earlier if last.status == Status.INACCURATE else with_status(earlier, last.status)
 
 
+def _overrules(on_face: Verdict, whole: Verdict) -> bool:
+    """Where the two differ, the face is right: small errors prove little without an interior."""
+    if on_face.status in SETTLED and whole.status != on_face.status:
+        return True
+    if on_face.face_error is None or whole.status != Status.OPTIMAL:
+        return False
+    tol = max(on_face.outcome.tol, whole.outcome.tol)
+    allowed = (
+        GUARD_SLACK * tol
+        if on_face.status == Status.OPTIMAL
+        else max(tol, on_face.face_error) ** 0.5
+    )
+    a, b = on_face.value, whole.value
+    return abs(a - b) > allowed * (1 + abs(a) + abs(b))
+
+
 def with_status(verdict: Verdict, status: Status) -> Verdict:
     """For a limit that has come since. A ray that was refused stays a ray."""
+    if verdict.status in SETTLED:
+        return verdict
     is_ray = verdict.outcome.status in INFEASIBLE
     outcome = verdict.outcome if is_ray else verdict.outcome._replace(status=status)
     return verdict._replace(status=status, outcome=outcome)

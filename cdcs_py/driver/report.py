@@ -66,8 +66,8 @@ def banner(analysis: Analysis) -> list[Fact]:
     facts = [("problem", (f"{problem.name}: " if problem.name else "") + describe(problem))]
     if analysis.presolve:
         facts.append(("presolve", analysis.presolve))
-    if problem is not analysis.problem:
-        facts.append(("", f"which leaves: {describe(analysis.problem)}"))
+    if analysis.presolved is not None:
+        facts.append(("", f"which leaves: {describe(analysis.presolved)}"))
     if len(sizes):
         cliques = f"{len(sizes):,}; largest {sizes.max():,}, mean {sizes.mean():.1f}"
         facts.append(("cliques", cliques))
@@ -279,6 +279,11 @@ class Reporter:
         if text:
             self._write_latest()
             self._display.write(text)
+
+    def searching(self, text: str) -> None:
+        """The presolve has got so far. A search that is soon over shows nothing."""
+        if self._shown and self._display.takes_row():
+            self.note(text)
 
     def progress(self, row: Progress, attempt: int) -> None:
         """The number of the `attempt` falls when it goes on after an inner one."""

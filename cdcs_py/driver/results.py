@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from cdcs_py import io
+from cdcs_py.base.text import counted
 from cdcs_py.check import Checked
 from cdcs_py.errors import InputError, InputWarning
 from cdcs_py.prepare.coordinates import SparseLayout
@@ -33,6 +34,11 @@ MESSAGES = {
 UNSTARTED = "{}, which the time limit does not leave. X, y and Z are zero."
 PROVED = " Z is proved semidefinite by {}."
 ROUNDED = " Its terms are so large that their rounding errors alone exceed the tolerance."
+ON_FACE = (
+    " The dual error is measured on a face that holds every feasible point, proved in {} of facial "
+    "reduction. The multipliers may be infeasible for the whole problem."
+)
+RAY_ON_FACE = " The ray proves this after {} of facial reduction."
 LARGE_OR_NONE = (
     " The problem may be infeasible: any solution, primal and dual together, has a norm of at "
     "least {:.0e}."
@@ -53,7 +59,7 @@ def bare_result(
 
 def result_of(problem: Problem, outcome: Outcome) -> Result:
     """With its message, but still no record of the run."""
-    status, found, solution, goal, least_size = outcome
+    status, found, solution, goal, least_size, steps = outcome
     message = MESSAGES[status]
     if isinstance(found, Measured) and status == Status.OPTIMAL:
         message += PROVED.format(found.proof) if found.proof else ""
@@ -66,8 +72,12 @@ def result_of(problem: Problem, outcome: Outcome) -> Result:
             message += goal.advice
         elif least_size and found.merit > NEAR_A_SOLUTION:
             message += LARGE_OR_NONE.format(least_size)
+    if steps:
+        message += (RAY_ON_FACE if isinstance(found, Ray) else ON_FACE).format(
+            counted(len(steps), "step")
+        )
     result = bare_result(problem, status, found, solution, outcome.tol)
-    return replace(result, method=goal.method, message=message)
+    return replace(result, method=goal.method, message=message, face=steps or None)
 
 
 def origin(problem: Problem, goal: Goal) -> Outcome:

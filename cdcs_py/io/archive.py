@@ -8,7 +8,7 @@ from typing import IO, Any
 import numpy as np
 
 from cdcs_py.base.arrays import Array, owners
-from cdcs_py.base.limits import require_expansion_within, require_memory
+from cdcs_py.base.limits import MAX_ROWS, require_expansion_within, require_memory
 from cdcs_py.chordal.pattern import SparsePattern
 from cdcs_py.chordal.tree import CliqueTree
 from cdcs_py.cones.block import Kind
@@ -17,11 +17,12 @@ from cdcs_py.problem import Blocks
 from cdcs_py.result import Errors, History, Progress, Result, Status, solution_of
 from cdcs_py.solution.factored import FactoredSolution
 from cdcs_py.solution.solution import CliqueSolution, Solution
+from cdcs_py.solution.steps import PRIMAL, SIDES, FaceStep, Steps, stored_step
 
 FORMAT = "cdcs-py result"
 # Version 1 holds values on cliques, 2 a factor, and 3 the cones' parameters beside cliques.
-# Version 4 holds any of these, and the names of the attempts.
-VERSIONS = range(1, 5)
+# Version 4 holds any of these, and the names of the attempts. Version 5 adds the steps to a face.
+VERSIONS = range(1, 6)
 
 # The scalar fields of a Result, each with its kind of NumPy type.
 _SCALARS = {
@@ -59,6 +60,7 @@ def write_archive(result: Result, file: IO[bytes]) -> None:
         "block_orders": point.blocks.orders,
         "block_alphas": point.blocks.parameters,
         "y": point.y,
+        **_face_arrays(result.face or ()),
     }
     if isinstance(point, FactoredSolution):
         arrays |= {f"pattern_{key}": getattr(point.support, key) for key in _PATTERN}
@@ -67,6 +69,20 @@ def write_archive(result: Result, file: IO[bytes]) -> None:
         point = point.on_cliques()
         arrays |= {f"tree_{key}": getattr(point.tree, key) for key in _TREE}
     np.savez(file, **arrays, x=point.x, z=point.z)
+
+
+def _face_arrays(steps: Steps) -> dict[str, Array]:
+    """The nonzeros of all the steps, end to end."""
+    sizes, u, v, values = zip(*map(stored_step, steps)) if steps else ((),) * 4
+    none = np.zeros(0, dtype=np.int64)
+    return {
+        "face_sides": np.array([step.side for step in steps], dtype=str),
+        "face_sizes": np.array(sizes, dtype=np.int64),
+        "face_counts": np.array(list(map(len, u)), dtype=np.int64),
+        "face_i": np.concatenate([none, *u]),
+        "face_j": np.concatenate([none, *v]),
+        "face_values": np.concatenate([np.zeros(0), *values]),
+    }
 
 
 def parse_archive(data: bytes, name: str) -> Result:
@@ -94,6 +110,8 @@ def _migrate(arrays: dict[str, Any], version: int) -> None:
         arrays["block_alphas"] = np.zeros(0)
     if version < 4:
         arrays["history_attempt"] = arrays.get("history_phase")
+    if version < 5:
+        arrays |= _face_arrays(())
 
 
 class _Stored:
@@ -156,7 +174,22 @@ def _result(stored: _Stored) -> Result:
         history=History(**history),
         _solution=_solution(stored),
         _ray_residual=stored.scalar("ray_residual", "f"),
+        face=_face(stored) or None,
     )
+
+
+def _face(stored: _Stored) -> Steps:
+    sides, values = stored.vector("face_sides", "U"), stored.vector("face_values", "fc")
+    sizes, counts = (stored.vector(f"face_{key}", "i", len(sides)) for key in ("sizes", "counts"))
+    i, j = (stored.vector(f"face_{key}", "i", len(values)) for key in "ij")
+    is_sound = set(sides) <= set(SIDES) and ((counts > 0) & (counts <= len(values))).all()
+    is_sound = is_sound and counts.sum() == len(values) and (sizes <= MAX_ROWS).all()
+    if not (is_sound and ((i >= 0) & (i <= j) & (j < np.repeat(sizes, counts))).all()):
+        raise InputError("the steps to its face are damaged.")
+    if not np.isfinite(values).all() or values.imag[np.repeat(sides == PRIMAL, counts)].any():
+        raise InputError("a step to its face holds a value that is not finite, or not real.")
+    parts = (np.split(part, np.cumsum(counts)[:-1]) for part in (i, j, values))
+    return tuple(map(FaceStep, sides.tolist(), sizes.tolist(), *parts))
 
 
 def _solution(stored: _Stored) -> Solution:

@@ -10,6 +10,7 @@ from cdcs_py.presolve.placement import Placement
 from cdcs_py.presolve.step import Claim, Options, Reduction
 from cdcs_py.problem import OBJECTIVE, Blocks, Entries, Problem
 from cdcs_py.problem.entries import canonical
+from cdcs_py.solution.steps import DUAL
 
 DONE = "slacks taken as ranged rows"
 
@@ -45,7 +46,7 @@ def assemble(form: StandardForm, options: Options) -> Reduction:
         solution = claim.solution
         if is_empty:
             v, w = np.zeros((2, layout.size))
-        elif options.completion is None:
+        elif options.completion is None or claim.face == DUAL:  # such an X is not in the cones
             v, w = place.sampled(solution)
         else:
             v, w = place.completed(solution, options.completion)

@@ -73,18 +73,23 @@ def _is_small(numbers: Array) -> Array:
 
 
 def without_noise(
-    A: sparse.csr_array, bounds: Array, c: Array, targets: Array, softness: Array
+    A: sparse.csr_array,
+    bounds: Array,
+    c: Array,
+    targets: Array,
+    softness: Array,
+    share: float = NUMBER_NOISE,
 ) -> tuple[Array, Array]:
     """The bounds, one or two for each row, and the costs, with zeros for those that are noise."""
     squares, is_squared = A.data**2, softness > 0
     pull = A.T @ (is_squared * targets / np.where(is_squared, softness, 1.0))
     rows = np.sqrt(np.bincount(owners(A.indptr), squares, A.shape[0]))
     columns = np.sqrt(np.bincount(A.indices, squares, len(c)))
-    in_c = _is_noise(c, columns, abs(pull).max(initial=0.0))
-    return np.where(_is_noise(bounds, rows), 0.0, bounds), np.where(in_c, 0.0, c)
+    in_c = _is_noise(c, columns, share, abs(pull).max(initial=0.0))
+    return np.where(_is_noise(bounds, rows, share), 0.0, bounds), np.where(in_c, 0.0, c)
 
 
-def _is_noise(numbers: Array, norms: Array, beside: float = 0.0) -> Array:
+def _is_noise(numbers: Array, norms: Array, share: float, beside: float = 0.0) -> Array:
     """They must be so both as they are and over the norms of their rows or columns.
 
     `beside` is the size of further data.
@@ -92,7 +97,7 @@ def _is_noise(numbers: Array, norms: Array, beside: float = 0.0) -> Array:
     sizes = np.where(abs(numbers) < FAR, abs(numbers), 0.0)
     noise = (sizes > 0) & (sizes < LARGEST_NUMBER_NOISE)
     for shares in sizes, sizes / np.where(norms > 0, norms, 1.0):
-        noise &= shares < NUMBER_NOISE * shares.max(initial=beside)
+        noise &= shares < share * shares.max(initial=beside)
     return noise
 
 

@@ -1,11 +1,24 @@
 """What a step of the presolve is given, and what it returns."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from cdcs_py.base.arrays import Array
+from cdcs_py.problem import Problem
 from cdcs_py.result import Status
+from cdcs_py.settings import COARSE_TOL
 from cdcs_py.solution.solution import Solution
+from cdcs_py.solution.steps import DUAL, PRIMAL, Steps
+
+
+@dataclass(frozen=True)
+class Guide:
+    """What a long search asks of the driver. It has no part in which options are equal."""
+
+    # The seconds that a solve would take. Without it, whatever can be reduced is.
+    predict: Callable[[Problem], float] | None = field(default=None, compare=False)
+    show: Callable[[str], None] = field(default=lambda _: None, compare=False)
 
 
 class Options(NamedTuple):
@@ -18,6 +31,11 @@ class Options(NamedTuple):
     drops_noise: bool = False  # among the bounds and the costs
     keeps_matrices: bool = False  # as they are, since the user has ordered their vertices
     completion: str | None = None  # by which all entries of the matrices are wanted
+    finds_symmetry: bool = True
+    faces: int = 2  # on so many sides; the first is that of the user's own variables
+    leaves_zeros: bool = True  # to the engines, where single rows force a few
+    is_dual: bool = False  # whether those are y
+    guide: Guide = Guide()
 
 
 class Claim(NamedTuple):
@@ -27,6 +45,22 @@ class Claim(NamedTuple):
     status: Status
     missed: Array | None = None  # the far constraints that it violates, if there are any
     rests_on_noise: bool = False
+    tol: float = COARSE_TOL  # to which it must hold
+    face: str = ""  # the side whose steps it may rest on, in place of their multiples
+
+
+class Chain(NamedTuple):
+    """The steps to the faces of both sides, and the side of the user's `own` variables."""
+
+    steps: Steps = ()
+    own: str = PRIMAL
+
+    def behind(self, status: Status) -> Steps:
+        """Those on whose face an answer with this status holds."""
+        side = {Status.PRIMAL_INFEASIBLE: PRIMAL, Status.DUAL_INFEASIBLE: DUAL}.get(
+            status, self.own
+        )
+        return tuple(step for step in self.steps if step.side == side)
 
 
 class Reduction(NamedTuple):
@@ -36,6 +70,8 @@ class Reduction(NamedTuple):
     done: dict[str, int]  # a few words for the log, each with its count, or with 0
     undo: Callable[[Any], Any]
     forward: Callable[[Any], Any]
+    chain: Chain = Chain()
+    known: Claim | None = None  # a ray of `problem`, if the step has come upon one
 
     @classmethod
     def none(cls, problem: Any) -> "Reduction":
@@ -46,17 +82,23 @@ class Reduction(NamedTuple):
         if later is None:
             return self
         # The closures hold no problem, so that those in the middle of a stack can go.
-        _, done, undo, forward = self
-        problem, more, later_undo, later_forward = later
+        _, done, undo, forward, chain, _ = self
+        problem, more, later_undo, later_forward, later_chain, known = later
         done = done | {what: done.get(what, 0) + count for what, count in more.items()}
         return Reduction(
-            problem, done, lambda a: undo(later_undo(a)), lambda a: later_forward(forward(a))
+            problem,
+            done,
+            lambda answer: undo(later_undo(answer)),
+            lambda start: (moved := forward(start)) and later_forward(moved),
+            chain if chain.steps else later_chain,
+            known,
         )
 
     def through(self, steps: Iterable["Step"], options: Options) -> "Reduction":
         reduction = self
         for step in steps:
-            reduction = reduction.then(step(reduction.problem, options))
+            if reduction.known is None:
+                reduction = reduction.then(step(reduction.problem, options))
         return reduction
 
     @property

@@ -202,6 +202,30 @@ def vertex_pairs(problem: Problem) -> tuple[Array, Array]:
     return start + problem.entries.i, start + problem.entries.j
 
 
+def row_starts(problem: Problem) -> Array:
+    """Where the entries of the objective start, then those of each row, and where the last end."""
+    row = problem.entries.row
+    return np.searchsorted(row, np.arange(OBJECTIVE, problem.rows + 1, dtype=row.dtype))
+
+
+def on_rows(problem: Problem, rows: Array) -> Problem:
+    """The problem with only these rows, which ascend."""
+    number = np.full(problem.rows + 1, OBJECTIVE - 1, dtype=np.int32)
+    number[rows], number[OBJECTIVE] = np.arange(len(rows)), OBJECTIVE
+    entries = problem.entries._replace(row=number[problem.entries.row])
+    stated = problem.lower[rows], problem.upper[rows], problem.weights[rows]
+    return restated(problem, problem.blocks, entries.take(entries.row >= OBJECTIVE), *stated)
+
+
+def restated(
+    problem: Problem, blocks: Blocks, entries: Entries, lower: Array, upper: Array, weights: Array
+) -> Problem:
+    """Other data, with the problem's sense, offset and name."""
+    finite = weights if np.isfinite(weights).any() else None
+    stated = problem.maximize, problem.offset, problem.name
+    return Problem(blocks, entries, lower, upper, *stated, _weights=finite)
+
+
 def has_squares(problem: Problem) -> bool:
     return problem._weights is not None  # noqa: SLF001
 

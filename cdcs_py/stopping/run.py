@@ -13,6 +13,7 @@ from cdcs_py.runtime.deadline import seconds_left, without_refusals
 from cdcs_py.runtime.threads import Workers
 from cdcs_py.settings import Settings
 from cdcs_py.solution.solution import Solution
+from cdcs_py.solution.steps import Steps
 from cdcs_py.stopping.residuals import Measured, Ray
 
 
@@ -44,6 +45,7 @@ class Outcome(NamedTuple):
     solution: Solution
     goal: Goal
     least_size: float  # of any solution, by the rays that prove no more than that
+    steps: Steps = ()  # to the face on which it holds, if it does not on the whole problem
 
     @property
     def tol(self) -> float:

@@ -55,7 +55,7 @@ def test_a_saved_result_is_a_warm_start(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 5}, "version 5.*upgrade"),
+        ({"version": 6}, "version 6.*upgrade"),
         ({"format": "other"}, "not a solution"),
         ({"status": "splendid"}, "unknown"),
         ({"y": None}, "y is missing"),

@@ -22,7 +22,7 @@ def states_of(problem, **settings):
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(NewtonStepper, "advance", watched)
-        result = solve(problem, "ipm", normal_equations="tree", **settings)
+        result = solve(problem, "ipm", normal_equations="tree", reduce=False, **settings)
     return result, seen[0][0], [state for _, state in seen]
 
 

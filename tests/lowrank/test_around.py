@@ -76,7 +76,7 @@ def test_updates():
 def test_a_saved_result_holds_the_factor(tmp_path, solved):
     cdcs.save_result(solved, path := tmp_path / "result.npz")
     with np.load(path) as arrays:
-        assert arrays["version"] == 4 and "factor" in arrays
+        assert arrays["version"] == 5 and "factor" in arrays
     for loaded in cdcs.load_result(path), pickle.loads(pickle.dumps(solved)):
         for k in (0, 2):
             assert np.array_equal(loaded.X[k].factor(), solved.X[k].factor())

@@ -140,7 +140,7 @@ def cut_with_slacks(n):
 @pytest.mark.parametrize("method", ["ipm", "admm-primal", "low-rank"])
 def test_a_large_sparse_matrix_stays_sparse(method):
     problem = cut_with_slacks(400)
-    assert list(presolve(problem, Options()).problem.blocks) == [PSD(400)]
+    assert list(presolve(problem, Options(finds_symmetry=False)).problem.blocks) == [PSD(400)]
     result = solve(problem, method, 1e-5)
     assert result.status == "optimal" and result.objective == pytest.approx(400, rel=1e-4)
     assert_restated_once(result)

@@ -74,7 +74,8 @@ def test_no_solve_claims_anything_on_failed_eigensolves(python):
     code = """
 problem = cdcs.Problem.from_matrices(np.ones((50, 50)) - 2 * np.eye(50), [np.eye(50)], [1.0])
 for method in ("ipm", "admm-primal"):
-    result = cdcs.solve(problem, method, max_iter=30, threads=1, normal_equations="tree")
+    result = cdcs.solve(problem, method, max_iter=30, threads=1, normal_equations="tree",
+                        reduce=False)
     print(result.status in ("optimal", "primal_infeasible", "dual_infeasible"))
 """
     run = python(FAILING + code)

@@ -41,7 +41,9 @@ def lyapunov_in_y(A):
 @pytest.mark.parametrize(("count", "seed"), [(60, 0), (150, 1), (150, 2)])
 def test_an_unstable_chain_takes_no_longer_than_a_stable_one(count, seed):
     stable, problem = (lyapunov_in_y(chain(count, margin, seed)) for margin in (-0.3, 0.05))
-    feasible, result = (solve(one, normal_equations="tree") for one in (stable, problem))
+    feasible, result = (
+        solve(one, normal_equations="tree", reduce=False) for one in (stable, problem)
+    )
     assert (feasible.status, result.status) == ("optimal", "dual_infeasible")
     on_part = np.char.endswith(result.history.attempt, "on a part of the problem")
     assert on_part.any() and np.count_nonzero(~on_part) <= 2 * feasible.iterations

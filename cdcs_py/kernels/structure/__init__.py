@@ -1,0 +1,1 @@
+"""The search for symmetries and faces."""

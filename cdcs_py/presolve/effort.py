@@ -1,0 +1,36 @@
+"""Guesses at the effort of a solve that need no analysis, to set a reduction against."""
+
+import numpy as np
+
+from cdcs_py.base.arrays import Array
+from cdcs_py.base.rates import Work, cold_projection_seconds
+from cdcs_py.chordal.adjacency import Adjacency
+from cdcs_py.chordal.width import is_expander
+from cdcs_py.problem import Problem, vertex_pairs
+from cdcs_py.solution.factored import LARGEST_CHORDAL
+
+WORTHWHILE = 0.8  # the share of the vertices, classes, rows or time that a reduction may leave
+# A solve on dense blocks takes at least as long as so many of their eigendecompositions.
+LEAST_PROJECTIONS = 50
+FACTORIZATIONS = 20  # by an interior-point method
+MOST_DENSE_ROWS = 2000  # with more, some other way is likely to be taken
+
+
+def dense_seconds(orders: Array) -> float:
+    seconds = cold_projection_seconds(orders, np.zeros(len(orders), dtype=bool))
+    return LEAST_PROJECTIONS * float(seconds.sum())
+
+
+def rough_seconds(problem: Problem) -> float:
+    """As if it were dense, but no larger than what is solved densely."""
+    blocks, rows = problem.blocks, min(problem.rows, MOST_DENSE_ROWS)
+    orders = blocks.orders[blocks.is_matrix].clip(max=MOST_DENSE_ROWS)
+    return dense_seconds(orders) + Work(products=FACTORIZATIONS * rows**3 / 6).seconds()
+
+
+def is_wide(problem: Problem) -> bool:
+    """Whether its cliques are huge. The way back needs them, but the low-rank method does not."""
+    blocks = problem.blocks
+    if blocks.orders[blocks.is_matrix].max() <= LARGEST_CHORDAL:
+        return False
+    return is_expander(Adjacency.of(blocks.vertices, *vertex_pairs(problem)))

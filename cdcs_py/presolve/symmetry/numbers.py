@@ -1,0 +1,68 @@
+"""The data as a search for symmetry compares them: by their shares of their rows, up to rounding."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cdcs_py.base.arrays import Array, inverse, offsets
+from cdcs_py.base.rounding import FEW_ROUNDINGS, LONG_SUM_ERROR, SHORT_SUM_ERROR
+from cdcs_py.kernels.structure.hashing import numbered
+from cdcs_py.problem import Problem
+from cdcs_py.problem.problem import row_starts
+
+# So few bits of a number are left in its colour that rounding errors hardly ever change it.
+DROPPED_BITS = np.uint64(22)
+
+
+def row_scales(problem: Problem) -> Array:
+    """The largest magnitude in the objective, and then in each row; 1 where there is none."""
+    starts, scales = row_starts(problem), np.ones(problem.rows + 1)
+    used = np.flatnonzero(np.diff(starts))
+    scales[used] = np.maximum.reduceat(abs(problem.entries.value), starts[used])
+    return scales
+
+
+def without_rounding(problem: Problem) -> Problem:
+    """With zeros for what is left where terms of an entry or of a bound should have cancelled."""
+    entries, bounds = problem.entries, np.stack([problem.lower, problem.upper])
+    sizes = abs(entries.value)
+    if sizes.min() <= SHORT_SUM_ERROR * sizes.max():
+        entries = entries.take(sizes > SHORT_SUM_ERROR * row_scales(problem)[entries.row + 1])
+    if _are_faint(bounds).any():
+        bounds = np.where(_are_faint(bounds / row_scales(problem)[1:]), 0.0, bounds)
+    elif entries is problem.entries:
+        return problem
+    return replace(problem, entries=entries, lower=bounds[0], upper=bounds[1])
+
+
+def _are_faint(bounds: Array) -> Array:
+    """Beside the largest that excludes zero, since others may stand for no bound at all."""
+    return (bounds != 0) & (abs(bounds) <= SHORT_SUM_ERROR * _largest_needed(bounds))
+
+
+def _largest_needed(bounds: Array) -> float:
+    return float(abs(np.clip(0.0, *bounds)).max(initial=0.0))
+
+
+def scaled_bounds(problem: Problem, scales: Array) -> tuple[Array, float]:
+    """Both, over the rows' scales, and the size that their rounding errors are relative to."""
+    bounds = np.stack([problem.lower, problem.upper]) / scales[1:]
+    return bounds, _largest_needed(bounds)
+
+
+def colours(numbers: Array, size: float) -> Array:
+    """Of their magnitudes. The factor takes round numbers off the edges between colours."""
+    return (np.pi * (abs(numbers) + size)).view(np.uint64) >> DROPPED_BITS
+
+
+def keys(numbers: Array, size: float, random: np.random.Generator) -> Array:
+    """Random ones, which are an odd function of the numbers and ignore their rounding errors."""
+    magnitudes = abs(numbers).ravel()
+    label, firsts = numbered(magnitudes.view(np.int64))
+    order = np.argsort(magnitudes[firsts])
+    ascending = magnitudes[firsts[order]]
+    is_new = ascending[1:] > (1 + LONG_SUM_ERROR) * ascending[:-1] + FEW_ROUNDINGS * size
+    cluster = offsets(is_new)[: len(order)][inverse(order)]
+    drawn = random.integers(2**63, size=len(order), dtype=np.int64) | 1
+    signs = np.sign(numbers).astype(np.int64)
+    return (drawn[cluster][label].reshape(signs.shape) * signs).view(np.uint64)

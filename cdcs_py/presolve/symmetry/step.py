@@ -1,0 +1,74 @@
+"""The step that reduces by signs, permutations, equal blocks and complex structure."""
+
+import numpy as np
+
+from cdcs_py.base.arrays import Array
+from cdcs_py.chordal.components import components
+from cdcs_py.presolve.step import Options, Reduction
+from cdcs_py.presolve.symmetry import signs
+from cdcs_py.presolve.symmetry.basis import find_basis
+from cdcs_py.presolve.symmetry.classes import find_classes
+from cdcs_py.presolve.symmetry.colours import may_have_permutations
+from cdcs_py.presolve.symmetry.hermitian import as_hermitian, as_real
+from cdcs_py.presolve.symmetry.numbers import without_rounding
+from cdcs_py.presolve.symmetry.quotient import Quotient
+from cdcs_py.presolve.symmetry.worth import (
+    has_gained,
+    is_worth_a_look,
+    is_worth_the_search,
+    search_seconds,
+)
+from cdcs_py.problem import Problem, vertex_pairs
+
+DONE = "classes of entries that a symmetry leaves"
+SYMMETRIES = {signs.DONE, DONE}
+DRAWS = 3  # of a basis; about one in a hundred thousand is unlucky
+
+
+def reduce_by_symmetry(problem: Problem, options: Options) -> Reduction | None:
+    if not is_worth_a_look(problem, options):
+        return None
+    steps = signs.reduce_by_signs, _reduce_by_permutations
+    reduction = Reduction.none(without_rounding(problem)).through(steps, options)
+    return reduction if reduction.done else None
+
+
+def _reduce_by_permutations(problem: Problem, options: Options) -> Reduction | None:
+    component = _components(problem)
+    orders = np.bincount(component)
+    if orders.max() == 1 or search_seconds(orders) == np.inf:
+        return None
+    if not (_is_real_in_effect(problem) or may_have_permutations(problem, orders[component] ** 2)):
+        return None
+    if not is_worth_the_search(problem, orders, options):
+        return None
+    real = as_real(problem)
+    found = real.problem is problem or search_seconds(2 * orders) < np.inf
+    classes = found and find_classes(real.problem, _components(real.problem), options)
+    if not classes:
+        return None
+    random = np.random.default_rng(0)
+    draws = (Quotient(real.problem, classes, find_basis(classes, random)) for _ in range(DRAWS))
+    quotient = next((draw for draw in draws if draw.is_faithful(random)), None)
+    if quotient is None or (smaller := quotient.reduction()) is None:
+        return None
+    reduction = real.then(smaller).then(as_hermitian(smaller.problem, quotient.is_complex))
+    if not has_gained(problem, orders, reduction.problem, options):
+        return None
+    entries = classes.entries
+    return reduction._replace(done={DONE: int(np.count_nonzero(entries.sign[entries.firsts]))})
+
+
+def _components(problem: Problem) -> Array:
+    return components(problem.blocks.vertices, *vertex_pairs(problem))
+
+
+def _is_real_in_effect(problem: Problem) -> bool:
+    """Whether it is Hermitian, and conjugation keeps each row or turns it into its negative."""
+    if not problem.blocks.is_hermitian.any():
+        return False
+    row, *_, value = problem.entries
+    is_imaginary = np.zeros(problem.rows + 1, dtype=bool)
+    is_imaginary[row[value.imag != 0]] = True
+    may_vanish = np.append(problem.lower == -problem.upper, False)
+    return not (value.real[is_imaginary[row]].any() or (is_imaginary & ~may_vanish).any())

@@ -1,0 +1,70 @@
+"""What a search for symmetry may cost, and what it must gain."""
+
+import numpy as np
+
+from cdcs_py.base.arrays import Array, triangle
+from cdcs_py.base.limits import available_memory
+from cdcs_py.base.rates import DENSE_SHARE, Work
+from cdcs_py.kernels.structure.refinement import BITS
+from cdcs_py.presolve.effort import WORTHWHILE, dense_seconds
+from cdcs_py.presolve.step import Options
+from cdcs_py.problem import Problem, nominal_of
+from cdcs_py.runtime.deadline import has_time
+
+CALLS = 2500  # from Python, to reduce, lift and check once more
+# The search and the second check, for each entry of the dense components and for their cubes.
+PASSES, PRODUCTS = 60, 12
+SEARCH_SHARE = 0.5  # of the predicted time of a solve
+BYTES_PER_ENTRY = 150
+LARGEST_ORDER = 2 ** (53 - 2 * BITS)
+
+
+def is_worth_a_look(problem: Problem, options: Options) -> bool:
+    """A model that knows its solution beforehand has chosen how to state it, too."""
+    blocks, entries = problem.blocks, len(problem.entries.value)
+    if not (options.finds_symmetry and entries and blocks.is_matrix.any()):
+        return False
+    if nominal_of(problem) is not None or not has_time(Work(scattered=PASSES * entries).seconds()):
+        return False
+    least = Work(calls=CALLS).seconds() / SEARCH_SHARE
+    return options.guide.predict is None or dense_seconds(blocks.orders[blocks.is_matrix]) > least
+
+
+def search_seconds(orders: Array) -> float:
+    """For components of these orders; infinite if they are too large to be held densely."""
+    squares = float(orders @ orders.astype(float))
+    needed = BYTES_PER_ENTRY * squares
+    if orders.max() > LARGEST_ORDER or (needed > 2**26 and needed > available_memory()):
+        return np.inf
+    cubes = float((orders.astype(float) ** 3).sum())
+    return Work(products=PRODUCTS * cubes, streamed=PASSES * squares, calls=CALLS).seconds()
+
+
+def is_dense(problem: Problem, orders: Array) -> bool:
+    """Whether cliques can do little for components of these orders."""
+    return len(problem.entries.value) >= DENSE_SHARE * triangle(orders).sum()
+
+
+def is_worth_the_search(problem: Problem, orders: Array, options: Options) -> bool:
+    seconds = search_seconds(orders)
+    if seconds == np.inf or not has_time(seconds / SEARCH_SHARE):
+        return False
+    if options.guide.predict is None:
+        return True
+    if seconds > SEARCH_SHARE * dense_seconds(orders):
+        return False
+    return is_dense(problem, orders) or seconds < SEARCH_SHARE * options.guide.predict(problem)
+
+
+def has_gained(problem: Problem, orders: Array, reduced: Problem, options: Options) -> bool:
+    """Dense blocks have only shrunk, unless their data have filled. But sparse ones have turned
+    into dense ones, which may be dearer than their cliques."""
+    blocks = reduced.blocks
+    left = blocks.orders[blocks.is_matrix] * np.sqrt(1 + blocks.is_hermitian[blocks.is_matrix])
+    has_shrunk = dense_seconds(left) <= WORTHWHILE * dense_seconds(orders)
+    if not (has_shrunk or reduced.rows <= WORTHWHILE * problem.rows):
+        return False
+    has_filled = len(reduced.entries.value) > 2 * len(problem.entries.value)
+    if options.guide.predict is None or (is_dense(problem, orders) and not has_filled):
+        return True
+    return WORTHWHILE * options.guide.predict(problem) > options.guide.predict(reduced)
