@@ -47,11 +47,9 @@ def _outside(block, part, dual):
         return np.linalg.norm(np.minimum(part, 0))
     if kind == Kind.SECOND_ORDER:
         return np.linalg.norm(part - second_order_projection(part))
-    if (
-        diagonal := part.diagonal().real
-    ).min() > 0:  # a huge entry would hide the small eigenvalues
-        if np.linalg.eigvalsh(part / np.sqrt(np.outer(diagonal, diagonal)))[0] > ROUNDING:
-            return 0.0
+    roots = np.sqrt(part.diagonal().real.clip(0))  # a huge entry would hide the small eigenvalues
+    if roots.all() and np.linalg.eigvalsh(part / np.outer(roots, roots))[0] > ROUNDING:
+        return 0.0
     return np.linalg.norm(positive_part(-part))
 
 

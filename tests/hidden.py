@@ -1,4 +1,4 @@
-"""Plants a symmetry or a face in problems of known outcome, hides it, and checks each claim densely.
+"""Plants a symmetry or a face in problems of known outcome, hides it, and checks each claim.
 
 In a third of them the structure is then broken, by 1e-3 down to 1e-12.
 
@@ -186,8 +186,8 @@ def on_primal_face(random, seed, is_infeasible, broken=0.0):
 
 
 def on_dual_face(random, seed, is_infeasible, broken=0.0):
-    """No row bounds the first new vertex, and each of the others is bounded only by an entry of the
-    one before. An entry of the last stands in for the free number, or has a cost and no more."""
+    """No row bounds the first new vertex, and each of the others only by an entry of the one
+    before. An entry of the last stands in for the free number, or has a cost and no more."""
     depth = random.integers(1, 4)
     problem, value, blocks, data = _widened(random, seed, depth)
     n = blocks[0].order - depth
@@ -205,7 +205,7 @@ def on_dual_face(random, seed, is_infeasible, broken=0.0):
 
 
 def hidden(random, problem):
-    """With its vertices and rows renumbered, signs flipped, and rows rescaled. It works sparsely."""
+    """With its vertices and rows renumbered, signs flipped, and rows rescaled."""
     blocks, (row, block, i, j, value) = problem.blocks, problem.entries
     owner = blocks.block_of(np.arange(blocks.vertices))
     stays = blocks.is_vector_cone[owner]

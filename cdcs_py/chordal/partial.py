@@ -80,9 +80,12 @@ class PartialMatrix:
         pattern then stays as small as the noise.
         """
         if tol is None:
-            return factor_within(self.tree, self._checked(), self.accuracy)
-        require_tolerance(tol)
-        return factor_at(self.tree, self._checked(), tol)
+            U = factor_within(self.tree, self._checked(), self.accuracy)
+        else:
+            require_tolerance(tol)
+            U = factor_at(self.tree, self._checked(), tol)
+        U[self.diagonal() == 0] = 0.0
+        return U
 
     def max_det(self) -> MaxDetCompletion:
         """The completion of greatest determinant, held as a sparse factor of its inverse."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cdcs_py.base.arrays import Array
-from cdcs_py.base.rates import Work, cold_projection_seconds
+from cdcs_py.base.rates import SCATTERED_SECONDS, Work, cold_projection_seconds
 from cdcs_py.chordal.adjacency import Adjacency
 from cdcs_py.chordal.width import is_expander
 from cdcs_py.problem import Problem, vertex_pairs
@@ -12,8 +12,14 @@ from cdcs_py.solution.factored import LARGEST_CHORDAL
 WORTHWHILE = 0.8  # the share of the vertices, classes, rows or time that a reduction may leave
 # A solve on dense blocks takes at least as long as so many of their eigendecompositions.
 LEAST_PROJECTIONS = 50
+PASSES = 20
 FACTORIZATIONS = 20  # by an interior-point method
 MOST_DENSE_ROWS = 2000  # with more, some other way is likely to be taken
+
+
+def pass_seconds(problem: Problem) -> float:
+    """For one of the quick tests, each of which passes over the entries so many times."""
+    return PASSES * SCATTERED_SECONDS * len(problem.entries.value)
 
 
 def dense_seconds(orders: Array) -> float:

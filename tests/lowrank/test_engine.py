@@ -83,13 +83,13 @@ def test_it_escapes_from_a_saddle(rows):
 @pytest.mark.parametrize("make", [primal_infeasible, unbounded])
 def test_a_problem_without_a_solution_is_never_optimal(make):
     problem = make(3, TAKEN, rows=4)
-    result = cdcs.solve(problem, "low-rank")
+    result = cdcs.solve(problem, "low-rank", reduce=False)
     assert result.status == "inaccurate" and "'ipm'" in result.message
 
 
 def test_contradicting_diagonals_are_not_optimal():
     problem = cdcs.Problem.from_matrices(np.ones((2, 2)), [np.eye(2), np.eye(2)], [1, 2])
-    assert cdcs.solve(problem, "low-rank").status == "inaccurate"
+    assert cdcs.solve(problem, "low-rank", reduce=False).status == "inaccurate"
 
 
 def test_a_second_order_cone_is_refused_with_a_way_out():

@@ -13,12 +13,13 @@ from cdcs_py.base.arrays import Array
 from cdcs_py.base.rounding import DATA_ERROR, ROOT_ERROR
 from cdcs_py.runtime.compiler import inner, kernel
 
-NO, UNKNOWN, LIKELY, SMALL = range(4)
+NO, UNKNOWN, LIKELY, GAINS, SMALL = range(5)
 INEQUALITY, WANTED, EQUALITY, SIGN = range(4)
 NEGLIGIBLE = 1e-5  # of a row of norm 1, at a point of norm 1
 # A first few passes settle what is well-conditioned. The others take a tenth as long as a linear
 # program.
 FIRST_SWEEPS, SWEEPS = 5, 100
+LEAST_TERMS = 20_000  # they take less time than a few calls from Python
 MOST_FACTORED = 1000  # unknowns; their Gram matrix then takes milliseconds
 MOST_DIMENSIONS = 32  # that the equalities may leave, since the rows are then dense
 
@@ -35,16 +36,25 @@ class _Polyhedron(NamedTuple):
 
 @kernel
 def has_positive_point(
-    unknown: Array, condition: Array, value: Array, gains: Array, bounded: Array, wanted: Array
+    unknown: Array,
+    condition: Array,
+    value: Array,
+    gains: Array,
+    bounded: Array,
+    wanted: Array,
+    wants_gain: bool,
 ) -> tuple[int, Array, Array]:
-    """The arguments are those of a `System`, and a mask of its first conditions and of the gain.
+    """The arguments are those of a `System`, and a mask of its first conditions.
 
-    `SMALL` comes with the same question in few dimensions: inequalities, and which are wanted.
+    `GAINS` is `LIKELY`, by a point that gains.
+    `SMALL` comes with the same question in few dimensions: inequalities, of which the last is
+    the gain, and which are wanted.
     """
     rows = _rows_of(unknown, condition, value, gains, bounded, wanted)
+    rows.kinds[-1] = WANTED * wants_gain
     for by_columns in (False, True, False):
         _normalize(rows, by_columns)
-    answer, none = _project(rows, FIRST_SWEEPS * len(rows.entry)), np.zeros((0, 0))
+    answer, none = _project(rows, FIRST_SWEEPS * len(rows.entry) + LEAST_TERMS), np.zeros((0, 0))
     most = min(MOST_FACTORED, MOST_DIMENSIONS + np.sum(rows.kinds == EQUALITY))
     if answer == UNKNOWN and rows.unknowns <= most:
         R, is_free = _factor_of_equalities(rows)
@@ -77,7 +87,7 @@ def _rows_of(
     for e in range(len(sizes)):
         if sizes[e]:
             places[e], starts[row + 1] = starts[row], starts[row] + sizes[e]
-            is_wanted = e < len(wanted) - 1 and wanted[e]
+            is_wanted = e < len(wanted) and wanted[e]
             kinds[row] = EQUALITY if bounded[0, e] and bounded[1, e] else WANTED * is_wanted
             row += 1
     at = starts[row]
@@ -101,7 +111,7 @@ def _rows_of(
         if (rises or falls) and slope != 0:
             column[at], entry[at] = number[i], slope
             at += 1
-    starts[row + 1], kinds[row] = at, WANTED * wanted[-1]
+    starts[row + 1] = at
     return _Polyhedron(starts[: row + 2], column[:at], entry[:at], kinds[: row + 1], count)
 
 
@@ -145,7 +155,10 @@ def _project(rows: _Polyhedron, work: int) -> int:
         if squares <= NEGLIGIBLE**2:
             return NO
         if moved <= NEGLIGIBLE**2 * squares:
-            return LIKELY
+            gain = 0.0
+            for k in range(starts[-2], starts[-1]):
+                gain += entry[k] * r[column[k]]
+            return GAINS if gain > np.sqrt(NEGLIGIBLE * squares) else LIKELY
         work -= len(entry) + 1
     return UNKNOWN
 

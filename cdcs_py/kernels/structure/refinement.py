@@ -1,7 +1,4 @@
-"""One round of each refinement by which symmetries are found. Keys are unsigned 64-bit integers.
-
-The rows are counted from the objective, which is row 0.
-"""
+"""The refinements by which symmetries are found. Keys are unsigned 64-bit integers."""
 
 import numpy as np
 
@@ -12,22 +9,6 @@ from cdcs_py.runtime.compiler import kernel
 # Entries of this many bits have exact products in double precision, up to an order of 2^15.
 BITS = 19
 _SMALL = np.uint64(64 - BITS)
-
-
-@kernel
-def refine_colours(
-    row: Array, u: Array, v: Array, size: Array, rows: Array, colours: Array
-) -> None:
-    """Each row takes in the colours of its entries' vertices, and each vertex those of its rows."""
-    for k in range(len(row)):
-        rows[row[k]] += mixed(size[k] + colours[u[k]] + colours[v[k]])
-    sums = colours.copy()
-    for k in range(len(row)):
-        seen = mixed(rows[row[k]] + size[k])
-        sums[u[k]] += mixed(seen + colours[v[k]])
-        sums[v[k]] += mixed(seen + colours[u[k]])
-    for vertex in range(len(colours)):
-        colours[vertex] = mixed(sums[vertex])
 
 
 @kernel

@@ -8,20 +8,9 @@ from scipy import sparse
 from cdcs_py.base.arrays import Array, largest_at
 from cdcs_py.base.rounding import FEW_ROUNDINGS, SHORT_SUM_ERROR
 from cdcs_py.chordal.pattern import Pattern
-from cdcs_py.kernels.structure.coordinates import number_pairs
+from cdcs_py.kernels.structure.coordinates import Trust, real_coordinates
 from cdcs_py.presolve.noise import LARGEST_NUMBER_NOISE, noise_rows, without_noise
 from cdcs_py.problem import Problem
-
-
-class Trust(NamedTuple):
-    """Bounds on the rows and on the costs, and the rows and coordinates that a step may use."""
-
-    lower: Array
-    upper: Array
-    least_cost: Array
-    most_cost: Array
-    rows: Array
-    coordinates: Array
 
 
 class Data(NamedTuple):
@@ -38,37 +27,27 @@ class Data(NamedTuple):
     u: Array
     v: Array
     is_imaginary: Array
+    is_coupled: Array  # the vertices with an entry off the diagonal
     is_complex: bool  # whether some block is Hermitian
 
     @classmethod
     def of(cls, problem: Problem) -> "Data":
-        blocks, (row, block, i, j, value) = problem.blocks, problem.entries
-        vertices, corner = blocks.vertices, blocks.starts.astype(np.int32)[block]
-        u, v = corner + i, corner + j
-        value = np.where(i == j, value, 2 * value)
-        if is_complex := np.iscomplexobj(value):
-            entry, part = np.nonzero(parts := np.column_stack([value.real, value.imag]))
-            row, u, value = row[entry], u[entry], parts[entry, part]
-            v = (v[entry] + part * vertices).astype(np.int32)
-        column, u, v = number_pairs(vertices, u, v)
-        is_imaginary = v >= vertices
-        v[is_imaginary] -= vertices
-        costs = np.searchsorted(row, row.dtype.type(0))
-        c = np.zeros(len(u))
-        c[column[:costs]] = problem.sign * value[:costs]
-        body = row[costs:].copy(), column[costs:], value[costs:]
-        return cls(*body, c, u, v, is_imaginary, is_complex)
+        *places, value = problem.entries
+        is_complex = value.dtype.kind == "c"
+        parts = np.ascontiguousarray(value).view(float).reshape(-1, 1 + is_complex)
+        arrays = real_coordinates(problem.blocks.starts, *places, parts, problem.sign)
+        return cls._make((*arrays, is_complex))
 
     def at_best(self, problem: Problem) -> Trust:
         """With zeros for all that may be noise. What has no step by this has none at all."""
-        given = problem.lower, problem.upper, self.c
-        lower, upper, c = (np.where(abs(part) < LARGEST_NUMBER_NOISE, 0.0, part) for part in given)
-        return Trust(lower, upper, c, c, np.ones(len(lower), bool), np.ones(len(c), bool))
+        bounds = problem.lower.copy(), problem.upper.copy()
+        return Trust(*bounds, self.c, self.c, LARGEST_NUMBER_NOISE)
 
     def without_noise(self, problem: Problem) -> Trust:
         """A step must hold both with the numbers that are noise and with zeros for them.
 
-        But the bound of a row whose terms can cancel is zero if it is their last digit.
+        But the bound of a row whose terms can cancel is zero if it is their last digit. A row
+        or a coordinate with a coefficient of noise takes no part.
         """
         row, column, value, c, u, v, *_ = self
         A = sparse.csr_array((value, (row, column)), shape=(problem.rows, len(c)))
@@ -85,13 +64,13 @@ class Data(NamedTuple):
         is_faint = abs(value) <= SHORT_SUM_ERROR * largest_at(problem.rows, abs(value), row)[row]
         is_faint |= is_noise[row]
         is_noise[row[is_faint]] = True
+        is_barred = np.bincount(column[is_faint], minlength=len(c)) > 0
         return Trust(
-            np.minimum(lower, given[0]),
-            np.maximum(upper, given[1]),
-            np.minimum(c, quiet),
-            np.maximum(c, quiet),
-            ~is_noise,
-            np.bincount(column[is_faint], minlength=len(c)) == 0,
+            np.where(is_noise, -np.inf, np.minimum(lower, given[0])),
+            np.where(is_noise, np.inf, np.maximum(upper, given[1])),
+            np.where(is_barred, -np.inf, np.minimum(c, quiet)),
+            np.where(is_barred, np.inf, np.maximum(c, quiet)),
+            0.0,
         )
 
     def coordinates(self, values: Array) -> Array:

@@ -33,7 +33,7 @@ def restored(face: Face, point: CliqueSolution, side: str, tol: float) -> Clique
     weights = np.where(data.u == data.v, 1.0, 2.0)
 
     x = data.coordinates(point.primal(data.u, data.v))
-    y, value = problem.sign * point.y, 1 + abs(data.c @ x)
+    y, value = problem.sign * point.y, 1 + abs(float(data.c @ x))
     if is_primal:
         u, v = tree.entries()
         slack = data.on_pattern(tree, data.c / weights - data.adjoint(y))
@@ -41,17 +41,15 @@ def restored(face: Face, point: CliqueSolution, side: str, tol: float) -> Clique
         size = 1 + norm(data.c / np.sqrt(weights))
     else:
         values, other, size = point.x, point.z, 1 + norm(np.clip(0.0, problem.lower, problem.upper))
-    trace = abs(other[tree.diagonals[face.is_signed]]).sum()
-    allowed: float = (
-        SHORTFALL * tol * min(size / math.sqrt(face.is_signed.sum()), value / (trace or 1.0))
-    )
+    trace = float(abs(other[tree.diagonals[face.is_signed]]).sum()) or 1.0
+    allowed = SHORTFALL * tol * min(size / math.sqrt(face.is_signed.sum()), value / trace)
 
     test = _Test(face, point, is_primal)
     floor = test.shift(values, numbers[-1] + 1)
     for count, number in enumerate(reversed(numbers), 1):
         w = face.unknowns(face.steps[number])
         assert w is not None
-        change = data.on_pattern(tree, -data.adjoint(w) if is_primal else w)
+        change = data.on_pattern(tree, data.adjoint(w) if is_primal else w)
         terms = abs(data.value * w[data.row if is_primal else data.column])
         most = tol * size / (SHORT_SUM_ERROR * (norm(terms) + norm(change)))
         shift = floor + allowed * count / len(numbers)
@@ -59,7 +57,7 @@ def restored(face: Face, point: CliqueSolution, side: str, tol: float) -> Clique
         if multiple is None:
             return point
         values = values + multiple * change
-        y = y + multiple * w if is_primal else y
+        y = y - multiple * w if is_primal else y
     return replace(point, y=problem.sign * y, z=values) if is_primal else replace(point, x=values)
 
 

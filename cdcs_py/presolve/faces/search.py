@@ -4,41 +4,39 @@ The second is the sieve of Zhu, Pataki and Tran-Dinh. The last is that of Permen
 "Partial facial reduction: simplified, equivalent SDPs via approximations of the PSD cone".
 """
 
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from cdcs_py.base.arrays import Array, largest_at
-from cdcs_py.base.rates import ANALYSIS_SHARE, Work
+from cdcs_py.base.rates import ANALYSIS_SHARE
 from cdcs_py.base.rounding import DATA_ERROR, ROOT_ERROR
-from cdcs_py.kernels.structure.polyhedra import LIKELY, NO, SMALL, has_positive_point
-from cdcs_py.kernels.structure.signs import rule_out_signs
-from cdcs_py.presolve.effort import rough_seconds
+from cdcs_py.kernels.structure.polyhedra import (
+    GAINS,
+    LIKELY,
+    NO,
+    SMALL,
+    UNKNOWN,
+    has_positive_point,
+)
+from cdcs_py.kernels.structure.sieve import rule_out_signs, single_solutions
+from cdcs_py.presolve.effort import pass_seconds, rough_seconds
 from cdcs_py.presolve.faces.face import Face
 from cdcs_py.presolve.faces.system import System
 from cdcs_py.presolve.step import Guide
 from cdcs_py.runtime.deadline import has_time, seconds_left
 from cdcs_py.solution.steps import FaceStep
 
-PASSES = 20  # over the terms, to rule signs out; the rest is left to the later tests
 NEWTON_STEPS = 15
 PROGRAM_SECONDS = 3e-6  # for each term of a linear program
 PIVOTS = 2  # for each of its rows and columns; it usually takes a third of that
-FEW_TERMS = 2000  # with so few, its setting up takes longer
-
-
-class Core(NamedTuple):
-    """What is left of a system once signs have been ruled out, and the vertices it may take."""
-
-    system: System
-    is_open: Array
+FEW_SECONDS = 0.005  # about what its setting up takes
 
 
 def extend(face: Face, side: str, guide: Guide) -> FaceStep | None:
     """Take steps until there is none. One that gains proves infeasibility, and is returned."""
     useful = begun = len(face.steps)
-    seconds = Work(scattered=PASSES * len(face.data.value)).seconds()
+    seconds = pass_seconds(face.problem)
     trust = face.data.at_best(face.problem)  # to weigh the noise takes longer than most searches
     while has_time(seconds):
         if (w := _candidate(face, face.system(side, trust), useful > begun)) is None:
@@ -50,11 +48,11 @@ def extend(face: Face, side: str, guide: Guide) -> FaceStep | None:
             continue
         if shown.gains:
             return face.step(side, w)
-        taken = shown.positive[: len(face.is_left)] & face.is_left
+        taken = shown.positive[: len(face.state)] & face.is_left
         if not taken.any():
             break
         face.take(face.step(side, w), taken)
-        useful = len(face.steps) if face.is_coupled[taken].any() else useful
+        useful = len(face.steps) if face.data.is_coupled[taken].any() else useful
         guide.show(f"faces, step {len(face.steps)}: {face.is_left.sum():,} vertices are left")
     if len(face.steps) > useful:
         face.drop_steps_from(useful)
@@ -62,70 +60,46 @@ def extend(face: Face, side: str, guide: Guide) -> FaceStep | None:
 
 
 def _candidate(face: Face, system: System, is_begun: bool) -> Array | None:
-    """It must take a coupled vertex or, once a chain has begun, it may gain instead."""
-    core = _core(face, system)
-    if not (is_begun or core.is_open.any()):  # the usual end, which spares `is_coupled`
+    """It must take a coupled vertex, since only their faces can hide a wrong answer. Once a chain
+    has begun it may gain instead; before that, the engines are as good at finding a ray."""
+    *left, is_open = rule_out_signs(*system, face.data.is_coupled)
+    system = System(*left)
+    may_gain = is_begun and (system.gains > 0).any()
+    if not (may_gain or is_open.any()):
         return None
-    wanted = np.append(core.is_open & face.is_coupled, is_begun and (core.system.gains > 0).any())
-    if not wanted.any():
-        return None
-    if (w := _by_single_unknowns(core)) is not None:
+    if (w := single_solutions(*system, len(is_open))).any():
         return w
-    answer, *small = has_positive_point(*core.system, wanted)
+    answer, *small = has_positive_point(*system, is_open, bool(may_gain))
     if answer == SMALL:
-        answer = NO if _balances(*small) else LIKELY
-    if answer == NO:
+        answer = _in_few_dimensions(*small)
+    if answer == NO or (answer == GAINS and not is_begun):
         return None
-    terms = len(core.system.value)
-    seconds = PROGRAM_SECONDS * terms
-    is_cheap = terms <= FEW_TERMS or seconds <= ANALYSIS_SHARE * rough_seconds(face.problem)
-    if (answer == LIKELY or is_cheap) and has_time(seconds):
-        return _by_linear_program(core.system, wanted)
+    seconds = PROGRAM_SECONDS * len(system.value)
+    is_cheap = seconds <= max(FEW_SECONDS, ANALYSIS_SHARE * rough_seconds(face.problem))
+    if (answer != UNKNOWN or is_cheap) and has_time(seconds):
+        return _by_linear_program(system, is_open)
     return None
 
 
-def _core(face: Face, system: System) -> Core:
-    allowed, terms, can = rule_out_signs(*system, PASSES)
-    gains = np.where(allowed, system.gains, -np.inf)
-    left = System(
-        system.unknown[terms], system.condition[terms], system.value[terms], gains, system.bounded
-    )
-    return Core(left, (can[0, : len(face.is_left)] > 0) & face.is_left)
+def _in_few_dimensions(rows: Array, wanted: Array) -> int:
+    """As `has_positive_point`, by Newton's method on the sum of `exp(-rows @ z)`.
 
-
-def _balances(rows: Array, wanted: Array) -> bool:
-    """Whether weights that are positive on the wanted rows make the rows' sum zero. None of those
-    can then be positive. By Newton's method on the sum of `exp(rows @ z)`, whatever the units."""
+    No row can be positive if it has a positive weight in a sum of rows that is zero.
+    """
     is_used = rows.any(axis=1)
     rows, wanted = rows[is_used], wanted[is_used]
     if not wanted.any():
-        return True
-    roots = np.sqrt(1 / abs(rows).max(axis=1))
+        return NO
+    first, values = np.sqrt(1 / abs(rows).max(axis=1)), np.zeros(len(rows))
     for _ in range(NEWTON_STEPS):
-        change = -rows @ np.linalg.lstsq(roots[:, None] * rows, roots)[0]
-        if (change > np.where(wanted, -0.9, -1 - ROOT_ERROR)).all():
-            return True
-        roots *= np.exp(change / 2 / max(change.max(), 1.0))
-    return False
-
-
-def _by_single_unknowns(core: Core) -> Array | None:
-    """The sum of those that are steps by themselves, or the one that gains the most."""
-    unknown, condition, value, gains, bounded = core.system
-    count, below = gains.shape[1], 1 * (value < 0)
-    is_step = gains >= 0
-    for direction in range(2):
-        is_step[direction, unknown[bounded[below ^ direction ^ 1, condition]]] = False
-    sizes = largest_at(count, abs(value), unknown)
-    w = np.zeros(count)
-    if (gaining := np.where(is_step, gains, 0.0)).any():
-        direction, best = divmod(int(np.argmax(gaining)), count)
-        w[best] = (1 - 2 * direction) / gaining[direction, best]
-        return w
-    is_open = np.pad(core.is_open, (0, bounded.shape[1] - len(core.is_open)))
-    takes = unknown[is_open[condition]]
-    w[takes] = (1.0 * is_step[0] - is_step[1])[takes] / sizes[takes]
-    return w if w.any() else None
+        roots = first * np.exp(-values / 2)
+        change = rows @ np.linalg.lstsq(roots[:, None] * rows, roots)[0]
+        if (change < np.where(wanted, 0.9, 1 + ROOT_ERROR)).all():
+            return NO
+        values += change / max(-change.min(), 1.0)
+        if (values > 0).all():
+            return GAINS if is_used[-1] else LIKELY
+    return LIKELY
 
 
 def _by_linear_program(system: System, wanted: Array) -> Array | None:
@@ -140,7 +114,7 @@ def _by_linear_program(system: System, wanted: Array) -> Array | None:
     M = sparse.vstack([M[:, column] * signs, gains[None, direction, column]]).tocoo()
     units = _equilibrate(M)
     floor, ceiling = np.append(bounded[:, used], [[True], [False]], axis=1)
-    is_open = np.append(np.isin(used, np.flatnonzero(wanted[:-1])), True)
+    is_open = np.append(np.isin(used, np.flatnonzero(wanted)), True)
     M = sparse.hstack([M, -sparse.eye_array(M.shape[0], format="csc")[:, is_open]], format="csr")
     is_slack = np.arange(M.shape[1]) >= len(column)
     inequalities = sparse.vstack([-M[floor & ~ceiling], M[ceiling & ~floor]])

@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from cdcs_py.base.rates import Work
-from cdcs_py.presolve.effort import WORTHWHILE, is_wide
+from cdcs_py.presolve.effort import WORTHWHILE, is_wide, pass_seconds
 from cdcs_py.presolve.faces.face import Face
 from cdcs_py.presolve.faces.multiples import restored
 from cdcs_py.presolve.faces.restriction import Restriction
-from cdcs_py.presolve.faces.search import PASSES, extend
+from cdcs_py.presolve.faces.search import extend
 from cdcs_py.presolve.form import embed
 from cdcs_py.presolve.step import Chain, Claim, Options, Reduction
 from cdcs_py.problem import Problem, nominal_of
@@ -22,7 +21,7 @@ def restrict_to_faces(problem: Problem, options: Options) -> Reduction | None:
     """The side of the user's own variables goes first, since it decides the optimal value."""
     if not (options.faces and problem.blocks.is_matrix.any()) or nominal_of(problem) is not None:
         return None
-    if not has_time(Work(scattered=PASSES * len(problem.entries.value)).seconds()):
+    if not has_time(pass_seconds(problem)):
         return None
     face, sides = Face(problem), SIDES[:: -1 if options.is_dual else 1]
     rays = (extend(face, side, options.guide) for side in sides[: options.faces])
@@ -42,10 +41,10 @@ def _is_left_to_engines(face: Face) -> bool:
     step, *others = face.steps
     if others or step.side != PRIMAL or face.is_left.sum() < WORTHWHILE * face.is_signed.sum():
         return False
-    data, y = face.data, face.unknowns(step)
-    assert y is not None
-    terms = data.value * y[data.row]
-    return not ((terms > 0).any() or terms[data.column >= len(face.is_left)].any())
+    data, w = face.data, face.unknowns(step)
+    assert w is not None
+    terms = data.value * w[data.row]
+    return not ((terms < 0).any() or terms[data.column >= len(face.state)].any())
 
 
 def _described(face: Face) -> dict[str, int]:
@@ -86,7 +85,7 @@ def _as_claim(face: Face, ray: FaceStep) -> Claim:
     tree = fitting_tree(problem.blocks.vertices, data.u, data.v)
     none = data.on_pattern(tree, 0 * data.c)
     if ray.side == PRIMAL:
-        point = none, problem.sign * w, data.on_pattern(tree, -data.adjoint(w))
+        point = none, -problem.sign * w, data.on_pattern(tree, data.adjoint(w))
         return Claim(CliqueSolution(problem.blocks, tree, *point), Status.PRIMAL_INFEASIBLE)
     point = data.on_pattern(tree, w), np.zeros(problem.rows), none
     return Claim(CliqueSolution(problem.blocks, tree, *point), Status.DUAL_INFEASIBLE)

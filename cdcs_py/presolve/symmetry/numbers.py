@@ -1,4 +1,4 @@
-"""The data as a search for symmetry compares them: by their shares of their rows, up to rounding."""
+"""The data as a search for symmetry compares them: as shares of their rows, up to rounding."""
 
 from dataclasses import replace
 
@@ -9,9 +9,6 @@ from cdcs_py.base.rounding import FEW_ROUNDINGS, LONG_SUM_ERROR, SHORT_SUM_ERROR
 from cdcs_py.kernels.structure.hashing import numbered
 from cdcs_py.problem import Problem
 from cdcs_py.problem.problem import row_starts
-
-# So few bits of a number are left in its colour that rounding errors hardly ever change it.
-DROPPED_BITS = np.uint64(22)
 
 
 def row_scales(problem: Problem) -> Array:
@@ -24,7 +21,7 @@ def row_scales(problem: Problem) -> Array:
 
 def without_rounding(problem: Problem) -> Problem:
     """With zeros for what is left where terms of an entry or of a bound should have cancelled."""
-    entries, bounds = problem.entries, np.stack([problem.lower, problem.upper])
+    entries, bounds = problem.entries, np.array([problem.lower, problem.upper])
     sizes = abs(entries.value)
     if sizes.min() <= SHORT_SUM_ERROR * sizes.max():
         entries = entries.take(sizes > SHORT_SUM_ERROR * row_scales(problem)[entries.row + 1])
@@ -41,18 +38,13 @@ def _are_faint(bounds: Array) -> Array:
 
 
 def _largest_needed(bounds: Array) -> float:
-    return float(abs(np.clip(0.0, *bounds)).max(initial=0.0))
+    return float(max(bounds[0].max(initial=0.0), -bounds[1].min(initial=0.0)))
 
 
 def scaled_bounds(problem: Problem, scales: Array) -> tuple[Array, float]:
     """Both, over the rows' scales, and the size that their rounding errors are relative to."""
     bounds = np.stack([problem.lower, problem.upper]) / scales[1:]
     return bounds, _largest_needed(bounds)
-
-
-def colours(numbers: Array, size: float) -> Array:
-    """Of their magnitudes. The factor takes round numbers off the edges between colours."""
-    return (np.pi * (abs(numbers) + size)).view(np.uint64) >> DROPPED_BITS
 
 
 def keys(numbers: Array, size: float, random: np.random.Generator) -> Array:

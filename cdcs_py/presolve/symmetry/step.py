@@ -2,23 +2,25 @@
 
 import numpy as np
 
-from cdcs_py.base.arrays import Array
 from cdcs_py.chordal.components import components
+from cdcs_py.kernels.structure.colours import has_few_colours
+from cdcs_py.presolve.effort import WORTHWHILE
 from cdcs_py.presolve.step import Options, Reduction
 from cdcs_py.presolve.symmetry import signs
 from cdcs_py.presolve.symmetry.basis import find_basis
 from cdcs_py.presolve.symmetry.classes import find_classes
-from cdcs_py.presolve.symmetry.colours import may_have_permutations
 from cdcs_py.presolve.symmetry.hermitian import as_hermitian, as_real
 from cdcs_py.presolve.symmetry.numbers import without_rounding
 from cdcs_py.presolve.symmetry.quotient import Quotient
 from cdcs_py.presolve.symmetry.worth import (
+    LARGEST_ORDER,
     has_gained,
     is_worth_a_look,
     is_worth_the_search,
     search_seconds,
 )
 from cdcs_py.problem import Problem, vertex_pairs
+from cdcs_py.problem.problem import row_starts
 
 DONE = "classes of entries that a symmetry leaves"
 SYMMETRIES = {signs.DONE, DONE}
@@ -34,17 +36,24 @@ def reduce_by_symmetry(problem: Problem, options: Options) -> Reduction | None:
 
 
 def _reduce_by_permutations(problem: Problem, options: Options) -> Reduction | None:
-    component = _components(problem)
+    u, v = vertex_pairs(problem)
+    component = components(problem.blocks.vertices, u, v)
     orders = np.bincount(component)
-    if orders.max() == 1 or search_seconds(orders) == np.inf:
+    if not 1 < orders.max() <= LARGEST_ORDER:
         return None
-    if not (_is_real_in_effect(problem) or may_have_permutations(problem, orders[component] ** 2)):
+    bounds = np.maximum(problem.lower, -problem.upper).clip(0.0)
+    data = row_starts(problem), u, v, abs(problem.entries.value), bounds
+    if not (
+        _is_real_in_effect(problem) or has_few_colours(*data, orders[component] ** 2, WORTHWHILE)
+    ):
         return None
     if not is_worth_the_search(problem, orders, options):
         return None
     real = as_real(problem)
-    found = real.problem is problem or search_seconds(2 * orders) < np.inf
-    classes = found and find_classes(real.problem, _components(real.problem), options)
+    if real.problem is not problem:
+        component = components(real.problem.blocks.vertices, *vertex_pairs(real.problem))
+    fits = search_seconds(np.bincount(component)) < np.inf
+    classes = fits and find_classes(real.problem, component, options)
     if not classes:
         return None
     random = np.random.default_rng(0)
@@ -57,10 +66,6 @@ def _reduce_by_permutations(problem: Problem, options: Options) -> Reduction | N
         return None
     entries = classes.entries
     return reduction._replace(done={DONE: int(np.count_nonzero(entries.sign[entries.firsts]))})
-
-
-def _components(problem: Problem) -> Array:
-    return components(problem.blocks.vertices, *vertex_pairs(problem))
 
 
 def _is_real_in_effect(problem: Problem) -> bool:

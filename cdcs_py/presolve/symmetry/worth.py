@@ -4,9 +4,9 @@ import numpy as np
 
 from cdcs_py.base.arrays import Array, triangle
 from cdcs_py.base.limits import available_memory
-from cdcs_py.base.rates import DENSE_SHARE, Work
+from cdcs_py.base.rates import CALL_SECONDS, DENSE_SHARE, Work
 from cdcs_py.kernels.structure.refinement import BITS
-from cdcs_py.presolve.effort import WORTHWHILE, dense_seconds
+from cdcs_py.presolve.effort import WORTHWHILE, dense_seconds, pass_seconds
 from cdcs_py.presolve.step import Options
 from cdcs_py.problem import Problem, nominal_of
 from cdcs_py.runtime.deadline import has_time
@@ -14,20 +14,25 @@ from cdcs_py.runtime.deadline import has_time
 CALLS = 2500  # from Python, to reduce, lift and check once more
 # The search and the second check, for each entry of the dense components and for their cubes.
 PASSES, PRODUCTS = 60, 12
-SEARCH_SHARE = 0.5  # of the predicted time of a solve
+# The share of a solve that they may take: of the least time of a dense one, and of the predicted
+# time of a sparse one, which can be several times too long.
+SEARCH_SHARE, SPARSE_SHARE = 0.5, 0.2
 BYTES_PER_ENTRY = 150
 LARGEST_ORDER = 2 ** (53 - 2 * BITS)
 
 
 def is_worth_a_look(problem: Problem, options: Options) -> bool:
     """A model that knows its solution beforehand has chosen how to state it, too."""
-    blocks, entries = problem.blocks, len(problem.entries.value)
-    if not (options.finds_symmetry and entries and blocks.is_matrix.any()):
+    blocks = problem.blocks
+    if (
+        not (options.finds_symmetry and len(problem.entries.value))
+        or nominal_of(problem) is not None
+    ):
         return False
-    if nominal_of(problem) is not None or not has_time(Work(scattered=PASSES * entries).seconds()):
-        return False
-    least = Work(calls=CALLS).seconds() / SEARCH_SHARE
-    return options.guide.predict is None or dense_seconds(blocks.orders[blocks.is_matrix]) > least
+    least = CALLS * CALL_SECONDS / SEARCH_SHARE if options.guide.predict else 0.0
+    return dense_seconds(blocks.orders[blocks.is_matrix]) > least and has_time(
+        pass_seconds(problem)
+    )
 
 
 def search_seconds(orders: Array) -> float:
@@ -53,7 +58,7 @@ def is_worth_the_search(problem: Problem, orders: Array, options: Options) -> bo
         return True
     if seconds > SEARCH_SHARE * dense_seconds(orders):
         return False
-    return is_dense(problem, orders) or seconds < SEARCH_SHARE * options.guide.predict(problem)
+    return is_dense(problem, orders) or seconds < SPARSE_SHARE * options.guide.predict(problem)
 
 
 def has_gained(problem: Problem, orders: Array, reduced: Problem, options: Options) -> bool:
