@@ -113,6 +113,13 @@ class Ledger(ExitStack):
 
         return self._once([name, solver, tol, seconds, threads], run)
 
+    def file(self, path: Path, solver: str, **settings: Any) -> Record:
+        """`auto` on a file of any format. `settings` need a `time_limit`."""
+        settings = {"threads": self.study.threads} | settings
+        request = {"file": str(path), "sample": str(self._file("theta-9")), "settings": settings}
+        key = [path, solver, *(f"{k}={v}" for k, v in sorted(settings.items()))]
+        return self._once(key, lambda: self._ask(solver, request))
+
     def flow(self, case: str, *arguments: Any, solver: str = "auto", **settings: Any) -> Record:
         """`opf` from the name of the case to the polished point. `settings` need a `time_limit`."""
         settings = {"threads": self.study.threads} | settings

@@ -18,6 +18,7 @@ from cdcs_py.chordal.tree import CliqueTree
 from cdcs_py.cones.block import Block, Kind
 from cdcs_py.problem import OBJECTIVE, Problem
 from cdcs_py.result import Result, Status
+from sdplib.faces import vertices_left
 from sdplib.semidefinite import distance_bound, has_positive_pivots
 from sdplib.triples import block_distance
 
@@ -55,7 +56,7 @@ def verify(problem: Problem, result: Result) -> Verified:
         Status.DUAL_INFEASIBLE: (_primal_ray_residual, RAY_TOLERANCE),
     }.get(result.status, (_largest_error, None))
     try:
-        error = float(measure(_Data(problem), result))
+        error = float(measure(_Data(problem, result), result))
     except _Fault as fault:
         return Verified(np.inf, "" if allowed is None else str(fault))
     if allowed is None or error <= allowed * SUMMATION:
@@ -64,10 +65,18 @@ def verify(problem: Problem, result: Result) -> Verified:
 
 
 class _Data:
-    """The problem's entries, with all blocks laid along one diagonal."""
+    """The problem's entries, with all blocks laid along one diagonal.
 
-    def __init__(self, problem: Problem) -> None:
+    The vertices that a result's face takes do not count for Z or, after dual steps, for X's cones.
+    """
+
+    def __init__(self, problem: Problem, result: Result) -> None:
         self.problem = problem
+        is_dual = result.status == Status.DUAL_INFEASIBLE
+        left = vertices_left(problem, result.face or (), "dual" if is_dual else "primal")
+        if left is None:
+            raise _Fault("a step to its face does not hold")
+        self._in_cones, self._on_face = left | (not is_dual), left | is_dual
         row, block, i, j, self.value = problem.entries
         self.slot = row - OBJECTIVE  # 0 for C, then the rows
         self.i, self.j = problem.blocks.starts[block] + i, problem.blocks.starts[block] + j
@@ -100,7 +109,7 @@ class _Data:
             *(
                 _factored_block(block, used[start:end, start:end])
                 if _is_factored(block)
-                else _primal_block(cone, block)
+                else _primal_block(cone, block, self._in_cones[start:end])
                 for cone, block, start, end in zip(blocks, X, blocks.starts, blocks.starts[1:])
             )
         )
@@ -116,6 +125,7 @@ class _Data:
         That bound is sharpened only until the sum is within `allowed`.
         """
         weights = self.problem.sign * np.append(cost, -result.y)[self.slot] * self.copies / 2
+        weights *= self._on_face[self.i] & self._on_face[self.j]
         half = sp.coo_array((weights * self.value, (self.i, self.j)), self.shape)
         Z = list(map(_dual_block, self.problem.blocks, result.Z, result.X))
         residual = float(norm((half + half.conj().T - sp.block_diag(Z)).data))
@@ -194,10 +204,10 @@ def _vector_distance(cone: Block, x: Array, dual: bool) -> float:
     return float(norm(np.minimum(eigenvalues, 0)) / np.sqrt(2))
 
 
-def _primal_block(cone: Block, X: Any) -> tuple[Any, Any, float]:
+def _primal_block(cone: Block, X: Any, left: Array) -> tuple[Any, Any, float]:
     """A block as a sparse matrix, the entries that its cliques cover, and its squared distance."""
     if not cone.is_matrix:
-        return sp.diags_array(X), sp.eye_array(len(X)), _vector_distance(cone, X, False) ** 2
+        return sp.diags_array(X), sp.eye_array(len(X)), _vector_distance(cone, X * left, False) ** 2
     matrix, tree = sp.csr_array(X.to_sparse()), X.tree
     if not np.isfinite(matrix.data).all():
         raise _Fault("X is not finite")
@@ -207,7 +217,8 @@ def _primal_block(cone: Block, X: Any) -> tuple[Any, Any, float]:
     for size in np.unique(tree.sizes):
         cliques = vertices[tree.starts[:-1][tree.sizes == size, None] + np.arange(size)]
         i, j = np.repeat(cliques, size, axis=1), np.tile(cliques, size)
-        eigenvalues = np.linalg.eigvalsh(matrix[i.ravel(), j.ravel()].reshape(-1, size, size))
+        entries = matrix[i.ravel(), j.ravel()] * (left[i] & left[j]).ravel()
+        eigenvalues = np.linalg.eigvalsh(entries.reshape(-1, size, size))
         squared += np.sum(np.minimum(eigenvalues, 0) ** 2)
     return matrix, _cover(tree), squared
 

@@ -19,6 +19,7 @@ from scipy.linalg import block_diag
 from cdcs_py import PSD, Free, HermitianPSD, Nonnegative, Problem, SecondOrder, Solver
 from cdcs_py.cones.block import Kind
 from cdcs_py.presolve.step import Guide
+from sdplib.verify import verify
 from tests.dense import assert_honest, dense_data
 from tests.differential import MAX_ITER, OBJECTIVE_SLACK, OUTCOMES, kind_of, summarize
 from tests.packed import positive_part, second_order_projection
@@ -273,6 +274,7 @@ def verdict(case):
         is_found = any(word in solver.analyze().presolve for word in ("symmetry", "face", "proved"))
     if result.status in OUTCOMES:
         assert_honest(problem, result)
+        assert not (result.face and verify(problem, result).fault)
         assert outcome in (None, result.status), (outcome, result)
     if result.status == "optimal" and np.isfinite(value):
         allowed = OBJECTIVE_SLACK * result.tol * (1 + abs(value))

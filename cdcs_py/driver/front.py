@@ -64,7 +64,8 @@ class FrontEnd(ABC):
         return self._first[1] if is_first else self._presolve(options)
 
     def options(self, settings: Settings) -> Options:
-        if settings.reduce:
+        """An ordering that is a permutation is one of the vertices as they are."""
+        if settings.reduce and isinstance(settings.ordering, str):
             return Options(leaves_zeros=settings.duals != "face")
         return Options(finds_symmetry=False, faces=0)
 
@@ -104,9 +105,9 @@ class ProblemFront(FrontEnd):
         self.given = problem
 
     def options(self, settings: Settings) -> Options:
-        if isinstance(settings.ordering, str):
-            return super().options(settings)
-        return Options(substitutes=False, keeps_matrices=True, finds_symmetry=False, faces=0)
+        is_ordered = not isinstance(settings.ordering, str)
+        options = super().options(settings)
+        return options._replace(substitutes=not is_ordered, keeps_matrices=is_ordered)
 
     def settings(self, settings: Settings, presolved: Reduction) -> Settings:
         """An ordering of the vertices passes to those of the matrices, which come last."""

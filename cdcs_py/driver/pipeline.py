@@ -26,7 +26,7 @@ from cdcs_py.errors import InputError, MemoryShortage
 from cdcs_py.presolve.step import Claim, Guide, Reduction
 from cdcs_py.problem import Problem
 from cdcs_py.result import CERTIFICATE_TOL, INFEASIBLE, Status
-from cdcs_py.runtime.deadline import OutOfTime, limited, without_refusals
+from cdcs_py.runtime.deadline import OutOfTime, limited, setting_aside, without_refusals
 from cdcs_py.runtime.threads import Workers
 from cdcs_py.settings import COARSE_TOL, Settings
 from cdcs_py.solution.solution import Solution
@@ -38,6 +38,10 @@ from cdcs_py.stopping.solutions import examined
 STRUCTURAL = ("ordering", "merge", "scale", "factorization")
 # Multipliers that miss by up to this factor may be restored from a more accurate solve on the face.
 NEARLY_RESTORED = 10.0
+UNATTAINED = (
+    " The multipliers have no interior, and the objective is the optimal value on their face. But "
+    "no feasible point was found that attains it; bound the variables."
+)
 
 
 @contextmanager
@@ -57,6 +61,7 @@ class Pipeline:
         self._saves = saves  # checkpoints, if a run asks for them
         self._engines: Engines | None = None
         self._last: Start | None = None
+        self._shown: Solution | None = None  # the same on the user's problem, if it is presolved
 
     def attempts(
         self,
@@ -98,7 +103,7 @@ class Pipeline:
 
     def forget(self) -> None:
         """The next attempts will not go on from the last iterate."""
-        self._last = None
+        self._last = self._shown = None
 
     def analysis(self, front: FrontEnd) -> Analysis:
         guide = Guide(partial(self._seconds, front, self._settings))
@@ -130,12 +135,21 @@ class Pipeline:
             is_dual=front.sees_dual(presolved),
         )
         plan = Plan(selection, run, (presolves.note, *notes), lambda: presolves.quiet is None)
-        last = self._last if self._last and self._last.solution.fits(presolved.problem) else None
-        with run.hooked(hooks):
+        last = self._resumed(presolved)
+        with run.hooked(hooks), setting_aside(presolved.undo_seconds):
             outcome = yield from plan.attempts(claim and Start(claim.solution), last)
         is_point = outcome.status not in INFEASIBLE
         self._last = Start(outcome.solution, outcome.found.iterate) if is_point else None
-        return judge.verdict(outcome)
+        verdict = judge.verdict(outcome)
+        self._shown = verdict.outcome.solution if is_point and front.given else None
+        return verdict
+
+    def _resumed(self, presolved: Reduction) -> Start | None:
+        """New data may have made or broken a symmetry, and so changed the presolved problem."""
+        if self._last and self._last.solution.fits(presolved.problem):
+            return self._last
+        claim = self._shown and presolved.forward(Claim(self._shown, Status.INACCURATE))
+        return Start(claim.solution) if claim else None
 
     def _seconds(self, front: FrontEnd, settings: Settings, problem: Problem) -> float:
         """Predicted for a solve. The engines are kept, in case this is the problem to solve."""
@@ -202,14 +216,15 @@ class _Judge:
         on_face = outcome._replace(steps=chain.behind(outcome.status))
         if not (chain.steps and isinstance(found, Measured)):
             return judged(on_face)
-        if self._run.settings.duals == "face" or not on_face.steps:
-            return judged(on_face)._replace(face_error=found.merit)
-        whole = judged(outcome)
-        if whole.status == Status.INACCURATE:
+        verdict = judged(on_face if self._run.settings.duals == "face" else outcome)
+        if verdict.status == Status.INACCURATE and on_face.steps != verdict.outcome.steps:
+            excess = verdict.excess * (verdict.excess <= NEARLY_RESTORED)
             verdict = judged(on_face)
-            is_near = whole.excess <= NEARLY_RESTORED
-            whole = verdict._replace(excess=max(verdict.excess, whole.excess * is_near))
-        return whole._replace(face_error=found.merit)
+            verdict = verdict._replace(excess=max(verdict.excess, excess))
+        if verdict.status != outcome.status and on_face.steps != chain.steps:
+            goal = verdict.outcome.goal._replace(advice=UNATTAINED)
+            verdict = verdict._replace(outcome=verdict.outcome._replace(goal=goal))
+        return verdict._replace(face_error=found.merit)
 
     def excess(self, outcome: Outcome) -> float:
         """A verdict that can wait does so, until the engine has freed its working memory."""

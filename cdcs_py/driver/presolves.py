@@ -97,7 +97,7 @@ def _overrules(on_face: Verdict, whole: Verdict) -> bool:
     """Where the two differ, the face is right: small errors prove little without an interior."""
     if on_face.status in SETTLED and whole.status != on_face.status:
         return True
-    if on_face.face_error is None or whole.status != Status.OPTIMAL:
+    if on_face.face_error is None or whole.status not in (Status.OPTIMAL, Status.INACCURATE):
         return False
     tol = max(on_face.outcome.tol, whole.outcome.tol)
     allowed = (

@@ -71,6 +71,7 @@ class Reduction(NamedTuple):
     undo: Callable[[Any], Any]
     forward: Callable[[Any], Any]
     chain: Chain = Chain()
+    undo_seconds: float = 0.0  # with the check, where that is dearer than one of `problem`
     known: Claim | None = None  # a ray of `problem`, if the step has come upon one
 
     @classmethod
@@ -82,8 +83,8 @@ class Reduction(NamedTuple):
         if later is None:
             return self
         # The closures hold no problem, so that those in the middle of a stack can go.
-        _, done, undo, forward, chain, _ = self
-        problem, more, later_undo, later_forward, later_chain, known = later
+        _, done, undo, forward, chain, seconds, _ = self
+        problem, more, later_undo, later_forward, later_chain, later_seconds, known = later
         done = done | {what: done.get(what, 0) + count for what, count in more.items()}
         return Reduction(
             problem,
@@ -91,6 +92,7 @@ class Reduction(NamedTuple):
             lambda answer: undo(later_undo(answer)),
             lambda start: (moved := forward(start)) and later_forward(moved),
             chain if chain.steps else later_chain,
+            max(seconds, later_seconds),
             known,
         )
 

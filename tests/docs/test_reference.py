@@ -31,10 +31,11 @@ MEMBERS = {
     "Problem": "from_matrices from_entries from_sedumi updated weights",
     "Solver": "solve update analyze problem",
     "Analysis": "method normal_equations tol reason presolve tree predictions",
-    "Result": "status message objective dual_objective errors X y Z certificate method tol "
+    "Result": "status message objective dual_objective errors X y Z certificate face method tol "
     "iterations seconds timings history name",
     "Errors": "primal dual gap",
-    "Certificate": "X y Z residual",
+    "Certificate": "X y Z residual steps",
+    "Step": "side y X",
     "History": "iteration seconds phase attempt objective dual_objective primal dual gap energy",
     "Check": "objective dual_objective errors ray_residual",
     "PartialMatrix": "from_sparse to_sparse diagonal clique_eigenvalues factor max_det complete",
@@ -97,6 +98,7 @@ def objects(tmp_path_factory):
     problem, cut = cdcs.models.max_cut_problem(graph), cdcs.models.max_cut(graph)
     solver, result = cdcs.Solver(problem), cut.result
     infeasible = cdcs.solve(problem.updated(b=-np.ones(3)))
+    on_face = problem.updated(b=[0.0, 1, 1])
     return {
         "Problem": problem,
         "Solver": solver,
@@ -104,6 +106,7 @@ def objects(tmp_path_factory):
         "Result": result,
         "Errors": result.errors,
         "Certificate": infeasible.certificate,
+        "Step": cdcs.solve(on_face, duals="face").face[0],
         "History": result.history,
         "Check": check_result(problem, result),
         "PartialMatrix": result.X[0],

@@ -53,6 +53,12 @@ def test_wide(quick):
     assert max(float(row["planted error"]) for row in rows if row["planted error"]) < 1e-4
 
 
+def test_structure(quick):
+    (row,) = quick("structure")["structure"]
+    assert (row["status"], row["other"], row["rows"][-5:]) == ("optimal", "optimal", " to 2")
+    assert -float(row["objective"]) == pytest.approx(8, rel=1e-5)  # Delsarte's bound on A(6, 3)
+
+
 def test_kernels(quick):
     tables = quick("kernels")
     assert numbers(tables["projection"], "largest")[0] <= 8

@@ -41,6 +41,7 @@ def planted(graph, n, is_complex=False, lowest=0.0):
     blocks = [Nonnegative(1), (HermitianPSD if is_complex else PSD)(n)]
     problem = Problem.from_entries(blocks, row, block, i, j, np.hstack([C.data, np.ones(n + 1)]), 1)
     answer = SimpleNamespace(
+        face=None,
         status=Status.OPTIMAL,
         tol=1e-6,
         X=[np.ones(1), FactoredMatrix(np.outer(u, [0.6, 0.8]))],

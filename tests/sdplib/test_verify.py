@@ -22,7 +22,9 @@ def partial(dense, u, v):
 
 
 def claim(status, X, y, Z, objective=np.nan):
-    return SimpleNamespace(status=status, tol=1e-7, X=X, y=np.array(y), Z=Z, objective=objective)
+    return SimpleNamespace(
+        face=None, status=status, tol=1e-7, X=X, y=np.array(y), Z=Z, objective=objective
+    )
 
 
 def star_answer(n=6):

@@ -88,35 +88,44 @@ def _beyond(floor: float, number: float) -> float:
 
 
 @kernel
+def fates(u: Array, v: Array, state: Array, first: int) -> Array:
+    """The state of each coordinate. Between a zero vertex and a freed one, it is the `first`."""
+    fate = np.empty(len(u), np.int8)
+    for k in range(len(u)):
+        a, b = state[u[k]], state[v[k]]
+        fate[k] = b if b == first or a == LEFT else a
+    return fate
+
+
+@kernel
 def primal_conditions(
-    u: Array, v: Array, state: Array, weights: Array, trust: Trust
+    vertices: int, fate: Array, weights: Array, trust: Trust
 ) -> tuple[Array, Array]:
     """The `gains` and `bounded` of a `System` whose unknowns are -y, and whose sums are Z."""
-    gains, bounded = np.full((2, len(weights)), -np.inf), np.empty((2, len(u)), np.bool_)
+    gains, bounded = np.full((2, len(weights)), -np.inf), np.empty((2, len(fate)), np.bool_)
     for row in range(len(weights)):
         if weights[row] == np.inf:
             gains[0, row] = -_beyond(trust.floor, trust.upper[row])
             gains[1, row] = _beyond(trust.floor, trust.lower[row])
-    for k in range(len(u)):
-        bounded[0, k] = state[u[k]] != ZERO and state[v[k]] != ZERO
-        bounded[1, k] = bounded[0, k] and not (k < len(state) and state[k] == LEFT)
+    for k in range(len(fate)):
+        bounded[0, k] = fate[k] != ZERO
+        bounded[1, k] = fate[k] != ZERO and not (k < vertices and fate[k] == LEFT)
     return gains, bounded
 
 
 @kernel
 def dual_conditions(
-    terms: tuple[Array, Array, Array], u: Array, v: Array, state: Array, sides: Array, trust: Trust
+    terms: tuple[Array, Array, Array], vertices: int, fate: Array, sides: Array, trust: Trust
 ) -> tuple[Array, ...]:
     """A `System` whose unknowns are the coordinates of X. `sides` marks the rows' finite bounds.
 
     Until a vertex is freed, only the diagonal can move, and the other coordinates are left out.
     """
-    vertices, (row, column, value) = len(state), terms
-    gains = np.full((2, len(u) if (state == FREED).any() else vertices), -np.inf)
+    row, column, value = terms
+    gains = np.full((2, len(fate) if (fate[:vertices] == FREED).any() else vertices), -np.inf)
     for k in range(gains.shape[1]):
-        a, b = state[u[k]], state[v[k]]
-        is_free = ZERO not in (a, b) and (FREED in (a, b) or a == FREE)
-        if is_free or (k < vertices and a == LEFT):
+        is_free = fate[k] in (FREED, FREE)
+        if is_free or (k < vertices and fate[k] == LEFT):
             gains[0, k] = -_beyond(trust.floor, trust.most_cost[k])
         if is_free:
             gains[1, k] = _beyond(trust.floor, trust.least_cost[k])
@@ -124,7 +133,7 @@ def dual_conditions(
     most = vertices + len(value)
     unknown, condition, entry = np.empty(most, np.int32), np.empty(most, np.int32), np.empty(most)
     for k in range(vertices):
-        if state[k] == LEFT:
+        if fate[k] == LEFT:
             unknown[count], condition[count], entry[count], bounded[0, k] = k, k, 1.0, True
             count += 1
     for k in range(sides.shape[1]):

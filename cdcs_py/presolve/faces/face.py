@@ -18,6 +18,7 @@ from cdcs_py.kernels.structure.coordinates import (
     ZERO,
     Trust,
     dual_conditions,
+    fates,
     primal_conditions,
 )
 from cdcs_py.presolve.faces.data import Data
@@ -73,9 +74,11 @@ class Face:
         """The vertices of the matrices and of the nonnegative blocks."""
         return self.state <= FREED
 
-    def touching(self, marks: Array) -> Array:
-        """The coordinates in the rows and columns of the marked vertices."""
-        return marks[self.data.u] | marks[self.data.v]
+    @cached_property
+    def fates(self) -> Array:
+        """`state` by coordinate. A zero diagonal says nothing of an entry that is already free."""
+        first = FREED if self.steps and self.steps[0].side != PRIMAL else ZERO
+        return fates(self.data.u, self.data.v, self.state, first)
 
     def take(self, step: FaceStep, positive: Array) -> None:
         """`positive` is what the step has shown."""
@@ -83,20 +86,21 @@ class Face:
         self.state[taken] = ZERO if step.side == PRIMAL else FREED
         self.taken_at[taken] = len(self.steps)
         self.steps.append(step)
+        vars(self).pop("fates", None)
 
     def drop_steps_from(self, count: int) -> None:
         is_late = (self.taken_at >= count) & self.is_signed
         self.state[is_late], self.taken_at[is_late] = LEFT, np.inf
         del self.steps[count:]
+        vars(self).pop("fates", None)
 
     def system(self, side: str, trust: Trust) -> System:
         """For the next step. Its unknowns are -y as if minimizing, or the coordinates of X."""
-        problem, (row, column, value, _, u, v, *_) = self.problem, self.data
+        problem, terms, vertices = self.problem, self.data[:3], len(self.state)
         if side == PRIMAL:
-            conditions = primal_conditions(u, v, self.state, self._weights, trust)
-            return System(row, column, value, *conditions)
+            return System(*terms, *primal_conditions(vertices, self.fates, self._weights, trust))
         sides = np.isfinite([problem.lower, problem.upper]) & (self._weights > 0)
-        return System(*dual_conditions((row, column, value), u, v, self.state, sides, trust))
+        return System(*dual_conditions(terms, vertices, self.fates, sides, trust))
 
     def step(self, side: str, w: Array) -> FaceStep:
         """The one with these unknowns."""

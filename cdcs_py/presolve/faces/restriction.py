@@ -5,6 +5,7 @@ from scipy import sparse
 
 from cdcs_py.base.arrays import Array
 from cdcs_py.cones.block import ConeTable, Kind
+from cdcs_py.kernels.structure.coordinates import FREED
 from cdcs_py.presolve.faces.face import Face
 from cdcs_py.presolve.form import embed
 from cdcs_py.problem import OBJECTIVE, Blocks, Entries, vertex_pairs
@@ -22,7 +23,7 @@ class Restriction:
         self._face, self._is_kept = face, ~(face.is_zero | face.is_freed)
         is_used = data.c != 0
         is_used[data.column] = True
-        is_free = is_used & face.touching(face.is_freed) & ~face.touching(face.is_zero)
+        is_free = is_used & (face.fates == FREED)
         self._free, self._kept = np.flatnonzero(is_free), np.flatnonzero(self._is_kept)
         self._number = np.cumsum(self._is_kept) - 1
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cdcs_py.base.arrays import Array, inverse, offsets
-from cdcs_py.base.rounding import FEW_ROUNDINGS, LONG_SUM_ERROR, SHORT_SUM_ERROR
+from cdcs_py.base.rounding import LONG_SUM_ERROR, SHORT_SUM_ERROR
 from cdcs_py.kernels.structure.hashing import numbered
 from cdcs_py.problem import Problem
 from cdcs_py.problem.problem import row_starts
@@ -53,7 +53,7 @@ def keys(numbers: Array, size: float, random: np.random.Generator) -> Array:
     label, firsts = numbered(magnitudes.view(np.int64))
     order = np.argsort(magnitudes[firsts])
     ascending = magnitudes[firsts[order]]
-    is_new = ascending[1:] > (1 + LONG_SUM_ERROR) * ascending[:-1] + FEW_ROUNDINGS * size
+    is_new = ascending[1:] > (1 + LONG_SUM_ERROR) * ascending[:-1] + SHORT_SUM_ERROR * size
     cluster = offsets(is_new)[: len(order)][inverse(order)]
     drawn = random.integers(2**63, size=len(order), dtype=np.int64) | 1
     signs = np.sign(numbers).astype(np.int64)

@@ -50,10 +50,11 @@ def _reduce_by_permutations(problem: Problem, options: Options) -> Reduction | N
     if not is_worth_the_search(problem, orders, options):
         return None
     real = as_real(problem)
+    parts = component
     if real.problem is not problem:
-        component = components(real.problem.blocks.vertices, *vertex_pairs(real.problem))
-    fits = search_seconds(np.bincount(component)) < np.inf
-    classes = fits and find_classes(real.problem, component, options)
+        parts = components(real.problem.blocks.vertices, *vertex_pairs(real.problem))
+    fits = search_seconds(np.bincount(parts)) < np.inf
+    classes = fits and find_classes(real.problem, parts, options)
     if not classes:
         return None
     random = np.random.default_rng(0)
@@ -62,10 +63,11 @@ def _reduce_by_permutations(problem: Problem, options: Options) -> Reduction | N
     if quotient is None or (smaller := quotient.reduction()) is None:
         return None
     reduction = real.then(smaller).then(as_hermitian(smaller.problem, quotient.is_complex))
-    if not has_gained(problem, orders, reduction.problem, options):
+    if not has_gained(problem, component, reduction.problem, options):
         return None
     entries = classes.entries
-    return reduction._replace(done={DONE: int(np.count_nonzero(entries.sign[entries.firsts]))})
+    done = {DONE: int(np.count_nonzero(entries.sign[entries.firsts]))}
+    return reduction._replace(done=done, undo_seconds=search_seconds(orders) / 2)
 
 
 def _is_real_in_effect(problem: Problem) -> bool:

@@ -61,12 +61,13 @@ def is_worth_the_search(problem: Problem, orders: Array, options: Options) -> bo
     return is_dense(problem, orders) or seconds < SPARSE_SHARE * options.guide.predict(problem)
 
 
-def has_gained(problem: Problem, orders: Array, reduced: Problem, options: Options) -> bool:
+def has_gained(problem: Problem, component: Array, reduced: Problem, options: Options) -> bool:
     """Dense blocks have only shrunk, unless their data have filled. But sparse ones have turned
     into dense ones, which may be dearer than their cliques."""
-    blocks = reduced.blocks
-    left = blocks.orders[blocks.is_matrix] * np.sqrt(1 + blocks.is_hermitian[blocks.is_matrix])
-    has_shrunk = dense_seconds(left) <= WORTHWHILE * dense_seconds(orders)
+    blocks, orders = reduced.blocks, np.bincount(component)
+    is_complex = np.bincount(component, problem.blocks.by_vertex(problem.blocks.is_hermitian)) > 0
+    left = (blocks.orders * np.sqrt(1 + blocks.is_hermitian))[blocks.is_matrix]
+    has_shrunk = dense_seconds(left) <= WORTHWHILE * dense_seconds(orders * np.sqrt(1 + is_complex))
     if not (has_shrunk or reduced.rows <= WORTHWHILE * problem.rows):
         return False
     has_filled = len(reduced.entries.value) > 2 * len(problem.entries.value)

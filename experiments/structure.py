@@ -1,0 +1,87 @@
+"""What symmetries and faces gain: `auto` against a released checkout, and against a peer."""
+
+import sys
+from pathlib import Path
+
+import click
+import numpy as np
+from scipy.stats import gmean
+
+sys.path.append(str(Path(__file__).resolve().parents[1]))  # lets this file run as a script
+
+import cdcs_py as cdcs
+from cdcs_py.models import theta_problem
+from experiments.ledger import RELEASED, Ledger
+from experiments.plumbing import Record, Study, bars, confirmed, experiment
+from sdplib.peers import PEERS
+
+TOL = 1e-6
+
+
+def hamming(bits: int, distance: int) -> cdcs.Problem:
+    """The Lovász bound on binary codes whose words differ in at least so many bits."""
+    apart = np.bitwise_count(np.bitwise_xor.outer(*[np.arange(2**bits)] * 2))
+    return theta_problem(1.0 * ((apart > 0) & (apart < distance)))
+
+
+def _sizes(problem: cdcs.Problem) -> tuple[int, int]:
+    return problem.rows, int(problem.blocks.orders[problem.blocks.is_matrix].max(initial=1))
+
+
+def _record(ledger: Ledger, path: Path, seconds: float, duals: str, peer: str | None) -> Record:
+    """The run that is confirmed is made after those that are timed."""
+    ours = ledger.file(path, "auto", tol=TOL, time_limit=seconds, duals=duals)
+    if ledger.released is None:
+        other = ledger.file(path, "auto", tol=TOL, time_limit=seconds, reduce=False)
+    else:
+        other = ledger.file(path, RELEASED, tol=TOL, time_limit=seconds)
+    problem = cdcs.read(path)
+    solver = cdcs.Solver(problem, tol=TOL, threads=ledger.study.threads, duals=duals)
+    sizes = zip(_sizes(problem), _sizes(solver.analyze().presolved or problem))
+    record = {"problem": problem.name}
+    record |= {key: f"{a:,} to {b:,}" for key, (a, b) in zip(("rows", "largest block"), sizes)}
+    record |= {"status": ours["status"], "objective": f"{ours['objective']:.8g}"}
+    record |= {"seconds": ours["solve"], "other": other["status"]}
+    record["speed"] = (other["solve"] if other["status"] == "optimal" else seconds) / ours["solve"]
+    if ours["status"] == "optimal":
+        confirmed(problem, solver.solve())
+    for name, ran in ledger.study.peers(problem, {peer: TOL} if peer else {}, seconds).items():
+        spent = ran.seconds if ran.status == "optimal" and ran.seconds else seconds
+        record |= {name: str(ran.status), f"speed against {name}": spent / ours["solve"]}
+    return record
+
+
+@experiment
+@click.argument("files", nargs=-1, type=click.Path(exists=True, dir_okay=False, path_type=Path))
+@click.option("--released", type=click.Path(path_type=Path), help="By default, reduce=False.")
+@click.option("--peer", type=click.Choice(list(PEERS)), help="Another solver to run.")
+@click.option("--time-limit", default=60.0, help="Seconds for each run.")
+@click.option("--face", multiple=True, metavar="FILE", help="Solve this one with duals=face.")
+def main(
+    study: Study,
+    files: list[Path],
+    released: Path | None,
+    peer: str | None,
+    time_limit: float,
+    face: list[str],
+) -> None:
+    """`auto` at 1e-6 on the files, or else on bounds for binary codes."""
+    if not files:
+        files = [study.out / f"hamming{bits}.mat" for bits in study.sized([6], [8, 9], [9, 10, 11])]
+        for path in files:
+            cdcs.write(hamming(int(path.stem.removeprefix("hamming")), 3), path)
+    on_face = {Path(name).resolve() for name in face}
+    with Ledger(study, released and released.resolve()) as ledger:
+        records = [
+            _record(ledger, path, time_limit, "face" if path in on_face else "whole", peer)
+            for path in map(Path.resolve, files)
+        ]
+    speeds = [key for key in records[0] if key.startswith("speed")]
+    means = (f"Mean {key}: {gmean([record[key] for record in records]):.3g}." for key in speeds)
+    study.table("structure", "A run that did not solve counts as the time limit.", records, *means)
+    times = {"seconds": [record["seconds"] for record in records]}
+    study.figure("structure", bars([record["problem"] for record in records], times, "seconds"))
+
+
+if __name__ == "__main__":
+    main()
