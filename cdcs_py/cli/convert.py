@@ -26,7 +26,7 @@ def command(source: str, target: str, form: str | None, reduce: bool) -> None:
             from cdcs_py.presolve.stack import reduced
             from cdcs_py.presolve.step import Options
 
-            reduction = reduced(problem, Options(leaves_zeros=False))
+            reduction = reduced(problem, Options(trusts_engines=False))
             problem = reduction.problem
             click.echo(f"Found {reduction.summary or 'no symmetry and no face'}.")
         if form is not None:

@@ -66,7 +66,7 @@ class FrontEnd(ABC):
     def options(self, settings: Settings) -> Options:
         """An ordering that is a permutation is one of the vertices as they are."""
         if settings.reduce and isinstance(settings.ordering, str):
-            return Options(leaves_zeros=settings.duals != "face")
+            return Options(trusts_engines=settings.duals != "face")
         return Options(finds_symmetry=False, faces=0)
 
     def settings(self, settings: Settings, presolved: Reduction) -> Settings:

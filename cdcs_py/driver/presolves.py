@@ -1,5 +1,7 @@
 """The presolves of one solve: the boldest first, and another wherever an answer shows its fault."""
 
+import math
+
 from cdcs_py.base.lazy import cached_property
 from cdcs_py.driver.front import FrontEnd, Verdict
 from cdcs_py.engine.costs import AFFORDABLE_SECONDS
@@ -48,26 +50,26 @@ class Presolves:
             self._turn_to("without noise", options._replace(drops_noise=True), self.quiet)
         elif options.drops_noise and self._loud is not None:
             self._turn_to("with the noise after all", *self._loud)
-        elif options.sets_aside and far.DONE in self.present.done:
-            self._turn_to("with all far constraints", options._replace(sets_aside=False))
-        elif not chain.steps and (on_face := self._with_zeros_removed()) is not None:
-            self._turn_to("on the face", options._replace(leaves_zeros=False), on_face)
+        elif not chain.steps and (on_face := self._thorough()) is not None:
+            self._turn_to("on the face", options._replace(trusts_engines=False), on_face)
         elif 0 < len(chain.behind(verdict.status)) < len(chain.steps):
             self._turn_to("on the face of one side", options._replace(faces=1))
         elif chain.steps or self.present.done.keys() & SYMMETRIES:
             self._turn_to("unreduced", options._replace(faces=0, finds_symmetry=False))
+        elif options.sets_aside and far.DONE in self.present.done:
+            self._turn_to("with all far constraints", options._replace(sets_aside=False))
         elif verdict.doubts_presolve and options.substitutes and self.present.done:
             self._turn_to("without substitutions", options._replace(substitutes=False))
         else:
             return False
         return True
 
-    def _with_zeros_removed(self) -> Reduction | None:
-        """The present one, if it has left a face to the engines."""
-        if not (self._options.faces and self._options.leaves_zeros):
+    def _thorough(self) -> Reduction | None:
+        """The present one, with the face or the ray that it has left to the engines, if any."""
+        if not (self._options.faces and self._options.trusts_engines):
             return None
-        presolved = self._front.presolved(self._options._replace(leaves_zeros=False))
-        return presolved if presolved.chain.steps else None
+        presolved = self._front.presolved(self._options._replace(trusts_engines=False))
+        return presolved if presolved.chain.steps or presolved.known else None
 
     def _leaves_face(self, verdict: Verdict) -> bool:
         """For multipliers that are feasible. A single ray, which may not exist, must come cheap."""
@@ -100,11 +102,8 @@ def _overrules(on_face: Verdict, whole: Verdict) -> bool:
     if on_face.face_error is None or whole.status not in (Status.OPTIMAL, Status.INACCURATE):
         return False
     tol = max(on_face.outcome.tol, whole.outcome.tol)
-    allowed = (
-        GUARD_SLACK * tol
-        if on_face.status == Status.OPTIMAL
-        else max(tol, on_face.face_error) ** 0.5
-    )
+    is_accurate = on_face.face_error <= GUARD_SLACK * tol
+    allowed = GUARD_SLACK * tol if is_accurate else math.sqrt(on_face.face_error)
     a, b = on_face.value, whole.value
     return abs(a - b) > allowed * (1 + abs(a) + abs(b))
 

@@ -33,7 +33,7 @@ class Options(NamedTuple):
     completion: str | None = None  # by which all entries of the matrices are wanted
     finds_symmetry: bool = True
     faces: int = 2  # on so many sides; the first is that of the user's own variables
-    leaves_zeros: bool = True  # to the engines, where single rows force a few
+    trusts_engines: bool = True  # with a ray, and with a few zeros that single rows force
     is_dual: bool = False  # whether those are y
     guide: Guide = Guide()
 

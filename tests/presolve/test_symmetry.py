@@ -125,6 +125,15 @@ def test_what_should_have_cancelled_does_not_hide_a_symmetry():
     assert shape(KNESER.updated(b=KNESER.lower + noise)) == shape(KNESER)
 
 
+def test_x_is_given_at_entries_that_are_only_rounding():
+    C = np.random.default_rng(0).normal(size=(3, 3))
+    C = np.kron(np.eye(2), C + C.T) + 1e-17 * np.kron(1 - np.eye(2), np.ones((3, 3)))
+    problem = Problem.from_matrices(C, [np.eye(6)], [1.0])
+    assert shape(problem) == (1, [(PSD.kind, 3)])
+    with hidden.always_reducing():
+        assert_optimal(problem, solve(problem))
+
+
 def test_narrow_cliques_are_not_traded_for_dense_blocks():
     problem = theta_problem(sparse.csr_array(cycle(601)))
     assert shape(problem)[0] < 5 and not Solver(problem).analyze().presolve

@@ -22,7 +22,7 @@ from cdcs_py.presolve.effort import pass_seconds, rough_seconds
 from cdcs_py.presolve.faces.face import Face
 from cdcs_py.presolve.faces.program import by_linear_program
 from cdcs_py.presolve.faces.system import System
-from cdcs_py.presolve.step import Guide
+from cdcs_py.presolve.step import Options
 from cdcs_py.runtime.deadline import has_time
 from cdcs_py.solution.steps import FaceStep
 
@@ -31,13 +31,14 @@ PROGRAM_SECONDS = 3e-6  # for each term of a linear program
 FEW_SECONDS = 0.005  # about what its setting up takes
 
 
-def extend(face: Face, side: str, guide: Guide) -> FaceStep | None:
+def extend(face: Face, side: str, options: Options) -> FaceStep | None:
     """Take steps until there is none. One that gains proves infeasibility, and is returned."""
     useful = begun = len(face.steps)
     seconds = pass_seconds(face.problem)
     trust = face.data.at_best(face.problem)  # to weigh the noise takes longer than most searches
     while has_time(seconds):
-        if (w := _candidate(face, face.system(side, trust), useful > begun)) is None:
+        seeks_ray = useful > begun or not options.trusts_engines
+        if (w := _candidate(face, face.system(side, trust), seeks_ray)) is None:
             break
         if (shown := face.system(side, face.trust).shown_by(w)) is None:
             if trust is face.trust:
@@ -51,18 +52,19 @@ def extend(face: Face, side: str, guide: Guide) -> FaceStep | None:
             break
         face.take(face.step(side, w), taken)
         useful = len(face.steps) if face.data.is_coupled[taken].any() else useful
-        guide.show(f"faces, step {len(face.steps)}: {face.is_left.sum():,} vertices are left")
+        options.guide.show(
+            f"faces, step {len(face.steps)}: {face.is_left.sum():,} vertices are left"
+        )
     if len(face.steps) > useful:
         face.drop_steps_from(useful)
     return None
 
 
-def _candidate(face: Face, system: System, is_begun: bool) -> Array | None:
-    """It must take a coupled vertex, since only their faces can hide a wrong answer. Once a chain
-    has begun it may gain instead; before that, the engines are as good at finding a ray."""
+def _candidate(face: Face, system: System, seeks_ray: bool) -> Array | None:
+    """It must take a coupled vertex, since only their faces can hide a wrong answer, or gain."""
     *left, is_open = rule_out_signs(*system, face.data.is_coupled)
     system = System(*left)
-    may_gain = is_begun and (system.gains > 0).any()
+    may_gain = seeks_ray and (system.gains > 0).any()
     if not (may_gain or is_open.any()):
         return None
     if (w := single_solutions(*system, len(is_open))).any():
@@ -70,7 +72,7 @@ def _candidate(face: Face, system: System, is_begun: bool) -> Array | None:
     answer, *small = has_positive_point(*system, is_open, bool(may_gain))
     if answer == SMALL:
         answer = in_few_dimensions(*small)
-    if answer == NO or (answer == GAINS and not is_begun):
+    if answer == NO or (answer == GAINS and not seeks_ray):
         return None
     seconds = PROGRAM_SECONDS * len(system.value)
     is_cheap = seconds <= max(FEW_SECONDS, ANALYSIS_SHARE * rough_seconds(face.problem))

@@ -24,10 +24,10 @@ def restrict_to_faces(problem: Problem, options: Options) -> Reduction | None:
     if not has_time(pass_seconds(problem)):
         return None
     face, sides = Face(problem), SIDES[:: -1 if options.is_dual else 1]
-    rays = (extend(face, side, options.guide) for side in sides[: options.faces])
+    rays = (extend(face, side, options) for side in sides[: options.faces])
     if (ray := next(filter(None, rays), None)) is None and not face.steps:
         return None
-    if is_wide(problem) or (ray is None and options.leaves_zeros and _is_left_to_engines(face)):
+    if is_wide(problem) or (ray is None and options.trusts_engines and _is_left_to_engines(face)):
         return None
     reduction = _restricted(face)._replace(chain=Chain(tuple(face.steps), sides[0]))
     if ray is None:

@@ -7,7 +7,9 @@ import numpy as np
 from cdcs_py.base.arrays import Array, inverse, offsets
 from cdcs_py.base.rounding import LONG_SUM_ERROR, SHORT_SUM_ERROR
 from cdcs_py.kernels.structure.hashing import numbered
-from cdcs_py.problem import Problem
+from cdcs_py.presolve.step import Claim, Reduction
+from cdcs_py.solution.mapped import Mapped
+from cdcs_py.problem import Problem, vertex_pairs
 from cdcs_py.problem.problem import row_starts
 
 
@@ -19,17 +21,26 @@ def row_scales(problem: Problem) -> Array:
     return scales
 
 
-def without_rounding(problem: Problem) -> Problem:
+def without_rounding(problem: Problem) -> Reduction:
     """With zeros for what is left where terms of an entry or of a bound should have cancelled."""
     entries, bounds = problem.entries, np.array([problem.lower, problem.upper])
     sizes = abs(entries.value)
-    if sizes.min() <= SHORT_SUM_ERROR * sizes.max():
-        entries = entries.take(sizes > SHORT_SUM_ERROR * row_scales(problem)[entries.row + 1])
-    if _are_faint(bounds).any():
-        bounds = np.where(_are_faint(bounds / row_scales(problem)[1:]), 0.0, bounds)
-    elif entries is problem.entries:
-        return problem
-    return replace(problem, entries=entries, lower=bounds[0], upper=bounds[1])
+    if sizes.min() > SHORT_SUM_ERROR * sizes.max() and not _are_faint(bounds).any():
+        return Reduction.none(problem)
+    scales = row_scales(problem)
+    is_faint = sizes <= SHORT_SUM_ERROR * scales[entries.row + 1]
+    lower, upper = np.where(_are_faint(bounds / scales[1:]), 0.0, bounds)
+    dropped = [end[is_faint] for end in vertex_pairs(problem)]
+
+    def undo(claim: Claim) -> Claim:
+        """The check needs X wherever the user's data have an entry."""
+        source = claim.solution
+        u, v = map(np.append, source.pattern(), dropped)
+        covering = Mapped(source.blocks, source.y, (u, v), source, lambda read, u, v: read(u, v))
+        return claim._replace(solution=covering) if len(dropped[0]) else claim
+
+    quiet = replace(problem, entries=entries.take(~is_faint), lower=lower, upper=upper)
+    return Reduction.none(quiet)._replace(undo=undo)
 
 
 def _are_faint(bounds: Array) -> Array:

@@ -31,7 +31,7 @@ def reduce_by_symmetry(problem: Problem, options: Options) -> Reduction | None:
     if not is_worth_a_look(problem, options):
         return None
     steps = signs.reduce_by_signs, _reduce_by_permutations
-    reduction = Reduction.none(without_rounding(problem)).through(steps, options)
+    reduction = without_rounding(problem).through(steps, options)
     return reduction if reduction.done else None
 
 
