@@ -60,6 +60,7 @@ class Pipeline:
         self._settings = settings
         self._saves = saves  # checkpoints, if a run asks for them
         self._engines: Engines | None = None
+        self._analyzed: Engines | None = None  # those that the presolve has last asked about
         self._last: Start | None = None
         self._shown: Solution | None = None  # the same on the user's problem, if it is presolved
 
@@ -152,11 +153,14 @@ class Pipeline:
         return Start(claim.solution) if claim else None
 
     def _seconds(self, front: FrontEnd, settings: Settings, problem: Problem) -> float:
-        """Predicted for a solve. The engines are kept, in case this is the problem to solve."""
+        """Predicted for a solve. The analysis is kept, in case this is the problem to solve."""
+        kept = self._engines
         try:
             selection = self._select(front, Reduction.none(problem), settings, False)
         except (InputError, OutOfTime):
             return math.inf
+        finally:
+            self._analyzed, self._engines = self._engines, kept
         return selection.rivals.cost(selection.bid).seconds
 
     def _select(
@@ -167,7 +171,10 @@ class Pipeline:
         pairs = ((getattr(own, name), getattr(self._settings, name)) for name in STRUCTURAL)
         if not all(a is b or np.array_equal(a, b) for a, b in pairs):
             return front.selection(Engines(problem, own), own, warm)
-        if self._engines is None or not self._engines.update(problem):
+        analyzed, self._analyzed = self._analyzed, None
+        if analyzed is not None and analyzed.problem is problem:
+            self._engines = analyzed
+        elif self._engines is None or not self._engines.update(problem):
             self._engines = Engines(problem, own)
         return front.selection(self._engines, own, warm)
 

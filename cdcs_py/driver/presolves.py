@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from cdcs_py.base.lazy import cached_property
 from cdcs_py.driver.front import FrontEnd, Verdict
 from cdcs_py.engine.costs import AFFORDABLE_SECONDS
@@ -9,6 +11,7 @@ from cdcs_py.presolve import far, noise
 from cdcs_py.presolve.step import Options, Reduction
 from cdcs_py.presolve.symmetry.step import SYMMETRIES
 from cdcs_py.result import INFEASIBLE, Status
+from cdcs_py.settings import COARSE_TOL
 from cdcs_py.stopping.residuals import GUARD_SLACK
 
 SETTLED = Status.OPTIMAL, *INFEASIBLE
@@ -36,6 +39,8 @@ class Presolves:
         options, chain = self._options, self.present.chain
         if verdict.status in SETTLED and verdict.outcome.steps:
             return self._duals != "face" and self._leaves_face(verdict)
+        if verdict.status == Status.OPTIMAL and chain.is_unsought and _nearly_vanishes(verdict):
+            return self._turns_to_face()
         if verdict.status != Status.INACCURATE or best.status in SETTLED:
             return False
         is_missed = verdict.missed is not None and options.sets_aside
@@ -50,8 +55,8 @@ class Presolves:
             self._turn_to("without noise", options._replace(drops_noise=True), self.quiet)
         elif options.drops_noise and self._loud is not None:
             self._turn_to("with the noise after all", *self._loud)
-        elif not chain.steps and (on_face := self._thorough()) is not None:
-            self._turn_to("on the face", options._replace(trusts_engines=False), on_face)
+        elif not chain.steps and self._turns_to_face():
+            pass
         elif 0 < len(chain.behind(verdict.status)) < len(chain.steps):
             self._turn_to("on the face of one side", options._replace(faces=1))
         elif chain.steps or self.present.done.keys() & SYMMETRIES:
@@ -64,12 +69,14 @@ class Presolves:
             return False
         return True
 
-    def _thorough(self) -> Reduction | None:
-        """The present one, with the face or the ray that it has left to the engines, if any."""
+    def _turns_to_face(self) -> bool:
+        """If there is a face or a ray that the present one has left to the engines."""
         if not (self._options.faces and self._options.trusts_engines):
-            return None
-        presolved = self._front.presolved(self._options._replace(trusts_engines=False))
-        return presolved if presolved.chain.steps or presolved.known else None
+            return False
+        presolved = self._front.presolved(options := self._options._replace(trusts_engines=False))
+        if is_found := bool(presolved.chain.steps or presolved.known):
+            self._turn_to("on the face", options, presolved)
+        return is_found
 
     def _leaves_face(self, verdict: Verdict) -> bool:
         """For multipliers that are feasible. A single ray, which may not exist, must come cheap."""
@@ -86,6 +93,15 @@ class Presolves:
         vars(self).pop("quiet", None)
 
 
+def _nearly_vanishes(verdict: Verdict) -> bool:
+    """Whether X or Z has a diagonal entry as small as the first step to a face would make it."""
+    blocks, solution = verdict.problem.blocks, verdict.outcome.solution
+    own = np.flatnonzero(blocks.by_vertex(blocks.is_matrix))
+    share = min(GUARD_SLACK * verdict.outcome.tol, COARSE_TOL)
+    diagonals = (read(own, own).real for read in (solution.primal, solution.dual))
+    return len(own) > 0 and any(part.min() <= share * part.mean() for part in diagonals)
+
+
 def better(earlier: Verdict | None, last: Verdict) -> Verdict:
     """`last`, or the earlier answer with its status if that is better and nothing is settled."""
     if earlier is not None and _overrules(earlier, last):
@@ -97,7 +113,7 @@ def better(earlier: Verdict | None, last: Verdict) -> Verdict:
 
 def _overrules(on_face: Verdict, whole: Verdict) -> bool:
     """Where the two differ, the face is right: small errors prove little without an interior."""
-    if on_face.status in SETTLED and whole.status != on_face.status:
+    if on_face.status in SETTLED and on_face.outcome.steps and whole.status != on_face.status:
         return True
     if on_face.face_error is None or whole.status not in (Status.OPTIMAL, Status.INACCURATE):
         return False

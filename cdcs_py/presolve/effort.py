@@ -13,6 +13,7 @@ WORTHWHILE = 0.8  # the share of the vertices, classes, rows or time that a redu
 # A solve on dense blocks takes at least as long as so many of their eigendecompositions.
 LEAST_PROJECTIONS = 50
 PASSES = 20
+FEW_ENTRIES = 50_000  # the quick tests take a millisecond on so many
 FACTORIZATIONS = 20  # by an interior-point method
 MOST_DENSE_ROWS = 2000  # with more, some other way is likely to be taken
 
@@ -27,11 +28,16 @@ def dense_seconds(orders: Array) -> float:
     return LEAST_PROJECTIONS * float(seconds.sum())
 
 
-def rough_seconds(problem: Problem) -> float:
-    """As if it were dense, but no larger than what is solved densely."""
-    blocks, rows = problem.blocks, min(problem.rows, MOST_DENSE_ROWS)
-    orders = blocks.orders[blocks.is_matrix].clip(max=MOST_DENSE_ROWS)
-    return dense_seconds(orders) + Work(products=FACTORIZATIONS * rows**3 / 6).seconds()
+def rows_seconds(problem: Problem) -> float:
+    """For the part of an interior-point solve that does not depend on the orders of the blocks."""
+    rows, entries = min(problem.rows, MOST_DENSE_ROWS), len(problem.entries.value)
+    return FACTORIZATIONS * Work(products=rows**3 / 6, scattered=PASSES * entries).seconds()
+
+
+def has_long_rows(problem: Problem) -> bool:
+    """Whether it has many entries, and about as many in a row as it has rows. Such data seldom hide
+    anything, and a few passes over them can take as long as all the iterations."""
+    return len(problem.entries.value) > max(problem.rows**2 / 2, FEW_ENTRIES)
 
 
 def is_wide(problem: Problem) -> bool:

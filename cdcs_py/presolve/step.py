@@ -33,7 +33,7 @@ class Options(NamedTuple):
     completion: str | None = None  # by which all entries of the matrices are wanted
     finds_symmetry: bool = True
     faces: int = 2  # on so many sides; the first is that of the user's own variables
-    trusts_engines: bool = True  # with a ray, and with a few zeros that single rows force
+    trusts_engines: bool = True  # with a ray, a few forced zeros and long rows, unless they fail
     is_dual: bool = False  # whether those are y
     guide: Guide = Guide()
 
@@ -54,6 +54,7 @@ class Chain(NamedTuple):
 
     steps: Steps = ()
     own: str = PRIMAL
+    is_unsought: bool = False  # until an answer shows that there may be one
 
     def behind(self, status: Status) -> Steps:
         """Those on whose face an answer with this status holds."""
@@ -91,7 +92,7 @@ class Reduction(NamedTuple):
             done,
             lambda answer: undo(later_undo(answer)),
             lambda start: (moved := forward(start)) and later_forward(moved),
-            chain if chain.steps else later_chain,
+            chain if chain != Chain() else later_chain,
             max(seconds, later_seconds),
             known,
         )

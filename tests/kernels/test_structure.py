@@ -73,7 +73,7 @@ def small_system(seed):
     condition, unknown = (part.astype(np.int32) for part in np.nonzero(M))
     ends = np.where(-np.inf < gains[::-1].T, [-1, 1], 0)
     floors = -np.vstack([M[:4], slopes])
-    best = linprog(-M[:4].sum(0), floors, np.zeros(5), M[4:], np.zeros(len(M) - 4), ends)
+    best = linprog(floors.sum(0), floors, np.zeros(5), M[4:], np.zeros(len(M) - 4), ends)
     return System(unknown, condition, M[condition, unknown], gains, bounded), best.fun < -1e-9
 
 
@@ -81,12 +81,13 @@ def test_the_quick_tests_rule_out_most_systems_and_none_with_a_solution():
     undecided = solvable = 0
     for system, has_solution in map(small_system, range(400)):
         *left, is_open = rule_out_signs(*system, np.ones(4, bool))
-        answer, *small = has_positive_point(*left, is_open, False)
+        answer, *small = has_positive_point(*left, is_open)
         is_ruled_out = (in_few_dimensions(*small) if answer == SMALL else answer) == NO
         assert not (has_solution and is_ruled_out)
         undecided += not (has_solution or is_ruled_out)
         solvable += has_solution
         assert system.shown_by(single_solutions(*left, 4)) is not None
         if has_solution:
-            assert system.shown_by(by_linear_program(System(*left), is_open)).positive[:4].any()
+            shown = system.shown_by(by_linear_program(System(*left), is_open))
+            assert shown.positive[:4].any() or shown.gains
     assert solvable > 100 and undecided < 5

@@ -90,6 +90,20 @@ def test_a_chain_proves_what_no_single_ray_can(name, problem, side):
     assert not verify(problem, result).fault
 
 
+def test_long_rows_are_searched_once_the_answer_hints_at_a_face():
+    random, n = np.random.default_rng(0), 70
+    X = np.diag(np.append(np.zeros(7), np.ones(n - 7)))
+    steps = [unit(k, k, n) + (k > 0) * unit(k - 1, 8, n) for k in range(8)]
+    dense = [A + A.T for A in random.normal(size=(25, n, n))]
+    rows = [*steps, *dense, np.eye(n)]
+    problem = Problem.from_matrices(unit(7, 7, n), rows, [np.vdot(A, X) for A in rows])
+    assert not Solver(problem).analyze().presolve
+    whole = solve(problem, tol=1e-6, reduce=False)
+    assert whole.status == "optimal" and whole.objective < 0.5
+    assert_optimal(problem, result := solve(problem, tol=1e-6))
+    assert result.objective == pytest.approx(1, abs=1e-5)
+
+
 def test_a_long_chain_is_followed_to_its_end():
     result = solve(chain(120), duals="face")
     assert result.status == "primal_infeasible" and result.iterations == 0

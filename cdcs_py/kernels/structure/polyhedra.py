@@ -16,9 +16,9 @@ from cdcs_py.runtime.compiler import inner, kernel
 NO, UNKNOWN, LIKELY, GAINS, SMALL = range(5)
 INEQUALITY, WANTED, EQUALITY, SIGN = range(4)
 NEGLIGIBLE = 1e-5  # of a row of norm 1, at a point of norm 1
-# A first few passes settle what is well-conditioned. The others take a tenth as long as a linear
+# A first few passes settle what is well-conditioned. The others take far less time than a linear
 # program.
-FIRST_SWEEPS, SWEEPS = 5, 100
+FIRST_SWEEPS, SWEEPS = 5, 30
 LEAST_TERMS = 20_000  # they take less time than a few calls from Python
 MOST_FACTORED = 1000  # unknowns; their Gram matrix then takes milliseconds
 MOST_DIMENSIONS = 32  # that the equalities may leave, since the rows are then dense
@@ -36,22 +36,15 @@ class _Polyhedron(NamedTuple):
 
 @kernel
 def has_positive_point(
-    unknown: Array,
-    condition: Array,
-    value: Array,
-    gains: Array,
-    bounded: Array,
-    wanted: Array,
-    wants_gain: bool,
+    unknown: Array, condition: Array, value: Array, gains: Array, bounded: Array, wanted: Array
 ) -> tuple[int, Array, Array]:
     """The arguments are those of a `System`, and a mask of its first conditions.
 
-    `GAINS` is `LIKELY`, by a point that gains.
+    The gain is wanted too, and `GAINS` is `LIKELY` by a point that gains.
     `SMALL` comes with the same question in few dimensions: inequalities, of which the last is
     the gain, and which are wanted.
     """
     rows = _rows_of(unknown, condition, value, gains, bounded, wanted)
-    rows.kinds[-1] = WANTED * wants_gain
     for by_columns in (False, True, False):
         _normalize(rows, by_columns)
     answer, none = _project(rows, FIRST_SWEEPS * len(rows.entry) + LEAST_TERMS), np.zeros((0, 0))
@@ -61,7 +54,7 @@ def has_positive_point(
         if is_free.sum() <= MOST_DIMENSIONS:
             return SMALL, _on_null_space(rows, R, is_free), rows.kinds == WANTED
     if answer == UNKNOWN:
-        answer = _project(rows, SWEEPS * len(rows.entry))
+        answer = _project(rows, SWEEPS * len(rows.entry) + 10 * LEAST_TERMS)
     return answer, none, rows.kinds == WANTED
 
 
@@ -111,7 +104,7 @@ def _rows_of(
         if (rises or falls) and slope != 0:
             column[at], entry[at] = number[i], slope
             at += 1
-    starts[row + 1] = at
+    starts[row + 1], kinds[row] = at, WANTED
     return _Polyhedron(starts[: row + 2], column[:at], entry[:at], kinds[: row + 1], count)
 
 
@@ -135,9 +128,10 @@ def _normalize(rows: _Polyhedron, by_columns: bool) -> None:
 def _project(rows: _Polyhedron, work: int) -> int:
     starts, column, entry, kinds, count = rows
     r, multipliers = np.zeros(count), np.zeros(len(kinds))
-    for e in range(len(kinds)):
+    for e in range(len(kinds)):  # the gain weighs as much as the others, so that it shows
+        weight = kinds[e] == WANTED if e < len(kinds) - 1 else np.sqrt(np.sum(kinds == WANTED))
         for k in range(starts[e], starts[e + 1]):
-            r[column[k]] += entry[k] * (kinds[e] == WANTED)
+            r[column[k]] += entry[k] * weight
     while work >= 0:
         moved = squares = 0.0
         for e in range(len(kinds)):

@@ -7,7 +7,7 @@ The second is the sieve of Zhu, Pataki and Tran-Dinh. The last is that of Permen
 import numpy as np
 
 from cdcs_py.base.arrays import Array
-from cdcs_py.base.rates import ANALYSIS_SHARE
+from cdcs_py.base.rates import ANALYSIS_SHARE, STREAM_SECONDS
 from cdcs_py.base.rounding import ROOT_ERROR
 from cdcs_py.kernels.structure.polyhedra import (
     GAINS,
@@ -18,7 +18,7 @@ from cdcs_py.kernels.structure.polyhedra import (
     has_positive_point,
 )
 from cdcs_py.kernels.structure.sieve import rule_out_signs, single_solutions
-from cdcs_py.presolve.effort import pass_seconds, rough_seconds
+from cdcs_py.presolve.effort import WORTHWHILE, pass_seconds, rows_seconds
 from cdcs_py.presolve.faces.face import Face
 from cdcs_py.presolve.faces.program import by_linear_program
 from cdcs_py.presolve.faces.system import System
@@ -27,7 +27,7 @@ from cdcs_py.runtime.deadline import has_time
 from cdcs_py.solution.steps import FaceStep
 
 NEWTON_STEPS = 15
-PROGRAM_SECONDS = 3e-6  # for each term of a linear program
+TERM_SECONDS = 3e-6  # of a linear program; it also makes about a pivot for each unknown
 FEW_SECONDS = 0.005  # about what its setting up takes
 
 
@@ -38,7 +38,7 @@ def extend(face: Face, side: str, options: Options) -> FaceStep | None:
     trust = face.data.at_best(face.problem)  # to weigh the noise takes longer than most searches
     while has_time(seconds):
         seeks_ray = useful > begun or not options.trusts_engines
-        if (w := _candidate(face, face.system(side, trust), seeks_ray)) is None:
+        if (w := _candidate(face, face.system(side, trust), seeks_ray, options)) is None:
             break
         if (shown := face.system(side, face.trust).shown_by(w)) is None:
             if trust is face.trust:
@@ -60,7 +60,7 @@ def extend(face: Face, side: str, options: Options) -> FaceStep | None:
     return None
 
 
-def _candidate(face: Face, system: System, seeks_ray: bool) -> Array | None:
+def _candidate(face: Face, system: System, seeks_ray: bool, options: Options) -> Array | None:
     """It must take a coupled vertex, since only their faces can hide a wrong answer, or gain."""
     *left, is_open = rule_out_signs(*system, face.data.is_coupled)
     system = System(*left)
@@ -69,16 +69,18 @@ def _candidate(face: Face, system: System, seeks_ray: bool) -> Array | None:
         return None
     if (w := single_solutions(*system, len(is_open))).any():
         return w
-    answer, *small = has_positive_point(*system, is_open, bool(may_gain))
+    answer, *small = has_positive_point(*system, is_open)
     if answer == SMALL:
         answer = in_few_dimensions(*small)
     if answer == NO or (answer == GAINS and not seeks_ray):
         return None
-    seconds = PROGRAM_SECONDS * len(system.value)
-    is_cheap = seconds <= max(FEW_SECONDS, ANALYSIS_SHARE * rough_seconds(face.problem))
-    if (answer != UNKNOWN or is_cheap) and has_time(seconds):
-        return by_linear_program(system, is_open)
-    return None
+    terms, unknowns = len(system.value), np.count_nonzero((system.gains > -np.inf).any(axis=0))
+    seconds = terms * (TERM_SECONDS + unknowns * STREAM_SECONDS)
+    if answer == UNKNOWN and seconds > FEW_SECONDS and (predict := options.guide.predict):
+        share = ANALYSIS_SHARE if options.trusts_engines else 1 - WORTHWHILE
+        if seconds > share * rows_seconds(face.problem) or seconds > share * predict(face.problem):
+            return None
+    return by_linear_program(system, is_open) if has_time(seconds) else None
 
 
 def in_few_dimensions(rows: Array, wanted: Array) -> int:

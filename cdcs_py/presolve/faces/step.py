@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cdcs_py.presolve.effort import WORTHWHILE, is_wide, pass_seconds
+from cdcs_py.presolve.effort import WORTHWHILE, has_long_rows, is_wide, pass_seconds
 from cdcs_py.presolve.faces.face import Face
 from cdcs_py.presolve.faces.multiples import restored
 from cdcs_py.presolve.faces.restriction import Restriction
@@ -23,6 +23,8 @@ def restrict_to_faces(problem: Problem, options: Options) -> Reduction | None:
         return None
     if not has_time(pass_seconds(problem)):
         return None
+    if options.trusts_engines and has_long_rows(problem):
+        return Reduction.none(problem)._replace(chain=Chain(is_unsought=True))
     face, sides = Face(problem), SIDES[:: -1 if options.is_dual else 1]
     rays = (extend(face, side, options) for side in sides[: options.faces])
     if (ray := next(filter(None, rays), None)) is None and not face.steps:

@@ -8,9 +8,9 @@ from cdcs_py.base.arrays import Array, inverse, offsets
 from cdcs_py.base.rounding import LONG_SUM_ERROR, SHORT_SUM_ERROR
 from cdcs_py.kernels.structure.hashing import numbered
 from cdcs_py.presolve.step import Claim, Reduction
-from cdcs_py.solution.mapped import Mapped
 from cdcs_py.problem import Problem, vertex_pairs
 from cdcs_py.problem.problem import row_starts
+from cdcs_py.solution.mapped import Mapped
 
 
 def row_scales(problem: Problem) -> Array:

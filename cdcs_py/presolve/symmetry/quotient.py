@@ -20,7 +20,7 @@ from cdcs_py.solution.mapped import Reader
 from cdcs_py.solution.solution import CliqueSolution
 
 # Data that would grow by more than this factor, and past this many entries, are not worth having.
-MOST_GROWTH, FEW_ENTRIES = 20, 2**20
+MOST_GROWTH, SMALL_DATA = 20, 2**20
 NOISE = 10 * FACTOR_ERROR  # of the basis, where an entry of the data should cancel
 
 
@@ -91,7 +91,7 @@ class Quotient:
         columns = SparseBasis(
             *compressed, block, base, largest_at(len(block), abs(W.data), W.indices)
         )
-        most = max(MOST_GROWTH * len(row), FEW_ENTRIES)
+        most = max(MOST_GROWTH * len(row), SMALL_DATA)
         places, values = congruences(starts, p, q, (weight * value)[order], columns, NOISE, most)
         if len(values) == most:
             return None

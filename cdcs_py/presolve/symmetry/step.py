@@ -1,10 +1,13 @@
 """The step that reduces by signs, permutations, equal blocks and complex structure."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from cdcs_py.base.arrays import Array
 from cdcs_py.chordal.components import components
 from cdcs_py.kernels.structure.colours import has_few_colours
-from cdcs_py.presolve.effort import WORTHWHILE
+from cdcs_py.presolve.effort import WORTHWHILE, has_long_rows
 from cdcs_py.presolve.step import Options, Reduction
 from cdcs_py.presolve.symmetry import signs
 from cdcs_py.presolve.symmetry.basis import find_basis
@@ -24,28 +27,41 @@ from cdcs_py.problem.problem import row_starts
 
 DONE = "classes of entries that a symmetry leaves"
 SYMMETRIES = {signs.DONE, DONE}
-DRAWS = 3  # of a basis; about one in a hundred thousand is unlucky
+DRAWS = 3  # of a basis, which can miss a weak coupling by chance
 
 
 def reduce_by_symmetry(problem: Problem, options: Options) -> Reduction | None:
     if not is_worth_a_look(problem, options):
+        return None
+    if has_long_rows(problem) and not _passes_on_diagonal(problem):
         return None
     steps = signs.reduce_by_signs, _reduce_by_permutations
     reduction = without_rounding(problem).through(steps, options)
     return reduction if reduction.done else None
 
 
+def _passes_on_diagonal(problem: Problem) -> bool:
+    """The quick test, on a part of the data that any permutation keeps."""
+    blocks, entries = problem.blocks, problem.entries
+    diagonal = replace(problem, entries=entries.take(np.flatnonzero(entries.i == entries.j)))
+    orders = np.where(blocks.is_matrix, blocks.orders, 1)
+    return _may_have_permutations(diagonal, vertex_pairs(diagonal), blocks.by_vertex(orders))
+
+
+def _may_have_permutations(problem: Problem, pairs: tuple[Array, Array], orders: Array) -> bool:
+    """By vertex, `orders` holds that of its component."""
+    bounds = np.maximum(problem.lower, -problem.upper).clip(0.0)
+    data = row_starts(problem), *pairs, abs(problem.entries.value), bounds
+    return _is_real_in_effect(problem) or has_few_colours(*data, orders**2, WORTHWHILE)
+
+
 def _reduce_by_permutations(problem: Problem, options: Options) -> Reduction | None:
-    u, v = vertex_pairs(problem)
-    component = components(problem.blocks.vertices, u, v)
+    pairs = vertex_pairs(problem)
+    component = components(problem.blocks.vertices, *pairs)
     orders = np.bincount(component)
     if not 1 < orders.max() <= LARGEST_ORDER:
         return None
-    bounds = np.maximum(problem.lower, -problem.upper).clip(0.0)
-    data = row_starts(problem), u, v, abs(problem.entries.value), bounds
-    if not (
-        _is_real_in_effect(problem) or has_few_colours(*data, orders[component] ** 2, WORTHWHILE)
-    ):
+    if not _may_have_permutations(problem, pairs, orders[component]):
         return None
     if not is_worth_the_search(problem, orders, options):
         return None

@@ -6,7 +6,7 @@ from cdcs_py.base.arrays import Array, triangle
 from cdcs_py.base.limits import available_memory
 from cdcs_py.base.rates import CALL_SECONDS, DENSE_SHARE, Work
 from cdcs_py.kernels.structure.refinement import BITS
-from cdcs_py.presolve.effort import WORTHWHILE, dense_seconds, pass_seconds
+from cdcs_py.presolve.effort import WORTHWHILE, dense_seconds, pass_seconds, rows_seconds
 from cdcs_py.presolve.step import Options
 from cdcs_py.problem import Problem, nominal_of
 from cdcs_py.runtime.deadline import has_time
@@ -23,16 +23,11 @@ LARGEST_ORDER = 2 ** (53 - 2 * BITS)
 
 def is_worth_a_look(problem: Problem, options: Options) -> bool:
     """A model that knows its solution beforehand has chosen how to state it, too."""
-    blocks = problem.blocks
-    if (
-        not (options.finds_symmetry and len(problem.entries.value))
-        or nominal_of(problem) is not None
-    ):
+    if not options.finds_symmetry or nominal_of(problem) is not None:
         return False
     least = CALLS * CALL_SECONDS / SEARCH_SHARE if options.guide.predict else 0.0
-    return dense_seconds(blocks.orders[blocks.is_matrix]) > least and has_time(
-        pass_seconds(problem)
-    )
+    is_long = dense_seconds(problem.blocks.orders[problem.blocks.is_matrix]) > least
+    return is_long and len(problem.entries.value) > 0 and has_time(pass_seconds(problem))
 
 
 def search_seconds(orders: Array) -> float:
@@ -67,10 +62,13 @@ def has_gained(problem: Problem, component: Array, reduced: Problem, options: Op
     blocks, orders = reduced.blocks, np.bincount(component)
     is_complex = np.bincount(component, problem.blocks.by_vertex(problem.blocks.is_hermitian)) > 0
     left = (blocks.orders * np.sqrt(1 + blocks.is_hermitian))[blocks.is_matrix]
-    has_shrunk = dense_seconds(left) <= WORTHWHILE * dense_seconds(orders * np.sqrt(1 + is_complex))
-    if not (has_shrunk or reduced.rows <= WORTHWHILE * problem.rows):
+    before, after = dense_seconds(orders * np.sqrt(1 + is_complex)), dense_seconds(left)
+    if options.guide.predict is None:
+        return after < before or reduced.rows < problem.rows
+    share = (after + rows_seconds(reduced)) / (before + rows_seconds(problem))
+    if share > WORTHWHILE and reduced.rows > WORTHWHILE * problem.rows:
         return False
     has_filled = len(reduced.entries.value) > 2 * len(problem.entries.value)
-    if options.guide.predict is None or (is_dense(problem, orders) and not has_filled):
+    if is_dense(problem, orders) and not has_filled:
         return True
-    return WORTHWHILE * options.guide.predict(problem) > options.guide.predict(reduced)
+    return options.guide.predict(reduced) < WORTHWHILE * options.guide.predict(problem)
