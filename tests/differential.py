@@ -144,13 +144,18 @@ def summarize(tally, names):
     return int(any(kind == "failed" for _, kind in tally))
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+def asked_seeds(description):
+    """Those of the command line."""
+    parser = argparse.ArgumentParser(description=description.splitlines()[0])
     parser.add_argument("count", type=int)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     options = parser.parse_args()
+    return range(options.first, options.first + options.count)
+
+
+def main():
     tally, reach = Counter(), Reach()
-    for seed in range(options.first, options.first + options.count):
+    for seed in asked_seeds(__doc__):
         faulthandler.dump_traceback_later(HANG_SECONDS, exit=True)
         for case in [draw(seed)] if seed % aimed.EVERY else [draw(seed), draw_aimed(seed)]:
             try:

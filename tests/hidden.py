@@ -5,7 +5,6 @@ In a third of them the structure is then broken, by 1e-3 down to 1e-12.
 python -m tests.hidden 3000 [--first SEED]
 """
 
-import argparse
 import sys
 import traceback
 from collections import Counter
@@ -21,7 +20,7 @@ from cdcs_py.cones.block import Kind
 from cdcs_py.presolve.step import Guide
 from sdplib.verify import verify
 from tests.dense import assert_honest, dense_data
-from tests.differential import MAX_ITER, OBJECTIVE_SLACK, OUTCOMES, kind_of, summarize
+from tests.differential import MAX_ITER, OBJECTIVE_SLACK, OUTCOMES, asked_seeds, kind_of, summarize
 from tests.packed import positive_part, second_order_projection
 from tests.planted import METHODS, planted
 
@@ -285,12 +284,8 @@ def verdict(case):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("count", type=int)
-    parser.add_argument("--first", type=int, default=0, help="the first seed")
-    options = parser.parse_args()
     tally, found = Counter(), Counter()
-    for seed in range(options.first, options.first + options.count):
+    for seed in asked_seeds(__doc__):
         case = draw(seed)
         try:
             status, is_found = verdict(case)

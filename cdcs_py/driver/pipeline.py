@@ -4,7 +4,7 @@ presolve -> select -> attempts -> undo -> check
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -23,7 +23,7 @@ from cdcs_py.driver.selection import Selection
 from cdcs_py.engine.interface import Start, threads_of
 from cdcs_py.engine.kept import Engines
 from cdcs_py.errors import InputError, MemoryShortage
-from cdcs_py.presolve.step import Claim, Guide, Reduction
+from cdcs_py.presolve.step import Claim, Guide, Options, Reduction
 from cdcs_py.problem import Problem
 from cdcs_py.result import CERTIFICATE_TOL, INFEASIBLE, Status
 from cdcs_py.runtime.deadline import OutOfTime, limited, setting_aside, without_refusals
@@ -73,8 +73,7 @@ class Pipeline:
     ) -> Attempts[Verdict]:
         """The status of the last presolve, with the best answer of them all."""
         with run.timed("analysis"):
-            guide = Guide(partial(self._seconds, front, run.settings), run.reporter.searching)
-            options = front.options(run.settings)._replace(guide=guide)
+            options = self._options(front, run.settings, run.reporter.searching)
             presolves = Presolves(front, options, run.settings.duals)
         best: Verdict | None = None
         try:
@@ -107,8 +106,7 @@ class Pipeline:
         self._last = self._shown = None
 
     def analysis(self, front: FrontEnd) -> Analysis:
-        guide = Guide(partial(self._seconds, front, self._settings))
-        presolved = front.presolved(front.options(self._settings)._replace(guide=guide))
+        presolved = front.presolved(self._options(front, self._settings, Guide().show))
         selection = self._select(front, presolved, self._settings, False)
         selection.predict_the_rest()
         return _analysis(front, presolved, selection)
@@ -151,6 +149,10 @@ class Pipeline:
             return self._last
         claim = self._shown and presolved.forward(Claim(self._shown, Status.INACCURATE))
         return Start(claim.solution) if claim else None
+
+    def _options(self, front: FrontEnd, settings: Settings, show: Callable[[str], None]) -> Options:
+        guide = Guide(partial(self._seconds, front, settings), show, settings.time_limit)
+        return front.options(settings)._replace(guide=guide)
 
     def _seconds(self, front: FrontEnd, settings: Settings, problem: Problem) -> float:
         """Predicted for a solve. The analysis is kept, in case this is the problem to solve."""

@@ -61,6 +61,7 @@ class Presolves:
             self._turn_to("on the face of one side", options._replace(faces=1))
         elif chain.steps or self.present.done.keys() & SYMMETRIES:
             self._turn_to("unreduced", options._replace(faces=0, finds_symmetry=False))
+            return self._is_affordable()
         elif options.sets_aside and far.DONE in self.present.done:
             self._turn_to("with all far constraints", options._replace(sets_aside=False))
         elif verdict.doubts_presolve and options.substitutes and self.present.done:
@@ -81,10 +82,11 @@ class Presolves:
     def _leaves_face(self, verdict: Verdict) -> bool:
         """For multipliers that are feasible. A single ray, which may not exist, must come cheap."""
         self._turn_to("on the whole cones", self._options._replace(faces=0))
+        return verdict.status == Status.OPTIMAL or self._is_affordable()
+
+    def _is_affordable(self) -> bool:
         predict = self._options.guide.predict
-        if verdict.status == Status.OPTIMAL or predict is None:
-            return True
-        return predict(self.present.problem) <= AFFORDABLE_SECONDS
+        return predict is None or predict(self.present.problem) <= AFFORDABLE_SECONDS
 
     def _turn_to(self, note: str, options: Options, presolved: Reduction | None = None) -> None:
         self.note = note

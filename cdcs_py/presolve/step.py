@@ -14,11 +14,12 @@ from cdcs_py.solution.steps import DUAL, PRIMAL, Steps
 
 @dataclass(frozen=True)
 class Guide:
-    """What a long search asks of the driver. It has no part in which options are equal."""
+    """What a long search asks of the driver. Only its limit decides which options are equal."""
 
     # The seconds that a solve would take. Without it, whatever can be reduced is.
     predict: Callable[[Problem], float] | None = field(default=None, compare=False)
     show: Callable[[str], None] = field(default=lambda _: None, compare=False)
+    time_limit: float | None = None  # which may cut it short
 
 
 class Options(NamedTuple):

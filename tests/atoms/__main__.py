@@ -3,7 +3,6 @@
 python -m tests.atoms 3000 [--first SEED]
 """
 
-import argparse
 import faulthandler
 import sys
 from collections import Counter
@@ -12,15 +11,12 @@ from cdcs_py.cvxpy import CDCS
 from tests.atoms.verdicts import AGREED, FALSE, KINDS, verdict
 
 HANG_SECONDS = 600  # for one model, compilation included
+from tests.differential import asked_seeds
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("count", type=int)
-    parser.add_argument("--first", type=int, default=0, help="the first seed")
-    options = parser.parse_args()
     tally = Counter()
-    for seed in range(options.first, options.first + options.count):
+    for seed in asked_seeds(__doc__):
         faulthandler.dump_traceback_later(HANG_SECONDS, exit=True)
         kind, status, reason = verdict(seed, CDCS(threads=1))
         tally[status, kind] += 1

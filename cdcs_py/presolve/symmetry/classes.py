@@ -102,7 +102,7 @@ def find_classes(problem: Problem, component: Array, options: Options) -> Classe
     keys, rows, split_rows, salts = _first_keys(problem, squares, scales)
     member, square = np.empty((2, squares.size))
     most = WORTHWHILE * (squares.size + len(component)) / 2
-    count, seconds = 0, search_seconds(squares.orders)
+    count, seconds = 0, search_seconds(squares.orders) / 2  # for all that follows
     for number in range(1, MOST_ROUNDS + 1):
         split_by_rows(*split_rows, rows, keys)
         small_integers(keys, member)

@@ -11,9 +11,9 @@ from cdcs_py.presolve.step import Options
 from cdcs_py.problem import Problem, nominal_of
 from cdcs_py.runtime.deadline import has_time
 
-CALLS = 2500  # from Python, to reduce, lift and check once more
+CALLS = 3500  # from Python, to reduce, lift and check once more
 # The search and the second check, for each entry of the dense components and for their cubes.
-PASSES, PRODUCTS = 60, 12
+PASSES, PRODUCTS = 200, 5
 # The share of a solve that they may take: of the least time of a dense one, and of the predicted
 # time of a sparse one, which can be several times too long.
 SEARCH_SHARE, SPARSE_SHARE = 0.5, 0.2
@@ -47,7 +47,7 @@ def is_dense(problem: Problem, orders: Array) -> bool:
 
 def is_worth_the_search(problem: Problem, orders: Array, options: Options) -> bool:
     seconds = search_seconds(orders)
-    if seconds == np.inf or not has_time(seconds / SEARCH_SHARE):
+    if seconds == np.inf or not has_time(seconds):
         return False
     if options.guide.predict is None:
         return True
