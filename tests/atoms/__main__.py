@@ -9,9 +9,9 @@ from collections import Counter
 
 from cdcs_py.cvxpy import CDCS
 from tests.atoms.verdicts import AGREED, FALSE, KINDS, verdict
+from tests.differential import asked_seeds
 
 HANG_SECONDS = 600  # for one model, compilation included
-from tests.differential import asked_seeds
 
 
 def main():
