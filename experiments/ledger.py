@@ -116,7 +116,8 @@ class Ledger(ExitStack):
     def file(self, path: Path, solver: str, **settings: Any) -> Record:
         """`auto` on a file of any format. `settings` need a `time_limit`."""
         settings = {"threads": self.study.threads} | settings
-        request = {"file": str(path), "sample": str(self._file("theta-9")), "settings": settings}
+        sample = str(self._file("theta-9"))
+        request = {"file": str(path), "sample": sample, "settings": settings, "stay": True}
         key = [path, solver, *(f"{k}={v}" for k, v in sorted(settings.items()))]
         return self._once(key, lambda: self._ask(solver, request))
 

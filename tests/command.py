@@ -13,7 +13,7 @@ from cdcs_py.cli import main
 
 # Plain ADMM on a long cycle, to a tolerance that it is never going to reach.
 ENDLESS = (
-    *("--method", "admm-primal", "--tol", "1e-15", "--max-iter", "1000000000"),
+    *("--method", "admm-primal", "--tol", "1e-15", "--max-iter", "1000000000", "--no-reduce"),
     *("--set", "acceleration=0", "--set", "adaptive_penalty=false", "--set", "penalty=1e4"),
 )
 PATIENCE = 300  # seconds before a hung process fails its test; a first run has to compile

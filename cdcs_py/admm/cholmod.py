@@ -1,5 +1,6 @@
 """CHOLMOD's sparse factorization, through either interface of the optional scikit-sparse."""
 
+import os
 import warnings
 from collections.abc import Callable
 from functools import cache
@@ -7,6 +8,8 @@ from functools import cache
 from scipy import sparse
 
 from cdcs_py.base.arrays import Array
+
+_THREADED: set[int] = set()  # the processes in which it may have started OpenMP's threads
 
 
 @cache
@@ -22,13 +25,20 @@ def obstacle() -> str | None:
     return None
 
 
+def has_supernodes() -> bool:
+    """Not in the fork of a process that has used them, where they would wait for its threads."""
+    return not obstacle() and {os.getpid()} >= _THREADED
+
+
 def factor(matrix: sparse.csc_array, definite: bool) -> Callable[[Array], Array]:
     """The solver of a definite or quasi-definite matrix."""
     from sksparse import cholmod
 
-    mode = "auto" if definite else "simplicial"  # only the simplicial form is an LDL
+    mode = "auto" if definite and has_supernodes() else "simplicial"  # only that form is an LDL
     if not hasattr(cholmod, "CholeskyFactor"):  # before 0.5
+        _THREADED.update([os.getpid()] if mode == "auto" else [])
         return cholmod.cholesky(sparse.csc_matrix(matrix), mode=mode, ordering_method="amd")
     found = cholmod.CholeskyFactor(matrix, lower=True, order="amd", supernodal_mode=mode)
+    _THREADED.update([os.getpid()] if found.is_super else [])
     found.factorize(matrix, ldl=not found.is_super)
     return lambda right: found.solve(right)  # called from here, so that the filter applies

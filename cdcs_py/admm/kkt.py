@@ -105,7 +105,7 @@ def _factor(
         factor = scipy.linalg.cholesky(matrix.toarray(order="F"), overwrite_a=True)
         trsv = scipy.linalg.blas.dtrsv
         return "dense", lambda right: trsv(factor, trsv(factor, right, trans=1), overwrite_x=True)
-    has_supernodes = definite and not cholmod.obstacle()  # CHOLMOD's LDL has none
+    has_supernodes = definite and cholmod.has_supernodes()  # CHOLMOD's LDL has none
     if library == "auto" and not has_supernodes and (solve := supernodal.factor(matrix)):
         return "supernodal", solve
     is_cholmod = library != "qdldl" and not cholmod.obstacle()

@@ -144,7 +144,7 @@ def test_the_command(client, cluster, tmp_path):
 def test_ctrl_c_in_the_command(client, cluster, tmp_path):
     path, saved = write_cycle(tmp_path / "cycle.dat-s", 101), tmp_path / "run.npz"
     endless = "--tol", "1e-15", "--set", "acceleration=0", "--set", "checkpoint_interval=0.2"
-    flags = "--scheduler", cluster.address, "--json", "--quiet", "--checkpoint", saved
+    flags = "--scheduler", cluster.address, "--json", "-q", "--no-reduce", "--checkpoint", saved
     with started("solve", path, *endless, *flags) as process:
         wait_until(lambda: saved.exists() or process.poll() is not None)
         process.send_signal(signal.SIGINT)
