@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
+from weakref import proxy
 
 import numpy as np
 
@@ -151,8 +152,9 @@ class Pipeline:
         return Start(claim.solution) if claim else None
 
     def _options(self, front: FrontEnd, settings: Settings, show: Callable[[str], None]) -> Options:
-        guide = Guide(partial(self._seconds, front, settings), show, settings.time_limit)
-        return front.options(settings)._replace(guide=guide)
+        """The front keeps them. A cycle through them would keep the engines' memory too."""
+        predict = partial(Pipeline._seconds, proxy(self), proxy(front), settings)
+        return front.options(settings)._replace(guide=Guide(predict, show, settings.time_limit))
 
     def _seconds(self, front: FrontEnd, settings: Settings, problem: Problem) -> float:
         """Predicted for a solve. The analysis is kept, in case this is the problem to solve."""

@@ -1,5 +1,7 @@
 """Symmetries: what is found, and that everything works through them."""
 
+import gc
+import weakref
 from math import comb
 
 import cvxpy as cp
@@ -177,6 +179,18 @@ def test_new_data_may_break_it_and_restore_it():
     solver.update(C=np.full((84, 84), 2.0))
     assert_optimal(solver.problem, result := solver.solve())
     assert result.objective == pytest.approx(2 * THETA, rel=1e-4)
+
+
+def test_a_solver_is_freed_without_the_collector():
+    gc.disable()
+    try:
+        solver = Solver(KNESER)
+        solver.solve()
+        parts = [weakref.ref(part) for part in (solver._pipeline, solver._front)]
+        del solver
+        assert [part() for part in parts] == [None, None]
+    finally:
+        gc.enable()
 
 
 def test_it_can_be_switched_off_or_cut_short():
