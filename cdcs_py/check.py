@@ -10,7 +10,7 @@ from cdcs_py.problem import Problem
 from cdcs_py.result import Errors, Result, Status, solution_of
 from cdcs_py.solution.given import given_solution
 from cdcs_py.stopping.residuals import Measured, Ray
-from cdcs_py.stopping.solutions import examine
+from cdcs_py.stopping.solutions import examine, face_of
 
 
 class Checked(NamedTuple):
@@ -31,8 +31,9 @@ class Checked(NamedTuple):
 
 
 def check_result(problem: Problem, result: Result) -> Checked:
-    found = examine(problem, solution_of(result), result.status, steps=result.face or ())
-    return Checked.of(problem, result.status, found)
+    solution, status = solution_of(result), result.status
+    face = face_of(problem, solution, status, result.face or ())
+    return Checked.of(problem, status, examine(problem, solution, status, face=face))
 
 
 def check_solution(problem: Problem, X: Sequence[Any], y: ArrayLike, Z: Sequence[Any]) -> Checked:

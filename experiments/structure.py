@@ -25,7 +25,7 @@ def hamming(bits: int, distance: int) -> cdcs.Problem:
 
 
 def _sizes(problem: cdcs.Problem) -> tuple[int, int]:
-    return problem.rows, int(problem.blocks.orders[problem.blocks.is_matrix].max(initial=1))
+    return problem.rows, max(problem.blocks.largest_matrix, 1)
 
 
 def _record(ledger: Ledger, path: Path, seconds: float, duals: str, peer: str | None) -> Record:

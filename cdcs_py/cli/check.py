@@ -52,7 +52,8 @@ def command(problem_file: str, solution_file: str, tol: float | None, as_json: b
     else:
         point = given_solution(problem.blocks, *solution)
         claim, default = Status.INACCURATE, COARSE_TOL  # a .sol file does not state its accuracy
-    found = examine(problem, point, claim, tol or default, steps)
+    face = face_of(problem, point, claim, steps)
+    found = examine(problem, point, claim, tol or default, face)
     checked = Checked.of(problem, claim, found)
     if isinstance(found, Measured):
         tol = tol or default
@@ -68,16 +69,14 @@ def command(problem_file: str, solution_file: str, tol: float | None, as_json: b
         passed = found.residual <= tol
         facts = [("certificate", f"{claim}, residual {found.residual:.1e}")]
         status = Exit.INFEASIBLE
-    is_proved = face_of(problem, point, claim, steps) is not None
     if steps:
-        facts.append(
-            ("face", (PROVED if is_proved else UNPROVED).format(counted(len(steps), "step")))
-        )
+        verdict = PROVED if face else UNPROVED
+        facts.append(("face", verdict.format(counted(len(steps), "step"))))
     if as_json:
         values = {"objective": checked.objective, "dual_objective": checked.dual_objective}
         errors = {"errors": checked.errors._asdict(), "certificate_residual": checked.ray_residual}
-        face = {"face_steps": len(steps) * is_proved}
-        outcome.print_json({"passed": passed, "tol": tol, **values, **errors, **face})
+        proved = {"face_steps": len(steps) if face else 0}
+        outcome.print_json({"passed": passed, "tol": tol, **values, **errors, **proved})
     else:
         outcome.print_facts([*facts, ("check", f"{'passed' if passed else 'failed'} at {tol:g}")])
     sys.exit(status if passed else Exit.OTHER)

@@ -74,8 +74,7 @@ def _record(analysis: Analysis) -> dict[str, Any]:
         "pattern_entries": entries,
         "fill": fill,
         "presolve": analysis.presolve,
-        "presolved": left
-        and {"rows": left.rows, "blocks": len(left.blocks), "largest_block": _largest(left)},
+        "presolved": left and _sizes(left),
         "method": analysis.method,
         "normal_equations": analysis.normal_equations,
         "tol": analysis.tol,
@@ -87,8 +86,9 @@ def _record(analysis: Analysis) -> dict[str, Any]:
     }
 
 
-def _largest(problem: Problem) -> int:
-    return int(problem.blocks.orders[problem.blocks.is_matrix].max(initial=0))
+def _sizes(problem: Problem) -> dict[str, int]:
+    blocks = problem.blocks
+    return {"rows": problem.rows, "blocks": len(blocks), "largest_block": blocks.largest_matrix}
 
 
 def _facts(analysis: Analysis, fields: dict[str, Any]) -> list[Fact]:

@@ -3,7 +3,6 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import replace
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,9 +20,10 @@ from cdcs_py.problem import Problem
 from cdcs_py.result import CERTIFICATE_TOL, INFEASIBLE, Status
 from cdcs_py.runtime.threads import Workers
 from cdcs_py.settings import Settings
+from cdcs_py.solution.solution import Solution
 from cdcs_py.stopping.residuals import Measured, Ray
 from cdcs_py.stopping.run import Goal, Outcome
-from cdcs_py.stopping.solutions import examined
+from cdcs_py.stopping.solutions import examined, face_of
 
 
 class Verdict(NamedTuple):
@@ -140,13 +140,17 @@ class ProblemFront(FrontEnd):
             return Verdict(self.given, outcome, outcome.status, _error(outcome.found))
         claim: Claim = presolved.undo(claim_of(outcome))
         status, tol, excess = claim.status, outcome.tol, 0.0
-        examine = partial(examined, self.given, claim.solution, steps=outcome.steps)
         is_noisy = noise.DONE in presolved.done
         is_void = claim.missed is not None or claim.rests_on_noise
-        found, solution = examine(status, tol, workers, is_noisy)
+
+        def examine(status: Status) -> tuple[Measured | Ray, Solution]:
+            face = face_of(self.given, claim.solution, status, outcome.steps)
+            return examined(self.given, claim.solution, status, tol, workers, is_noisy, face)
+
+        found, solution = examine(status)
         if isinstance(found, Ray) and (is_void or not found.residual <= CERTIFICATE_TOL):
             status = Status.INACCURATE
-            found, solution = examine(status, tol, workers, is_noisy)
+            found, solution = examine(status)
         elif isinstance(found, Measured) and status == Status.OPTIMAL:
             excess = 0.0 if is_void else found.excess(tol)
             status = status if found.meets(tol) and not is_void else Status.INACCURATE

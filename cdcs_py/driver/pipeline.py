@@ -15,34 +15,27 @@ import numpy as np
 from cdcs_py.driver.analysis import Analysis
 from cdcs_py.driver.attempts import STOPS, Attempts, status_after
 from cdcs_py.driver.front import FrontEnd, Verdict
+from cdcs_py.driver.judge import Judge
 from cdcs_py.driver.parts import solve_part
 from cdcs_py.driver.plan import Plan
 from cdcs_py.driver.presolves import Presolves, better, with_status
 from cdcs_py.driver.report import reporting
-from cdcs_py.driver.results import UNSTARTED, conclude, result_of
+from cdcs_py.driver.results import UNSTARTED
 from cdcs_py.driver.selection import Selection
 from cdcs_py.engine.interface import Start, threads_of
 from cdcs_py.engine.kept import Engines
 from cdcs_py.errors import InputError, MemoryShortage
 from cdcs_py.presolve.step import Claim, Guide, Options, Reduction
 from cdcs_py.problem import Problem
-from cdcs_py.result import CERTIFICATE_TOL, INFEASIBLE, Status
-from cdcs_py.runtime.deadline import OutOfTime, limited, setting_aside, without_refusals
+from cdcs_py.result import INFEASIBLE, Status
+from cdcs_py.runtime.deadline import OutOfTime, limited, setting_aside
 from cdcs_py.runtime.threads import Workers
 from cdcs_py.settings import COARSE_TOL, Settings
 from cdcs_py.solution.solution import Solution
-from cdcs_py.stopping.residuals import Measured, Ray
-from cdcs_py.stopping.run import Began, Goal, Hooks, Outcome, Run
-from cdcs_py.stopping.solutions import examined
+from cdcs_py.stopping.run import Began, Goal, Hooks, Run
 
 # The settings that the kept trees, scalings and factors depend on.
 STRUCTURAL = ("ordering", "merge", "scale", "factorization")
-# Multipliers that miss by up to this factor may be restored from a more accurate solve on the face.
-NEARLY_RESTORED = 10.0
-UNATTAINED = (
-    " The multipliers have no interior, and the objective is the optimal value on their face. But "
-    "no feasible point was found that attains it; bound the variables."
-)
 
 
 @contextmanager
@@ -126,9 +119,9 @@ class Pipeline:
             claim = None if given is None else presolved.forward(Claim(given, Status.INACCURATE))
             selection = self._select(front, presolved, run.settings, claim is not None)
         run.reporter.started(_analysis(front, presolved, selection))
-        judge = _Judge(front, presolved, run)
-        if (proved := _proved(presolved, selection.bid.goal, run)) is not None:
-            return judge.verdict(proved)
+        judge = Judge(front, presolved, run)
+        if (known := judge.known(selection.bid.goal)) is not None:
+            return known
         hooks = Hooks(
             excess=None if presolved.problem is front.given else judge.excess,
             save=judge.save if self._saves else None,
@@ -188,60 +181,3 @@ def _analysis(front: FrontEnd, presolved: Reduction, selection: Selection) -> An
     return replace(
         selection.analysis(), given=front.given, presolve=presolved.summary, presolved=left
     )
-
-
-def _proved(presolved: Reduction, goal: Goal, run: Run) -> Outcome | None:
-    """The ray that the presolve has found, if it passes the check. No engine need run then."""
-    if (known := presolved.known) is None:
-        return None
-    with run.timed("check"), without_refusals():
-        found, ray = examined(
-            presolved.problem, known.solution, known.status, goal.tol, run.workers
-        )
-    is_proof = isinstance(found, Ray) and found.residual <= CERTIFICATE_TOL
-    return Outcome(known.status, found, ray, goal, 0.0) if is_proof else None
-
-
-class _Judge:
-    """Takes outcomes back to the user. The one that ends the attempts has been seen already."""
-
-    def __init__(self, front: FrontEnd, presolved: Reduction, run: Run) -> None:
-        self._front = front
-        self._presolved = presolved
-        self._run = run
-        self._seen: tuple[Outcome, Verdict] | None = None
-
-    def verdict(self, outcome: Outcome) -> Verdict:
-        if self._seen is None or self._seen[0] is not outcome:
-            with self._run.timed("check"), without_refusals():
-                self._seen = outcome, self._judged(outcome)
-        return self._seen[1]
-
-    def _judged(self, outcome: Outcome) -> Verdict:
-        """On the whole problem if it holds there, and otherwise on its face."""
-
-        def judged(outcome: Outcome) -> Verdict:
-            return self._front.judged(self._presolved, outcome, self._run.workers)
-
-        chain, found = self._presolved.chain, outcome.found
-        on_face = outcome._replace(steps=chain.behind(outcome.status))
-        if not (chain.steps and isinstance(found, Measured)):
-            return judged(on_face)
-        verdict = judged(on_face if self._run.settings.duals == "face" else outcome)
-        if verdict.status == Status.INACCURATE and on_face.steps != verdict.outcome.steps:
-            excess = verdict.excess * (verdict.excess <= NEARLY_RESTORED)
-            verdict = judged(on_face)
-            verdict = verdict._replace(excess=max(verdict.excess, excess))
-        if verdict.status != outcome.status and on_face.steps != chain.steps:
-            goal = verdict.outcome.goal._replace(advice=UNATTAINED)
-            verdict = verdict._replace(outcome=verdict.outcome._replace(goal=goal))
-        return verdict._replace(face_error=found.merit)
-
-    def excess(self, outcome: Outcome) -> float:
-        """A verdict that can wait does so, until the engine has freed its working memory."""
-        can_wait = self._front.keeps_errors(self._presolved, outcome)
-        return 0.0 if can_wait else self.verdict(outcome).excess
-
-    def save(self, outcome: Outcome) -> None:
-        verdict = self.verdict(outcome)
-        conclude(result_of(verdict.problem, verdict.outcome), self._run)

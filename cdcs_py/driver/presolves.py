@@ -1,6 +1,7 @@
 """The presolves of one solve: the boldest first, and another wherever an answer shows its fault."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,10 +9,13 @@ from cdcs_py.base.lazy import cached_property
 from cdcs_py.driver.front import FrontEnd, Verdict
 from cdcs_py.engine.costs import AFFORDABLE_SECONDS
 from cdcs_py.presolve import far, noise
+from cdcs_py.presolve.faces.step import has_step
 from cdcs_py.presolve.step import Options, Reduction
 from cdcs_py.presolve.symmetry.step import SYMMETRIES
+from cdcs_py.problem import Problem
 from cdcs_py.result import INFEASIBLE, Status
 from cdcs_py.settings import COARSE_TOL
+from cdcs_py.solution.steps import SIDES
 from cdcs_py.stopping.residuals import GUARD_SLACK
 
 SETTLED = Status.OPTIMAL, *INFEASIBLE
@@ -36,13 +40,20 @@ class Presolves:
 
     def move_on(self, verdict: Verdict, best: Verdict) -> bool:
         """To the presolve that may do better, if there is one."""
-        options, chain = self._options, self.present.chain
         if verdict.status in SETTLED and verdict.outcome.steps:
             return self._duals != "face" and self._leaves_face(verdict)
-        if verdict.status == Status.OPTIMAL and chain.is_unsought and _nearly_vanishes(verdict):
-            return self._turns_to_face()
+        if verdict.status == Status.OPTIMAL and self.present.chain.is_unsought:
+            return self._turns_to_face(verdict.problem, _nearly_vanishing(verdict))
         if verdict.status != Status.INACCURATE or best.status in SETTLED:
             return False
+        return (
+            self._turns_to_other_data(verdict)
+            or self._turns_to_face(verdict.problem, SIDES)
+            or self._turns_back(verdict)
+        )
+
+    def _turns_to_other_data(self, verdict: Verdict) -> bool:
+        options = self._options
         is_missed = verdict.missed is not None and options.sets_aside
         if is_missed and options.enforced is None:
             self._turn_to(
@@ -55,9 +66,26 @@ class Presolves:
             self._turn_to("without noise", options._replace(drops_noise=True), self.quiet)
         elif options.drops_noise and self._loud is not None:
             self._turn_to("with the noise after all", *self._loud)
-        elif not chain.steps and self._turns_to_face():
-            pass
-        elif 0 < len(chain.behind(verdict.status)) < len(chain.steps):
+        else:
+            return False
+        return True
+
+    def _turns_to_face(self, problem: Problem, sides: Sequence[str]) -> bool:
+        """If there is a face or a ray that the present one has left to the engines."""
+        if self.present.chain.steps or not self._options.trusts_engines:
+            return False
+        options = self._options._replace(trusts_engines=False)
+        if not has_step(problem, sides, options):
+            return False
+        presolved = self._front.presolved(options)
+        if is_found := bool(presolved.chain.steps or presolved.known):
+            self._turn_to("on the face", options, presolved)
+        return is_found
+
+    def _turns_back(self, verdict: Verdict) -> bool:
+        """To one that does less."""
+        options, chain = self._options, self.present.chain
+        if 0 < len(chain.behind(verdict.status)) < len(chain.steps):
             self._turn_to("on the face of one side", options._replace(faces=1))
         elif chain.steps or self.present.done.keys() & SYMMETRIES:
             self._turn_to("unreduced", options._replace(faces=0, finds_symmetry=False))
@@ -69,15 +97,6 @@ class Presolves:
         else:
             return False
         return True
-
-    def _turns_to_face(self) -> bool:
-        """If there is a face or a ray that the present one has left to the engines."""
-        if not (self._options.faces and self._options.trusts_engines):
-            return False
-        presolved = self._front.presolved(options := self._options._replace(trusts_engines=False))
-        if is_found := bool(presolved.chain.steps or presolved.known):
-            self._turn_to("on the face", options, presolved)
-        return is_found
 
     def _leaves_face(self, verdict: Verdict) -> bool:
         """For multipliers that are feasible. A single ray, which may not exist, must come cheap."""
@@ -95,13 +114,13 @@ class Presolves:
         vars(self).pop("quiet", None)
 
 
-def _nearly_vanishes(verdict: Verdict) -> bool:
-    """Whether X or Z has a diagonal entry as small as the first step to a face would make it."""
+def _nearly_vanishing(verdict: Verdict) -> list[str]:
+    """The sides whose X or Z has a diagonal entry as small as a step to a face would make it."""
     blocks, solution = verdict.problem.blocks, verdict.outcome.solution
     own = np.flatnonzero(blocks.by_vertex(blocks.is_matrix))
     share = min(GUARD_SLACK * verdict.outcome.tol, COARSE_TOL)
     diagonals = (read(own, own).real for read in (solution.primal, solution.dual))
-    return len(own) > 0 and any(part.min() <= share * part.mean() for part in diagonals)
+    return [side for side, d in zip(SIDES, diagonals) if len(d) and d.min() <= share * d.mean()]
 
 
 def better(earlier: Verdict | None, last: Verdict) -> Verdict:

@@ -61,7 +61,7 @@ def describe(problem: Problem) -> str:
 
 
 def banner(analysis: Analysis) -> list[Fact]:
-    """The problem's size, its cliques, and the method with the reason for it."""
+    """The sizes, and the method with its reason. The cliques follow the problem they are of."""
     problem, sizes = analysis.given or analysis.problem, matrix_clique_sizes(analysis)
     facts = [("problem", (f"{problem.name}: " if problem.name else "") + describe(problem))]
     if analysis.presolve:
@@ -70,7 +70,7 @@ def banner(analysis: Analysis) -> list[Fact]:
         facts.append(("", f"which leaves: {describe(analysis.presolved)}"))
     if len(sizes):
         cliques = f"{len(sizes):,}; largest {sizes.max():,}, mean {sizes.mean():.1f}"
-        facts.append(("cliques", cliques))
+        facts.insert(1 if analysis.problem is problem else len(facts), ("cliques", cliques))
     form = f" ({analysis.normal_equations})" if analysis.normal_equations else ""
     threads = counted(analysis.threads, "thread")
     facts.append(("method", f"{analysis.method}{form}, tol {analysis.tol:g}, {threads}"))

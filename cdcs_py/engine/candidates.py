@@ -138,5 +138,5 @@ class Rivals:
     def has_hopeless_cliques(self) -> bool:
         """Whether the engines on cliques are not even worth an ordering."""
         blocks = self.engines.problem.blocks
-        largest = blocks.orders[blocks.is_matrix].max(initial=0)
+        largest = blocks.largest_matrix
         return bool(largest >= HOPELESS_ORDER) and self.engines.patterns.is_expander

@@ -42,7 +42,7 @@ class Survey:
 
     def __init__(self, problem: Problem, patterns: Patterns) -> None:
         self._problem, self._patterns, blocks = problem, patterns, problem.blocks
-        self._order = int(blocks.orders[blocks.is_matrix].max(initial=0))
+        self._order = blocks.largest_matrix
 
     @cached_property
     def layout(self) -> SparseLayout:

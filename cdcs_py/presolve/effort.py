@@ -43,6 +43,6 @@ def has_long_rows(problem: Problem) -> bool:
 def is_wide(problem: Problem) -> bool:
     """Whether its cliques are huge. The way back needs them, but the low-rank method does not."""
     blocks = problem.blocks
-    if blocks.orders[blocks.is_matrix].max() <= LARGEST_CHORDAL:
+    if blocks.largest_matrix <= LARGEST_CHORDAL:
         return False
     return is_expander(Adjacency.of(blocks.vertices, *vertex_pairs(problem)))

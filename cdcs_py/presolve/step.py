@@ -11,6 +11,8 @@ from cdcs_py.settings import COARSE_TOL
 from cdcs_py.solution.solution import Solution
 from cdcs_py.solution.steps import DUAL, PRIMAL, Steps
 
+_PROVED_BY = {Status.PRIMAL_INFEASIBLE: PRIMAL, Status.DUAL_INFEASIBLE: DUAL}
+
 
 @dataclass(frozen=True)
 class Guide:
@@ -59,9 +61,7 @@ class Chain(NamedTuple):
 
     def behind(self, status: Status) -> Steps:
         """Those on whose face an answer with this status holds."""
-        side = {Status.PRIMAL_INFEASIBLE: PRIMAL, Status.DUAL_INFEASIBLE: DUAL}.get(
-            status, self.own
-        )
+        side = _PROVED_BY.get(status, self.own)
         return tuple(step for step in self.steps if step.side == side)
 
 

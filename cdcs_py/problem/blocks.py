@@ -57,6 +57,11 @@ class Blocks(ConeTable, Sequence[Block]):
         return int(self.starts[-1])
 
     @property
+    def largest_matrix(self) -> int:
+        """Its order, or 0 if there is none."""
+        return int(self.orders[self.is_matrix].max(initial=0))
+
+    @property
     def dense_sizes(self) -> Array:
         """How many numbers each block has when it is written out in full, as files do."""
         return np.where(self.is_matrix, self.orders**2, self.orders)

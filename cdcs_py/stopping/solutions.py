@@ -24,15 +24,16 @@ from cdcs_py.stopping.run import Goal, Run
 
 
 def examine(
-    problem: Problem, solution: Solution, status: Status, tol: float = np.inf, steps: Steps = ()
+    problem: Problem,
+    solution: Solution,
+    status: Status,
+    tol: float = np.inf,
+    face: Face | None = None,
 ) -> Measured | Ray:
-    """Check a solution as a ray if `status` is infeasible, and otherwise as a point for `tol`.
-
-    It is checked on the face of the `steps`, provided that they hold.
-    """
+    """Check a solution as a ray if `status` is infeasible, and otherwise as a point for `tol`."""
     solution.require_fit(problem, "The solution")
     with Workers(available_threads()) as workers, np.errstate(all="ignore"):
-        return examined(problem, solution, status, tol, workers, steps=steps)[0]
+        return examined(problem, solution, status, tol, workers, face=face)[0]
 
 
 def face_of(problem: Problem, solution: Solution, status: Status, steps: Steps) -> Face | None:
@@ -40,7 +41,9 @@ def face_of(problem: Problem, solution: Solution, status: Status, steps: Steps) 
     side = DUAL if status == Status.DUAL_INFEASIBLE else PRIMAL
     if not steps or any(step.side != side for step in steps):
         return None
-    if (face := Face.proved_by(problem, steps)) is None:
+    with np.errstate(all="ignore"):
+        face = Face.proved_by(problem, steps) if solution.fits(problem) else None
+    if face is None:
         return None
     u, v = solution.pattern()
     is_off = face.is_zero[u] | face.is_zero[v]
@@ -54,13 +57,13 @@ def examined(
     tol: float,
     workers: Workers,
     is_noisy: bool = False,
-    steps: Steps = (),
+    face: Face | None = None,
 ) -> tuple[Measured | Ray, Solution]:
     """`examine`, with the solution that the findings are of: its y and Z are within their cones.
 
     A point of a problem that `is_noisy` is weighed in the units of the data without their noise.
     """
-    if (face := face_of(problem, solution, status, steps)) is not None:
+    if face is not None:
         restriction = Restriction(face)
         sampled = restriction.sampled(solution, solution.y)
         found, sampled = examined(restriction.problem, sampled, status, tol, workers, is_noisy)

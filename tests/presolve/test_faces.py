@@ -16,6 +16,7 @@ import cdcs_py.picos
 from cdcs_py import Problem, Solver, solve
 from cdcs_py.check import check_result
 from cdcs_py.cvxpy import CDCS
+from cdcs_py.presolve.faces.search import has_independent_rows
 from sdplib.verify import verify
 from tests import hidden
 from tests.command import run, strict_json
@@ -102,6 +103,17 @@ def test_long_rows_are_searched_once_the_answer_hints_at_a_face():
     assert whole.status == "optimal" and whole.objective < 0.5
     assert_optimal(problem, result := solve(problem, tol=1e-6))
     assert result.objective == pytest.approx(1, abs=1e-5)
+
+
+@given(st.integers(0, 10**6))
+def test_a_sample_of_long_rows_never_rules_out_a_step(seed):
+    random, n = np.random.default_rng(seed), 40
+    rows = [A + A.T for A in random.normal(size=(6, n, n))]
+    step = np.tensordot(random.normal(size=6), rows, 1) + unit(*[random.integers(n)] * 2, n)
+    for last, is_independent in (np.ones((n, n)), True), (step, False):
+        scaled = [A * 10 ** random.uniform(-8, 8) for A in (*rows, last)]
+        problem = Problem.from_matrices(np.eye(n), scaled, np.zeros(7))
+        assert has_independent_rows(problem) == is_independent
 
 
 def test_a_long_chain_is_followed_to_its_end():

@@ -220,7 +220,8 @@ def test_a_model_is_reduced(capsys):
 
 def test_the_commands_show_it_check_it_and_write_it(tmp_path):
     cdcs.write(KNESER, path := tmp_path / "kneser.dat-s")
-    assert "which leaves: maximize over Nonnegative(4); 2 rows" in run("info", path).stdout
+    given, left = run("info", path).stdout.split("which leaves: ")
+    assert left.startswith("maximize over Nonnegative(4); 2 rows") and "\ncliques " in given
     left = {"rows": 2, "blocks": 1, "largest_block": 0}
     assert strict_json(run("info", path, "--json").stdout)["presolved"] == left
     assert strict_json(run("info", path, "--json", "--no-reduce").stdout)["presolved"] is None

@@ -9,6 +9,7 @@ import numpy as np
 from cdcs_py.base.arrays import Array
 from cdcs_py.base.rates import ANALYSIS_SHARE, STREAM_SECONDS
 from cdcs_py.base.rounding import ROOT_ERROR
+from cdcs_py.kernels.structure.hashing import numbered
 from cdcs_py.kernels.structure.polyhedra import (
     GAINS,
     LIKELY,
@@ -23,10 +24,12 @@ from cdcs_py.presolve.faces.face import Face
 from cdcs_py.presolve.faces.program import by_linear_program
 from cdcs_py.presolve.faces.system import System
 from cdcs_py.presolve.step import Options
+from cdcs_py.problem import OBJECTIVE, Problem
 from cdcs_py.runtime.deadline import has_time
 from cdcs_py.solution.steps import FaceStep
 
 NEWTON_STEPS = 15
+SAMPLED = 4  # coordinates for each row, in the test of their rank
 TERM_SECONDS = 3e-6  # of a linear program; it also makes about a pivot for each unknown
 FEW_SECONDS = 0.005  # about what its setting up takes
 
@@ -38,7 +41,7 @@ def extend(face: Face, side: str, options: Options) -> FaceStep | None:
     trust = face.data.at_best(face.problem)  # to weigh the noise takes longer than most searches
     while has_time(seconds):
         seeks_ray = useful > begun or not options.trusts_engines
-        if (w := _candidate(face, face.system(side, trust), seeks_ray, options)) is None:
+        if (w := candidate(face, face.system(side, trust), seeks_ray, options)) is None:
             break
         if (shown := face.system(side, face.trust).shown_by(w)) is None:
             if trust is face.trust:
@@ -60,7 +63,7 @@ def extend(face: Face, side: str, options: Options) -> FaceStep | None:
     return None
 
 
-def _candidate(face: Face, system: System, seeks_ray: bool, options: Options) -> Array | None:
+def candidate(face: Face, system: System, seeks_ray: bool, options: Options) -> Array | None:
     """It must take a coupled vertex, since only their faces can hide a wrong answer, or gain."""
     *left, is_open = rule_out_signs(*system, face.data.is_coupled)
     system = System(*left)
@@ -81,6 +84,27 @@ def _candidate(face: Face, system: System, seeks_ray: bool, options: Options) ->
         if seconds > share * rows_seconds(face.problem) or seconds > share * predict(face.problem):
             return None
     return by_linear_program(system, is_open) if has_time(seconds) else None
+
+
+def has_independent_rows(problem: Problem) -> bool:
+    """Whether a small part of the data shows that no `A*(y)` is diagonal, and so no primal step.
+
+    That part is the entries off the diagonal at the first vertices. Only long rows have enough.
+    """
+    row, block, i, j, value = problem.entries
+    blocks, rows = problem.blocks, problem.rows
+    if not 0 < (share := SAMPLED * rows**2 / max(len(value), 1)) < 1 / SAMPLED:
+        return False
+    own = np.flatnonzero(i < (share * blocks.vertices - blocks.starts).astype(i.dtype)[block])
+    own = own[(i[own] != j[own]) & (row[own] != OBJECTIVE)]
+    pairs = (blocks.starts[block[own]] + i[own]) * blocks.vertices + j[own]
+    column, firsts = numbered(pairs)
+    if not rows <= len(firsts) <= SAMPLED**2 * rows:
+        return False
+    A = np.zeros((rows, len(firsts)))
+    A[row[own], column] = value[own].real
+    A /= np.where(A.any(axis=1), abs(A).max(axis=1), 1.0)[:, None]
+    return bool(np.linalg.eigvalsh(A @ A.T)[0] > ROOT_ERROR)
 
 
 def in_few_dimensions(rows: Array, wanted: Array) -> int:

@@ -1,12 +1,14 @@
 """The step of the presolve that restricts a problem to its faces."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from cdcs_py.presolve.effort import WORTHWHILE, has_long_rows, is_wide, pass_seconds
 from cdcs_py.presolve.faces.face import Face
 from cdcs_py.presolve.faces.multiples import restored
 from cdcs_py.presolve.faces.restriction import Restriction
-from cdcs_py.presolve.faces.search import extend
+from cdcs_py.presolve.faces.search import candidate, extend, has_independent_rows
 from cdcs_py.presolve.form import embed
 from cdcs_py.presolve.step import Chain, Claim, Options, Reduction
 from cdcs_py.problem import Problem, nominal_of
@@ -19,9 +21,7 @@ from cdcs_py.solution.steps import PRIMAL, SIDES, FaceStep
 
 def restrict_to_faces(problem: Problem, options: Options) -> Reduction | None:
     """The side of the user's own variables goes first, since it decides the optimal value."""
-    if not (options.faces and problem.blocks.is_matrix.any()) or nominal_of(problem) is not None:
-        return None
-    if not has_time(pass_seconds(problem)):
+    if not _is_worth_a_look(problem, options):
         return None
     if options.trusts_engines and has_long_rows(problem):
         return Reduction.none(problem)._replace(chain=Chain(is_unsought=True))
@@ -36,6 +36,22 @@ def restrict_to_faces(problem: Problem, options: Options) -> Reduction | None:
         return reduction._replace(done=_described(face))
     done = _described(face) | {f"proved {ray.side} infeasible": 0}
     return reduction._replace(done=done, known=reduction.forward(_as_claim(face, ray)))
+
+
+def has_step(problem: Problem, sides: Sequence[str], options: Options) -> bool:
+    """Whether the search would find a first one on these sides, without what would follow."""
+    if not _is_worth_a_look(problem, options):
+        return False
+    if not (sides := [s for s in sides if s != PRIMAL or not has_independent_rows(problem)]):
+        return False
+    face = Face(problem)
+    systems = (face.system(side, face.data.at_best(problem)) for side in sides)
+    return any(candidate(face, system, True, options) is not None for system in systems)
+
+
+def _is_worth_a_look(problem: Problem, options: Options) -> bool:
+    is_wanted = options.faces > 0 and problem.blocks.largest_matrix > 0
+    return is_wanted and nominal_of(problem) is None and has_time(pass_seconds(problem))
 
 
 def _is_left_to_engines(face: Face) -> bool:

@@ -32,9 +32,8 @@ class System(NamedTuple):
     def sums(self, w: Array) -> tuple[Array, Array]:
         """With the sums of the magnitudes of their terms."""
         terms, count = self.value * w[self.unknown], self.bounded.shape[1]
-        return np.bincount(self.condition, terms, count), np.bincount(
-            self.condition, abs(terms), count
-        )
+        sums, sizes = (np.bincount(self.condition, part, count) for part in (terms, abs(terms)))
+        return sums, sizes
 
     def shown_by(self, w: Array) -> Shown | None:
         """None unless each condition holds to the rounding errors of its own terms."""

@@ -41,9 +41,8 @@ class _Spaces:
         squares, entries = classes.squares, classes.entries
         label = entries.label[squares.diagonal]
         _, firsts, cell = np.unique(label, return_index=True, return_inverse=True)
-        kept = (squares.first == squares.first[firsts][cell]) & (
-            entries.sign[squares.diagonal] != 0
-        )
+        kept = squares.first == squares.first[firsts][cell]
+        kept &= entries.sign[squares.diagonal] != 0
         sizes = np.bincount(cell, kept).astype(int)
         order = np.flatnonzero(kept)
         order = order[np.lexsort((cell[order], sizes[cell[order]]))]
