@@ -117,7 +117,7 @@ class Result:
     name: str  # the problem's
     _solution: solution.Solution
     _ray_residual: float = float("nan")
-    face: Steps | None = None  # the steps to the face on which alone the answer holds
+    face: Steps | None = None  # the steps to the face on which the answer holds
 
     @property
     def X(self) -> Sequence[Any]:

@@ -7,6 +7,7 @@ of that Z are bounded, and count in the dual error.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -61,6 +62,8 @@ def verify(problem: Problem, result: Result) -> Verified:
         return Verified(np.inf, "" if allowed is None else str(fault))
     if allowed is None or error <= allowed * SUMMATION:
         return Verified(error, "")
+    if result.face and result.status == Status.PRIMAL_INFEASIBLE:  # Z may be the whole problem's
+        return verify(problem, replace(result, face=None))
     return Verified(error, f"the recomputed error {error:.2e} exceeds {allowed:g}")
 
 

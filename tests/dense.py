@@ -1,5 +1,7 @@
 """Recomputes a result's claim densely, with NumPy alone."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
@@ -163,7 +165,13 @@ def assert_honest(problem, result):
         y, Z = result.certificate.y, result.certificate.Z
         assert abs(problem.sign * _bound(problem, y) - 1) < 1e-6
         assert not y[np.isfinite(problem.weights)].any()
-        assert _dual_residual(problem, data, np.append(0, -y), Z) <= 1e-7 * (abs(y) @ norms[1:])
+        weights, allowed = np.append(0, -y), 1e-7 * (abs(y) @ norms[1:])
+        if result.face and _dual_residual(problem, data, weights, Z) > allowed:
+            assert_honest(problem, replace(result, face=None))  # Z is the whole problem's
+            parts = (problem.sign * np.tensordot(weights, d, 1) for d in data)
+            assert _norm(_outside(*pair, True) for pair in zip(problem.blocks, parts)) <= allowed
+        else:
+            assert _dual_residual(problem, data, weights, Z) <= allowed
     elif result.status == "dual_infeasible":
         X = result.certificate.X
         p, *values = _apply(data, X)

@@ -28,7 +28,7 @@ from cdcs_py.errors import InputError, MemoryShortage
 from cdcs_py.presolve.step import Claim, Guide, Options, Reduction
 from cdcs_py.problem import Problem
 from cdcs_py.result import INFEASIBLE, Status
-from cdcs_py.runtime.deadline import OutOfTime, limited, setting_aside
+from cdcs_py.runtime.deadline import OutOfTime, limited, setting_aside, without_refusals
 from cdcs_py.runtime.threads import Workers
 from cdcs_py.settings import COARSE_TOL, Settings
 from cdcs_py.solution.solution import Solution
@@ -73,7 +73,8 @@ class Pipeline:
         try:
             while True:
                 verdict = yield from self._on(front, presolves, run, given, notes)
-                best = better(best, verdict)
+                with run.timed("check"), without_refusals():
+                    best = better(best, verdict)
                 with run.timed("analysis"):
                     if run.is_spent or not presolves.move_on(verdict, best):
                         return best

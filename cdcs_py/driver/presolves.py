@@ -13,10 +13,11 @@ from cdcs_py.presolve.faces.step import has_step
 from cdcs_py.presolve.step import Options, Reduction
 from cdcs_py.presolve.symmetry.step import SYMMETRIES
 from cdcs_py.problem import Problem
-from cdcs_py.result import INFEASIBLE, Status
+from cdcs_py.result import CERTIFICATE_TOL, INFEASIBLE, Status
 from cdcs_py.settings import COARSE_TOL
 from cdcs_py.solution.steps import SIDES
-from cdcs_py.stopping.residuals import GUARD_SLACK
+from cdcs_py.stopping.residuals import GUARD_SLACK, Ray
+from cdcs_py.stopping.solutions import examine, face_of
 
 SETTLED = Status.OPTIMAL, *INFEASIBLE
 
@@ -127,6 +128,8 @@ def better(earlier: Verdict | None, last: Verdict) -> Verdict:
     """`last`, or the earlier answer with its status if that is better and nothing is settled."""
     if earlier is not None and _overrules(earlier, last):
         return earlier
+    if earlier is not None and earlier.outcome.steps and earlier.status in INFEASIBLE:
+        return _with_steps(earlier, last)
     if earlier is None or last.status in SETTLED or not earlier.error < last.error:
         return last
     return earlier if last.status == Status.INACCURATE else with_status(earlier, last.status)
@@ -143,6 +146,17 @@ def _overrules(on_face: Verdict, whole: Verdict) -> bool:
     allowed = GUARD_SLACK * tol if is_accurate else math.sqrt(on_face.face_error)
     a, b = on_face.value, whole.value
     return abs(a - b) > allowed * (1 + abs(a) + abs(b))
+
+
+def _with_steps(on_face: Verdict, whole: Verdict) -> Verdict:
+    """A single ray may hold only nearly. So the steps stay, and it must hold after them too."""
+    problem, outcome, steps = whole.problem, whole.outcome, on_face.outcome.steps
+    if (face := face_of(problem, outcome.solution, outcome.status, steps)) is None:
+        return whole  # a model's steps may be of another problem
+    found = examine(problem, outcome.solution, outcome.status, face=face)
+    if isinstance(found, Ray) and found.residual <= CERTIFICATE_TOL:
+        return whole._replace(outcome=outcome._replace(steps=steps))
+    return whole if isinstance(outcome.found, Ray) and outcome.found.residual == 0 else on_face
 
 
 def with_status(verdict: Verdict, status: Status) -> Verdict:

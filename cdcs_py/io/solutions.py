@@ -1,10 +1,11 @@
 """Saving and loading solutions, in our .npz format or CSDP's .sol."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 from cdcs_py.base.arrays import Array
-from cdcs_py.errors import InputError
+from cdcs_py.errors import InputError, InputWarning
 from cdcs_py.io.archive import is_archive, parse_archive, write_archive
 from cdcs_py.io.atomic import replacing_compressed, require_writable
 from cdcs_py.io.csdp import parse_csdp, require_writable_blocks, write_csdp
@@ -12,6 +13,8 @@ from cdcs_py.io.numerals import Text
 from cdcs_py.io.source import Source, extension, parse_file, plain_bytes, source_name
 from cdcs_py.problem import Blocks, Problem
 from cdcs_py.result import Result, solution_of
+
+WITHOUT_STEPS = "a .sol file cannot store the steps to the result's face. Use .npz."
 
 
 def save_result(result: Result, path: Source) -> None:
@@ -24,6 +27,8 @@ def save_result(result: Result, path: Source) -> None:
             write_archive(result, file)
         else:
             write_csdp(solution_of(result), file)
+    if result.face and extension(path) != ".npz":
+        warnings.warn(f"{source_name(path)}: {WITHOUT_STEPS}", InputWarning, stacklevel=2)
 
 
 def require_solution_path(problem: Problem, path: Source) -> None:

@@ -127,7 +127,17 @@ def test_a_single_ray_is_given_where_there_is_one():
         None, [unit(0, 0), unit(0, 0) + unit(1, 1), unit(1, 2)], [0, -1, 1]
     )
     assert_honest(problem, result := solve(problem))
-    assert result.status == "primal_infeasible" and result.certificate.steps == ()
+    assert result.status == "primal_infeasible"
+    assert_honest(problem, replace(result, face=None))
+
+
+@pytest.mark.parametrize("name", WAYS)
+def test_a_ray_that_holds_only_nearly_keeps_the_steps(name):
+    problem = Problem.from_matrices(None, [unit(0, 0, 2), unit(0, 1, 2)], [0, 1])
+    assert_honest(problem, result := solve(problem, max_iter=500, **WAYS[name]))
+    assert result.status == "primal_infeasible" and len(result.certificate.steps) == 1
+    assert check_result(problem, result).ray_residual <= 1e-7
+    assert not verify(problem, result).fault
 
 
 @given(st.integers(0, 10**6))
@@ -214,6 +224,11 @@ def test_damaged_steps_are_refused(tmp_path, change):
         np.savez(path, **dict(arrays) | change)
     with pytest.raises(cdcs.InputError, match=r"x\.npz: .*face"):
         cdcs.load_result(path)
+
+
+def test_a_format_that_loses_the_steps_says_so(tmp_path):
+    with pytest.warns(cdcs.InputWarning, match=r"x\.sol: .*face"):
+        cdcs.save_result(solve(with_gap(), duals="face"), tmp_path / "x.sol")
 
 
 def test_a_file_of_version_4_has_no_face(tmp_path):
