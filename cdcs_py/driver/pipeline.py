@@ -74,7 +74,7 @@ class Pipeline:
             while True:
                 verdict = yield from self._on(front, presolves, run, given, notes)
                 with run.timed("check"), without_refusals():
-                    best = better(best, verdict)
+                    best = better(best, verdict, run.workers)
                 with run.timed("analysis"):
                     if run.is_spent or not presolves.move_on(verdict, best):
                         return best

@@ -14,10 +14,11 @@ from cdcs_py.presolve.step import Options, Reduction
 from cdcs_py.presolve.symmetry.step import SYMMETRIES
 from cdcs_py.problem import Problem
 from cdcs_py.result import CERTIFICATE_TOL, INFEASIBLE, Status
+from cdcs_py.runtime.threads import Workers
 from cdcs_py.settings import COARSE_TOL
 from cdcs_py.solution.steps import SIDES
 from cdcs_py.stopping.residuals import GUARD_SLACK, Ray
-from cdcs_py.stopping.solutions import examine, face_of
+from cdcs_py.stopping.solutions import examined, face_of
 
 SETTLED = Status.OPTIMAL, *INFEASIBLE
 
@@ -124,12 +125,12 @@ def _nearly_vanishing(verdict: Verdict) -> list[str]:
     return [side for side, d in zip(SIDES, diagonals) if len(d) and d.min() <= share * d.mean()]
 
 
-def better(earlier: Verdict | None, last: Verdict) -> Verdict:
+def better(earlier: Verdict | None, last: Verdict, workers: Workers) -> Verdict:
     """`last`, or the earlier answer with its status if that is better and nothing is settled."""
     if earlier is not None and _overrules(earlier, last):
         return earlier
     if earlier is not None and earlier.outcome.steps and earlier.status in INFEASIBLE:
-        return _with_steps(earlier, last)
+        return _with_steps(earlier, last, workers)
     if earlier is None or last.status in SETTLED or not earlier.error < last.error:
         return last
     return earlier if last.status == Status.INACCURATE else with_status(earlier, last.status)
@@ -148,15 +149,16 @@ def _overrules(on_face: Verdict, whole: Verdict) -> bool:
     return abs(a - b) > allowed * (1 + abs(a) + abs(b))
 
 
-def _with_steps(on_face: Verdict, whole: Verdict) -> Verdict:
+def _with_steps(on_face: Verdict, whole: Verdict, workers: Workers) -> Verdict:
     """A single ray may hold only nearly. So the steps stay, and it must hold after them too."""
     problem, outcome, steps = whole.problem, whole.outcome, on_face.outcome.steps
-    if (face := face_of(problem, outcome.solution, outcome.status, steps)) is None:
-        return whole  # a model's steps may be of another problem
-    found = examine(problem, outcome.solution, outcome.status, face=face)
+    face = face_of(problem, outcome.solution, outcome.status, steps)
+    if face is None or not isinstance(outcome.found, Ray):  # a model's problems may differ
+        return whole
+    found, _ = examined(problem, outcome.solution, outcome.status, outcome.tol, workers, face=face)
     if isinstance(found, Ray) and found.residual <= CERTIFICATE_TOL:
         return whole._replace(outcome=outcome._replace(steps=steps))
-    return whole if isinstance(outcome.found, Ray) and outcome.found.residual == 0 else on_face
+    return whole if outcome.found.residual == 0 else on_face  # it is exact
 
 
 def with_status(verdict: Verdict, status: Status) -> Verdict:
