@@ -46,12 +46,13 @@ def command(problem_file: str, solution_file: str, tol: float | None, as_json: b
     Settings.of(tol=tol)
     problem = io.read(problem_file)
     solution = io.read_solution(solution_file, problem)
-    steps = isinstance(solution, Result) and solution.face or ()
     if isinstance(solution, Result):
         point, claim, default = solution_of(solution), solution.status, solution.tol
+        steps = solution.face or ()
     else:
         point = given_solution(problem.blocks, *solution)
         claim, default = Status.INACCURATE, COARSE_TOL  # a .sol file does not state its accuracy
+        steps = ()
     face = face_of(problem, point, claim, steps)
     found = examine(problem, point, claim, tol or default, face)
     checked = Checked.of(problem, claim, found)

@@ -137,6 +137,5 @@ class Rivals:
     @property
     def has_hopeless_cliques(self) -> bool:
         """Whether the engines on cliques are not even worth an ordering."""
-        blocks = self.engines.problem.blocks
-        largest = blocks.largest_matrix
-        return bool(largest >= HOPELESS_ORDER) and self.engines.patterns.is_expander
+        largest = self.engines.problem.blocks.largest_matrix
+        return largest >= HOPELESS_ORDER and self.engines.patterns.is_expander

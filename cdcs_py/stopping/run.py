@@ -45,7 +45,7 @@ class Outcome(NamedTuple):
     solution: Solution
     goal: Goal
     least_size: float  # of any solution, by the rays that prove no more than that
-    steps: Steps = ()  # to the face on which it holds, if it does not on the whole problem
+    steps: Steps = ()  # to the face on which it holds
 
     @property
     def tol(self) -> float:
