@@ -3,8 +3,10 @@
 from functools import partial
 
 from cdcs_py.admm import loop
+from cdcs_py.admm.bounds import Bounds
 from cdcs_py.admm.consensus import Consensus
 from cdcs_py.admm.coupling import factor_work
+from cdcs_py.admm.face_search import FaceSearch
 from cdcs_py.admm.factored import DualSplitting, PrimalSplitting
 from cdcs_py.admm.iterates import LocalIterates
 from cdcs_py.admm.kkt import KKT
@@ -34,7 +36,8 @@ class AdmmEngine(CliqueEngine):
     _penalty: float | None = None  # where the last run left it
 
     def _choose_tree(self, settings: Settings) -> CliqueTree:
-        merging = admm_clique_seconds if settings.merge else None
+        hermitian = self.problem.blocks.is_hermitian.any()
+        merging = partial(admm_clique_seconds, hermitian=hermitian) if settings.merge else None
         return self._patterns.cheapest(lambda tree: self._costs.admm(tree, 1e-3).seconds, merging)
 
     def predict(self, tol: float) -> Prediction:
@@ -70,15 +73,24 @@ class AdmmEngine(CliqueEngine):
     ) -> float | None:
         settings = monitor.run.settings
         with monitor.run.timed("setup"):
-            splitting = self._splitting(monitor)
+            splitting, faces = self._splitting(monitor)
         iterates = LocalIterates(splitting, settings.acceleration, settings.relaxation)
-        return loop.run(iterates, monitor, start, penalty)
+        return loop.run(iterates, monitor, start, penalty, faces)
 
-    def _splitting(self, monitor: CliqueMonitor) -> Splitting:
+    def _splitting(self, monitor: CliqueMonitor) -> tuple[Splitting, FaceSearch | None]:
+        """Without acceleration it is the papers' own, with no bounds apart and no face."""
         estimator, run, variant = monitor.estimator, monitor.run, monitor.goal.phase
         if variant == "admm-consensus":
-            return Consensus(estimator, run.workers)
-        if self.kkt is None or not self.kkt.serves(estimator.data):
-            self.kkt = KKT(estimator.data, run.settings.factorization)
-        splitting = DualSplitting if variant == "admm-dual" else PrimalSplitting
-        return splitting(estimator, run.workers, self.kkt)
+            return Consensus(estimator, run.workers), None
+        is_plain = run.settings.acceleration == 0
+        bounds = None if is_plain else Bounds.of(estimator.data)
+        factored = bounds.rest if bounds else estimator.data
+        if self.kkt is None or not self.kkt.serves(factored):
+            self.kkt = KKT(factored, run.settings.factorization)
+        kind = DualSplitting if variant == "admm-dual" else PrimalSplitting
+        splitting = kind(estimator, run.workers, self.kkt, bounds)
+        if is_plain or not FaceSearch.applies(monitor):
+            return splitting, None
+        return splitting, FaceSearch(
+            splitting, self.kkt, run.settings.factorization, monitor.goal.tol
+        )

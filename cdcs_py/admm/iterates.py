@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from cdcs_py.admm.anderson import PLAIN, Slot
+from cdcs_py.admm.penalty import Sizes
 from cdcs_py.admm.splitting import Splitting, Step
 from cdcs_py.base.arrays import Array
 from cdcs_py.base.rates import Work
@@ -14,14 +15,15 @@ from cdcs_py.kernels.differences import Differences, extrapolate, record
 from cdcs_py.prepare.decomposed import Iterate
 from cdcs_py.stopping.estimates import Sums
 
+# A face is left for so good a ray, since rounding keeps its multipliers from making a certificate.
+NEAR_A_RAY = 1e-5
+
 
 class Reading(NamedTuple):
     """What the loop learns from a step. Those of the parts of a problem add up."""
 
     sums: Sums
     squares: float  # of the residual
-    copies: float  # squared, as are the multipliers
-    multipliers: float
     energy: float
     products: Array  # for `Anderson.weights`
 
@@ -40,6 +42,9 @@ class Iterates(Protocol):
 
     def drift(self, offer: Callable[[Iterate], float]) -> float | None:
         """The residual that `offer` gives the iterate's change since the last call, if any."""
+
+    def sizes(self) -> Sizes:
+        """Those of the last step, and of its change since the last call."""
 
     def advance(self, weights: Array) -> None:
         """Take the relaxed step, less the stored differences with these weights."""
@@ -62,6 +67,7 @@ class LocalIterates:
         self._splitting, self._workers = splitting, splitting.workers
         self._memory, self._relaxation = memory, float(relaxation)
         self._mark: Iterate | None = None
+        self._sized: tuple[Array, Array] | None = None
 
     def start(self, iterate: Iterate | None, penalty: float) -> int:
         self.vector = self._splitting.start(iterate, penalty)
@@ -85,18 +91,28 @@ class LocalIterates:
 
         first, *others = self._workers.split(work, *self._pass)
         squares = float(step.residual @ step.residual)
-        projected, target = (v[self._splitting.of_entries] for v in (step.projected, step.target))
-        copies = float(projected @ projected)
-        excess = copies + float(target @ target - 2 * (target @ projected))
-        multipliers = step.penalty**2 * max(excess, 0.0)
-        return Reading(step.sums, squares, copies, multipliers, step.energy, sum(others, first))
+        return Reading(step.sums, squares, step.energy, sum(others, first))
+
+    def sizes(self) -> Sizes:
+        step, part = self.last, self._splitting.of_entries
+        now = step.projected[part], step.penalty * (step.projected[part] - step.target[part])
+        moves = map(np.subtract, now, self._sized or now)
+        self._sized = now
+        return Sizes(*(float(vector @ vector) for vector in (*now, *moves)))
 
     def iterate(self) -> Callable[[], Iterate]:
-        return partial(self._splitting.iterate, self.last)
+        splitting, step, face = self._splitting, self.last, self._splitting.face
+        if face is None:
+            return partial(splitting.iterate, step)
+        return lambda: face.completed(splitting.iterate(step))
 
     def drift(self, offer: Callable[[Iterate], float]) -> float | None:
         ray = self.ray()
-        return None if ray is None else offer(ray)
+        if ray is None or (face := self._splitting.face) is None:
+            return ray and offer(ray)
+        if (residual := offer(face.nearest(ray))) < NEAR_A_RAY:
+            self._splitting.face = None
+        return residual
 
     def ray(self) -> Iterate | None:
         """The iterate's change since the last call."""

@@ -6,6 +6,7 @@ matrix that factors stably in any order; an entry in very many rows would make i
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,8 @@ from cdcs_py.base.rates import COLUMN_SECONDS, DENSE_COLUMN, DENSE_SHARE, PRODUC
 from cdcs_py.chordal.adjacency import Adjacency
 from cdcs_py.chordal.ordering import column_lengths
 from cdcs_py.errors import InputError
-from cdcs_py.prepare.decomposed import Decomposed, same_matrix
+from cdcs_py.kernels.passes import Passes, Rows, subtract_transposed
+from cdcs_py.prepare.decomposed import ALONE, Decomposed, same_matrix
 from cdcs_py.runtime.deadline import require_time
 
 # Dependent rows get a proximal term of this relative weight. It is centred on the last solution,
@@ -53,15 +55,16 @@ class KKT:
         diagonal = self._proximal.copy()
         diagonal[self.ranged] += 1.0
         self._inverse[self._kept] = 0.0
-        self._A: Any = A.toarray() if A.nnz > DENSE_SHARE * m * n else A
-        self._transpose: Any = self._A.T if A.nnz > DENSE_SHARE * m * n else A.T.tocsr()
-        if sparse.issparse(self._A):
+        self._rows: Any  # A / D, dense or by rows
+        if A.nnz > DENSE_SHARE * m * n:
+            require_time(supernodal.STEP, Work(products=m * m * n).seconds())
+            self._rows = (full := A.toarray()) * self._inverse
+            product = sparse.csr_array(self._rows @ full.T)
+        else:
             terms = float(degrees**2.0 @ (self._inverse > 0))
             require_time(supernodal.STEP, Work(scattered=terms).seconds())
-            product = A @ sparse.diags_array(self._inverse) @ self._transpose
-        else:
-            require_time(supernodal.STEP, Work(products=m * m * n).seconds())
-            product = sparse.csr_array((self._A * self._inverse) @ self._transpose)
+            scaled = A @ sparse.diags_array(self._inverse)
+            self._rows, product = Rows.of(scaled), scaled @ A.T.tocsr()
         matrix = product + sparse.diags_array(diagonal)
         if len(self._kept):
             border = -A[:, self._kept]
@@ -77,15 +80,23 @@ class KKT:
     def reset(self) -> None:
         self._last = np.zeros_like(self._proximal)
 
-    def solve(self, top: Array, bottom: Array) -> tuple[Array, Array]:
-        """x and w with D x + A' w = top and A x - R w = bottom."""
-        x = top * self._inverse
-        right = self._A @ x - bottom + self._proximal * self._last
+    def solve(
+        self, top: Array, bottom: Array, passes: Passes = ALONE, is_final: bool = True
+    ) -> tuple[Array, Array]:
+        """x and w with D x + A' w = top and A x - R w = bottom. A final w is the next centre."""
+        rows, is_sparse = self._rows, isinstance(self._rows, Rows)
+        right = passes.product(rows, top) if is_sparse else rows @ top
+        right += self._proximal * self._last - bottom
         if len(self._kept):
             right = np.concatenate([right, -top[self._kept]])
         solution = self._solve(right)
-        w = self._last = solution[: len(bottom)]
-        x -= (self._transpose @ w) * self._inverse
+        w = solution[: len(bottom)]
+        self._last = w if is_final else self._last
+        x = passes.times(top, self._inverse)
+        if is_sparse:
+            subtract_transposed(x, rows, w)
+        else:
+            x -= w @ rows
         x[self._kept] = solution[len(bottom) :]
         return x, w
 
@@ -100,19 +111,31 @@ def _factor(
     if matrix.nnz == order:
         diagonal = matrix.diagonal()
         return "diagonal", lambda right: right / diagonal
+    coupled = np.flatnonzero(np.diff(matrix.indptr) > 1)
+    if len(coupled) < order / 2:  # a library would spend its time on the others, one at a time
+        kind, solve = _factor(matrix[coupled][:, coupled], definite, library)
+        return kind, partial(_solve_apart, matrix.diagonal(), coupled, solve)
     if definite and library == "auto" and matrix.nnz > DENSE_SHARE * order * order:
         require_time(supernodal.STEP, Work(products=order**3 / 6).seconds())
         factor = scipy.linalg.cholesky(matrix.toarray(order="F"), overwrite_a=True)
         trsv = scipy.linalg.blas.dtrsv
         return "dense", lambda right: trsv(factor, trsv(factor, right, trans=1), overwrite_x=True)
     has_supernodes = definite and cholmod.has_supernodes()  # CHOLMOD's LDL has none
-    if library == "auto" and not has_supernodes and (solve := supernodal.factor(matrix)):
-        return "supernodal", solve
+    if library == "auto" and not has_supernodes and (own := supernodal.factor(matrix)):
+        return "supernodal", own
     is_cholmod = library != "qdldl" and not cholmod.obstacle()
     _require_time(matrix, PRODUCT_SECONDS if is_cholmod and definite else COLUMN_SECONDS)
     if is_cholmod:
         return "cholmod", cholmod.factor(matrix, definite)
     return "qdldl", qdldl.Solver(sparse.csc_matrix(matrix)).solve
+
+
+def _solve_apart(
+    diagonal: Array, coupled: Array, solve: Callable[[Array], Array], right: Array
+) -> Array:
+    solution = right / diagonal
+    solution[coupled] = solve(right[coupled])
+    return solution
 
 
 def _require_time(matrix: sparse.csc_array, rate: float) -> None:

@@ -3,6 +3,7 @@
 import math
 
 from cdcs_py.admm.anderson import PLAIN, Anderson
+from cdcs_py.admm.face_search import FaceSearch
 from cdcs_py.admm.iterates import Iterates
 from cdcs_py.admm.penalty import Penalty
 from cdcs_py.admm.policies import ProjectionAccuracy, RaySearch, has_stalled
@@ -12,13 +13,17 @@ from cdcs_py.stopping.cliques import CliqueMonitor
 
 
 def run(
-    iterates: Iterates, monitor: CliqueMonitor, start: Iterate | None, first: float | None
+    iterates: Iterates,
+    monitor: CliqueMonitor,
+    start: Iterate | None,
+    first: float | None,
+    faces: FaceSearch | None = None,
 ) -> float:
     """Iterate from `start` and the penalty `first` until `monitor` stops; return the penalty."""
     settings = monitor.run.settings
     penalty = Penalty(first, settings.adaptive_penalty)
     anderson = Anderson(settings.acceleration)
-    length = iterates.start(start, penalty.value)
+    length = iterates.start(faces.cleaned(start) if faces and start else start, penalty.value)
     accuracy = ProjectionAccuracy(length, settings.acceleration > 0)
     rays = RaySearch(monitor)
     while True:
@@ -43,8 +48,11 @@ def run(
         if monitor.stopped:
             return penalty.value
         # 4. The next vector.
-        accuracy.update(residual, rays.promising, monitor.failed_checks)
-        if penalty.update(step.copies, step.multipliers):
+        accuracy.update(residual, rays.residual, monitor.failed_checks)
+        if faces and faces.finds(monitor.iterations):
+            iterates.advance(PLAIN)
+            anderson.reset()
+        elif penalty.is_due() and penalty.update(iterates.sizes()):
             iterates.rescale(penalty.value)
             anderson.reset()
         elif rays.promising or penalty.runaway:  # extrapolation would bend the ray

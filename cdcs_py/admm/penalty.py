@@ -1,11 +1,13 @@
 """The adaptive penalty.
 
-The best fixed penalty is close to half the norm of the multipliers over that of the copies, so the
-penalty follows that ratio. It does not balance the two residuals, as is usual: under acceleration
-they say little about the penalty.
+It should be the distance that the multipliers have still to go, over that of the copies. From a
+cold start these are their norms, whose ratio sets its *level*. Later one side may have arrived while
+the other still creeps along. Then its *tilt* from that level follows their moves over a window of
+iterations. The residuals of single iterations would say little under acceleration.
 """
 
 import math
+from typing import NamedTuple
 
 FIRST = 0.5  # the scaled data have entries of about 1
 RATIO = 0.55  # of the best fixed penalty to that of the norms
@@ -13,36 +15,67 @@ RATIO = 0.55  # of the best fixed penalty to that of the norms
 # it is large. The windows are in iterations, and bounded so that a late runaway still shows.
 FIRST_WINDOW, WINDOW_GROWTH, MAX_WINDOW = 4.0, 1.5, 200.0
 DEAD_ZONE, MAX_FACTOR = 1.5, 10.0
+# Moves count from windows of this length on, and as far as they differ by more than a factor that
+# is usual in a good run. Each window keeps so much of the tilt, which thus cannot wander off.
+LEAST_WINDOW, BALANCED, RETAINED = 10, 2.0, 0.8
 LIMITS = 1e-6, 1e6  # beyond them, copies or multipliers are lost in the rounding of their sum
 RUNAWAY = 100.0  # changes in one direction by this factor in all suggest that there is no solution
 
 
+class Sizes(NamedTuple):
+    """Squared norms, and those of the changes since they were last taken."""
+
+    copies: float
+    multipliers: float
+    copies_moved: float
+    multipliers_moved: float
+
+
 class Penalty:
-    """The policy that sets `value`. It is a *runaway* while it keeps moving in one direction."""
+    """The policy that sets `value`. It is a *runaway* while its level keeps moving one way."""
 
     def __init__(self, value: float | None, adaptive: bool) -> None:
-        self.value = value or FIRST
+        self.value = self._level = value or FIRST
         self._window, self._count = FIRST_WINDOW if adaptive else math.inf, 0
-        self._trend = 0.0  # the logarithm of the changes wanted in a row, in one direction
+        self._trend = 0.0  # the logarithm of the level's changes in a row, in one direction
+        self._tilt = 0.0  # a logarithm too
 
     @property
     def runaway(self) -> bool:
         return abs(self._trend) > math.log(RUNAWAY)
 
-    def update(self, copies: float, multipliers: float) -> bool:
-        """Take an iteration's squared norms into account; True if the penalty has changed."""
+    def is_due(self) -> bool:
+        """Count an iteration; True if it ends a window."""
         self._count += 1
-        if self._count < self._window:
-            return False
-        self._window = min(self._window * WINDOW_GROWTH, MAX_WINDOW)
-        self._count = 0
-        wanted = RATIO * math.sqrt((multipliers + 1e-24) / (copies + 1e-24))
-        factor = min(max(wanted / self.value, 1 / MAX_FACTOR), MAX_FACTOR)
-        change = math.log(factor)
-        if not abs(change) > math.log(DEAD_ZONE):
-            self._trend = 0.0
-            return False
+        return self._count >= self._window
+
+    def update(self, sizes: Sizes) -> bool:
+        """At the end of a window; True if the penalty has changed."""
+        change = _step(self._level, RATIO * _ratio(sizes.multipliers, sizes.copies, 1e-24))
+        change *= abs(change) > math.log(DEAD_ZONE)
         self._trend = change + (self._trend if self._trend * change > 0 else 0.0)
-        before = self.value
-        self.value = min(max(self.value * factor, LIMITS[0]), LIMITS[1])
-        return self.value != before
+        self._level = _within_limits(self._level * math.exp(change))
+        if self._window >= LEAST_WINDOW:
+            moves = _ratio(sizes.multipliers_moved, sizes.copies_moved, 1e-60)
+            pull = 0.0 if self.runaway else _step(self.value, moves, BALANCED)
+            self._tilt = RETAINED * self._tilt + pull
+        self._window, self._count = min(self._window * WINDOW_GROWTH, MAX_WINDOW), 0
+        wanted = _within_limits(self._level * math.exp(self._tilt))
+        if has_changed := abs(math.log(wanted / self.value)) > math.log(DEAD_ZONE):
+            self.value = wanted
+        return has_changed
+
+
+def _ratio(upper: float, lower: float, floor: float) -> float:
+    """Of two norms, given their squares. Those far below the floor count as equal."""
+    return math.sqrt(upper + floor) / math.sqrt(lower + floor)
+
+
+def _step(value: float, wanted: float, near: float = 1.0) -> float:
+    """The logarithm of the factor that takes `value` to within the factor `near` of `wanted`."""
+    factor = min(max(value, wanted / near), wanted * near) / value
+    return math.log(min(max(factor, 1 / MAX_FACTOR), MAX_FACTOR))
+
+
+def _within_limits(value: float) -> float:
+    return min(max(value, LIMITS[0]), LIMITS[1])

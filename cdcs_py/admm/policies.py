@@ -29,28 +29,33 @@ class ProjectionAccuracy:
         self._root, self._inexact = math.sqrt(length), inexact
         self.value, self._failed_checks = 0.0, 0
 
-    def update(self, residual: float, following_ray: bool, failed_checks: int) -> None:
-        """The next projection is exact along a ray, which errors would hide, and after a failed
-        check, since an eigenspace that is being followed may have missed a vector."""
-        exact = not self._inexact or following_ray or failed_checks > self._failed_checks
-        self.value = 0.0 if exact else ACCURACY * residual / self._root
+    def update(self, residual: float, ray: float, failed_checks: int) -> None:
+        """Errors would hide a ray, so they shrink with its residual too. After a failed check the
+        projection is exact, since an eigenspace that is being followed may have missed a vector."""
+        exact = not self._inexact or failed_checks > self._failed_checks
+        self.value = 0.0 if exact else ACCURACY * residual * ray / self._root
         self._failed_checks = failed_checks
 
 
 class RaySearch:
     """The iterates of an infeasible problem drift off along a certificate.
 
-    This offers their drift to the monitor, and is `promising` while that nearly takes it.
+    This offers their drift to the monitor, and is `promising` while that nearly takes it. Its
+    `residual` is then that of the drift, and otherwise 1.
     """
 
     def __init__(self, monitor: CliqueMonitor) -> None:
-        self._monitor, self._when, self._valid, self.promising = monitor, 0, 0, False
+        self._monitor, self._when, self._valid, self.residual = monitor, 0, 0, 1.0
+
+    @property
+    def promising(self) -> bool:
+        return self.residual < PROMISING
 
     def update(self, iterates: Iterates, merit: float) -> None:
         """A try costs eigenvalues, so none is made while the errors are small and falling."""
         monitor = self._monitor
         if merit < CONVERGING and monitor.iterations < monitor.best_iteration + 4 * RAY_INTERVAL:
-            self.promising, self._valid = False, 0
+            self.residual, self._valid = 1.0, 0
             monitor.withdraw()
         elif monitor.iterations >= self._when + RAY_INTERVAL:
             self._offer(iterates)
@@ -62,7 +67,7 @@ class RaySearch:
         if residual is None:
             return
         self._valid = self._valid + 1 if residual <= CERTIFICATE_TOL else 0
-        self.promising = residual < PROMISING
+        self.residual = residual if residual < PROMISING else 1.0
         if not self.promising:
             self._monitor.withdraw()
 

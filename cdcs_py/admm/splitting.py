@@ -4,9 +4,12 @@ import math
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
+import numpy as np
+
+from cdcs_py.admm.face import Face
 from cdcs_py.base.arrays import Array
 from cdcs_py.cones.product import Projector
-from cdcs_py.kernels.passes import gather_difference, scatter
+from cdcs_py.kernels.passes import Passes, gather_difference, scatter
 from cdcs_py.prepare.decomposed import Iterate
 from cdcs_py.runtime.threads import Workers
 from cdcs_py.stopping.estimates import Estimator, Sums
@@ -28,11 +31,14 @@ class Step(NamedTuple):
 class Splitting(ABC):
     """The vector begins with the stack of cones. The penalty is that of the primal problem."""
 
-    of_entries = slice(None)  # the part of the vector that has the size of single entries
+    of_entries: slice  # the part of the vector that has the size of single entries
+    face: Face | None = None  # that the projection keeps to
 
     def __init__(self, estimator: Estimator, workers: Workers) -> None:
         self.data, self.estimator, self.workers = estimator.data, estimator, workers
         self.projector = Projector(self.data.cones, workers)
+        self.passes = Passes(workers)
+        self._is_whole = np.array_equal(self.data.index, np.arange(len(self.data.c)))  # H = I
 
     @abstractmethod
     def start(self, iterate: Iterate | None, penalty: float) -> Array:
@@ -47,11 +53,14 @@ class Splitting(ABC):
         return step.projected + (vector - step.projected) * (step.penalty / penalty)
 
     def iterate(self, step: Step) -> Iterate:
+        """On a face, its z is not yet in the cones."""
         size = self.data.cones.size
         return Iterate(step.x, step.y, step.penalty * (step.projected[:size] - step.target[:size]))
 
     def summed(self, vector: Array) -> Array:
-        """H' applied to the stack of a vector."""
+        """H' applied to the stack of a vector. It may be a view."""
+        if self._is_whole:
+            return vector[: len(self.data.c)]
         return scatter(self.data.index, len(self.data.c), vector, self.workers)
 
     def minus(self, x: Array, weight: float, vector: Array) -> tuple[Array, tuple[float, float]]:

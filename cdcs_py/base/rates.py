@@ -70,8 +70,13 @@ def cold_projection_seconds(orders: Array, batched: Array) -> Array:
     return np.where(batched, 3.5e-8 * n**2 + 3e-9 * n**3, 1e-7 * n**2 + 1.5e-10 * n**3)
 
 
-def projection_seconds(orders: Array, batched: Array) -> Array:
+def direct_seconds(orders: Array) -> Array:
+    """For a real clique with a third of its eigenvalues on one side, in mixed precision."""
+    n = orders.astype(float)
+    return 5e-6 + 6e-9 * n**2 + 1.8e-11 * n**3
+
+
+def following_seconds(orders: Array) -> Array:
     """Where a large clique has a small eigenspace, which is updated."""
     n = orders.astype(float)
-    updating = np.where(batched, np.inf, 3e-4 + 2.5e-8 * n**2 + 4e-12 * n**3)
-    return np.minimum(cold_projection_seconds(orders, batched), updating)
+    return 3e-4 + 2.5e-8 * n**2 + 4e-12 * n**3

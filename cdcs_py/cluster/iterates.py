@@ -15,6 +15,7 @@ import numpy as np
 from cdcs_py.admm.anderson import Slot
 from cdcs_py.admm.consensus import Decided
 from cdcs_py.admm.iterates import Reading
+from cdcs_py.admm.penalty import Sizes
 from cdcs_py.base.arrays import Array
 from cdcs_py.cluster.actors import Actors
 from cdcs_py.cluster.cut import Cut
@@ -85,6 +86,9 @@ class DistributedIterates:
             math.sqrt(rows) / descent if descent > 0 else math.inf,
         )
         return offer(self._fetch("ray")) if residual <= CERTIFICATE_TOL else residual
+
+    def sizes(self) -> Sizes:
+        return _total([self._boundary.sizes(), *self._actors.ask("sizes", [()] * self._count)])
 
     def advance(self, weights: Array) -> None:
         self._move = "advance", weights

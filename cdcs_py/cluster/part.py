@@ -8,6 +8,7 @@ import numpy as np
 from cdcs_py.admm.anderson import Slot
 from cdcs_py.admm.consensus import NOTHING, Consensus, Decided
 from cdcs_py.admm.iterates import LocalIterates, Reading
+from cdcs_py.admm.penalty import Sizes
 from cdcs_py.base.arrays import Array
 from cdcs_py.cluster.cut import Piece
 from cdcs_py.prepare.decomposed import Iterate
@@ -67,6 +68,9 @@ class _Part:
         reading = iterates.read(step, slot)
         self._kept[number] = iterates.iterate()
         return reading
+
+    def sizes(self) -> Sizes:
+        return self._iterates.sizes()
 
     def mark(self) -> Iterate | None:
         """The iterate's change since the last call, with `y` admissible."""

@@ -7,7 +7,6 @@ from cdcs_py.base.arrays import Array, owners
 from cdcs_py.chordal.ordering import metis
 from cdcs_py.engine.costs import ADMM_ENTRY_SECONDS
 from cdcs_py.kernels.projection import clique_seconds
-from cdcs_py.kernels.schedule import COMPLEX
 from cdcs_py.prepare.decomposed import Decomposed
 from cdcs_py.runtime.threads import balance
 
@@ -34,7 +33,7 @@ def partition(data: Decomposed, parent: Array, shares: Array) -> Array:
     used = cone_of_entry[np.append(data.A.indices, np.flatnonzero(data.c))]
     # The consensus form copies each nonzero of the data, as it does each entry of a cone.
     work = ADMM_ENTRY_SECONDS * (sizes + np.bincount(used, minlength=len(sizes)))
-    projections = clique_seconds(cliques.orders) * np.where(cliques.hermitian, COMPLEX, 1)
+    projections = clique_seconds(cliques.orders, cliques.hermitian)
     work[len(work) - len(projections) :] += projections
 
     if len(shares) == 1 or work.max() > 0.5 * work.sum() / len(shares):

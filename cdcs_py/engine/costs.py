@@ -1,7 +1,7 @@
 """Predictions of time and memory: operations are counted here, and `base.rates` prices them."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -54,9 +54,10 @@ class Steps(NamedTuple):
         return self.setup + 2 * self.iteration + self.check
 
 
-def admm_clique_seconds(orders: Array) -> Array:
-    """What a clique adds to an iteration of ADMM, if its eigenspace can be updated."""
-    return projection.clique_seconds(orders) + ADMM_ENTRY_SECONDS * orders * (orders + 1) / 2
+def admm_clique_seconds(orders: Array, hermitian: Any, follows: bool = True) -> Array:
+    """What a clique adds to an iteration of ADMM. If it `follows`, its eigenspace is small."""
+    passes = ADMM_ENTRY_SECONDS * orders * (orders + 1) / 2 * np.where(hermitian, COMPLEX, 1.0)
+    return projection.clique_seconds(orders, hermitian, follows) + passes
 
 
 def admm_iterations(tol: float) -> float:
@@ -97,9 +98,6 @@ class CostModel:
     def _stack(self, tree: CliqueTree) -> Array:
         return packed_sizes(tree.sizes, self._hermitian(tree)).astype(float)
 
-    def _weights(self, tree: CliqueTree) -> Array:
-        return np.where(self._hermitian(tree), COMPLEX, 1.0)
-
     def _with_data(self, seconds: float, memory: float, passes: int) -> Prediction:
         """Add what goes with the size of the data."""
         size = len(self._problem.entries.value) + self._problem.rows
@@ -108,22 +106,20 @@ class CostModel:
 
     def _admm_iteration(self, tree: CliqueTree, cliques: Array) -> float:
         rest = Work(streamed=len(self._problem.entries.value), calls=ADMM_CALLS).seconds()
-        return rest + on_threads(
-            float(cliques @ self._weights(tree)), self._threads, SERIAL_TRAFFIC
-        )
+        return rest + on_threads(float(cliques.sum()), self._threads, SERIAL_TRAFFIC)
 
     def slow_admm_iteration(self, tree: CliqueTree) -> float:
-        """One in which every clique needs all its eigenvectors."""
-        cliques = (
-            projection.cold_clique_seconds(tree.sizes) + ADMM_ENTRY_SECONDS * tree.sizes**2 / 2
-        )
+        """One in which no clique's eigenspace can be followed."""
+        cliques = admm_clique_seconds(tree.sizes, self._hermitian(tree), follows=False)
         return self._admm_iteration(tree, cliques)
 
     def steps(self, tree: CliqueTree, iteration: float, passes: int) -> Steps:
         """Given the passes over the data. The check projects both X and Z, from a cold start."""
         stack = self._stack(tree).sum()
         setup = self._with_data(Work(scattered=LAYOUT_PASSES * stack).seconds(), 0.0, passes)
-        check = 2 * self.slow_admm_iteration(tree) + Work(scattered=CHECK_PASSES * stack).seconds()
+        cliques = projection.exact_clique_seconds(tree.sizes, self._hermitian(tree))
+        rest = Work(streamed=2 * ADMM_PASSES * stack, scattered=CHECK_PASSES * stack)
+        check = 2 * self._admm_iteration(tree, cliques) + rest.seconds()
         return Steps(setup.seconds, iteration, check)
 
     def admm_without_cones(self, tol: float) -> Prediction:
@@ -133,7 +129,7 @@ class CostModel:
 
     def admm(self, tree: CliqueTree, tol: float) -> Prediction:
         """Without the factor of the rows, which is a diagonal unless they share entries."""
-        each = self._admm_iteration(tree, admm_clique_seconds(tree.sizes))
+        each = self._admm_iteration(tree, admm_clique_seconds(tree.sizes, self._hermitian(tree)))
         memory = STACK_BYTES * self._stack(tree).sum() + ADMM_WORKSPACE * tree.sizes.max() ** 2.0
         return self._with_data(admm_iterations(tol) * each, memory, ADMM_SETUP_PASSES)
 

@@ -51,6 +51,11 @@ class Passes:
         self._split(_combine, len(x), len(x) * STREAM_SECONDS, float(a), x, float(b), y, out)
         return out
 
+    def times(self, x: Array, y: Array) -> Array:
+        out = np.empty_like(x)
+        self._split(_times, len(x), len(x) * STREAM_SECONDS, x, y, out)
+        return out
+
     def dot(self, x: Array, y: Array) -> float:
         seconds = len(x) * STREAM_SECONDS / 2
         return float(sum(self._split(lambda i, j: np.dot(x[i:j], y[i:j]), len(x), seconds)))
@@ -74,6 +79,25 @@ def _combine(start: int, stop: int, a: float, x: Array, b: float, y: Array, out:
     result = shift(address(out), start)
     for k in range(stop - start):
         result[k] = a * first[k] + b * second[k]
+
+
+@fast_kernel
+def _times(start: int, stop: int, x: Array, y: Array, out: Array) -> None:
+    first, second = shift(address(x), start), shift(address(y), start)
+    result = shift(address(out), start)
+    for k in range(stop - start):
+        result[k] = first[k] * second[k]
+
+
+@fast_kernel
+def subtract_transposed(out: Array, matrix: Rows, y: Array) -> None:
+    """`out -= y @ matrix`."""
+    starts, columns, values = matrix
+    e = 0
+    for i in range(len(y)):
+        while e < address(starts)[i + 1]:
+            address(out)[address(columns)[e]] -= address(values)[e] * y[i]
+            e += 1
 
 
 @fast_kernel

@@ -1,43 +1,81 @@
 """Projection of cliques onto the positive semidefinite cone."""
 
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
+from numba.extending import register_jitable
 
 from cdcs_py.base.arrays import Array
-from cdcs_py.base.rates import cold_projection_seconds, projection_seconds
+from cdcs_py.base.rates import cold_projection_seconds, direct_seconds, following_seconds
 from cdcs_py.kernels import dense, schedule
 from cdcs_py.kernels.dense import Tile, cholesky, congruence, jacobi, multiply, pack, unpack
-from cdcs_py.kernels.schedule import COUNT, FACTOR, FIRST, ORDER, START, Cliques, Schedule
-from cdcs_py.kernels.subspace import AGE, MEMORY, project_large
-from cdcs_py.runtime.compiler import fast_kernel
+from cdcs_py.kernels.schedule import COMPLEX, COUNT, FACTOR, FIRST, ORDER, START, Cliques, Schedule
+from cdcs_py.kernels.spectral.direct import Request, Team, own_size, project_direct, shared_size
+from cdcs_py.kernels.spectral.subspace import (
+    AGE,
+    COLUMNS,
+    SIDE,
+    follow,
+    may_follow,
+    project_exactly,
+)
+from cdcs_py.runtime.compiler import fast_kernel, inner
+from cdcs_py.runtime.crew import Crew, crews
 from cdcs_py.runtime.lapack import ADJOINT, PLAIN
-from cdcs_py.runtime.simd import WIDTH, address, maximum, real, reals_at, shift, sqrt, tile_at
+from cdcs_py.runtime.simd import (
+    WIDTH,
+    address,
+    aligned_zeros,
+    maximum,
+    real,
+    reals_at,
+    shift,
+    sqrt,
+    tile_at,
+)
 from cdcs_py.runtime.threads import Workers
 
 Past = tuple[Array, Array]  # the eigenvectors of the last call, and what each clique remembers
+# It also remembers how often in a row the direct way has failed, as it does on repeated eigenvalues,
+# and then avoids it for so many calls. DONE marks one that a crew has projected in this call.
+FAILURES, WAITS, DONE = range(AGE + 1, AGE + 4)
+MEMORY = DONE + 1
 
 
-def clique_seconds(
-    orders: Array, seconds: Callable[[Array, Array], Array] = projection_seconds
-) -> Array:
-    """The time to project one clique among many."""
+def job_seconds(orders: Array, batched: Array, hermitian: Array, follows: bool = True) -> Array:
+    """If it `follows`, a large clique has a small eigenspace."""
+    seconds = cold_projection_seconds(orders, batched)
+    seconds = np.where(batched | hermitian, seconds, direct_seconds(orders))
+    if follows:
+        seconds = np.where(batched, seconds, np.minimum(seconds, following_seconds(orders)))
+    return seconds * np.where(hermitian, COMPLEX, 1.0)
+
+
+def clique_seconds(orders: Array, hermitian: Any = False, follows: bool = True) -> Array:
+    """The time to project one clique among many, in an iteration."""
     batched = orders <= schedule.LARGEST_BATCHED_ORDER
-    return seconds(orders, batched) / np.where(batched, WIDTH, 1)
+    return job_seconds(orders, batched, hermitian, follows) / np.where(batched, WIDTH, 1)
 
 
-cold_clique_seconds = partial(clique_seconds, seconds=cold_projection_seconds)
+def exact_clique_seconds(orders: Array, hermitian: Array) -> Array:
+    """The same in a check."""
+    batched = orders <= schedule.LARGEST_BATCHED_ORDER
+    seconds = cold_projection_seconds(orders, batched) / np.where(batched, WIDTH, 1)
+    return seconds * np.where(hermitian, COMPLEX, 1.0)
 
 
 class CliqueProjection:
     """Projects the cliques of a stack, starting from the eigenvectors of its last call."""
 
     def __init__(self, cliques: Cliques, workers: Workers) -> None:
-        self._schedule = Schedule(cliques, workers, projection_seconds)
-        self._vectors = self._schedule.factors()
-        self._memory = np.zeros((len(cliques.orders), MEMORY), dtype=np.int64)
+        def room(order: int) -> int:
+            return shared_size(order, workers.count) + own_size(order)
+
+        self._schedule = Schedule(cliques, workers, job_seconds, room)
+        self._past = self._schedule.factors(), np.zeros((len(cliques.orders), MEMORY), np.int64)
+        self._crewed = [task for task in self._schedule.shared if task.scratch.dtype == float]
+        largest = max((int(task.jobs[:, ORDER].max()) for task in self._crewed), default=0)
+        self._own = [aligned_zeros(own_size(largest)) for _ in range(workers.count * bool(largest))]
 
     def __call__(self, stack: Array, out: Array, accuracy: float | None) -> None:
         """With no `accuracy` it starts cold, and is quick where cliques are positive definite.
@@ -45,9 +83,71 @@ class CliqueProjection:
         A clique whose eigensolver fails still gets a point of its cone, though not the nearest.
         """
         if cold := accuracy is None:
-            self._memory[:] = 0
-        arguments = stack, out, (self._vectors, self._memory), accuracy or 0.0, cold
-        self._schedule.run(_project_cliques, *arguments)
+            self._past[1][:] = 0
+        for jobs, scratch in self._crewed if accuracy else ():
+            for job in jobs:
+                self._by_crew(job, scratch, (stack, out, self._past, accuracy))
+        self._schedule.run(_project_alone, stack, out, self._past, accuracy or 0.0, cold)
+
+    def _by_crew(self, job: Array, scratch: Array, arguments: tuple[Any, ...]) -> None:
+        workers, memory = self._schedule.workers, self._past[1][job[FIRST]]
+        if may_follow(memory) or memory[WAITS]:
+            return
+        members = list(enumerate(zip(crews(workers.count), self._own)))
+
+        def work(member: tuple[int, tuple[Crew, Array]]) -> tuple[int, int]:
+            return _project_together(job, scratch, *arguments, workers.count, member[0], *member[1])
+
+        memory[DONE] = _remember(memory, *workers.map(work, members)[0])
+
+
+def _project_alone(*arguments: Any) -> None:
+    _project_cliques(*arguments, *crews(1))
+
+
+@register_jitable
+def _remember(memory: Any, side: int, columns: int) -> bool:
+    """Take note of how the direct way has ended; True if it has succeeded."""
+    memory[COLUMNS], memory[SIDE], memory[AGE] = columns if side else 0, side, 0
+    memory[FAILURES] = memory[WAITS] = 0 if side else memory[FAILURES] + 1
+    return side != 0
+
+
+@inner
+def _request(job: Any, stack: Array, out: Array, bases: Array, accuracy: float) -> Request:
+    source, target = shift(address(stack), job[START]), shift(address(out), job[START])
+    allowed = 0.5**0.5 * job[ORDER] * accuracy
+    return Request(job[ORDER], source, target, allowed, shift(address(bases), job[FACTOR]))
+
+
+@fast_kernel
+def _project_together(
+    job: Array,
+    scratch: Array,
+    stack: Array,
+    out: Array,
+    past: Past,
+    accuracy: float,
+    count: int,
+    member: int,
+    crew: Crew,
+    own: Array,
+) -> tuple[int, int]:
+    team = Team(crew, count, member, address(scratch), address(own))
+    return project_direct(_request(job, stack, out, past[0], accuracy), team)
+
+
+def _project_real(_: Tile, request: Request, scratch: Array, memory: Any, crew: Crew) -> bool:
+    if memory[WAITS]:
+        memory[WAITS] -= 1
+        return False
+    own = shift(address(scratch), shared_size(request.n, 1))
+    side, columns = project_direct(request, Team(crew, 1, 0, address(scratch), own))
+    return _remember(memory, side, columns)
+
+
+def _declined(*_: Any) -> bool:
+    return False
 
 
 def _project_batch(
@@ -66,27 +166,44 @@ def _project_batch(
     multiply(a, n, work, PLAIN, work, ADJOINT, 1)
 
 
-_project_tile = dense.by_type(_project_batch, project_large)
+_follow_tile = dense.by_type(_declined, follow)
+_project_directly = dense.by_type(_declined, _project_real, _declined)
+_project_tile = dense.by_type(_project_batch, project_exactly)
 
 
 @fast_kernel
 def _project_cliques(
-    jobs: Array, scratch: Array, stack: Array, out: Array, past: Past, accuracy: float, cold: bool
+    jobs: Array,
+    scratch: Array,
+    stack: Array,
+    out: Array,
+    past: Past,
+    accuracy: float,
+    cold: bool,
+    crew: Crew,
 ) -> None:
-    bases, memory = past
+    """Each clique takes the first of three ways that works: to follow, directly, or exactly."""
+    bases, memories = past
     values = reals_at(scratch, scratch, 0)
     for k in range(len(jobs)):
         n, count = jobs[k, ORDER], jobs[k, COUNT]
-        source, target = shift(address(stack), jobs[k, START]), shift(address(out), jobs[k, START])
+        request = _request(shift(address(jobs), k * jobs.shape[1]), stack, out, bases, accuracy)
         a = shift(tile_at(scratch, scratch, 0), n)
-        work = shift(a, n * n)
-        unpack(a, n, source, count)
-        inside = False
+        work, vectors = shift(a, n * n), tile_at(scratch, bases, jobs[k, FACTOR])
+        memory = shift(address(memories), MEMORY * jobs[k, FIRST])
+        if memory[DONE]:
+            memory[DONE] = 0
+            continue
+        if accuracy > 0 and may_follow(memory):
+            unpack(a, n, request.source, count)
+            if _follow_tile(a, n, vectors, values, work, memory, accuracy):
+                pack(a, n, request.target, count)
+                continue
+        if accuracy > 0 and _project_directly(a, request, scratch, memory, crew):
+            continue
+        unpack(a, n, request.source, count)
         if cold:
-            unpack(work, n, source, count)
-            inside = cholesky(work, n)
-        if not inside:
-            remembered = shift(address(memory), MEMORY * jobs[k, FIRST])
-            vectors = tile_at(scratch, bases, jobs[k, FACTOR])
-            _project_tile(a, n, vectors, values, work, remembered, accuracy)
-        pack(a, n, target, count)
+            unpack(work, n, request.source, count)
+        if not (cold and cholesky(work, n)):
+            _project_tile(a, n, vectors, values, work, memory, accuracy)
+        pack(a, n, request.target, count)

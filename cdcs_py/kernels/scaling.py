@@ -11,7 +11,7 @@ from cdcs_py.base.arrays import Array
 from cdcs_py.kernels.box import Box
 from cdcs_py.kernels.dense import Tile, by_type, cholesky, congruence, eigen, multiply, pack, unpack
 from cdcs_py.kernels.lanczos import least_eigenvalue
-from cdcs_py.kernels.schedule import COUNT, FACTOR, ORDER, START, VALUES
+from cdcs_py.kernels.schedule import COMPLEX, COUNT, FACTOR, ORDER, START, VALUES
 from cdcs_py.runtime.compiler import fast_kernel, inner
 from cdcs_py.runtime.lapack import ADJOINT, PLAIN
 from cdcs_py.runtime.simd import (
@@ -30,10 +30,11 @@ BISECTIONS = 8  # a step length is found to 0.2%
 SMALLEST_LANCZOS_ORDER = 80  # below it, a few more Cholesky tests are cheaper
 
 
-def job_seconds(orders: Array, batched: Array) -> Array:
+def job_seconds(orders: Array, batched: Array, hermitian: Array) -> Array:
     """The time of `transform` on a batch or on one large clique."""
     n = orders.astype(float)
-    return np.where(batched, 6e-9 * n**2 + 3e-10 * n**3, 2e-9 * n**2 + 7e-11 * n**3)
+    seconds = np.where(batched, 6e-9 * n**2 + 3e-10 * n**3, 2e-9 * n**2 + 7e-11 * n**3)
+    return seconds * np.where(hermitian, COMPLEX, 1.0)
 
 
 @fast_kernel

@@ -46,13 +46,18 @@ class Schedule:
     """Runs a kernel over every clique.
 
     Each job has room for a matrix at FACTOR, in an array from `factors`, and for its eigenvalues at
-    VALUES, in an array from `values`. `seconds(orders, batched)` models the time of a real job.
+    VALUES, in an array from `values`. `seconds(orders, batched, hermitian)` models the time of a job, and
+    `room(order)` is the scratch that a single real clique needs, if that is more than usual.
     """
 
     def __init__(
-        self, cliques: Cliques, workers: Workers, seconds: Callable[[Array, Array], Array]
+        self,
+        cliques: Cliques,
+        workers: Workers,
+        seconds: Callable[[Array, Array, Array], Array],
+        room: Callable[[int], int] = lambda _: 0,
     ) -> None:
-        self.workers = workers
+        self.workers, self._room = workers, room
         first, count = _batches(cliques)
         orders, hermitian = cliques.orders[first], cliques.hermitian[first]
         batched = orders <= np.where(count == 1, LARGEST_LONE_ORDER, LARGEST_BATCHED_ORDER)
@@ -65,10 +70,10 @@ class Schedule:
         )
         self.hermitian, self.batched = hermitian, batched
 
-        self._shared: list[Task]
-        costs = seconds(orders, batched) * np.where(hermitian, COMPLEX, 1.0)
+        self.shared: list[Task]  # those that get all the threads
+        costs = seconds(orders, batched, hermitian)
         if workers.shares(costs.sum()) == 1:
-            self._shared, self._threads = [], [self._tasks(orders > 0)]
+            self.shared, self._threads = [], [self._tasks(orders > 0)]
             return
         shared = (orders >= SMALLEST_SHARED_ORDER) & (costs > 1.3 * costs.sum() / workers.count)
         threads = workers.shares(costs[~shared].sum())
@@ -77,7 +82,7 @@ class Schedule:
         piece = np.full(len(first), -1)
         piece[~shared] = balance(costs[~shared], threads * each)
         pieces = [self._tasks(piece == k) for k in range(threads * each)]
-        self._shared = self._tasks(shared)
+        self.shared = self._tasks(shared)
         self._threads = [sum(pieces[k * each : (k + 1) * each], []) for k in range(threads)]
 
     def factors(self) -> Array:
@@ -93,9 +98,9 @@ class Schedule:
             return kernel(task.jobs, task.scratch, *arguments)
 
         results = self.workers.drain(work, self._threads)
-        if self._shared:
+        if self.shared:
             with self.workers.blas():
-                results += map(work, self._shared)
+                results += map(work, self.shared)
         return results
 
     def _tasks(self, chosen: Array) -> list[Task]:
@@ -103,7 +108,8 @@ class Schedule:
         for batched, hermitian in product((False, True), repeat=2):
             jobs = self.jobs[chosen & (self.batched == batched) & (self.hermitian == hermitian)]
             if len(jobs):
-                entries = scratch_size(int(jobs[:, ORDER].max()))
+                order = int(jobs[:, ORDER].max())
+                entries = max(scratch_size(order), 0 if batched or hermitian else self._room(order))
                 scratch = aligned_zeros(entries * (WIDTH if batched else 1) * (1 + hermitian))
                 scratch = scratch.view(complex if hermitian else float)
                 tasks.append(Task(jobs, scratch.reshape(-1, WIDTH) if batched else scratch))

@@ -100,6 +100,11 @@ class Decomposed:
         starts, columns = self.A.indptr.astype(np.int64), np.asarray(self.A.indices, np.int32)
         return ALONE.product(Rows(starts, columns, values), x)
 
+    def on_rows(self, rows: Array) -> "Decomposed":
+        """The problem that has only the numbered rows."""
+        sides = {name: getattr(self, name)[rows] for name in ("lower", "upper", "softness")}
+        return replace(self, A=self.A[rows], **sides)
+
     def without(self, rows: Array) -> "Decomposed":
         """The problem with no bounds on the marked rows."""
         if not rows.any():

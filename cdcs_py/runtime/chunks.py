@@ -1,8 +1,10 @@
 """The rows of a tall matrix as `Simd` values: chunks of `WIDTH` numbers, in either precision.
 
-Such a matrix is stored by rows, and padded with zero columns to whole chunks.
+Such a matrix is stored by rows, and padded with zero columns to whole chunks. Two other lengths
+are read in the same way: a *register*, which is as many numbers as one holds, and a *panel*.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,8 +12,9 @@ from llvmlite import ir
 from numba.core import cgutils, types
 
 from cdcs_py.base.arrays import Array
-from cdcs_py.runtime.simd import WIDTH, Simd, aligned_zeros, intrinsic
+from cdcs_py.runtime.simd import RUN, WIDTH, Simd, aligned_zeros, intrinsic
 
+PANEL = 4 * RUN  # four registers of doubles hide the latency of a division
 _WORD = ir.IntType(32)
 
 
@@ -33,38 +36,78 @@ def tall(matrix: Array, dtype: Any = np.float64) -> Array:
     return padded
 
 
-def _chunk(pointer: Any) -> Simd:
-    return Simd(WIDTH, False, pointer.dtype.bitwidth)
-
-
 def _place(builder: Any, kind: Simd, pointer: Any, offset: Any) -> Any:
     return builder.bitcast(builder.gep(pointer, [offset]), kind.vector.as_pointer())
 
 
-@intrinsic
-def load(_: Any, pointer: Any, offset: Any) -> Any:
-    kind = _chunk(pointer)
+def _readers(width: Callable[[int], int]) -> tuple[Any, Any]:
+    """`load(pointer, offset)` and `nothing(pointer)`, which gives zeros in the pointer's precision.
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_place(builder, kind, *values), align=4)
+    `width` says how many numbers of so many bits they take.
+    """
 
-    return kind(pointer, types.int64), emit
+    def kind_at(pointer: Any) -> Simd:
+        return Simd(width(pointer.dtype.bitwidth), False, pointer.dtype.bitwidth)
+
+    @intrinsic
+    def load(_: Any, pointer: Any, offset: Any) -> Any:
+        kind = kind_at(pointer)
+
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return builder.load(_place(builder, kind, *values), align=4)
+
+        return kind(pointer, types.int64), emit
+
+    @intrinsic
+    def nothing(_: Any, pointer: Any) -> Any:
+        kind = kind_at(pointer)
+        return kind(pointer), lambda *_: ir.Constant(kind.vector, None)
+
+    return load, nothing
+
+
+load, nothing = _readers(lambda _: WIDTH)
+load_register, zero_register = _readers(lambda bits: RUN * 64 // bits)
+load_panel, zero_panel = _readers(lambda _: PANEL)
 
 
 @intrinsic
 def store(_: Any, pointer: Any, offset: Any, value: Any) -> Any:
+    """Doubles are rounded if the pointer is to singles."""
+    kind = Simd(value.width, False, pointer.dtype.bitwidth)
+
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.store(values[2], _place(builder, value, *values[:2]), align=4)
+        vector = values[2] if kind == value else builder.fptrunc(values[2], kind.vector)
+        builder.store(vector, _place(builder, kind, *values[:2]), align=4)
         return context.get_dummy_value()
 
-    return types.none(pointer, types.int64, _chunk(pointer)), emit
+    return types.none(pointer, types.int64, value), emit
 
 
 @intrinsic
-def nothing(_: Any, pointer: Any) -> Any:
-    """A chunk of zeros, in the pointer's precision."""
-    kind = _chunk(pointer)
-    return kind(pointer), lambda *_: ir.Constant(kind.vector, None)
+def lanes(_: Any, value: Any) -> Any:
+    return types.int64(value), lambda context, *_: context.get_constant(types.int64, value.width)
+
+
+@intrinsic
+def typed_like(_: Any, array: Any, pointer: Any) -> Any:
+    """The same address, as a pointer to the array's type of number."""
+    kind = types.CPointer(array.dtype)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.bitcast(values[1], context.get_value_type(kind))
+
+    return kind(array, pointer), emit
+
+
+@intrinsic
+def if_below(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    """`then` in the lanes where a < b."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", *values[:2]), *values[2:])
+
+    return a(a, a, a, a), emit
 
 
 @intrinsic
@@ -72,7 +115,7 @@ def total(_: Any, value: Any) -> Any:
     """The sum of a chunk's numbers."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector, count = values[0], WIDTH
+        vector, count = values[0], value.width
         while count := count // 2:
             lanes = ir.VectorType(_WORD, count)
             halves = (ir.Constant(lanes, list(range(k, k + count))) for k in (0, count))

@@ -75,12 +75,18 @@ def take(crew: Crew, pieces: int) -> bool:
     if not own[WORKING]:
         own[EARLIER] += pieces
         return False
+    wait(crew)
+    return True
+
+
+@inlined
+def wait(crew: Crew) -> None:
+    """For the end of the stages that this thread has left, so that it may read their results."""
     spins = 0
-    while _read(shift(shared, FINISHED)) < own[EARLIER]:
+    while _read(shift(address(crew.shared), FINISHED)) < address(crew.own)[EARLIER]:
         spins += 1
         if spins > SPINS:
             pause()
-    return True
 
 
 @inlined

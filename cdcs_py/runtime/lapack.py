@@ -1,8 +1,8 @@
 """SciPy's BLAS and LAPACK for kernels, linked by name so that the kernels stay cacheable.
 
 A routine takes one tuple of its Fortran arguments: pointers as they are, and numbers by value. It
-picks the real or complex version from the first pointer, and returns its last integer argument,
-which for LAPACK is `info`. Unless that is zero, the routine's output means nothing.
+picks the single, double or complex version from the first pointer, and returns its last integer
+argument, which for LAPACK is `info`. Unless that is zero, the routine's output means nothing.
 """
 
 import ctypes
@@ -32,7 +32,8 @@ def _require_32_bit_integers() -> None:
 
 
 def _routine(library: str, real_name: str, complex_name: str) -> Any:
-    for name in (real_name, complex_name):
+    single_name = "s" + real_name[1:]
+    for name in (single_name, real_name, complex_name):
         location = get_cython_function_address(f"scipy.linalg.cython_{library}", name)
         binding.add_symbol(f"cdcs_{name}", location)
 
@@ -40,6 +41,9 @@ def _routine(library: str, real_name: str, complex_name: str) -> Any:
     def routine(_: Any, arguments: Any) -> Any:
         matrix = next(kind for kind in arguments if isinstance(kind, types.CPointer))
         name = complex_name if getattr(matrix.dtype, "is_complex", False) else real_name
+        number = types.float64
+        if matrix.dtype == types.float32:
+            name, number = single_name, types.float32
 
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             pointers, info = [], None
@@ -48,6 +52,7 @@ def _routine(library: str, real_name: str, complex_name: str) -> Any:
                     value = context.cast(builder, value, kind, types.int32)
                     value = info = cgutils.alloca_once_value(builder, value)
                 elif isinstance(kind, types.Float):  # with a zero after it, it is complex too
+                    value = context.cast(builder, value, kind, number)
                     pair = cgutils.pack_array(builder, [value, value.type(0.0)])
                     value = cgutils.alloca_once_value(builder, pair)
                 pointers.append(builder.bitcast(value, cgutils.voidptr_t))

@@ -152,6 +152,7 @@ conj = _new(1, lambda e, a: a[:1] + e.negate(a[1:]))
 flip = _new(2, lambda e, a, sign: a[:1] + e.multiply(a[1:], sign))
 abs2 = _new(1, lambda e, a: e.multiply(a, a[:1] + e.negate(a[1:]))[:1], real=True)
 sqrt = _new(1, lambda e, a: [e.call("sqrt", *a)])
+magnitude = _new(1, lambda e, a: [e.call("fabs", *a)])
 copysign = _new(2, lambda e, a, b: [e.call("copysign", *a, *b)])
 maximum = _new(2, lambda e, a, b: [e.call("maxnum", *a, *b)])
 

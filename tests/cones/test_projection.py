@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from cdcs_py.cones.product import Projector
 from cdcs_py.kernels.projection import CliqueProjection
-from cdcs_py.kernels.subspace import AGE
+from cdcs_py.kernels.spectral.subspace import AGE
 from cdcs_py.runtime.threads import Workers
 from tests.packed import cones_of, pack, project
 

@@ -7,40 +7,66 @@ decomposition starts it, renews it now and then, and takes over when the space i
 
 from typing import Any
 
+from numba.extending import register_jitable
+
 from cdcs_py.kernels.dense import Tile, eigen
 from cdcs_py.runtime.compiler import inner
 from cdcs_py.runtime.lapack import ADJOINT, LOWER, PLAIN, RIGHT, gemm, herk, potrf, trsm
-from cdcs_py.runtime.simd import abs2, all_positive, real, shift, sqrt, zero
+from cdcs_py.runtime.simd import abs2, all_positive, parts, real, shift, sqrt, zero
 
 # What a clique remembers: the basis's columns (0 if none), +1 or -1 for its side, and its age.
 COLUMNS, SIDE, AGE = range(3)
-MEMORY = AGE + 1
 
 SPARE = 6  # vectors past zero, beside an eighth of the rank, that catch crossing eigenvalues
-LARGEST_SHARE = 0.3  # of the order; a wider basis costs as much as the full decomposition
+# Of the order; a wider basis costs as much as a projection from scratch.
+REAL_SHARE, HERMITIAN_SHARE = 0.04, 0.3
 MAX_AGE = 100  # calls between full decompositions, which find what the basis has missed
 MAX_STEPS = 4  # in one call; on a wide basis, more would cost as much as the full decomposition
 
 
-def project_large(
+@inner
+def basis_size(n: int, rank: int, is_hermitian: bool) -> int:
+    """How many vectors to follow; none if they would be too many."""
+    k = rank + SPARE + rank // 8
+    return k if k <= (HERMITIAN_SHARE if is_hermitian else REAL_SHARE) * n else 0
+
+
+@register_jitable
+def may_follow(memory: Any) -> bool:
+    return memory[COLUMNS] > 0 and memory[AGE] + 1 < MAX_AGE
+
+
+def follow(
+    a: Tile, n: int, basis: Tile, values: Tile, work: Tile, memory: Any, accuracy: float
+) -> bool:
+    """Overwrite the lower triangle of `a` by its projection, or give up and return False."""
+    k, side = memory[COLUMNS], float(memory[SIDE])
+    rank = _improve(a, n, basis, k, side, values, work, accuracy)
+    if rank >= 0:
+        memory[COLUMNS] = min(k, basis_size(n, rank, parts(a) > 1) or k)
+        memory[AGE] += 1
+        _multiply_out(a, n, basis, values, rank, side, work)
+    return rank >= 0
+
+
+def project_exactly(
     a: Tile, n: int, basis: Tile, values: Tile, work: Tile, memory: Any, accuracy: float
 ) -> None:
-    """Overwrite the lower triangle of `a` by its projection; accuracy 0 asks for the exact one.
+    """Overwrite the lower triangle of `a` by its projection, from all its eigenpairs.
 
     If the eigensolver fails, the result is zero. That is still in the cone, so a check that
     measures the distance to it can only overstate the error.
     """
-    k, side = memory[COLUMNS], float(memory[SIDE])
-    memory[AGE] += 1
-    rank = -1
-    if k > 0 and accuracy > 0 and memory[AGE] < MAX_AGE:
-        rank = _follow(a, n, basis, k, side, values, work, accuracy)
-    if rank < 0:
-        rank, side = _decompose(a, n, basis, values, work)
-        k, memory[SIDE], memory[AGE] = n if side else 0, int(side), 0
-    k = min(k, rank + SPARE + rank // 8)
-    memory[COLUMNS] = k if k <= LARGEST_SHARE * n else 0
+    rank, side = _decompose(a, n, basis, values, work)
+    memory[COLUMNS] = basis_size(n, rank, parts(a) > 1) if side else 0
+    memory[SIDE], memory[AGE] = int(side), 0
+    _multiply_out(a, n, basis, values, rank, side, work)
 
+
+@inner
+def _multiply_out(
+    a: Tile, n: int, basis: Tile, values: Tile, rank: int, side: float, work: Tile
+) -> None:
     for j in range(rank):
         root = sqrt(values[j])
         for i in range(n):
@@ -75,7 +101,7 @@ def _decompose(a: Tile, n: int, basis: Tile, values: Tile, work: Tile) -> tuple[
 
 
 @inner
-def _follow(
+def _improve(
     a: Tile, n: int, basis: Tile, k: int, side: float, values: Tile, work: Tile, accuracy: float
 ) -> int:
     """Improve k Ritz pairs of `side * a`; return how many are positive, or -1 on giving up."""

@@ -1,0 +1,1 @@
+"""The projection of one large clique: from scratch, or by following its eigenspace."""

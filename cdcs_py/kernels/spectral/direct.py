@@ -1,0 +1,196 @@
+"""The projection of a large real clique from scratch, to a given accuracy and by a crew of threads.
+
+The clique is reduced to a tridiagonal matrix. Only the eigenpairs on the smaller side of zero are
+found, and multiplied out. All but the tridiagonal eigenproblem can run in single precision.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba.extending import register_jitable
+
+from cdcs_py.base.arrays import Array
+from cdcs_py.kernels.packing import SQRT2
+from cdcs_py.kernels.spectral.householder import (
+    Numbers,
+    Reflectors,
+    transform_back,
+    tridiagonalize,
+)
+from cdcs_py.kernels.spectral.subspace import basis_size
+from cdcs_py.kernels.spectral.tridiagonal import Tridiagonal, bisect, count_above, eigenvectors
+from cdcs_py.runtime.chunks import PANEL, load_panel, store, typed_like
+from cdcs_py.runtime.compiler import inner
+from cdcs_py.runtime.crew import Crew, piece_of, take, wait
+from cdcs_py.runtime.lapack import ADJOINT, PLAIN, gemm
+from cdcs_py.runtime.simd import Doubles, shift
+
+SINGLE, DOUBLE, INTEGER = np.zeros(1, np.float32), np.zeros(1), np.zeros(1, np.int64)
+# Errors over the clique's norm: that of single precision, which grows as the root of the order,
+# and that of an eigenvalue.
+SINGLE_ERROR, VALUE_ERROR = 3e-8, 2e-16
+LINE = 16  # singles in a line of the cache, and in the widest register
+COLUMNS = 96  # of the product in one call: enough for BLAS, with little of the upper triangle
+NORM, SIDE, RANK, KEPT, ERROR = range(5)
+
+
+class Request(NamedTuple):
+    """A packed clique, and what is wanted of it."""
+
+    n: int
+    source: Doubles
+    target: Doubles
+    allowed: float  # the norm of the error
+    basis: Doubles  # gets the eigenvectors, if they are few enough to be followed
+
+
+class Team(NamedTuple):
+    """One thread's place in the work. `shared` is the same for all, and `own` is its own."""
+
+    crew: Crew
+    count: int
+    member: int
+    shared: Doubles
+    own: Doubles
+
+
+@register_jitable
+def _stride(n: int) -> int:
+    """An odd number of lines, or else the columns would fall into the same sets of the cache."""
+    return LINE * ((n // LINE + 1) | 1)
+
+
+@register_jitable
+def shared_size(n: int, threads: int) -> int:
+    return _stride(n) * (8 + 2 * threads + n + 4 + n // 2 + 2 * PANEL)
+
+
+@register_jitable
+def own_size(n: int) -> int:
+    return 4 * PANEL * n
+
+
+@inner
+def project_direct(request: Request, team: Team) -> tuple[int, int]:
+    """The side of the eigenvectors, and how many are in `basis`; the side is 0 on a failure."""
+    n, found = request.n, team.shared
+    while take(team.crew, 1):
+        squares = 0.0
+        for e in range(n * (n + 1) // 2):
+            squares += request.source[e] ** 2
+        found[NORM] = squares**0.5
+    wait(team.crew)
+    if not 1e-150 < found[NORM] < 1e150:
+        return 0, 0
+    if SINGLE_ERROR * n**0.5 * found[NORM] <= request.allowed:
+        _project(SINGLE, request, team)
+    else:
+        _project(DOUBLE, request, team)
+    return int(found[SIDE]) if found[ERROR] <= request.allowed else 0, int(found[KEPT])
+
+
+@inner
+def _project(precision: Array, request: Request, team: Team) -> None:
+    n, crew, found, stride = request.n, team.crew, team.shared, _stride(request.n)
+    t = Tridiagonal(n, shift(found, stride), shift(found, 2 * stride))
+    scales, overlaps = shift(found, 3 * stride), shift(found, 4 * stride)
+    claims = typed_like(INTEGER, shift(found, 5 * stride))
+    vectors = shift(found, (5 + team.count) * stride)
+    a = shift(vectors, (3 + team.count) * stride)
+    h = Reflectors(
+        n, typed_like(precision, a), stride, scales, overlaps, typed_like(precision, vectors)
+    )
+    roots = typed_like(precision, shift(a, (n + 4) * stride))  # by rows; their square is wanted
+
+    while take(crew, team.count):
+        if piece_of(crew) == 0:
+            for e in range(stride, (8 + 2 * team.count) * stride):
+                found[e] = 0.0
+        _unpack(h, request.source, 1 / found[NORM], piece_of(crew), team.count)
+    tridiagonalize(h, t.diagonal, t.beside, crew, team.count, team.member, claims)
+    while take(crew, 1):
+        _choose_side(t, request.allowed / found[NORM], found)
+    wait(crew)
+
+    rank, kept = int(found[RANK]), int(found[KEPT])
+    panels = -(-max(rank, kept) // PANEL)
+    values, z = vectors, typed_like(precision, team.own)
+    while take(crew, panels):
+        first = piece_of(crew) * PANEL
+        bisect(t, first, shift(values, first))
+        eigenvectors(t, shift(values, first), shift(team.own, n * PANEL), z)
+        transform_back(h, z)
+        for j in range(min(PANEL, kept - first)):
+            for i in range(n):
+                request.basis[(first + j) * n + i] = z[i * PANEL + j]
+        factors = shift(z, n * PANEL)
+        for j in range(PANEL):
+            factors[j] = max(values[first + j], 0.0) ** 0.5
+        for i in range(n):
+            row = load_panel(z, i * PANEL) * load_panel(factors, 0)
+            store(roots, i * panels * PANEL + first, row)
+    while take(crew, 1):
+        found[ERROR] = found[NORM] * _error_of_clusters(values, rank)
+    while take(crew, -(-n // COLUMNS)):
+        if found[ERROR] <= request.allowed:
+            _multiply_out(request, roots, panels * PANEL, piece_of(crew) * COLUMNS, found, z)
+    wait(crew)
+
+
+@inner
+def _unpack(h: Reflectors, packed: Doubles, scale: float, piece: int, pieces: int) -> None:
+    """Every so many runs of LINE columns, with both triangles of their diagonal block."""
+    n, a, stride = h.n, h.a, h.stride
+    for first in range(piece * LINE, n + 4, pieces * LINE):
+        for j in range(first, min(first + LINE, n + 4)):
+            column, source = shift(a, j * stride), shift(packed, j * (2 * n - j - 1) // 2)
+            for i in range(first, j):
+                column[i] = a[i * stride + j] if j < n else 0.0
+            for i in range(j, n):
+                column[i] = source[i] * (scale / SQRT2)
+            for i in range(max(j, n), stride):
+                column[i] = 0.0
+            if j < n:
+                column[j] = source[j] * scale
+            else:
+                for i in range(max(first - LINE, 0), first):
+                    column[i] = 0.0
+
+
+@inner
+def _choose_side(t: Tridiagonal, allowed: float, found: Doubles) -> None:
+    """Negate `t` if it has fewer negative eigenvalues. Those too small to matter do not count."""
+    small = 0.3 * allowed / t.n**0.5
+    positive, negative = count_above(t, 1.0, small), count_above(t, -1.0, small)
+    if negative < positive:
+        for i in range(t.n):
+            t.diagonal[i], t.beside[i] = -t.diagonal[i], -t.beside[i]
+    found[SIDE], found[RANK] = -1.0 if negative < positive else 1.0, min(positive, negative)
+    found[KEPT] = basis_size(t.n, min(positive, negative), False)
+
+
+@inner
+def _error_of_clusters(values: Doubles, rank: int) -> float:
+    """What the vectors of close eigenvalues add to the error, by not being orthogonal."""
+    squares = 0.0
+    for j in range(1, rank):
+        squares += (values[j] * VALUE_ERROR / max(values[j - 1] - values[j], VALUE_ERROR)) ** 2
+    return squares**0.5
+
+
+@inner
+def _multiply_out(
+    request: Request, roots: Numbers, width: int, first: int, found: Doubles, work: Any
+) -> None:
+    """Some columns of the result. On the negative side, that is the clique plus the product."""
+    n, rows, rank = request.n, shift(roots, first * width), int(found[RANK])
+    height, count, width = n - first, min(COLUMNS, n - first), max(width, 1)
+    gemm((ADJOINT, PLAIN, height, count, rank, 1.0, rows, width, rows, width, 0.0, work, height))
+    norm, weight = found[NORM], 1.0 * (found[SIDE] < 0)
+    for j in range(first, first + count):
+        start, column = j * (2 * n - j - 1) // 2, shift(work, (j - first) * height - first)
+        source, target = shift(request.source, start), shift(request.target, start)
+        diagonal = norm * column[j] + weight * source[j]
+        for i in range(j + 1, n):
+            target[i] = (SQRT2 * norm) * column[i] + weight * source[i]
+        target[j] = diagonal
