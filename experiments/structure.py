@@ -1,6 +1,7 @@
-"""What symmetries and faces gain: `auto` against a released checkout, and against a peer."""
+"""What symmetries, faces and bounds gain: `auto` against a released checkout, and a peer."""
 
 import sys
+from collections.abc import Callable
 from pathlib import Path
 
 import click
@@ -11,6 +12,8 @@ sys.path.append(str(Path(__file__).resolve().parents[1]))  # lets this file run 
 
 import cdcs_py as cdcs
 from cdcs_py.models import theta_problem
+from cdcs_py.runtime.threads import available_threads
+from experiments import dense_problems
 from experiments.ledger import RELEASED, Ledger
 from experiments.plumbing import Record, Study, bars, confirmed, experiment
 from sdplib.peers import PEERS
@@ -18,10 +21,20 @@ from sdplib.peers import PEERS
 TOL = 1e-6
 
 
-def hamming(bits: int, distance: int) -> cdcs.Problem:
+def hamming(bits: int, distance: int = 3) -> cdcs.Problem:
     """The Lovász bound on binary codes whose words differ in at least so many bits."""
     apart = np.bitwise_count(np.bitwise_xor.outer(*[np.arange(2**bits)] * 2))
     return theta_problem(1.0 * ((apart > 0) & (apart < distance)))
+
+
+# Each with its size in a quick, a usual and a full run.
+GENERATED: dict[Callable[[int], cdcs.Problem], tuple[int, int, int]] = {
+    hamming: (6, 9, 11),
+    dense_problems.random_assignment: (3, 10, 15),
+    dense_problems.binary_quadratic: (8, 100, 250),
+    dense_problems.clustering: (10, 100, 200),
+    dense_problems.theta_plus: (10, 300, 1000),
+}
 
 
 def _sizes(problem: cdcs.Problem) -> tuple[int, int]:
@@ -30,11 +43,15 @@ def _sizes(problem: cdcs.Problem) -> tuple[int, int]:
 
 def _record(ledger: Ledger, path: Path, seconds: float, duals: str, peer: str | None) -> Record:
     """The run that is confirmed is made after those that are timed."""
-    ours = ledger.file(path, "auto", tol=TOL, time_limit=seconds, duals=duals)
+    settings: Record = {"tol": TOL, "time_limit": seconds}
+    ours = ledger.file(path, "auto", **settings, duals=duals)
     if ledger.released is None:
-        other = ledger.file(path, "auto", tol=TOL, time_limit=seconds, reduce=False)
+        other = ledger.file(path, "auto", **settings, reduce=False)
     else:
-        other = ledger.file(path, RELEASED, tol=TOL, time_limit=seconds)
+        other = ledger.file(path, RELEASED, **settings)
+    shared = ours
+    if (threads := available_threads()) > ledger.study.threads:
+        shared = ledger.file(path, "auto", **settings, duals=duals, threads=threads)
     problem = cdcs.read(path)
     solver = cdcs.Solver(problem, tol=TOL, threads=ledger.study.threads, duals=duals)
     sizes = zip(_sizes(problem), _sizes(solver.analyze().presolved or problem))
@@ -43,6 +60,7 @@ def _record(ledger: Ledger, path: Path, seconds: float, duals: str, peer: str | 
     record |= {"status": ours["status"], "objective": f"{ours['objective']:.8g}"}
     record |= {"seconds": ours["solve"], "other": other["status"]}
     record["speed"] = (other["solve"] if other["status"] == "optimal" else seconds) / ours["solve"]
+    record["speed on all threads"] = ours["solve"] / shared["solve"]
     if ours["status"] == "optimal":
         confirmed(problem, solver.solve())
     for name, ran in ledger.study.peers(problem, {peer: TOL} if peer else {}, seconds).items():
@@ -65,11 +83,15 @@ def main(
     time_limit: float,
     face: list[str],
 ) -> None:
-    """`auto` at 1e-6 on the files, or else on bounds for binary codes."""
+    """`auto` at 1e-6 on the files, or else on generated problems."""
     if not files:
-        files = [study.out / f"hamming{bits}.mat" for bits in study.sized([6], [8, 9], [9, 10, 11])]
-        for path in files:
-            cdcs.write(hamming(int(path.stem.removeprefix("hamming")), 3), path)
+        sizes = {
+            study.out / f"{make.__name__}{study.sized(*own)}.mat": (make, study.sized(*own))
+            for make, own in GENERATED.items()
+        }
+        for path, (make, size) in sizes.items():
+            cdcs.write(make(size), path)
+        files = list(sizes)
     on_face = {Path(name).resolve() for name in face}
     with Ledger(study, released and released.resolve()) as ledger:
         records = [

@@ -91,6 +91,4 @@ class AdmmEngine(CliqueEngine):
         splitting = kind(estimator, run.workers, self.kkt, bounds)
         if is_plain or not FaceSearch.applies(monitor):
             return splitting, None
-        return splitting, FaceSearch(
-            splitting, self.kkt, run.settings.factorization, monitor.goal.tol
-        )
+        return splitting, FaceSearch(splitting, self.kkt, monitor)

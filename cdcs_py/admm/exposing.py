@@ -20,18 +20,19 @@ from cdcs_py.cones.product import Cones, Projector
 from cdcs_py.prepare.decomposed import Decomposed
 from cdcs_py.runtime.threads import Workers
 
-MEMORY = 8  # of the extrapolation
+# The extrapolation remembers so many steps, unless they are so much longer than the last.
+MEMORY, STALE = 8, 1e4
 REFINEMENTS = 3  # solves that remove the factor's proximal term
 # Of a projection, as a share of the last misfit. Larger errors would break the symmetries.
 ACCURACY = 1e-8
 
 
-class Trial(NamedTuple):
+class Exposure(NamedTuple):
     """A pair with `H' z = A' y` and `b . y = 0`, and the distance of z from the cones."""
 
     y: Array
     z: Array
-    misfit: float  # relative
+    misfit: float  # relative to both, since z has the rounding errors of y
 
     @property
     def exposes(self) -> bool:
@@ -59,7 +60,7 @@ class _Subspace:
         return pair - self._along * (self._along[len(w) :] @ stack)
 
 
-def trials(equalities: Decomposed, kkt: KKT, workers: Workers) -> Iterator[Trial]:
+def trials(equalities: Decomposed, kkt: KKT, workers: Workers) -> Iterator[Exposure]:
     """They end if there is no such face. `kkt` is the factor of `equalities`."""
     subspace, cones, m = _Subspace(equalities, kkt), equalities.cones, len(equalities.lower)
     identity = np.zeros(cones.size)
@@ -75,15 +76,16 @@ def trials(equalities: Decomposed, kkt: KKT, workers: Workers) -> Iterator[Trial
         y = pair[:m] - b * (b @ pair[:m])  # both equations hold to the last digit
         z = equalities.fitted(pair[m:], equalities.transpose @ y)
         projected = _projected(z, cones, workers, ACCURACY * misfit * norm(z))
-        misfit = norm(projected - z) / norm(z)
-        yield Trial(y, z, misfit)
+        misfit = norm(projected - z) / (norm(z) + norm(y))
+        yield Exposure(y, z, misfit)
         step = subspace.nearest(projected - z)
         trace = float(step[m:] @ start[m:]) / size
         step -= trace * start
         # `projected - z` is in the cones, and its product with any solution is at most this.
         if not trace + norm(step[m:]) > -DATA_ERROR * norm(z):
             return
-        past = [*past[-MEMORY:], (step[m:], pair + step)]
+        past = [old for old in past[-MEMORY:] if norm(old[0]) < STALE * norm(step[m:])]
+        past.append((step[m:], pair + step))
         pair = _extrapolated(*map(np.array, zip(*past)))
 
 

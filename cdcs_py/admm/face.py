@@ -6,11 +6,11 @@ and comes near the whole cone by a large multiple of the exposing pair, which ch
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from cdcs_py.admm.exposing import Trial
+from cdcs_py.admm.exposing import Exposure
 from cdcs_py.base.arrays import Array, norm
 from cdcs_py.kernels.dense import pack, unpack
 from cdcs_py.prepare.decomposed import Decomposed, Iterate
@@ -23,6 +23,7 @@ from cdcs_py.stopping.residuals import UNIT_ROUNDOFF
 
 # A smaller eigenvalue of the exposing z, over the largest, would need too large a multiple.
 FAINTEST = 1e-4
+TRIED = 1e-3  # of the multiple that is sure to be enough
 
 
 class _Exposed(NamedTuple):
@@ -32,21 +33,27 @@ class _Exposed(NamedTuple):
     values: Array
     vectors: Array
 
+    def of(self, stack: Array) -> Array:
+        """That clique of another stack."""
+        return _matrix(stack, self.start, self.vectors.shape[1], self.vectors.dtype)
 
-class Face:
-    """The face that a trial exposes. It is false if it leaves all cliques whole."""
 
-    def __init__(self, trial: Trial, data: Decomposed, tol: float) -> None:
-        self._y, self._z, self._data, self._tol = trial.y, trial.z, data, tol
+class CliqueFace:
+    """The face that a trial exposes. It is false if it leaves all cliques whole.
+
+    `tol` is the error that its completed multipliers are good for.
+    """
+
+    def __init__(self, trial: Exposure, data: Decomposed, tol: float) -> None:
+        self._y, self._z, self._data, self.tol = trial.y, trial.z, data, tol
         cliques = data.cones.semidefinite.cliques
         self._cliques: list[_Exposed] = []
         least = FAINTEST * abs(trial.z).max()
         largest = np.maximum.reduceat(abs(trial.z), cliques.starts[:-1])
         for k in np.flatnonzero(largest > least):
             start, n = int(cliques.starts[k]), int(cliques.orders[k])
-            Z = np.empty((n, n), dtype=complex if cliques.hermitian[k] else float)
-            _unpacked(trial.z, start, Z.reshape(-1), n)
-            values, vectors = np.linalg.eigh(Z.T)
+            kind = complex if cliques.hermitian[k] else float
+            values, vectors = np.linalg.eigh(_matrix(trial.z, start, n, kind))
             self._cliques.append(_Exposed(start, values[values > least], vectors.T[values > least]))
         orders = [clique.vectors.shape[1] for clique in self._cliques]
         self._scratch = np.empty(6 * max(orders, default=0) ** 2)
@@ -66,20 +73,31 @@ class Face:
         c, normal = self._data.c, self._data.summed(self._z)
         # The equalities make x orthogonal to this, but a huge multiple would show their rounding.
         point = point._replace(x=point.x - normal * ((normal @ point.x) / (normal @ normal)))
-        worth = OBJECTIVE_SLACK * (1 + abs(c @ point.x)) / (1 + norm(point.x))
-        return self.nearest(point, SHORTFALL * self._tol * min(1 + norm(c), worth))
+        worth = OBJECTIVE_SLACK * (1 + abs(float(c @ point.x))) / (1 + norm(point.x))
+        return self.nearest(point, SHORTFALL * self.tol * min(1 + norm(c), worth))
 
     def nearest(self, iterate: Iterate, allowed: float = 0.0) -> Iterate:
-        """With z at most `allowed` from the cones, or as near as rounding lets it come."""
+        """With z at most `allowed` from the cones, or as near as rounding lets it come.
+
+        Beside a corner t L, a border B leaves Z short by at most `B L^-1 B' / t`. That is often
+        far too much, so a small multiple is tried, and scaled by what it has left.
+        """
         x, y, z = iterate
-        squares = 0.0  # beside a corner t L, a border B leaves Z short by B L^-1 B' / t
-        for start, values, vectors in self._cliques:
-            Z = np.empty((vectors.shape[1],) * 2, dtype=vectors.dtype)
-            _unpacked(z, start, Z.reshape(-1), len(Z))
-            border = vectors @ Z / np.sqrt(values)[:, None]
-            squares = math.hypot(squares, np.linalg.norm(border @ border.conj().T))
+        borders = (
+            own.vectors @ own.of(z).T / np.sqrt(own.values)[:, None] for own in self._cliques
+        )
+        squares = math.hypot(*(np.linalg.norm(B @ B.conj().T) for B in borders))
+        if not 0 < squares < math.inf:
+            return iterate
         rounding = math.sqrt(squares * UNIT_ROUNDOFF * (norm(self._y) + norm(self._z)))
-        multiple = squares / max(allowed, rounding) if squares else 0.0
+        enough = squares / max(allowed, rounding)
+        tried = z + TRIED * enough * self._z
+        short = math.hypot(
+            *(norm(np.linalg.eigvalsh(own.of(tried)).clip(max=0)) for own in self._cliques)
+        )
+        multiple = enough * min(
+            TRIED * max(2 * short / max(allowed, rounding * TRIED**0.5), 1.0), 1.0
+        )
         return Iterate(x, y - multiple * self._y, z + multiple * self._z)
 
     def stripped(self, iterate: Iterate) -> Iterate:
@@ -87,6 +105,11 @@ class Face:
         x, y, z = iterate
         multiple = (z @ self._z) / (self._z @ self._z)
         return Iterate(x, y + multiple * self._y, z - multiple * self._z)
+
+
+def _matrix(stack: Array, start: int, n: int, kind: Any) -> Array:
+    _unpacked(stack, start, columns := np.empty(n * n, dtype=kind), n)
+    return columns.reshape(n, n).T
 
 
 @fast_kernel

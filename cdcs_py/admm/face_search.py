@@ -1,17 +1,21 @@
-"""When to look for a face. The search takes turns with ADMM, so that a short solve never pays."""
+"""When to look for a face, and when to give it up.
+
+The search takes turns with ADMM, so that a short solve never pays for it.
+"""
 
 from collections.abc import Iterator
 from copy import copy
 
 import numpy as np
 
-from cdcs_py.admm.exposing import Trial, trials
-from cdcs_py.admm.face import Face
+from cdcs_py.admm.exposing import Exposure, trials
+from cdcs_py.admm.face import CliqueFace
 from cdcs_py.admm.kkt import KKT
 from cdcs_py.admm.splitting import Splitting
 from cdcs_py.base.arrays import norm
 from cdcs_py.prepare.decomposed import Iterate
 from cdcs_py.presolve.form import embed
+from cdcs_py.result import Status
 from cdcs_py.stopping.cliques import CliqueMonitor
 
 # It first gets so many steps, each as dear as two iterations, after so many iterations. Both then
@@ -22,15 +26,19 @@ MOST_STEPS = 100
 # Rounding keeps multipliers on a face about the root of its unit from the cones.
 FINEST_TOL = 1e-7
 HUGE = 100.0  # multipliers, over the costs
+# The estimates bound the errors, and can be this many times too large. A point that fails the check
+# when they are as far below `tol` has only the rounding of its multipliers to blame.
+ESTIMATE_SLACK = 30.0
 
 
 class FaceSearch:
     """It gives the splitting its face. `kkt` is used if it has just the equalities."""
 
-    def __init__(self, splitting: Splitting, kkt: KKT, library: str, tol: float) -> None:
-        self._tol = tol
-        self._splitting, self._trials = splitting, self._tried(kkt, library)
+    def __init__(self, splitting: Splitting, kkt: KKT, monitor: CliqueMonitor) -> None:
+        self._splitting, self._monitor = splitting, monitor
+        self._trials = _exposures(splitting, kkt, monitor.run.settings.factorization)
         self._turn, self._steps, self._misfit = FIRST_TURN, FIRST_STEPS, 1.0
+        self._failed_checks = 0
 
     @staticmethod
     def applies(monitor: CliqueMonitor) -> bool:
@@ -46,21 +54,30 @@ class FaceSearch:
             self._search(MOST_STEPS)
         return self._splitting.face.stripped(start) if self._splitting.face else start
 
-    def finds(self, iterations: int) -> bool:
-        """Take a turn, if one is due after so many iterations."""
-        if iterations < self._turn or self._steps > MOST_STEPS:
+    def update(self, merit: float) -> bool:
+        """Given each iteration's errors; True if a face has just been found."""
+        monitor = self._monitor
+        if self._splitting.face:
+            self._aim(self._splitting.face, merit)
+        self._failed_checks = monitor.failed_checks
+        if monitor.iterations < self._turn or self._steps > MOST_STEPS:
             return False
-        steps, self._steps, self._turn = (
-            self._steps,
-            self._steps * STEP_GROWTH,
-            iterations * TURN_GROWTH,
-        )
+        steps = self._steps
+        self._steps, self._turn = STEP_GROWTH * steps, TURN_GROWTH * monitor.iterations
         return self._search(steps)
+
+    def _aim(self, face: CliqueFace, merit: float) -> None:
+        """Keep the multipliers as small as the errors allow, since another attempt may get them."""
+        monitor, tol = self._monitor, self._monitor.goal.tol
+        face.tol = max(tol, monitor.best_merit / ESTIMATE_SLACK)
+        if monitor.failed_checks > self._failed_checks and merit < tol / ESTIMATE_SLACK:
+            face.tol = ESTIMATE_SLACK**2 * tol
+            monitor.stop(Status.INACCURATE)
 
     def _search(self, steps: int) -> bool:
         for trial in self._trials:
             if trial.exposes:
-                face = Face(trial, self._splitting.data, self._tol)
+                face = CliqueFace(trial, self._splitting.data, self._monitor.goal.tol)
                 self._splitting.face, self._trials = face or None, iter(())
                 return bool(face)
             steps -= not GAIN * trial.misfit < self._misfit
@@ -69,10 +86,10 @@ class FaceSearch:
                 break
         return False
 
-    def _tried(self, kkt: KKT, library: str) -> Iterator[Trial]:
-        data = self._splitting.data
-        rows = np.flatnonzero(~data.has_slack)
-        equalities = data.on_rows(rows)
-        kkt = copy(kkt) if kkt.serves(equalities) else KKT(equalities, library)
-        for trial in trials(equalities, kkt, self._splitting.workers):
-            yield trial._replace(y=embed(trial.y, rows, len(data.lower)))
+
+def _exposures(splitting: Splitting, kkt: KKT, library: str) -> Iterator[Exposure]:
+    rows = np.flatnonzero(~splitting.data.has_slack)
+    equalities = splitting.data.on_rows(rows)
+    kkt = copy(kkt) if kkt.serves(equalities) else KKT(equalities, library)
+    for trial in trials(equalities, kkt, splitting.workers):
+        yield trial._replace(y=embed(trial.y, rows, len(splitting.data.lower)))

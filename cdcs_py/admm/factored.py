@@ -7,6 +7,7 @@ of the squared rows, which are shrunk towards the box instead of clipped. If the
 the vector ends with what their last multipliers did to each of the other rows.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ import numpy as np
 from cdcs_py.admm.bounds import Bounds
 from cdcs_py.admm.kkt import KKT
 from cdcs_py.admm.splitting import Splitting, Step
-from cdcs_py.base.arrays import Array
+from cdcs_py.base.arrays import Array, inverse
 from cdcs_py.base.rates import STREAM_SECONDS
 from cdcs_py.kernels.passes import Rows, subtract_transposed
 from cdcs_py.prepare.decomposed import Iterate
@@ -25,7 +26,7 @@ from cdcs_py.stopping.estimates import Estimator, Sums
 Distance = tuple[float, float]  # squared, as it is and in the user's units
 
 
-class _Solved(NamedTuple):
+class _Affine(NamedTuple):
     """The x nearest to given copies, at a price. `y` and `values` are for the factor's rows."""
 
     x: Array
@@ -44,6 +45,9 @@ class _Factored(Splitting):
         super().__init__(estimator, workers)
         self.kkt, self.ranged, self._bounds = kkt, kkt.ranged, bounds
         self._rest = rest = bounds.rest if bounds else self.data
+        if bounds:  # a step's y is in their order
+            units = replace(estimator.units, rows=estimator.units.rows[bounds.order])
+            self.estimator = Estimator(self.data.on_rows(bounds.order), units)
         self.box = slice(rest.cones.size, rest.cones.size + len(self.ranged))
         self.of_entries = slice(self.box.stop)
         self.swept = slice(self.box.stop, self.box.stop + (len(rest.lower) if bounds else 0))
@@ -53,14 +57,18 @@ class _Factored(Splitting):
         self._pass = len(rest.c), len(rest.c) * STREAM_SECONDS
         kkt.reset()
 
+    def iterate(self, step: Step) -> Iterate:
+        iterate = super().iterate(step)
+        return iterate._replace(y=step.y[inverse(self._bounds.order)]) if self._bounds else iterate
+
     def _copies_and_multipliers(self, iterate: Iterate | None, penalty: float) -> Array:
         """The second over the penalty. The vector's last part is among the first."""
         parts = np.zeros((2, self.swept.stop))
         if iterate is not None:
             (x, y, z), rest = iterate, self._rest
             if bounds := self._bounds:
-                parts[0, self.swept] = bounds.effect(y[bounds.rows] / penalty)
-                y = y[bounds.others]
+                y, on_bounds = np.split(y[bounds.order], [len(rest.lower)])
+                parts[0, self.swept] = bounds.effect(on_bounds / penalty)
             parts[0, self.of_entries] = np.append(x[rest.index], (rest.A @ x)[self.ranged])
             parts[1, self.of_entries] = np.append(z, y[self.ranged]) / penalty
         return parts
@@ -75,21 +83,21 @@ class _Factored(Splitting):
         projected[self.swept] = 0.0
         return projected
 
-    def _solve(self, top: Array, slacks: Array, swept: Array, penalty: float) -> _Solved:
+    def _solve(self, top: Array, slacks: Array, swept: Array, penalty: float) -> _Affine:
         """`top`, which it overwrites, is the sum of the copies less c over the penalty."""
         values, on_bounds, change = self._rest.lower.copy(), swept, swept
         values[self.ranged] = slacks
         if self._bounds:
             x = self.kkt.solve(top, values - swept, self.passes, False)[0]
-            on_bounds, effect = self._bounds.push(x, top)
-            change = effect - swept
+            on_bounds = self._bounds.push(x, top, self.passes)
+            change = self._bounds.effect(on_bounds) - swept
         x, w = self.kkt.solve(top, values, self.passes)
         values[self.ranged] += w[self.ranged]
-        return _Solved(x, -penalty * w, values, on_bounds, change)
+        return _Affine(x, -penalty * w, values, on_bounds, change)
 
     def _judge(
         self,
-        solved: _Solved,
+        solved: _Affine,
         dual_residual: Array,
         excess: Array,
         distance: Distance,
@@ -104,8 +112,9 @@ class _Factored(Splitting):
             subtract_transposed(dual_residual, self._ranged_rows, penalty * excess - y[self.ranged])
             y[self.ranged] = penalty * excess
         if self._bounds:
-            y, values = self._bounds.joined(x, solved.on_bounds, penalty, y, values)
-        return y, self.estimator.sums(x, y, values, dual_residual, distance)
+            y = np.concatenate([y, penalty * solved.on_bounds])
+            values = np.concatenate([values, self.passes.product(self._bounds.matrix, x)])
+        return y, self.estimator.sums(x, y, values, dual_residual, distance, self.workers)
 
 
 class PrimalSplitting(_Factored):

@@ -38,24 +38,22 @@ def run(
             iterates.retreat()
             anderson.reset()
             continue
-        # 3. The other ways to end: a stall, or a certificate.
+        # 3. The other ways to end: a stall, or a certificate. And the search for a face.
         merit = estimate.merit
         idle = monitor.iterations - monitor.best_iteration
         if has_stalled(merit, monitor.best_merit, idle):
             monitor.stop(Status.INACCURATE)
         else:
             rays.update(iterates, merit)
+        is_new_face = not monitor.stopped and faces is not None and faces.update(merit)
         if monitor.stopped:
             return penalty.value
         # 4. The next vector.
         accuracy.update(residual, rays.residual, monitor.failed_checks)
-        if faces and faces.finds(monitor.iterations):
-            iterates.advance(PLAIN)
-            anderson.reset()
-        elif penalty.is_due() and penalty.update(iterates.sizes()):
+        if penalty.is_due() and penalty.update(iterates.sizes()):
             iterates.rescale(penalty.value)
             anderson.reset()
-        elif rays.promising or penalty.runaway:  # extrapolation would bend the ray
+        elif is_new_face or rays.promising or penalty.runaway:  # extrapolation would bend a ray
             iterates.advance(PLAIN)
             anderson.reset()
         else:

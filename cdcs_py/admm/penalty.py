@@ -1,9 +1,9 @@
 """The adaptive penalty.
 
 It should be the distance that the multipliers have still to go, over that of the copies. From a
-cold start these are their norms, whose ratio sets its *level*. Later one side may have arrived while
-the other still creeps along. Then its *tilt* from that level follows their moves over a window of
-iterations. The residuals of single iterations would say little under acceleration.
+cold start these are their norms, whose ratio sets its *level*. Later one side may have arrived
+while the other still creeps along. Then its *tilt* from that level follows their moves over a
+window of iterations. The residuals of single iterations would say little under acceleration.
 """
 
 import math

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cdcs_py.admm.face import Face
+from cdcs_py.admm.face import CliqueFace
 from cdcs_py.base.arrays import Array
 from cdcs_py.cones.product import Projector
 from cdcs_py.kernels.passes import Passes, gather_difference, scatter
@@ -32,7 +32,7 @@ class Splitting(ABC):
     """The vector begins with the stack of cones. The penalty is that of the primal problem."""
 
     of_entries: slice  # the part of the vector that has the size of single entries
-    face: Face | None = None  # that the projection keeps to
+    face: CliqueFace | None = None  # that the projection keeps to
 
     def __init__(self, estimator: Estimator, workers: Workers) -> None:
         self.data, self.estimator, self.workers = estimator.data, estimator, workers

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from cdcs_py.admm.face_search import FIRST_TURN
 from cdcs_py.check import check_result
 from cdcs_py.chordal.ordering import is_available
 from cdcs_py.cones.block import (
@@ -23,7 +24,7 @@ from cdcs_py.conic.forms import ConeProgram
 from cdcs_py.conic.ties import FEWEST_EQUALITIES, substitute_ties
 from cdcs_py.conversion import convert
 from cdcs_py.driver.solver import solve
-from cdcs_py.kernels.schedule import LARGEST_BATCHED_ORDER
+from cdcs_py.kernels.schedule import LARGEST_BATCHED_ORDER, SMALLEST_SHARED_ORDER
 from cdcs_py.models import max_cut, max_cut_problem, opf, sparse_graph
 from cdcs_py.presolve.packed import PackedBlocks
 from cdcs_py.presolve.stack import reduced
@@ -83,6 +84,12 @@ def _admm() -> None:
     for problem in *_matrices(), _vectors():
         for method in ADMM_METHODS:
             solve(problem, method, **BRIEFLY)
+    solve(_banded(PSD(SMALLEST_SHARED_ORDER), SMALLEST_SHARED_ORDER), "admm-primal", **BRIEFLY)
+    for kind in PSD, HermitianPSD:  # a face, and a bound
+        rows = [np.ones((5, 5)), np.diag(np.arange(5.0)), np.eye(5, k=4) + np.eye(5, k=-4)]
+        sides: dict[str, Any] = {"lower": [0, 1, 0], "upper": [0, 1, np.inf]}
+        problem = Problem.from_matrices(np.diag([3.0, 1, 4, 1, 5]), rows, **sides, blocks=kind(5))
+        solve(problem, "admm-primal", 1e-7, max_iter=2 * FIRST_TURN)
 
 
 def _embedding() -> None:

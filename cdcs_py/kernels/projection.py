@@ -9,7 +9,17 @@ from cdcs_py.base.arrays import Array
 from cdcs_py.base.rates import cold_projection_seconds, direct_seconds, following_seconds
 from cdcs_py.kernels import dense, schedule
 from cdcs_py.kernels.dense import Tile, cholesky, congruence, jacobi, multiply, pack, unpack
-from cdcs_py.kernels.schedule import COMPLEX, COUNT, FACTOR, FIRST, ORDER, START, Cliques, Schedule
+from cdcs_py.kernels.schedule import (
+    COMPLEX,
+    COUNT,
+    FACTOR,
+    FIRST,
+    ORDER,
+    START,
+    Cliques,
+    Schedule,
+    Task,
+)
 from cdcs_py.kernels.spectral.direct import Request, Team, own_size, project_direct, shared_size
 from cdcs_py.kernels.spectral.subspace import (
     AGE,
@@ -27,6 +37,7 @@ from cdcs_py.runtime.simd import (
     address,
     aligned_zeros,
     maximum,
+    parts,
     real,
     reals_at,
     shift,
@@ -36,10 +47,14 @@ from cdcs_py.runtime.simd import (
 from cdcs_py.runtime.threads import Workers
 
 Past = tuple[Array, Array]  # the eigenvectors of the last call, and what each clique remembers
-# It also remembers how often in a row the direct way has failed, as it does on repeated eigenvalues,
-# and then avoids it for so many calls. DONE marks one that a crew has projected in this call.
-FAILURES, WAITS, DONE = range(AGE + 1, AGE + 4)
-MEMORY = DONE + 1
+# It also remembers how often in a row the direct way has failed, as it does on repeated
+# eigenvalues, and then avoids it for so many calls. Its CREW is 0 if it has none.
+FAILURES, WAITS, CREW = range(AGE + 1, AGE + 4)
+MEMORY = CREW + 1
+READY, WANTED = 1, 2
+# The threads of BLAS spin for a while after each call, on the cores that a crew then needs. From
+# this order on, they save more time than that takes.
+LONGER_THAN_SPINNING = 2000
 
 
 def job_seconds(orders: Array, batched: Array, hermitian: Array, follows: bool = True) -> Array:
@@ -73,8 +88,15 @@ class CliqueProjection:
 
         self._schedule = Schedule(cliques, workers, job_seconds, room)
         self._past = self._schedule.factors(), np.zeros((len(cliques.orders), MEMORY), np.int64)
-        self._crewed = [task for task in self._schedule.shared if task.scratch.dtype == float]
-        largest = max((int(task.jobs[:, ORDER].max()) for task in self._crewed), default=0)
+        self._crewed = [
+            Task(job[None], scratch)
+            for jobs, scratch in self._schedule.shared
+            for job in jobs
+            if scratch.dtype == float
+        ]
+        largest = max((int(task.jobs[0, ORDER]) for task in self._crewed), default=0)
+        is_all = len(self._crewed) == sum(len(task.jobs) for task in self._schedule.shared)
+        self._wakes_blas = not is_all or largest >= LONGER_THAN_SPINNING
         self._own = [aligned_zeros(own_size(largest)) for _ in range(workers.count * bool(largest))]
 
     def __call__(self, stack: Array, out: Array, accuracy: float | None) -> None:
@@ -82,23 +104,27 @@ class CliqueProjection:
 
         A clique whose eigensolver fails still gets a point of its cone, though not the nearest.
         """
+        memories, arguments = self._past[1], (stack, out, self._past, accuracy or 0.0)
         if cold := accuracy is None:
-            self._past[1][:] = 0
-        for jobs, scratch in self._crewed if accuracy else ():
-            for job in jobs:
-                self._by_crew(job, scratch, (stack, out, self._past, accuracy))
-        self._schedule.run(_project_alone, stack, out, self._past, accuracy or 0.0, cold)
+            memories[:] = 0
+        for jobs, _ in self._crewed:
+            memories[jobs[0, FIRST], CREW] = READY
+        self._schedule.run(_project_alone, *arguments, cold, blas=self._wakes_blas)
+        for task in self._crewed:
+            if (memory := memories[task.jobs[0, FIRST]])[CREW] == WANTED:
+                self._by_crew(task, memory, arguments)
 
-    def _by_crew(self, job: Array, scratch: Array, arguments: tuple[Any, ...]) -> None:
-        workers, memory = self._schedule.workers, self._past[1][job[FIRST]]
-        if may_follow(memory) or memory[WAITS]:
-            return
-        members = list(enumerate(zip(crews(workers.count), self._own)))
+    def _by_crew(self, task: Task, memory: Array, arguments: tuple[Any, ...]) -> None:
+        workers, members = self._schedule.workers, crews(len(self._own))
 
-        def work(member: tuple[int, tuple[Crew, Array]]) -> tuple[int, int]:
-            return _project_together(job, scratch, *arguments, workers.count, member[0], *member[1])
+        def work(k: int) -> tuple[int, int]:
+            own = len(members), k, members[k], self._own[k]
+            return _project_together(task.jobs[0], task.scratch, *arguments, *own)
 
-        memory[DONE] = _remember(memory, *workers.map(work, members)[0])
+        if not _remember(memory, *workers.map(work, range(len(members)))[0]):
+            memory[WAITS] += 1
+            with workers.blas():
+                _project_cliques(*task, *arguments, False, members[0])
 
 
 def _project_alone(*arguments: Any) -> None:
@@ -141,6 +167,9 @@ def _project_real(_: Tile, request: Request, scratch: Array, memory: Any, crew: 
     if memory[WAITS]:
         memory[WAITS] -= 1
         return False
+    if memory[CREW] == READY:
+        memory[CREW] = WANTED
+        return True
     own = shift(address(scratch), shared_size(request.n, 1))
     side, columns = project_direct(request, Team(crew, 1, 0, address(scratch), own))
     return _remember(memory, side, columns)
@@ -191,19 +220,18 @@ def _project_cliques(
         a = shift(tile_at(scratch, scratch, 0), n)
         work, vectors = shift(a, n * n), tile_at(scratch, bases, jobs[k, FACTOR])
         memory = shift(address(memories), MEMORY * jobs[k, FIRST])
-        if memory[DONE]:
-            memory[DONE] = 0
-            continue
         if accuracy > 0 and may_follow(memory):
             unpack(a, n, request.source, count)
             if _follow_tile(a, n, vectors, values, work, memory, accuracy):
                 pack(a, n, request.target, count)
                 continue
-        if accuracy > 0 and _project_directly(a, request, scratch, memory, crew):
-            continue
-        unpack(a, n, request.source, count)
         if cold:
-            unpack(work, n, request.source, count)
-        if not (cold and cholesky(work, n)):
+            unpack(a, n, request.source, count)
+            if cholesky(a, n):
+                for e in range(count * (n + parts(a) * (n * (n - 1) // 2))):
+                    request.target[e] = request.source[e]
+                continue
+        if not _project_directly(a, request, scratch, memory, crew):
+            unpack(a, n, request.source, count)
             _project_tile(a, n, vectors, values, work, memory, accuracy)
-        pack(a, n, request.target, count)
+            pack(a, n, request.target, count)

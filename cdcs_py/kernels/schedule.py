@@ -14,7 +14,7 @@ from cdcs_py.runtime.threads import Workers, balance
 LARGEST_BATCHED_ORDER = 40
 # Above this order it also beats a batch that holds only one clique.
 LARGEST_LONE_ORDER = 23
-# From this order a clique that outweighs a thread's share gets all threads through BLAS.
+# From this order a clique that outweighs a thread's share gets all the threads.
 SMALLEST_SHARED_ORDER = 200
 # A thread's work is cut into pieces, so that one that is done can relieve the others. They are few,
 # and last at least so many seconds, since each has its own scratch and takes the GIL.
@@ -46,8 +46,8 @@ class Schedule:
     """Runs a kernel over every clique.
 
     Each job has room for a matrix at FACTOR, in an array from `factors`, and for its eigenvalues at
-    VALUES, in an array from `values`. `seconds(orders, batched, hermitian)` models the time of a job, and
-    `room(order)` is the scratch that a single real clique needs, if that is more than usual.
+    VALUES, in an array from `values`. `seconds(orders, batched, hermitian)` models a job's time,
+    and `room(order)` is the scratch that a single real clique needs, if that is more than usual.
     """
 
     def __init__(
@@ -91,15 +91,18 @@ class Schedule:
     def values(self) -> Array:
         return aligned_zeros(self._sizes[1])
 
-    def run(self, kernel: Callable[..., Any], *arguments: Any) -> list[Any]:
-        """The results of `kernel(jobs, scratch, *arguments)` on every task, in any order."""
+    def run(self, kernel: Callable[..., Any], *arguments: Any, blas: bool = True) -> list[Any]:
+        """The results of `kernel(jobs, scratch, *arguments)` on every task, in any order.
+
+        `blas` says whether the shared tasks give it their threads.
+        """
 
         def work(task: Task) -> Any:
             return kernel(task.jobs, task.scratch, *arguments)
 
         results = self.workers.drain(work, self._threads)
         if self.shared:
-            with self.workers.blas():
+            with self.workers.blas(blas):
                 results += map(work, self.shared)
         return results
 

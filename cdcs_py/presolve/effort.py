@@ -13,7 +13,7 @@ WORTHWHILE = 0.8  # the share of the vertices, classes, rows or time that a redu
 # A solve on dense blocks takes at least as long as so many of their eigendecompositions.
 LEAST_PROJECTIONS = 50
 PASSES = 20
-FEW_ENTRIES = 50_000  # the quick tests take a millisecond on so many
+FEW_ENTRIES = 20_000  # the quick tests take a few milliseconds on so many
 FACTORIZATIONS = 20  # by an interior-point method
 MOST_DENSE_ROWS = 2000  # with more, some other way is likely to be taken
 

@@ -6,7 +6,8 @@ are zero, and because to build one after each step would take longer than a smal
 
 import numpy as np
 
-from cdcs_py.base.rates import FEW_ROWS, Work
+from cdcs_py.base.arrays import Array
+from cdcs_py.base.rates import BOUND_SHARE, FEW_ROWS, Work
 from cdcs_py.presolve import far, noise
 from cdcs_py.presolve.assembly import assemble
 from cdcs_py.presolve.duplicates import merge_rows, merge_variables
@@ -48,7 +49,8 @@ def restate(problem: Problem, options: Options) -> Reduction | None:
     seconds = Work(scattered=PASSES * len(problem.entries.value)).seconds()
     if nominal_of(problem) is not None or not has_time(seconds):
         return None
-    substitutes = options.substitutes and _may_shrink(problem)
+    has_bounds = options.substitutes and _has_bounds_with_slacks(problem)
+    substitutes = has_bounds or (options.substitutes and _may_shrink(problem))
     options = options._replace(substitutes=substitutes, dual_share=DUAL_SHARE)
     has_far = options.sets_aside and far.may_be_far(np.append(problem.lower, problem.upper))
     if not (options.substitutes or options.drops_noise or has_far):
@@ -56,7 +58,7 @@ def restate(problem: Problem, options: Options) -> Reduction | None:
     reduction = as_form(problem, options).through(STEPS, options)
     if reduction.done.keys() & {far.DONE, noise.DONE}:
         return reduction
-    is_smaller = _size(reduction.problem) <= WORTHWHILE * _size(problem)
+    is_smaller = has_bounds or _size(reduction.problem) <= WORTHWHILE * _size(problem)
     return reduction if options.substitutes and is_smaller else None
 
 
@@ -68,17 +70,32 @@ def _may_shrink(problem: Problem) -> bool:
     blocks = problem.blocks
     if problem.rows < FEW_ROWS:
         return False
-    slacks = 0
-    if blocks.is_nonnegative.any():
-        vertex = vertex_pairs(problem)[0]
-        uses = np.bincount(vertex, 1 + (problem.entries.row == OBJECTIVE), blocks.vertices)
-        slacks = int(np.count_nonzero(blocks.by_vertex(blocks.is_nonnegative) & (uses == 1)))
+    slacks = len(_rows_of_slacks(problem))
     free = 3 * blocks.orders[blocks.is_free].sum()  # each counts twice, and takes a row with it
     dual = 2 * np.count_nonzero(problem.lower == problem.upper) - blocks.sizes.sum()
     if (gain := max(slacks + free, dual)) <= 0:
         return False
     size = _size(problem)
     return bool(2 * gain >= size or slacks >= (1 - WORTHWHILE) * size)
+
+
+def _has_bounds_with_slacks(problem: Problem) -> bool:
+    """Whether enough rows tie a slack to one entry of a matrix for ADMM to take them as bounds."""
+    if problem.rows < FEW_ROWS or len(rows := _rows_of_slacks(problem)) == 0:
+        return False
+    row, block = problem.entries.row + 1, problem.entries.block
+    lengths, in_matrices = np.bincount(row), np.bincount(row, problem.blocks.is_matrix[block])
+    bounds = np.count_nonzero(((lengths == 2) & (in_matrices == 1))[rows + 1])
+    return bool(bounds > BOUND_SHARE * problem.rows)
+
+
+def _rows_of_slacks(problem: Problem) -> Array:
+    blocks, row = problem.blocks, problem.entries.row
+    if not blocks.is_nonnegative.any():
+        return row[:0]
+    vertex = vertex_pairs(problem)[0]
+    uses = np.bincount(vertex, 1 + (row == OBJECTIVE), blocks.vertices)
+    return row[(blocks.by_vertex(blocks.is_nonnegative) & (uses == 1))[vertex]]
 
 
 def _size(problem: Problem) -> int:

@@ -20,6 +20,8 @@ from cdcs_py.result import INFEASIBLE
 FREE_WEIGHT = 2
 # In a split matrix an entry costs a row and, with fill and overlaps, several coordinates.
 SPLIT_WEIGHT = 4
+# A bound on an entry is a row to the interior-point method, but none to ADMM.
+BOUND_WEIGHT = 0.5
 DONE = "the dual is solved"
 
 SIMPLIFY = eliminate_free_variables, collect_zeros
@@ -120,10 +122,19 @@ def _may_lose(form: StandardForm) -> bool:
     return bool(form.zeroed.any() or np.count_nonzero(used) - len(form.b) < weight)
 
 
-def _count_rows(form: StandardForm) -> int:
-    """The square of a single coordinate costs next to nothing, and is not counted."""
-    cheap = (form.softness > 0) & (np.diff(form.A.indptr) == 1)
-    return int(np.count_nonzero(form.used_rows() & ~cheap))
+def _count_rows(form: StandardForm) -> float:
+    """The square of a single coordinate costs next to nothing, and is not counted.
+
+    All the bounds on one entry of a matrix end as one row.
+    """
+    A, layout, lengths = form.A, form.layout, np.diff(form.A.indptr)
+    counted = form.used_rows() & ~((form.softness > 0) & (lengths == 1))
+    pairs = form.slacks(layout.nonnegative).row
+    pairs = pairs[lengths[pairs] == 2]
+    entries = np.maximum(A.indices[A.indptr[pairs]], A.indices[A.indptr[pairs] + 1])
+    entries = entries[entries >= layout.first_matrix]
+    bounded = np.count_nonzero(np.bincount(entries))
+    return float(np.count_nonzero(counted) - len(entries) + BOUND_WEIGHT * bounded)
 
 
 def _weigh(form: StandardForm) -> int:

@@ -13,7 +13,7 @@ from numba.core import cgutils, types
 from numba.extending import get_cython_function_address, intrinsic
 
 # Option letters. Fortran reads the first byte of the integer.
-PLAIN, ADJOINT, LOWER, RIGHT, VECTORS = map(ord, "NCLRV")
+PLAIN, ADJOINT, LOWER, LEFT, RIGHT, VECTORS = map(ord, "NCLLRV")
 
 
 def _require_32_bit_integers() -> None:
@@ -41,7 +41,7 @@ def _routine(library: str, real_name: str, complex_name: str) -> Any:
     def routine(_: Any, arguments: Any) -> Any:
         matrix = next(kind for kind in arguments if isinstance(kind, types.CPointer))
         name = complex_name if getattr(matrix.dtype, "is_complex", False) else real_name
-        number = types.float64
+        number: Any = types.float64
         if matrix.dtype == types.float32:
             name, number = single_name, types.float32
 

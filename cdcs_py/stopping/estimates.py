@@ -3,16 +3,20 @@
 import math
 from copy import copy
 from dataclasses import replace
+from functools import partial
+from operator import call
 from typing import NamedTuple
 
 import numpy as np
 
 from cdcs_py.base.arrays import Array, norm
+from cdcs_py.base.rates import SCATTERED_SECONDS
 from cdcs_py.prepare.decomposed import Decomposed
 from cdcs_py.prepare.equilibration import Units
 from cdcs_py.result import Errors
 from cdcs_py.runtime.compiler import fast_kernel
 from cdcs_py.runtime.simd import address
+from cdcs_py.runtime.threads import Workers
 
 # The user's errors do not see a row or an objective that was scaled by 1e-6, so the errors on the
 # equilibrated data must come within this multiple of `tol` as well.
@@ -80,12 +84,23 @@ class Estimator:
         return part
 
     def sums(
-        self, x: Array, y: Array, values: Array, dual_residual: Array, cones: tuple[float, float]
+        self,
+        x: Array,
+        y: Array,
+        values: Array,
+        dual_residual: Array,
+        cones: tuple[float, float],
+        workers: Workers | None = None,
     ) -> Sums:
         """`values` is A x, `y` is admissible, and `cones` are the last two fields."""
         data, units = self.data, self.units
-        objective, dual_effect, dual, user_dual = _entry_sums(x, data.c, dual_residual, units.x)
-        penalty, bound, primal_effect, *by_row = self._by_row(y, values)
+        tasks = (
+            partial(self._by_row, y, values),
+            partial(_entry_sums, x, data.c, dual_residual, units.x),
+        )
+        run = workers.map if workers and workers.shares(len(y) * SCATTERED_SECONDS) > 1 else map
+        (penalty, bound, primal_effect, *by_row), by_entry = run(call, tasks)
+        objective, dual_effect, dual, user_dual = by_entry
         squares = dual, user_dual * units.objective**2, *by_row, *cones
         return Sums._make((objective + penalty, bound, dual_effect, primal_effect, *squares))
 

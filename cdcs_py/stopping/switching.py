@@ -9,8 +9,9 @@ BUDGET, FEWEST_ITERATIONS = 0.05, 80
 LARGEST_BUDGET = 0.12
 # An error that falls like a power of the iterations halves its rate whenever they double, and so
 # always seems some way from its goal. A rate that has fallen below this share of the one before is
-# trusted only for this multiple of the iterations so far.
-SLOWING, HORIZON = 0.8, 3.5
+# trusted only for this multiple of the iterations so far, or else for this share of the
+# alternative: the few iterations that an interior-point method needs from the best of starts.
+SLOWING, HORIZON, NEAR = 0.8, 3.5, 0.25
 
 
 class SwitchingRule:
@@ -32,6 +33,7 @@ class SwitchingRule:
             return False
         quarter, half = (self._least[iterations // parts - 1] for parts in (4, 2))
         rate, before = 2 * math.log(half / least), 4 * math.log(quarter / half)
-        trusted = HORIZON if rate < SLOWING * before else math.inf
-        reach = rate * min(self._alternative / iterations, trusted)
+        ahead = self._alternative / iterations
+        trusted = max(HORIZON, NEAR * ahead) if rate < SLOWING * before else math.inf
+        reach = rate * min(ahead, trusted)
         return iterations > self._alternative or not reach >= math.log(least / self._tol)

@@ -9,24 +9,41 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cdcs_py.admm.anderson import Anderson
-from cdcs_py.admm.penalty import Penalty
+from cdcs_py.admm.penalty import Penalty, Sizes
 from cdcs_py.admm.policies import ProjectionAccuracy, RaySearch, has_stalled
 from cdcs_py.prepare.decomposed import Iterate
+
+
+def changes_of(penalty, iterations, norms, moves=None):
+    """Given the multipliers over the copies. By default their moves are balanced."""
+    return [
+        penalty.is_due()
+        and penalty.update(Sizes(1.0, norms**2, 1.0, (moves or penalty.value) ** 2))
+        for _ in range(iterations)
+    ]
 
 
 @given(st.floats(-4, 4))
 def test_the_penalty_settles_near_half_the_ratio_of_the_norms(exponent):
     penalty, ratio = Penalty(None, adaptive=True), 10**exponent
-    changes = [penalty.update(1.0, ratio**2) for _ in range(500)]
+    changes = changes_of(penalty, 500, ratio)
     assert 1 / 3 < penalty.value / ratio < 1
     assert not any(changes[100:]) and not penalty.runaway
 
 
+@pytest.mark.parametrize("moves", [1e-3, 1e3])
+def test_the_penalty_leans_to_the_side_that_still_moves_and_comes_back(moves):
+    penalty = Penalty(None, adaptive=True)
+    changes_of(penalty, 1000, 1.0, moves)
+    assert 0.05 < penalty.value / moves < 20 and not penalty.runaway
+    changes_of(penalty, 5000, 1.0)
+    assert 1 / 3 < penalty.value < 1
+
+
 def test_the_penalty_stays_if_it_is_fixed_and_is_bounded_if_it_runs_away():
     fixed, free = Penalty(2.0, adaptive=False), Penalty(2.0, adaptive=True)
-    for _ in range(1000):
-        assert not fixed.update(1.0, 1e30)
-        free.update(1.0, 1e30)
+    assert not any(changes_of(fixed, 1000, 1e15))
+    changes_of(free, 1000, 1e15)
     assert (fixed.value, free.value, free.runaway) == (2.0, 1e6, True)
 
 
@@ -52,11 +69,11 @@ def test_anderson_rejects_only_an_extrapolation_that_did_harm():
 
 def test_projections_are_as_accurate_as_the_residual_and_exact_when_it_matters():
     accuracy, values = ProjectionAccuracy(100, inexact=True), []
-    for update in (2, False, 0), (0.2, False, 0), (2, True, 0), (2, False, 1), (2, False, 1):
+    for update in (2, 1, 0), (0.2, 1, 0), (2, 1e-4, 0), (2, 1, 1), (2, 1, 1):
         accuracy.update(*update)
         values.append(accuracy.value)
-    assert values == pytest.approx([0.01, 0.001, 0, 0, 0.01])
-    (exact := ProjectionAccuracy(100, inexact=False)).update(2, False, 0)
+    assert values == pytest.approx([0.01, 0.001, 1e-6, 0, 0.01])
+    (exact := ProjectionAccuracy(100, inexact=False)).update(2, 1, 0)
     assert exact.value == 0
 
 

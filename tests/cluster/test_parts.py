@@ -98,7 +98,9 @@ def test_an_iteration_is_two_round_trips_and_one_fetch_ends_the_run(in_parts):
     messages = []
     in_parts(graph_problem(200), [1, 1], messages, max_iter=10, tol=1e-12)
     names = [pickle.loads(trip[0])[0] for trip in messages]
-    assert names == ["load", "start", *["gather", "conclude"] * 10, "iterate"]
+    steps = ["gather", "conclude"] * 10
+    steps.insert(8, "sizes")  # the penalty's first window ends after four iterations
+    assert names == ["load", "start", *steps, "iterate"]
 
 
 @pytest.mark.parametrize(("threads", "ratio"), [(None, 3), (2, 2)])

@@ -48,7 +48,7 @@ def test_multiples_of_the_identity(multiple):
 @pytest.mark.parametrize("hermitian", [False, True])
 @pytest.mark.parametrize("side", [1, -1])
 def test_follows_a_small_eigenspace_as_it_grows(hermitian, side):
-    n, random = 120, np.random.default_rng(0)
+    n, random = 120 if hermitian else 300, np.random.default_rng(0)
     noise = random.normal(size=(n, n)) + (1j * random.normal(size=(n, n)) if hermitian else 0)
     vectors = np.linalg.qr(noise)[0]
     values = np.concatenate([[30, 20, 10, -0.02], -np.linspace(0.5, 2, n - 4)])
@@ -56,8 +56,61 @@ def test_follows_a_small_eigenspace_as_it_grows(hermitian, side):
     stack = side * pack(vectors * values @ vectors.conj().T, hermitian)
     projector, out = CliqueProjection(cones.semidefinite.cliques, Workers(1)), np.empty(cones.size)
     for _ in range(10):
-        stack = stack + 1e-3 * random.normal(size=cones.size) + side * 0.01 * cones.identity()
+        stack = stack + 0.1 / n * random.normal(size=cones.size) + side * 0.01 * cones.identity()
         projector(stack, out, 1e-4)
         error = out - project(cones, stack)
         assert np.sqrt(np.mean(error**2)) < 3e-4
-    assert projector._memory[0, AGE] == 9  # no full decomposition after the first
+    assert projector._past[1][0, AGE] == 9  # no full decomposition after the first
+
+
+SPECTRA = {
+    "spread": lambda n, random: random.uniform(-2, 1, n),
+    "mostly positive": lambda n, random: random.uniform(-1, 4, n),
+    "graded": lambda n, random: random.choice([-1, 1], n) * 10 ** random.uniform(-14, 0, n),
+    "repeated": lambda n, random: random.integers(-2, 3, n) * 1.0,
+    "clustered": lambda n, random: random.integers(-2, 3, n) + 1e-11 * random.normal(size=n),
+    "low rank": lambda n, random: np.append([5.0, -1e-3], np.zeros(n - 2)),
+}
+
+
+def with_spectrum(n, spectrum, seed, parts=1):
+    """A packed matrix and its projection. With several parts it is block diagonal."""
+    random = np.random.default_rng(seed)
+    noise = random.normal(size=(n, n)) * np.equal.outer(*[np.arange(n) * parts // n] * 2)
+    vectors, values = np.linalg.qr(noise)[0], SPECTRA[spectrum](n, random)
+    return (pack(vectors * own @ vectors.T, False) for own in (values, values.clip(0)))
+
+
+@given(
+    n=st.integers(24, 135),
+    spectrum=st.sampled_from(list(SPECTRA)),
+    parts=st.sampled_from([1, 1, 3, 24]),
+    share=st.sampled_from([1e-2, 1e-5, 1e-9, 0.0]),
+    size=st.sampled_from([1e-170, 1e-40, 1.0, 1e40]),
+    seed=st.integers(0, 99),
+)
+def test_a_large_clique_is_as_accurate_as_asked(n, spectrum, parts, share, size, seed):
+    stack, expected = with_spectrum(n, spectrum, seed, parts)
+    accuracy = share * np.sqrt(np.mean(stack**2))
+    found = Projector(cones_of([n]), Workers(1)).onto_cones(size * stack, size * accuracy) / size
+    assert np.linalg.norm(found - expected) <= (share + 2e-14) * np.linalg.norm(stack)
+
+
+@pytest.mark.parametrize("spectrum", SPECTRA)
+@pytest.mark.parametrize("threads", [2, 3])
+def test_threads_share_one_clique_and_repeat_their_result(spectrum, threads):
+    stack, expected = with_spectrum(n := 233, spectrum, 0)
+    with Workers(threads) as workers:
+        for share in 1e-5, 1e-9, 0.0:
+            accuracy = share * np.sqrt(np.mean(stack**2))
+            first, second = (
+                Projector(cones_of([n]), workers).onto_cones(stack, accuracy) for _ in range(2)
+            )
+            assert np.linalg.norm(first - expected) <= (share + 2e-14) * np.linalg.norm(stack)
+            np.testing.assert_array_equal(first, second)
+
+
+def test_a_clique_that_holds_nan_is_not_taken_to_be_in_its_cone():
+    stack = pack(np.eye(50), False)
+    stack[7] = np.nan
+    assert not np.linalg.norm(Projector(cones_of([50]), Workers(1)).onto_cones(stack) - stack) < 1

@@ -54,7 +54,8 @@ def test_wide(quick):
 
 
 def test_structure(quick):
-    (row,) = quick("structure")["structure"]
+    row, *others = quick("structure")["structure"]
+    assert [other["status"] for other in others] == ["optimal"] * 4
     assert (row["status"], row["other"], row["rows"][-5:]) == ("optimal", "optimal", " to 2")
     assert -float(row["objective"]) == pytest.approx(8, rel=1e-5)  # Delsarte's bound on A(6, 3)
 

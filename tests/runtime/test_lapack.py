@@ -62,7 +62,7 @@ from cdcs_py.runtime.threads import Workers
 from tests.packed import cones_of, pack
 
 for hermitian in (False, True):
-    stack = pack(np.diag([-3.0] + [1.0] * 49), hermitian)
+    stack = pack(np.diag([-3.0] * 2 + [1.0] * 48), hermitian)  # repeated, so it takes LAPACK
     found = Projector(cones_of([50], hermitian), Workers(1)).onto_cones(stack)
     print(np.linalg.norm(found - stack))
 """
@@ -72,8 +72,9 @@ for hermitian in (False, True):
 
 def test_no_solve_claims_anything_on_failed_eigensolves(python):
     code = """
-problem = cdcs.Problem.from_matrices(np.ones((50, 50)) - 2 * np.eye(50), [np.eye(50)], [1.0])
-for method in ("ipm", "admm-primal"):
+for method, block in ("ipm", cdcs.PSD(50)), ("admm-primal", cdcs.HermitianPSD(50)):
+    C = np.ones((50, 50)) - 2 * np.eye(50)
+    problem = cdcs.Problem.from_matrices(C, [np.eye(50)], [1.0], blocks=block)
     result = cdcs.solve(problem, method, max_iter=30, threads=1, normal_equations="tree",
                         reduce=False)
     print(result.status in ("optimal", "primal_infeasible", "dual_infeasible"))

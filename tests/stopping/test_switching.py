@@ -1,5 +1,6 @@
 import math
 
+import numpy as np
 import pytest
 
 from cdcs_py.stopping.switching import SwitchingRule
@@ -24,7 +25,17 @@ def test_a_slow_method_gives_way_early():
 def test_an_error_that_falls_like_a_power_gets_only_the_budget(power):
     """It needs a million iterations or more, though its present rate promises some thousands."""
     rule = SwitchingRule(20_000, 1e-6)
-    assert next(k for k in range(1, 20_000) if rule.is_due(k**-power)) == 1000
+    assert 1000 <= next(k for k in range(1, 20_000) if rule.is_due(k**-power)) < 1050
+
+
+@pytest.mark.parametrize("alternative", [2000, 20_000, 200_000])
+def test_a_method_that_slows_down_but_ends_within_a_few_of_the_others_iterations_goes_on(
+    alternative,
+):
+    """The other takes 20 iterations. This one halves its rate early, and ends after four."""
+    rule, share = SwitchingRule(alternative, 1e-6), np.arange(1, alternative // 5) / alternative
+    digits = np.interp(share, [0, 0.025, 0.2], [0, 1.5, 6])
+    assert not any(rule.is_due(10**-reached) for reached in digits)
 
 
 def test_a_plateau_at_the_start_is_waited_out():

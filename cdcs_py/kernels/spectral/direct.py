@@ -10,6 +10,7 @@ import numpy as np
 from numba.extending import register_jitable
 
 from cdcs_py.base.arrays import Array
+from cdcs_py.base.rounding import FEW_ROUNDINGS
 from cdcs_py.kernels.packing import SQRT2
 from cdcs_py.kernels.spectral.householder import (
     Numbers,
@@ -22,16 +23,17 @@ from cdcs_py.kernels.spectral.tridiagonal import Tridiagonal, bisect, count_abov
 from cdcs_py.runtime.chunks import PANEL, load_panel, store, typed_like
 from cdcs_py.runtime.compiler import inner
 from cdcs_py.runtime.crew import Crew, piece_of, take, wait
-from cdcs_py.runtime.lapack import ADJOINT, PLAIN, gemm
+from cdcs_py.runtime.lapack import ADJOINT, LEFT, LOWER, PLAIN, gemm, herk, potrf, trsm
 from cdcs_py.runtime.simd import Doubles, shift
 
 SINGLE, DOUBLE, INTEGER = np.zeros(1, np.float32), np.zeros(1), np.zeros(1, np.int64)
 # Errors over the clique's norm: that of single precision, which grows as the root of the order,
 # and that of an eigenvalue.
 SINGLE_ERROR, VALUE_ERROR = 3e-8, 2e-16
+INDEPENDENT = 0.1  # the squared sine of a vector with those before it, which keeps its digits
 LINE = 16  # singles in a line of the cache, and in the widest register
 COLUMNS = 96  # of the product in one call: enough for BLAS, with little of the upper triangle
-NORM, SIDE, RANK, KEPT, ERROR = range(5)
+NORM, SIDE, RANK, KEPT, IS_SOLVED = range(5)
 
 
 class Request(NamedTuple):
@@ -48,7 +50,7 @@ class Team(NamedTuple):
     """One thread's place in the work. `shared` is the same for all, and `own` is its own."""
 
     crew: Crew
-    count: int
+    size: int
     member: int
     shared: Doubles
     own: Doubles
@@ -75,10 +77,11 @@ def project_direct(request: Request, team: Team) -> tuple[int, int]:
     """The side of the eigenvectors, and how many are in `basis`; the side is 0 on a failure."""
     n, found = request.n, team.shared
     while take(team.crew, 1):
-        squares = 0.0
+        squares = sizes = 0.0
         for e in range(n * (n + 1) // 2):
             squares += request.source[e] ** 2
-        found[NORM] = squares**0.5
+            sizes += abs(request.source[e])
+        found[NORM] = 1.0 if sizes == 0 else squares**0.5
     wait(team.crew)
     if not 1e-150 < found[NORM] < 1e150:
         return 0, 0
@@ -86,30 +89,31 @@ def project_direct(request: Request, team: Team) -> tuple[int, int]:
         _project(SINGLE, request, team)
     else:
         _project(DOUBLE, request, team)
-    return int(found[SIDE]) if found[ERROR] <= request.allowed else 0, int(found[KEPT])
+    return int(found[SIDE] * found[IS_SOLVED]), int(found[KEPT])
 
 
 @inner
 def _project(precision: Array, request: Request, team: Team) -> None:
     n, crew, found, stride = request.n, team.crew, team.shared, _stride(request.n)
+    allowed = max(request.allowed / found[NORM], FEW_ROUNDINGS)
     t = Tridiagonal(n, shift(found, stride), shift(found, 2 * stride))
     scales, overlaps = shift(found, 3 * stride), shift(found, 4 * stride)
     claims = typed_like(INTEGER, shift(found, 5 * stride))
-    vectors = shift(found, (5 + team.count) * stride)
-    a = shift(vectors, (3 + team.count) * stride)
+    vectors = shift(found, (5 + team.size) * stride)
+    a = shift(vectors, (3 + team.size) * stride)
     h = Reflectors(
         n, typed_like(precision, a), stride, scales, overlaps, typed_like(precision, vectors)
     )
     roots = typed_like(precision, shift(a, (n + 4) * stride))  # by rows; their square is wanted
 
-    while take(crew, team.count):
+    while take(crew, team.size):
         if piece_of(crew) == 0:
-            for e in range(stride, (8 + 2 * team.count) * stride):
+            for e in range(stride, (8 + 2 * team.size) * stride):
                 found[e] = 0.0
-        _unpack(h, request.source, 1 / found[NORM], piece_of(crew), team.count)
-    tridiagonalize(h, t.diagonal, t.beside, crew, team.count, team.member, claims)
+        _unpack(h, request.source, 1 / found[NORM], piece_of(crew), team.size)
+    tridiagonalize(h, t.diagonal, t.beside, crew, team.size, team.member, claims)
     while take(crew, 1):
-        _choose_side(t, request.allowed / found[NORM], found)
+        _choose_side(t, allowed, found)
     wait(crew)
 
     rank, kept = int(found[RANK]), int(found[KEPT])
@@ -130,9 +134,10 @@ def _project(precision: Array, request: Request, team: Team) -> None:
             row = load_panel(z, i * PANEL) * load_panel(factors, 0)
             store(roots, i * panels * PANEL + first, row)
     while take(crew, 1):
-        found[ERROR] = found[NORM] * _error_of_clusters(values, rank)
+        is_close = _error_of_clusters(values, rank) > allowed
+        found[IS_SOLVED] = not is_close or _orthogonalize(h, roots, panels * PANEL, values, rank)
     while take(crew, -(-n // COLUMNS)):
-        if found[ERROR] <= request.allowed:
+        if found[IS_SOLVED]:
             _multiply_out(request, roots, panels * PANEL, piece_of(crew) * COLUMNS, found, z)
     wait(crew)
 
@@ -176,6 +181,20 @@ def _error_of_clusters(values: Doubles, rank: int) -> float:
     for j in range(1, rank):
         squares += (values[j] * VALUE_ERROR / max(values[j - 1] - values[j], VALUE_ERROR)) ** 2
     return squares**0.5
+
+
+@inner
+def _orthogonalize(h: Reflectors, roots: Numbers, width: int, values: Doubles, rank: int) -> bool:
+    """By Cholesky QR, in the place of `h`. It fails where an eigenvalue is repeated."""
+    herk((LOWER, PLAIN, rank, h.n, 1.0, roots, width, 0.0, h.a, rank))
+    is_independent = potrf((LOWER, rank, h.a, rank, 0)) == 0
+    for j in range(rank):
+        is_independent &= h.a[j + j * rank] ** 2 > INDEPENDENT * values[j] > 0
+        for i in range(j, rank):
+            h.a[i + j * rank] /= values[j] ** 0.5
+    if is_independent:
+        trsm((LEFT, LOWER, PLAIN, PLAIN, rank, h.n, 1.0, h.a, rank, roots, width))
+    return is_independent
 
 
 @inner
