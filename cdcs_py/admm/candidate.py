@@ -3,7 +3,7 @@
 import math
 
 from cdcs_py.admm.engine import AdmmEngine
-from cdcs_py.base.rates import ANALYSIS_SHARE
+from cdcs_py.base.rates import ANALYSIS_SHARE, ROWS_PER_VERTEX
 from cdcs_py.base.text import memory
 from cdcs_py.engine.candidates import ASKED, Bid, Candidate, Rivals
 from cdcs_py.engine.costs import Prediction
@@ -16,10 +16,9 @@ HANDOVER_TOL = 1e-3
 HANDOVER_ITER = 200
 # ADMM's iteration count is a guess, so it must promise to be this many times faster. Within that
 # factor either way, it gets a trial if the other method takes as long as so many of its iterations,
-# and the rows number so many for each vertex. With fewer, ADMM is seldom quick.
+# and the rows are many.
 ADVANTAGE = 1.3
 WORTH_A_TRIAL = 150
-ROWS_PER_VERTEX = 4
 # Merging gains less than this, so a rival's cliques are not merged for an ADMM that is dearer.
 MERGING_GAIN = 1.5
 

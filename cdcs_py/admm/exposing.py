@@ -15,7 +15,7 @@ import numpy as np
 
 from cdcs_py.admm.kkt import KKT
 from cdcs_py.base.arrays import Array, norm
-from cdcs_py.base.rounding import DATA_ERROR, HALF_THE_DIGITS, SHORT_SUM_ERROR
+from cdcs_py.base.rounding import DATA_ERROR, HALF_THE_DIGITS, LONG_SUM_ERROR
 from cdcs_py.cones.product import Cones, Projector
 from cdcs_py.prepare.decomposed import Decomposed
 from cdcs_py.runtime.threads import Workers
@@ -36,7 +36,7 @@ class Exposure(NamedTuple):
 
     @property
     def exposes(self) -> bool:
-        return self.misfit <= SHORT_SUM_ERROR
+        return self.misfit <= LONG_SUM_ERROR
 
 
 class _Subspace:

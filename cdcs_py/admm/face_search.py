@@ -23,6 +23,7 @@ from cdcs_py.stopping.cliques import CliqueMonitor
 FIRST_TURN, TURN_GROWTH = 50, 5
 FIRST_STEPS, STEP_GROWTH, GAIN = 3, 3, 3.0
 MOST_STEPS = 100
+FAR = 100.0  # times `tol`. With smaller errors a run may end soon, and skips a turn.
 # Rounding keeps multipliers on a face about the root of its unit from the cones.
 FINEST_TOL = 1e-7
 HUGE = 100.0  # multipliers, over the costs
@@ -60,10 +61,14 @@ class FaceSearch:
         if self._splitting.face:
             self._aim(self._splitting.face, merit)
         self._failed_checks = monitor.failed_checks
-        if monitor.iterations < self._turn or self._steps > MOST_STEPS:
+        is_far = monitor.best_merit > FAR * monitor.goal.tol
+        if (
+            monitor.iterations < self._turn * (1 if is_far else TURN_GROWTH)
+            or self._steps > MOST_STEPS
+        ):
             return False
         steps = self._steps
-        self._steps, self._turn = STEP_GROWTH * steps, TURN_GROWTH * monitor.iterations
+        self._steps, self._turn = STEP_GROWTH * steps, TURN_GROWTH * self._turn
         return self._search(steps)
 
     def _aim(self, face: CliqueFace, merit: float) -> None:

@@ -5,7 +5,7 @@ import math
 from cdcs_py.admm.anderson import PLAIN, Anderson
 from cdcs_py.admm.face_search import FaceSearch
 from cdcs_py.admm.iterates import Iterates
-from cdcs_py.admm.penalty import Penalty
+from cdcs_py.admm.penalty import Penalty, final_lean
 from cdcs_py.admm.policies import ProjectionAccuracy, RaySearch, has_stalled
 from cdcs_py.prepare.decomposed import Iterate
 from cdcs_py.result import Status
@@ -50,7 +50,9 @@ def run(
             return penalty.value
         # 4. The next vector.
         accuracy.update(residual, rays.residual, monitor.failed_checks)
-        if penalty.is_due() and penalty.update(iterates.sizes()):
+        if penalty.is_due() and penalty.update(
+            iterates.sizes(), final_lean(estimate, monitor.goal.tol)
+        ):
             iterates.rescale(penalty.value)
             anderson.reset()
         elif is_new_face or rays.promising or penalty.runaway:  # extrapolation would bend a ray

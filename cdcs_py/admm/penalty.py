@@ -9,6 +9,9 @@ window of iterations. The residuals of single iterations would say little under 
 import math
 from typing import NamedTuple
 
+from cdcs_py.stopping.estimates import SCALED_SLACK, Estimate
+from cdcs_py.stopping.monitor import FIRST_RATIO
+
 FIRST = 0.5  # the scaled data have entries of about 1
 RATIO = 0.55  # of the best fixed penalty to that of the norms
 # A change costs the acceleration its memory, so it is considered ever more rarely, and made only if
@@ -49,8 +52,11 @@ class Penalty:
         self._count += 1
         return self._count >= self._window
 
-    def update(self, sizes: Sizes) -> bool:
-        """At the end of a window; True if the penalty has changed."""
+    def update(self, sizes: Sizes, lean: float | None = None) -> bool:
+        """At the end of a window; True if the penalty has changed.
+
+        `lean` is a factor that the errors ask for (see `final_lean`), which goes before the moves.
+        """
         change = _step(self._level, RATIO * _ratio(sizes.multipliers, sizes.copies, 1e-24))
         change *= abs(change) > math.log(DEAD_ZONE)
         self._trend = change + (self._trend if self._trend * change > 0 else 0.0)
@@ -59,11 +65,25 @@ class Penalty:
             moves = _ratio(sizes.multipliers_moved, sizes.copies_moved, 1e-60)
             pull = 0.0 if self.runaway else _step(self.value, moves, BALANCED)
             self._tilt = RETAINED * self._tilt + pull
+            if lean is not None:
+                self._tilt = math.log(self.value / self._level) + _step(1.0, lean)
         self._window, self._count = min(self._window * WINDOW_GROWTH, MAX_WINDOW), 0
         wanted = _within_limits(self._level * math.exp(self._tilt))
         if has_changed := abs(math.log(wanted / self.value)) > math.log(DEAD_ZONE):
             self.value = wanted
         return has_changed
+
+
+def final_lean(estimate: Estimate, tol: float) -> float | None:
+    """The factor that would balance the primal and the dual error, if that brings both to `tol`.
+
+    The first falls with a larger penalty, and the second grows as much.
+    """
+    errors, scaled = estimate.errors, estimate.scaled
+    primal = max(FIRST_RATIO * errors.primal, scaled.primal / SCALED_SLACK)
+    dual = max(errors.dual, scaled.dual / SCALED_SLACK)
+    is_near = 0 < primal * dual <= tol**2 and errors.gap <= max(primal, dual)
+    return math.sqrt(primal / dual) if is_near else None
 
 
 def _ratio(upper: float, lower: float, floor: float) -> float:

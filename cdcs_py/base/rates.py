@@ -20,6 +20,7 @@ CACHED = 2**15  # doubles that fit in any second-level cache; long passes go in 
 FEW_ROWS = 200  # with fewer, an iteration takes less time than its calls from Python
 DENSE_SHARE = 0.2  # a matrix with more nonzeros is faster held dense, as the first two rates say
 DENSE_COLUMN = 40  # rows that share an entry; to eliminate it would fill a front with them
+ROWS_PER_VERTEX = 4  # with fewer, ADMM is seldom quicker than the interior-point method
 # With fewer of its rows that bound entries, a second solve costs ADMM more than their sweep gains.
 BOUND_SHARE = 0.1
 # An analysis that may find a better way gets this share of the time that is predicted without it.

@@ -7,7 +7,7 @@ are zero, and because to build one after each step would take longer than a smal
 import numpy as np
 
 from cdcs_py.base.arrays import Array
-from cdcs_py.base.rates import BOUND_SHARE, FEW_ROWS, Work
+from cdcs_py.base.rates import BOUND_SHARE, FEW_ROWS, ROWS_PER_VERTEX, Work
 from cdcs_py.presolve import far, noise
 from cdcs_py.presolve.assembly import assemble
 from cdcs_py.presolve.duplicates import merge_rows, merge_variables
@@ -49,7 +49,7 @@ def restate(problem: Problem, options: Options) -> Reduction | None:
     seconds = Work(scattered=PASSES * len(problem.entries.value)).seconds()
     if nominal_of(problem) is not None or not has_time(seconds):
         return None
-    has_bounds = options.substitutes and _has_bounds_with_slacks(problem)
+    has_bounds = options.substitutes and _has_bounds_with_slacks(problem, options)
     substitutes = has_bounds or (options.substitutes and _may_shrink(problem))
     options = options._replace(substitutes=substitutes, dual_share=DUAL_SHARE)
     has_far = options.sets_aside and far.may_be_far(np.append(problem.lower, problem.upper))
@@ -79,14 +79,19 @@ def _may_shrink(problem: Problem) -> bool:
     return bool(2 * gain >= size or slacks >= (1 - WORTHWHILE) * size)
 
 
-def _has_bounds_with_slacks(problem: Problem) -> bool:
-    """Whether enough rows tie a slack to one entry of a matrix for ADMM to take them as bounds."""
+def _has_bounds_with_slacks(problem: Problem, options: Options) -> bool:
+    """Whether enough rows tie a slack to one entry of a matrix for ADMM to take them as bounds.
+
+    Unless it is asked for, ADMM is likely only where they are many for each vertex too.
+    """
     if problem.rows < FEW_ROWS or len(rows := _rows_of_slacks(problem)) == 0:
         return False
     row, block = problem.entries.row + 1, problem.entries.block
     lengths, in_matrices = np.bincount(row), np.bincount(row, problem.blocks.is_matrix[block])
     bounds = np.count_nonzero(((lengths == 2) & (in_matrices == 1))[rows + 1])
-    return bool(bounds > BOUND_SHARE * problem.rows)
+    vertices = problem.blocks.orders @ problem.blocks.is_matrix
+    is_likely = options.is_for_admm or bounds >= ROWS_PER_VERTEX * vertices
+    return bool(is_likely and bounds > BOUND_SHARE * problem.rows)
 
 
 def _rows_of_slacks(problem: Problem) -> Array:

@@ -9,9 +9,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cdcs_py.admm.anderson import Anderson
-from cdcs_py.admm.penalty import Penalty, Sizes
+from cdcs_py.admm.penalty import Penalty, Sizes, final_lean
 from cdcs_py.admm.policies import ProjectionAccuracy, RaySearch, has_stalled
 from cdcs_py.prepare.decomposed import Iterate
+from cdcs_py.result import Errors
+from cdcs_py.stopping.estimates import Estimate
 
 
 def changes_of(penalty, iterations, norms, moves=None):
@@ -38,6 +40,15 @@ def test_the_penalty_leans_to_the_side_that_still_moves_and_comes_back(moves):
     assert 0.05 < penalty.value / moves < 20 and not penalty.runaway
     changes_of(penalty, 5000, 1.0)
     assert 1 / 3 < penalty.value < 1
+
+
+@pytest.mark.parametrize(
+    ("errors", "lean"),
+    [((8e-6, 1e-7, 0), 12**0.5), ((8e-4, 1e-7, 0), None), ((8e-6, 1e-7, 1e-3), None)],
+)
+def test_errors_are_balanced_only_if_that_would_end_the_run(errors, lean):
+    estimate = Estimate(0.0, 0.0, Errors(*errors), Errors(*errors), 0.0)
+    assert final_lean(estimate, 1e-6) == pytest.approx(lean)
 
 
 def test_the_penalty_stays_if_it_is_fixed_and_is_bounded_if_it_runs_away():
