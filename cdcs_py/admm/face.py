@@ -95,9 +95,8 @@ class CliqueFace:
         short = math.hypot(
             *(norm(np.linalg.eigvalsh(own.of(tried)).clip(max=0)) for own in self._cliques)
         )
-        multiple = enough * min(
-            TRIED * max(2 * short / max(allowed, rounding * TRIED**0.5), 1.0), 1.0
-        )
+        wanted = max(allowed, rounding * TRIED**0.5) / 2  # a smaller multiple has less rounding
+        multiple = enough * min(TRIED * max(short / wanted, 1.0), 1.0)
         return Iterate(x, y - multiple * self._y, z + multiple * self._z)
 
     def stripped(self, iterate: Iterate) -> Iterate:

@@ -39,7 +39,7 @@ def run(
             anderson.reset()
             continue
         # 3. The other ways to end: a stall, or a certificate. And the search for a face.
-        merit = estimate.merit
+        merit, tol = estimate.merit, monitor.goal.tol
         idle = monitor.iterations - monitor.best_iteration
         if has_stalled(merit, monitor.best_merit, idle):
             monitor.stop(Status.INACCURATE)
@@ -50,9 +50,7 @@ def run(
             return penalty.value
         # 4. The next vector.
         accuracy.update(residual, rays.residual, monitor.failed_checks)
-        if penalty.is_due() and penalty.update(
-            iterates.sizes(), final_lean(estimate, monitor.goal.tol)
-        ):
+        if penalty.is_due() and penalty.update(iterates.sizes(), final_lean(estimate, tol)):
             iterates.rescale(penalty.value)
             anderson.reset()
         elif is_new_face or rays.promising or penalty.runaway:  # extrapolation would bend a ray

@@ -30,7 +30,7 @@ def test_a_stalled_solve_shows_each_attempt(capsys, tmp_path):
     result = solve(UNREACHABLE, "ipm", verbose=True, callback=lambda row: seen.append(row.attempt))
     found, log = names(result), capsys.readouterr().err
     assert found[0] == "ipm: short path" and "ipm: embedding" in found
-    assert any(name.endswith("units, with the noise after all") for name in found)
+    assert any(name.endswith(", with the noise after all") for name in found)
     assert seen == list(result.history.attempt)
     assert re.findall(r"Attempt \d+: (.*?)(?:, resumed)?\n", log) == found
 

@@ -175,7 +175,7 @@ def test_new_data_may_break_it_and_restore_it():
     solver.update(C=np.outer(weights, weights))
     assert not solver.analyze().presolve
     assert_optimal(solver.problem, broken := solver.solve())
-    assert broken.iterations < solve(solver.problem, "admm-primal", 1e-5).iterations
+    assert broken.history.objective[0] == pytest.approx(THETA, rel=0.1)  # cold, it is 800
     solver.update(C=np.full((84, 84), 2.0))
     assert_optimal(solver.problem, result := solver.solve())
     assert result.objective == pytest.approx(2 * THETA, rel=1e-4)

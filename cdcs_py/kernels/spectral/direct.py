@@ -69,7 +69,7 @@ def shared_size(n: int, threads: int) -> int:
 
 @register_jitable
 def own_size(n: int) -> int:
-    return 4 * PANEL * n
+    return max(4 * PANEL, COLUMNS) * n
 
 
 @inner
