@@ -9,7 +9,7 @@ import numpy as np
 from cdcs_py.admm.anderson import PLAIN, Slot
 from cdcs_py.admm.penalty import Sizes
 from cdcs_py.admm.splitting import Splitting, Step
-from cdcs_py.base.arrays import Array
+from cdcs_py.base.arrays import Array, norm
 from cdcs_py.base.rates import Work
 from cdcs_py.kernels.differences import Differences, extrapolate, record
 from cdcs_py.prepare.decomposed import Iterate
@@ -110,8 +110,12 @@ class LocalIterates:
         ray = self.ray()
         if ray is None or (face := self._splitting.face) is None:
             return ray and offer(ray)
-        if (residual := offer(face.nearest(ray))) < NEAR_A_RAY:
-            self._splitting.face = None
+        residual = offer(face.nearest(ray))  # unless it is tiny, it leaves the cones aside
+        if residual < NEAR_A_RAY:
+            data, z = self._splitting.data.enforced, face.restrict(ray.z)
+            outside = norm(self._splitting.projector.onto_duals(z) - z)
+            if outside < NEAR_A_RAY**0.5 * data.bound(data.admissible(ray.y)):
+                self._splitting.face = None
         return residual
 
     def ray(self) -> Iterate | None:

@@ -179,6 +179,13 @@ def test_a_face_in_any_basis_gives_multipliers_for_the_whole_cone(seed, kind, me
     assert result.objective == pytest.approx(value, rel=1e-5)
 
 
+@pytest.mark.parametrize(("seed", "bound"), [(12, 100.0), (28, 1e-3)])
+def test_a_drift_that_is_outside_the_cones_does_not_end_a_face(seed, bound):
+    problem, value = on_a_face(seed, PSD, bound)
+    assert_optimal(problem, result := cdcs.solve(problem, "admm-dual", 1e-6, max_iter=1000))
+    assert result.objective == pytest.approx(bound * value, rel=1e-4, abs=1e-5)
+
+
 def test_a_face_whose_multipliers_fail_is_left_to_the_next_attempt(monkeypatch):
     def spoilt(face, point):
         return face.nearest(point, 1.0)
