@@ -10,6 +10,7 @@ from cdcs_py.admm.face import CliqueFace
 from cdcs_py.base.arrays import Array
 from cdcs_py.cones.product import Projector
 from cdcs_py.kernels.passes import Passes, gather_difference, scatter
+from cdcs_py.kernels.projection import SMALLEST_CREWED
 from cdcs_py.prepare.decomposed import Iterate
 from cdcs_py.runtime.threads import Workers
 from cdcs_py.stopping.estimates import Estimator, Sums
@@ -35,9 +36,13 @@ class Splitting(ABC):
     face: CliqueFace | None = None  # that the projection keeps to
 
     def __init__(self, estimator: Estimator, workers: Workers) -> None:
-        self.data, self.estimator, self.workers = estimator.data, estimator, workers
-        self.projector = Projector(self.data.cones, workers)
-        self.passes = Passes(workers)
+        self.data, self.estimator, cones = estimator.data, estimator, estimator.data.cones
+        self.projector = Projector(cones, workers)
+        # If one thread projects most of a short vector, that stays in its cache for the passes too.
+        order = int(cones.semidefinite.orders.max(initial=0))
+        is_local = order < SMALLEST_CREWED and cones.size < order * order
+        self.workers = Workers(1) if is_local else workers
+        self.passes = Passes(self.workers)
         self._is_whole = np.array_equal(self.data.index, np.arange(len(self.data.c)))  # H = I
 
     @abstractmethod

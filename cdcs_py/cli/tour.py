@@ -24,7 +24,8 @@ from cdcs_py.conic.forms import ConeProgram
 from cdcs_py.conic.ties import FEWEST_EQUALITIES, substitute_ties
 from cdcs_py.conversion import convert
 from cdcs_py.driver.solver import solve
-from cdcs_py.kernels.schedule import LARGEST_BATCHED_ORDER, SMALLEST_SHARED_ORDER
+from cdcs_py.kernels.projection import SMALLEST_CREWED
+from cdcs_py.kernels.schedule import LARGEST_BATCHED_ORDER
 from cdcs_py.models import max_cut, max_cut_problem, opf, sparse_graph
 from cdcs_py.presolve.packed import PackedBlocks
 from cdcs_py.presolve.stack import reduced
@@ -84,7 +85,7 @@ def _admm() -> None:
     for problem in *_matrices(), _vectors():
         for method in ADMM_METHODS:
             solve(problem, method, **BRIEFLY)
-    solve(_banded(PSD(SMALLEST_SHARED_ORDER), SMALLEST_SHARED_ORDER), "admm-primal", **BRIEFLY)
+    solve(_banded(PSD(SMALLEST_CREWED), SMALLEST_CREWED), "admm-primal", max_iter=2, threads=2)
     for kind in PSD, HermitianPSD:  # a face, and a bound
         rows = [np.ones((5, 5)), np.diag(np.arange(5.0)), np.eye(5, k=4) + np.eye(5, k=-4)]
         sides: dict[str, Any] = {"lower": [0, 1, 0], "upper": [0, 1, np.inf]}

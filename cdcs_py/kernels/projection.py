@@ -52,6 +52,8 @@ Past = tuple[Array, Array]  # the eigenvectors of the last call, and what each c
 FAILURES, WAITS, CREW = range(AGE + 1, AGE + 4)
 MEMORY = CREW + 1
 READY, WANTED = 1, 2
+# A smaller clique is quicker in the cache of one core, if the cores lie far apart.
+SMALLEST_CREWED = 500
 # The threads of BLAS spin for a while after each call, on the cores that a crew then needs. From
 # this order on, they save more time than that takes.
 LONGER_THAN_SPINNING = 2000
@@ -92,11 +94,11 @@ class CliqueProjection:
             Task(job[None], scratch)
             for jobs, scratch in self._schedule.shared
             for job in jobs
-            if scratch.dtype == float
+            if scratch.dtype == float and job[ORDER] >= SMALLEST_CREWED
         ]
         largest = max((int(task.jobs[0, ORDER]) for task in self._crewed), default=0)
-        is_all = len(self._crewed) == sum(len(task.jobs) for task in self._schedule.shared)
-        self._wakes_blas = not is_all or largest >= LONGER_THAN_SPINNING
+        has_complex = any(task.scratch.dtype == complex for task in self._schedule.shared)
+        self._wakes_blas = has_complex or largest >= LONGER_THAN_SPINNING
         self._own = [aligned_zeros(own_size(largest)) for _ in range(workers.count * bool(largest))]
 
     def __call__(self, stack: Array, out: Array, accuracy: float | None) -> None:

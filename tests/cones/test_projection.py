@@ -99,7 +99,7 @@ def test_a_large_clique_is_as_accurate_as_asked(n, spectrum, parts, share, size,
 @pytest.mark.parametrize("spectrum", SPECTRA)
 @pytest.mark.parametrize("threads", [2, 3])
 def test_threads_share_one_clique_and_repeat_their_result(spectrum, threads):
-    stack, expected = with_spectrum(n := 233, spectrum, 0)
+    stack, expected = with_spectrum(n := 503, spectrum, 0)
     with Workers(threads) as workers:
         for share in 1e-5, 1e-9, 0.0:
             accuracy = share * np.sqrt(np.mean(stack**2))

@@ -26,7 +26,7 @@ Numbers = Any  # a pointer to singles or doubles
 STRIP = 4  # columns that share the loads of the vectors
 # Of a matrix of norm 1, a column with a smaller square is dropped, before its products underflow.
 NEGLIGIBLE = 1e-34
-SMALLEST_SHARED = 160  # below this order a pass is shorter than the threads' agreement on it
+SMALLEST_SHARED = 250  # below this order a pass is shorter than the threads' agreement on it
 
 
 class Reflectors(NamedTuple):
