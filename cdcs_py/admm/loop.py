@@ -21,7 +21,8 @@ def run(
 ) -> float:
     """Iterate from `start` and the penalty `first` until `monitor` stops; return the penalty."""
     settings = monitor.run.settings
-    penalty = Penalty(first, settings.adaptive_penalty)
+    tilts = monitor.goal.phase != "admm-consensus"  # which a tilt can stall on power flow
+    penalty = Penalty(first, settings.adaptive_penalty, tilts)
     anderson = Anderson(settings.acceleration)
     length = iterates.start(faces.cleaned(start) if faces and start else start, penalty.value)
     accuracy = ProjectionAccuracy(length, settings.acceleration > 0)

@@ -37,7 +37,8 @@ class Sizes(NamedTuple):
 class Penalty:
     """The policy that sets `value`. It is a *runaway* while its level keeps moving one way."""
 
-    def __init__(self, value: float | None, adaptive: bool) -> None:
+    def __init__(self, value: float | None, adaptive: bool, tilts: bool = True) -> None:
+        self._tilts = tilts
         self.value = self._level = value or FIRST
         self._window, self._count = FIRST_WINDOW if adaptive else math.inf, 0
         self._trend = 0.0  # the logarithm of the level's changes in a row, in one direction
@@ -61,7 +62,7 @@ class Penalty:
         change *= abs(change) > math.log(DEAD_ZONE)
         self._trend = change + (self._trend if self._trend * change > 0 else 0.0)
         self._level = _within_limits(self._level * math.exp(change))
-        if self._window >= LEAST_WINDOW:
+        if self._tilts and self._window >= LEAST_WINDOW:
             moves = _ratio(sizes.multipliers_moved, sizes.copies_moved, 1e-60)
             pull = 0.0 if self.runaway else _step(self.value, moves, BALANCED)
             self._tilt = RETAINED * self._tilt + pull
