@@ -10,7 +10,8 @@ from typing import Any
 
 from cdcs_py.errors import InputError
 
-ADMM_METHODS = ("admm-primal", "admm-dual", "admm-consensus")
+FACTORED_METHODS = ("admm-primal", "admm-dual")
+ADMM_METHODS = (*FACTORED_METHODS, "admm-consensus")
 METHODS = ("auto", *ADMM_METHODS, "ipm", "refine", "low-rank")
 NORMAL_EQUATIONS = ("auto", "tree", "schur")
 ORDERINGS = ("auto", "min-degree", "min-fill", "nested-dissection")

@@ -22,7 +22,7 @@ from cdcs_py.engine.kept import Engines
 from cdcs_py.ipm.engine import TreeEngine
 from cdcs_py.ipm.start import interior_start
 from cdcs_py.ipm.step import NewtonStepper
-from cdcs_py.kernels.projection import clique_seconds
+from cdcs_py.kernels.projection_time import clique_seconds
 from cdcs_py.problem import Problem
 from cdcs_py.runtime.threads import Workers
 from cdcs_py.settings import Settings

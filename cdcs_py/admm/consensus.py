@@ -96,8 +96,7 @@ class Consensus(Splitting):
     def gather(self, vector: Array, accuracy: float) -> Gathered:
         projected = self.projector.onto_cones(vector, accuracy)  # (19d)
         inner = self._inner @ vector[self._copies]
-        in_cones, targets = (self.summed(stack).copy() for stack in (projected, vector))
-        return Gathered(projected, in_cones, targets, inner)
+        return Gathered(projected, self.summed(projected), self.summed(vector), inner)
 
     def decide(
         self, vector: Array, gathered: Gathered, penalty: float, given: Decided = NOTHING

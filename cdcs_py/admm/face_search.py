@@ -3,7 +3,7 @@
 The search takes turns with ADMM, so that a short solve never pays for it.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from copy import copy
 
 import numpy as np
@@ -25,11 +25,13 @@ FIRST_STEPS, STEP_GROWTH, GAIN = 3, 3, 3.0
 MOST_STEPS = 100
 FAR = 100.0  # times `tol`. With smaller errors a run may end soon, and skips a turn.
 # Rounding keeps multipliers on a face about the root of its unit from the cones.
-FINEST_TOL = 1e-7
+LEAST_TOL = 1e-7
 HUGE = 100.0  # multipliers, over the costs
 # The estimates bound the errors, and can be this many times too large. A point that fails the check
 # when they are as far below `tol` has only the rounding of its multipliers to blame.
 ESTIMATE_SLACK = 30.0
+# A face is left for so good a ray, since rounding keeps its multipliers from making a certificate.
+NEAR_A_RAY = 1e-5
 
 
 class FaceSearch:
@@ -47,7 +49,7 @@ class FaceSearch:
         data = monitor.estimator.data
         is_wanted = monitor.run.settings.reduce and monitor.prepared.is_first
         has_data = len(data.cones.semidefinite.orders) and not data.has_slack.all()
-        return bool(is_wanted and has_data and monitor.goal.tol >= FINEST_TOL)
+        return bool(is_wanted and has_data and monitor.goal.tol >= LEAST_TOL)
 
     def cleaned(self, start: Iterate) -> Iterate:
         """Huge multipliers come from a face. It is then sought at once, to take them off."""
@@ -70,6 +72,19 @@ class FaceSearch:
         steps = self._steps
         self._steps, self._turn = STEP_GROWTH * steps, TURN_GROWTH * self._turn
         return self._search(steps)
+
+    def offer(self, offer: Callable[[Iterate], float], ray: Iterate) -> float:
+        """`offer(ray)`, with multipliers for the whole cones."""
+        splitting = self._splitting
+        if (face := splitting.face) is None:
+            return offer(ray)
+        residual = offer(face.nearest(ray))  # unless it is tiny, it leaves the cones aside
+        if residual < NEAR_A_RAY:
+            data, z = splitting.data.enforced, face.restrict(ray.z)
+            outside = norm(splitting.projector.onto_duals(z) - z)
+            if outside < NEAR_A_RAY**0.5 * data.bound(data.admissible(ray.y)):
+                splitting.face = None
+        return residual
 
     def _aim(self, face: CliqueFace, merit: float) -> None:
         """Keep the multipliers as small as the errors allow, since another attempt may get them."""

@@ -7,7 +7,6 @@ of the squared rows, which are shrunk towards the box instead of clipped. If the
 the vector ends with what their last multipliers did to each of the other rows.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +15,7 @@ from cdcs_py.admm.bounds import Bounds
 from cdcs_py.admm.kkt import KKT
 from cdcs_py.admm.splitting import Splitting, Step
 from cdcs_py.base.arrays import Array, inverse
-from cdcs_py.base.rates import STREAM_SECONDS
-from cdcs_py.kernels.passes import Rows, subtract_transposed
+from cdcs_py.kernels.passes import ByColumns
 from cdcs_py.prepare.decomposed import Iterate
 from cdcs_py.runtime.compiler import fast_kernel
 from cdcs_py.runtime.threads import Workers
@@ -46,15 +44,13 @@ class _Factored(Splitting):
         self.kkt, self.ranged, self._bounds = kkt, kkt.ranged, bounds
         self._rest = rest = bounds.rest if bounds else self.data
         if bounds:  # a step's y is in their order
-            units = replace(estimator.units, rows=estimator.units.rows[bounds.order])
-            self.estimator = Estimator(self.data.on_rows(bounds.order), units)
+            self.estimator = estimator.in_order(bounds.order)
         self.box = slice(rest.cones.size, rest.cones.size + len(self.ranged))
         self.of_entries = slice(self.box.stop)
         self.swept = slice(self.box.stop, self.box.stop + (len(rest.lower) if bounds else 0))
         self._limits = rest.lower[self.ranged], rest.upper[self.ranged]
         self._softness = rest.softness[self.ranged] if len(rest.squared) else None
-        self._ranged_rows = Rows.of(rest.A[self.ranged])
-        self._pass = len(rest.c), len(rest.c) * STREAM_SECONDS
+        self._ranged_rows = ByColumns.of(rest.A[self.ranged])
         kkt.reset()
 
     def iterate(self, step: Step) -> Iterate:
@@ -68,7 +64,7 @@ class _Factored(Splitting):
             (x, y, z), rest = iterate, self._rest
             if bounds := self._bounds:
                 y, on_bounds = np.split(y[bounds.order], [len(rest.lower)])
-                parts[0, self.swept] = bounds.effect(on_bounds / penalty)
+                parts[0, self.swept] = bounds.effect(on_bounds / penalty, self.passes)
             parts[0, self.of_entries] = np.append(x[rest.index], (rest.A @ x)[self.ranged])
             parts[1, self.of_entries] = np.append(z, y[self.ranged]) / penalty
         return parts
@@ -90,7 +86,7 @@ class _Factored(Splitting):
         if self._bounds:
             x = self.kkt.solve(top, values - swept, self.passes, False)[0]
             on_bounds = self._bounds.push(x, top, self.passes)
-            change = self._bounds.effect(on_bounds) - swept
+            change = self._bounds.effect(on_bounds, self.passes) - swept
         x, w = self.kkt.solve(top, values, self.passes)
         values[self.ranged] += w[self.ranged]
         return _Affine(x, -penalty * w, values, on_bounds, change)
@@ -109,7 +105,8 @@ class _Factored(Splitting):
         """
         x, y, values = solved[:3]
         if len(self.ranged):
-            subtract_transposed(dual_residual, self._ranged_rows, penalty * excess - y[self.ranged])
+            surplus = y[self.ranged] - penalty * excess
+            self.passes.add_transposed(dual_residual, surplus, self._ranged_rows)
             y[self.ranged] = penalty * excess
         if self._bounds:
             y = np.concatenate([y, penalty * solved.on_bounds])
@@ -127,14 +124,14 @@ class PrimalSplitting(_Factored):
         box, swept, c = self.box, self.swept, self.data.c
         projected = self._project(vector, penalty, accuracy)  # (13); (14) is projected - vector
         copies, targets, top = self.summed(projected), self.summed(vector), np.empty_like(c)
-        self.workers.split(_reflect, *self._pass, copies, targets, c, 1 / penalty, top)
+        self.passes.each(_reflect, copies, targets, c, 1 / penalty, top)
         excess = projected[box] - vector[box]
         solved = self._solve(top, projected[box] + excess, vector[swept], penalty)  # (11)
         residual, distance = self.minus(solved.x, 1.0, projected)
         residual[box] = solved.values[self.ranged] - projected[box]
         residual[swept] = solved.change
 
-        self.workers.split(_miss, *self._pass, copies, self.data.counts, solved.x, penalty, top)
+        self.passes.each(_miss, copies, self.data.counts, solved.x, penalty, top)
         y, sums = self._judge(solved, top, excess, distance, penalty)
         return Step(residual, solved.x, y, vector, projected, penalty, sums)
 

@@ -9,14 +9,11 @@ import numpy as np
 from cdcs_py.admm.anderson import PLAIN, Slot
 from cdcs_py.admm.penalty import Sizes
 from cdcs_py.admm.splitting import Splitting, Step
-from cdcs_py.base.arrays import Array, norm
+from cdcs_py.base.arrays import Array
 from cdcs_py.base.rates import Work
 from cdcs_py.kernels.differences import Differences, extrapolate, record
 from cdcs_py.prepare.decomposed import Iterate
 from cdcs_py.stopping.estimates import Sums
-
-# A face is left for so good a ray, since rounding keeps its multipliers from making a certificate.
-NEAR_A_RAY = 1e-5
 
 
 class Reading(NamedTuple):
@@ -83,15 +80,16 @@ class LocalIterates:
         """Take in a step from the vector."""
         self.last, now = step, (self.vector, step.residual)
 
-        def work(*span: int) -> Array:
-            products = np.zeros((slot.rows, 2))
+        def work(start: int, stop: int) -> tuple[float, Array]:
+            products, span = np.zeros((slot.rows, 2)), (start, stop)
             if slot.rows:
                 record(self._store, slot.row, now, self._before, self._relaxation, span, products)
-            return products
+            return float(np.dot(own := step.residual[start:stop], own)), products
 
-        first, *others = self._workers.split(work, *self._pass)
-        squares = float(step.residual @ step.residual)
-        return Reading(step.sums, squares, step.energy, sum(others, first))
+        (squares, products), *others = self._workers.split(work, *self._pass)
+        for more in others:
+            squares, products = squares + more[0], products + more[1]
+        return Reading(step.sums, squares, step.energy, products)
 
     def sizes(self) -> Sizes:
         step, part = self.last, self._splitting.of_entries
@@ -108,15 +106,7 @@ class LocalIterates:
 
     def drift(self, offer: Callable[[Iterate], float]) -> float | None:
         ray = self.ray()
-        if ray is None or (face := self._splitting.face) is None:
-            return ray and offer(ray)
-        residual = offer(face.nearest(ray))  # unless it is tiny, it leaves the cones aside
-        if residual < NEAR_A_RAY:
-            data, z = self._splitting.data.enforced, face.restrict(ray.z)
-            outside = norm(self._splitting.projector.onto_duals(z) - z)
-            if outside < NEAR_A_RAY**0.5 * data.bound(data.admissible(ray.y)):
-                self._splitting.face = None
-        return residual
+        return ray and offer(ray)
 
     def ray(self) -> Iterate | None:
         """The iterate's change since the last call."""

@@ -20,8 +20,9 @@ from cdcs_py.base.rates import COLUMN_SECONDS, DENSE_COLUMN, DENSE_SHARE, PRODUC
 from cdcs_py.chordal.adjacency import Adjacency
 from cdcs_py.chordal.ordering import column_lengths
 from cdcs_py.errors import InputError
-from cdcs_py.kernels.passes import Passes, Rows, subtract_transposed
+from cdcs_py.kernels.passes import ByColumns, Passes, Rows
 from cdcs_py.prepare.decomposed import ALONE, Decomposed, same_matrix
+from cdcs_py.runtime.compiler import fast_kernel
 from cdcs_py.runtime.deadline import require_time
 
 # Dependent rows get a proximal term of this relative weight. It is centred on the last solution,
@@ -65,6 +66,7 @@ class KKT:
             require_time(supernodal.STEP, Work(scattered=terms).seconds())
             scaled = A @ sparse.diags_array(self._inverse)
             self._rows, product = Rows.of(scaled), scaled @ A.T.tocsr()
+            self._back = ByColumns.of(-scaled)
         matrix = product + sparse.diags_array(diagonal)
         if len(self._kept):
             border = -A[:, self._kept]
@@ -86,19 +88,26 @@ class KKT:
         """x and w with D x + A' w = top and A x - R w = bottom. A final w is the next centre."""
         rows, is_sparse = self._rows, isinstance(self._rows, Rows)
         right = passes.product(rows, top) if is_sparse else rows @ top
-        right += self._proximal * self._last - bottom
+        passes.each(_complete, right, self._proximal, self._last, bottom)
         if len(self._kept):
             right = np.concatenate([right, -top[self._kept]])
         solution = self._solve(right)
         w = solution[: len(bottom)]
         self._last = w if is_final else self._last
-        x = passes.times(top, self._inverse)
         if is_sparse:
-            subtract_transposed(x, rows, w)
+            x = passes.add_transposed(top, w, self._back, self._inverse)
         else:
-            x -= w @ rows
+            x = top * self._inverse - w @ rows
         x[self._kept] = solution[len(bottom) :]
         return x, w
+
+
+@fast_kernel
+def _complete(
+    start: int, stop: int, right: Array, proximal: Array, last: Array, bottom: Array
+) -> None:
+    for i in range(np.uint64(start), np.uint64(stop)):
+        right[i] += proximal[i] * last[i] - bottom[i]
 
 
 def _factor(

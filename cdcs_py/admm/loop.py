@@ -26,7 +26,7 @@ def run(
     anderson = Anderson(settings.acceleration)
     length = iterates.start(faces.cleaned(start) if faces and start else start, penalty.value)
     accuracy = ProjectionAccuracy(length, settings.acceleration > 0)
-    rays = RaySearch(monitor)
+    rays = RaySearch(monitor, faces)
     while True:
         # 1. One pass of the splitting, and its errors.
         step = iterates.step(penalty.value, accuracy.value, anderson.slot)

@@ -3,6 +3,7 @@
 import math
 from functools import partial
 
+from cdcs_py.admm.face_search import FaceSearch
 from cdcs_py.admm.iterates import Iterates
 from cdcs_py.prepare.decomposed import Iterate
 from cdcs_py.result import CERTIFICATE_TOL
@@ -44,7 +45,8 @@ class RaySearch:
     `residual` is then that of the drift, and otherwise 1.
     """
 
-    def __init__(self, monitor: CliqueMonitor) -> None:
+    def __init__(self, monitor: CliqueMonitor, faces: FaceSearch | None = None) -> None:
+        self._faces = faces
         self._monitor, self._when, self._valid, self.residual = monitor, 0, 0, 1.0
 
     @property
@@ -63,7 +65,8 @@ class RaySearch:
     def _offer(self, iterates: Iterates) -> None:
         self._when = self._monitor.iterations
         wanted = CERTIFICATE_TOL if self._valid >= RAY_PATIENCE else RAY_WANTED
-        residual = iterates.drift(partial(self._try, wanted))
+        offer = partial(self._try, wanted)
+        residual = iterates.drift(partial(self._faces.offer, offer) if self._faces else offer)
         if residual is None:
             return
         self._valid = self._valid + 1 if residual <= CERTIFICATE_TOL else 0

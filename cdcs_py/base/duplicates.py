@@ -15,11 +15,12 @@ def duplicate_rows(A: sparse.csr_array, scales: Array, tol: float) -> tuple[Arra
     leader, multiple = np.arange(A.shape[0]), np.ones(A.shape[0])
     column = np.where(np.diff(A.indptr) > 0, np.append(A.indices, 0)[A.indptr[:-1]], -1)
     signature = A @ np.random.default_rng(0).uniform(1, 2, A.shape[1]) / scales
-    order = np.lexsort((signature, column))
+    order = np.flatnonzero(np.bincount(column + 1)[column + 1] > 1)
+    order = order[np.lexsort((signature[order], column[order]))]
     signature, column = signature[order], column[order]
     follows = (np.diff(column) == 0) & (np.diff(signature) <= 1e3 * tol * abs(signature[1:]))
     if follows.any():
-        heads = np.maximum.accumulate(np.where(np.append(False, follows), 0, leader))
+        heads = np.maximum.accumulate(np.where(np.append(False, follows), 0, leader[: len(order)]))
         rows, heads = order[1:][follows], order[heads[1:][follows]]
         ratio = scales[rows] / scales[heads]
         excess = abs(A[rows] - sparse.diags_array(ratio) @ A[heads]) - tol * abs(A[rows])

@@ -13,13 +13,14 @@ from cdcs_py.runtime.simd import shift, tile_at
 _SHIFT_PRECISION = 1.1
 
 
-def split_psd(tree: CliqueTree, values: Array) -> tuple[Array, float]:
+def split_psd(tree: CliqueTree, values: Array, most: float = np.inf) -> tuple[Array, float]:
     """Write `Z + shift * I` as a sum of clique blocks, for nearly the least `shift >= 0`.
 
     `values` holds Z on the pattern, and the blocks are stacked like `tree.clique_entries()`. Each
-    is `L L^H` for the clique's own columns L of the Cholesky factor.
+    is `L L^H` for the clique's own columns L of the Cholesky factor. If a shift of `most` is too
+    small, the result is not a number.
     """
-    return Splitter(tree).split(values)
+    return Splitter(tree).split(values, most)
 
 
 class Splitter:
@@ -31,7 +32,7 @@ class Splitter:
     def is_definite(self, values: Array) -> bool:
         return self._blocks(values.copy()) is not None
 
-    def split(self, values: Array) -> tuple[Array, float]:
+    def split(self, values: Array, most: float = np.inf) -> tuple[Array, float]:
         """As `split_psd`."""
         tree = self._tree
         values = pattern_values(tree, values)
@@ -45,17 +46,20 @@ class Splitter:
             return self._blocks(rest)
 
         # No entry exceeds 1, so by Gershgorin's theorem a shift past the order works.
-        low, high = 4 * np.finfo(float).eps, 2.0 * tree.vertices
+        low, high = 4 * float(np.finfo(float).eps), 2.0 * tree.vertices
         for amount in (0.0, low):
             if (found := shifted(amount)) is not None:
                 return found * scale, float(amount * scale)
+        if most < high * scale:
+            high = max(most / scale, low)
+            low = low if (found := shifted(high)) is not None else high
         while high > _SHIFT_PRECISION * low:
             middle = np.sqrt(low * high)
             if (trial := shifted(middle)) is None:
                 low = middle
             else:
                 high, found = middle, trial
-        if found is None:  # it holds numbers that are not finite
+        if found is None:  # or it holds numbers that are not finite
             return np.full(len(self._entries), np.nan, values.dtype), np.nan
         return found * scale, float(high * scale)
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cdcs_py.admm.anderson import Slot
-from cdcs_py.admm.consensus import NOTHING, Consensus, Decided
+from cdcs_py.admm.consensus import NOTHING, Consensus, Decided, Gathered
 from cdcs_py.admm.iterates import LocalIterates, Reading
 from cdcs_py.admm.penalty import Sizes
 from cdcs_py.base.arrays import Array
@@ -135,8 +135,8 @@ class Boundary(_Part):
 
     def decide(self, move: Move, best: int, penalty: float, shared: Shared) -> Decided:
         self._gather(move, 0.0, best)
-        for own, others in zip(self._gathered[1:], shared):
-            own += others
+        projected, *sums = self._gathered
+        self._gathered = Gathered(projected, *map(np.add, sums, shared))
         return self._decide(penalty, NOTHING)
 
     def screen(self, ray: Iterate, sums: Array, values: Array) -> Screened:

@@ -6,7 +6,7 @@ from scipy import sparse
 from cdcs_py.base.arrays import Array, owners
 from cdcs_py.chordal.ordering import metis
 from cdcs_py.engine.costs import ADMM_ENTRY_SECONDS
-from cdcs_py.kernels.projection import clique_seconds
+from cdcs_py.kernels.projection_time import clique_seconds
 from cdcs_py.prepare.decomposed import Decomposed
 from cdcs_py.runtime.threads import balance
 

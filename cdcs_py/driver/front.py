@@ -19,7 +19,7 @@ from cdcs_py.presolve.step import Claim, Options, Reduction
 from cdcs_py.problem import Problem
 from cdcs_py.result import CERTIFICATE_TOL, INFEASIBLE, Status
 from cdcs_py.runtime.threads import Workers
-from cdcs_py.settings import ADMM_METHODS, Settings
+from cdcs_py.settings import FACTORED_METHODS, Settings
 from cdcs_py.solution.solution import Solution
 from cdcs_py.stopping.residuals import Measured, Ray
 from cdcs_py.stopping.run import Goal, Outcome
@@ -65,7 +65,9 @@ class FrontEnd(ABC):
 
     def options(self, settings: Settings) -> Options:
         """An ordering that is a permutation is one of the vertices as they are."""
-        options = Options(is_for_admm=settings.method in ADMM_METHODS and settings.acceleration > 0)
+        options = Options(
+            seeks_bounds=settings.method in FACTORED_METHODS and settings.acceleration > 0
+        )
         if settings.reduce and isinstance(settings.ordering, str):
             return options._replace(trusts_engines=settings.duals != "face")
         return options._replace(finds_symmetry=False, faces=0)

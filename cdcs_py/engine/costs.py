@@ -8,10 +8,10 @@ import numpy as np
 from cdcs_py.base.arrays import Array
 from cdcs_py.base.rates import SERIAL_TRAFFIC, STREAM_SECONDS, Work, on_threads
 from cdcs_py.chordal.tree import CliqueTree
-from cdcs_py.kernels import projection
 from cdcs_py.kernels.frontal.elements import LONG_CONE
 from cdcs_py.kernels.frontal.multifrontal import SOLVE_SECONDS, front_seconds
 from cdcs_py.kernels.packing import packed_sizes
+from cdcs_py.kernels.projection_time import clique_seconds, exact_clique_seconds
 from cdcs_py.kernels.schedule import COMPLEX, LARGEST_BATCHED_ORDER
 from cdcs_py.problem import Problem, nominal_of
 
@@ -57,7 +57,7 @@ class Steps(NamedTuple):
 def admm_clique_seconds(orders: Array, hermitian: Any, follows: bool = True) -> Array:
     """What a clique adds to an iteration of ADMM. If it `follows`, its eigenspace is small."""
     passes = ADMM_ENTRY_SECONDS * orders * (orders + 1) / 2 * np.where(hermitian, COMPLEX, 1.0)
-    return projection.clique_seconds(orders, hermitian, follows) + passes
+    return clique_seconds(orders, hermitian, follows) + passes
 
 
 def admm_iterations(tol: float) -> float:
@@ -117,7 +117,7 @@ class CostModel:
         """Given the passes over the data. The check projects both X and Z, from a cold start."""
         stack = self._stack(tree).sum()
         setup = self._with_data(Work(scattered=LAYOUT_PASSES * stack).seconds(), 0.0, passes)
-        cliques = projection.exact_clique_seconds(tree.sizes, self._hermitian(tree))
+        cliques = exact_clique_seconds(tree.sizes, self._hermitian(tree))
         rest = Work(streamed=2 * ADMM_PASSES * stack, scattered=CHECK_PASSES * stack)
         check = 2 * self._admm_iteration(tree, cliques) + rest.seconds()
         return Steps(setup.seconds, iteration, check)

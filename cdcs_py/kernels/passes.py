@@ -5,18 +5,19 @@ them on one thread, through temporary arrays. Among them are the gather H from a
 pattern to the stack of its cones, `H x = x[index]`, and its transpose, the scatter.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from cdcs_py.base.arrays import Array
+from cdcs_py.base.arrays import Array, owners
 from cdcs_py.base.rates import SCATTERED_SECONDS, STREAM_SECONDS
 from cdcs_py.runtime.compiler import fast_kernel
 from cdcs_py.runtime.simd import address, shift
 from cdcs_py.runtime.threads import Workers
 
-_ONE_THREAD = Workers(1)
+_ONE_THREAD, _NONE = Workers(1), np.zeros(0)
 
 
 class Rows(NamedTuple):
@@ -32,11 +33,29 @@ class Rows(NamedTuple):
         return cls(csr.indptr.astype(np.int64), np.asarray(csr.indices, np.int32), csr.data)
 
 
+class ByColumns(NamedTuple):
+    """The entries of a sparse matrix by columns, so that threads can share `y @ matrix`."""
+
+    rows: Array
+    columns: Array
+    values: Array
+
+    @classmethod
+    def of(cls, matrix: Any) -> "ByColumns":
+        csc = sparse.csc_array(matrix)
+        return cls(np.asarray(csc.indices, np.int32), owners(csc.indptr).astype(np.int32), csc.data)
+
+
 class Passes:
     """Sums, inner products and sparse products on the threads of `workers`."""
 
     def __init__(self, workers: Workers) -> None:
         self._split = workers.split
+
+    def each(self, kernel: Callable[..., None], *arguments: Any) -> None:
+        """`kernel(start, stop, *arguments)` over the entries of the first argument."""
+        size = len(arguments[0])
+        self._split(kernel, size, size * STREAM_SECONDS, *arguments)
 
     def plus(self, x: Array, y: Array, weight: float = 1.0, out: Array | None = None) -> Array:
         """`x + weight * y`."""
@@ -51,11 +70,6 @@ class Passes:
         self._split(_combine, len(x), len(x) * STREAM_SECONDS, float(a), x, float(b), y, out)
         return out
 
-    def times(self, x: Array, y: Array) -> Array:
-        out = np.empty_like(x)
-        self._split(_times, len(x), len(x) * STREAM_SECONDS, x, y, out)
-        return out
-
     def dot(self, x: Array, y: Array) -> float:
         seconds = len(x) * STREAM_SECONDS / 2
         return float(sum(self._split(lambda i, j: np.dot(x[i:j], y[i:j]), len(x), seconds)))
@@ -66,6 +80,13 @@ class Passes:
     def subtract_product(self, out: Array, matrix: Rows, x: Array) -> Array:
         """`out -= matrix @ x`."""
         return self._multiply(matrix, x, True, out)
+
+    def add_transposed(self, x: Array, y: Array, matrix: ByColumns, scales: Array = _NONE) -> Array:
+        """`x += y @ matrix`; or, given `scales`, `x * scales + y @ matrix` as a new array."""
+        out = np.empty_like(x) if len(scales) else x
+        seconds = len(scales) * STREAM_SECONDS + len(matrix.values) * SCATTERED_SECONDS
+        self._split(_add_transposed, len(x), seconds, x, scales, y, matrix, out)
+        return out
 
     def _multiply(self, matrix: Rows, x: Array, subtract: bool, out: Array) -> Array:
         seconds = (len(out) + len(matrix.values)) * SCATTERED_SECONDS
@@ -82,22 +103,15 @@ def _combine(start: int, stop: int, a: float, x: Array, b: float, y: Array, out:
 
 
 @fast_kernel
-def _times(start: int, stop: int, x: Array, y: Array, out: Array) -> None:
-    first, second = shift(address(x), start), shift(address(y), start)
-    result = shift(address(out), start)
-    for k in range(stop - start):
-        result[k] = first[k] * second[k]
-
-
-@fast_kernel
-def subtract_transposed(out: Array, matrix: Rows, y: Array) -> None:
-    """`out -= y @ matrix`."""
-    starts, columns, values = matrix
-    e = 0
-    for i in range(len(y)):
-        while e < address(starts)[i + 1]:
-            address(out)[address(columns)[e]] -= address(values)[e] * y[i]
-            e += 1
+def _add_transposed(
+    start: int, stop: int, x: Array, scales: Array, y: Array, matrix: ByColumns, out: Array
+) -> None:
+    if len(scales):
+        for k in range(np.uint64(start), np.uint64(stop)):
+            out[k] = x[k] * scales[k]
+    rows, columns, values = matrix
+    for e in range(np.searchsorted(columns, start), np.searchsorted(columns, stop)):
+        address(out)[address(columns)[e]] += address(values)[e] * address(y)[address(rows)[e]]
 
 
 @fast_kernel

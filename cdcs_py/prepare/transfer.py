@@ -23,11 +23,13 @@ def iterate_of(solution: Solution, layout: Layout, sign: float) -> Iterate:
     return Iterate(layout.vector(moved.x), sign * solution.y, stack)
 
 
-def split_relative(tree: CliqueTree, values: Array, sizes: Array) -> tuple[Array, float]:
+def split_relative(
+    tree: CliqueTree, values: Array, sizes: Array, most: float = np.inf
+) -> tuple[Array, float]:
     """`split_psd` of `Z + shift * diag(sizes)`, less the rows and columns of size zero."""
     roots, (u, v) = np.sqrt(sizes), tree.entries()
     units = roots[u] * roots[v]
-    blocks, shift = split_psd(tree, values / np.where(units > 0, units, np.inf))
+    blocks, shift = split_psd(tree, values / np.where(units > 0, units, np.inf), most)
     return blocks * units[tree.clique_entries()], shift
 
 
@@ -35,7 +37,7 @@ def _split(tree: CliqueTree, z: Array) -> Array:
     """A Z that is semidefinite to rounding keeps its small entries, whatever its units."""
     diagonal = z[tree.diagonals].real
     if (diagonal >= 0).all():
-        blocks, shift = split_relative(tree, z, diagonal)
-        if shift <= FACTOR_ERROR:
+        blocks, shift = split_relative(tree, z, diagonal, FACTOR_ERROR)
+        if not np.isnan(shift):
             return blocks
     return split_psd(tree, z)[0]

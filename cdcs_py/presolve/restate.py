@@ -49,8 +49,11 @@ def restate(problem: Problem, options: Options) -> Reduction | None:
     seconds = Work(scattered=PASSES * len(problem.entries.value)).seconds()
     if nominal_of(problem) is not None or not has_time(seconds):
         return None
-    has_bounds = options.substitutes and _has_bounds_with_slacks(problem, options)
-    substitutes = has_bounds or (options.substitutes and _may_shrink(problem))
+    has_bounds = substitutes = False
+    if options.substitutes and problem.rows >= FEW_ROWS:
+        slacks = _rows_of_slacks(problem)
+        has_bounds = _has_bounds_with_slacks(problem, slacks, options)
+        substitutes = has_bounds or _may_shrink(problem, len(slacks))
     options = options._replace(substitutes=substitutes, dual_share=DUAL_SHARE)
     has_far = options.sets_aside and far.may_be_far(np.append(problem.lower, problem.upper))
     if not (options.substitutes or options.drops_noise or has_far):
@@ -62,15 +65,12 @@ def restate(problem: Problem, options: Options) -> Reduction | None:
     return reduction if options.substitutes and is_smaller else None
 
 
-def _may_shrink(problem: Problem) -> bool:
+def _may_shrink(problem: Problem, slacks: int) -> bool:
     """Whether it has enough slacks, or would halve without its free variables or as its dual.
 
     Those two must promise more, since they take half as long as a sparse solve.
     """
     blocks = problem.blocks
-    if problem.rows < FEW_ROWS:
-        return False
-    slacks = len(_rows_of_slacks(problem))
     free = 3 * blocks.orders[blocks.is_free].sum()  # each counts twice, and takes a row with it
     dual = 2 * np.count_nonzero(problem.lower == problem.upper) - blocks.sizes.sum()
     if (gain := max(slacks + free, dual)) <= 0:
@@ -79,18 +79,18 @@ def _may_shrink(problem: Problem) -> bool:
     return bool(2 * gain >= size or slacks >= (1 - WORTHWHILE) * size)
 
 
-def _has_bounds_with_slacks(problem: Problem, options: Options) -> bool:
-    """Whether enough rows tie a slack to one entry of a matrix for ADMM to take them as bounds.
+def _has_bounds_with_slacks(problem: Problem, rows: Array, options: Options) -> bool:
+    """Whether enough of `rows` tie their slack to one entry of a matrix, to be bounds in ADMM.
 
     Unless it is asked for, ADMM is likely only where they are many for each vertex too.
     """
-    if problem.rows < FEW_ROWS or len(rows := _rows_of_slacks(problem)) == 0:
+    if len(rows) == 0:
         return False
     row, block = problem.entries.row + 1, problem.entries.block
     lengths, in_matrices = np.bincount(row), np.bincount(row, problem.blocks.is_matrix[block])
     bounds = np.count_nonzero(((lengths == 2) & (in_matrices == 1))[rows + 1])
     vertices = problem.blocks.orders @ problem.blocks.is_matrix
-    is_likely = options.is_for_admm or bounds >= ROWS_PER_VERTEX * vertices
+    is_likely = options.seeks_bounds or bounds >= ROWS_PER_VERTEX * vertices
     return bool(is_likely and bounds > BOUND_SHARE * problem.rows)
 
 

@@ -38,7 +38,7 @@ class Options(NamedTuple):
     faces: int = 2  # on so many sides; the first is that of the user's own variables
     trusts_engines: bool = True  # with a ray, a few forced zeros and long rows, unless they fail
     is_dual: bool = False  # whether those are y
-    is_for_admm: bool = False  # which gains from bounds without slacks, however few
+    seeks_bounds: bool = False  # whether the method gains from bounds without slacks, however few
     guide: Guide = Guide()
 
 

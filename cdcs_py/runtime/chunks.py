@@ -125,15 +125,24 @@ def total(_: Any, value: Any) -> Any:
     return types.Float(f"float{value.bits}")(value), emit
 
 
-@intrinsic
-def prefetch(_: Any, pointer: Any, offset: Any) -> Any:
-    """Start to load a cache line. Any address will do."""
-
+def _prefetching(pointer: Any, writes: int) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         place = builder.bitcast(builder.gep(values[0], [values[1]]), cgutils.voidptr_t)
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _WORD, _WORD, _WORD])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [place, _WORD(0), _WORD(3), _WORD(1)])  # read, keep, data
+        builder.call(function, [place, _WORD(writes), _WORD(3), _WORD(1)])  # keep, data
         return context.get_dummy_value()
 
     return types.none(pointer, types.int64), emit
+
+
+@intrinsic
+def prefetch(_: Any, pointer: Any, offset: Any) -> Any:
+    """Start to load a cache line. Any address will do."""
+    return _prefetching(pointer, 0)
+
+
+@intrinsic
+def reclaim(_: Any, pointer: Any, offset: Any) -> Any:
+    """The same for a line that will be written. Stores would wait for other cores one by one."""
+    return _prefetching(pointer, 1)

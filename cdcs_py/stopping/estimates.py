@@ -3,14 +3,12 @@
 import math
 from copy import copy
 from dataclasses import replace
-from functools import partial
-from operator import call
 from typing import NamedTuple
 
 import numpy as np
 
 from cdcs_py.base.arrays import Array, norm
-from cdcs_py.base.rates import SCATTERED_SECONDS
+from cdcs_py.base.rates import SCATTERED_SECONDS, STREAM_SECONDS
 from cdcs_py.prepare.decomposed import Decomposed
 from cdcs_py.prepare.equilibration import Units
 from cdcs_py.result import Errors
@@ -23,6 +21,8 @@ from cdcs_py.runtime.threads import Workers
 SCALED_SLACK = 10.0
 # Nor do they bound the objective's error: the residuals times `x` and `y` do, to first order.
 OBJECTIVE_SLACK = 5.0
+
+Columns = tuple[Array, ...]  # of one length
 
 
 class Sums(NamedTuple):
@@ -72,9 +72,16 @@ class Estimator:
         self.data, self.units = scaled, units
         self._cost = norm(scaled.c)
         self._user_cost = units.objective * norm(scaled.c / units.x)
-        self._pulls = scaled.softness  # by row, the squared norm of its part of the gradient
+        pulls = scaled.softness  # by row, the squared norm of its part of the gradient
         if len(scaled.squared):
-            self._pulls = scaled.scaled_row_norms(1 / units.x) ** 2
+            pulls = scaled.scaled_row_norms(1 / units.x) ** 2
+        self.by_row: Columns = scaled.lower, scaled.upper, scaled.softness, units.rows, pulls
+
+    def in_order(self, rows: Array) -> "Estimator":
+        """One whose `sums` take the rows in this order."""
+        other = copy(self)
+        other.by_row = tuple(column[rows] for column in self.by_row)
+        return other
 
     def on(self, c: Array, units: Array) -> "Estimator":
         """One whose `sums` take x in other coordinates, which have these costs and units."""
@@ -93,22 +100,16 @@ class Estimator:
         workers: Workers | None = None,
     ) -> Sums:
         """`values` is A x, `y` is admissible, and `cones` are the last two fields."""
-        data, units = self.data, self.units
-        tasks = (
-            partial(self._by_row, y, values),
-            partial(_entry_sums, x, data.c, dual_residual, units.x),
-        )
-        run = workers.map if workers and workers.shares(len(y) * SCATTERED_SECONDS) > 1 else map
-        (penalty, bound, primal_effect, *by_row), by_entry = run(call, tasks)
-        objective, dual_effect, dual, user_dual = by_entry
-        squares = dual, user_dual * units.objective**2, *by_row, *cones
+        rows, entries = (y, values, *self.by_row), (x, self.data.c, dual_residual, self.units.x)
+        seconds = len(y) * SCATTERED_SECONDS + len(x) * STREAM_SECONDS
+        if workers and (parts := workers.shares(seconds)) > 1:
+            shares = workers.map(lambda k: _sums(rows, entries, k, parts), range(parts))
+            sums = np.sum(shares, axis=0).tolist()
+        else:
+            sums = _sums(rows, entries, 0, 1)
+        objective, dual_effect, dual, user_dual, penalty, bound, primal_effect, *by_row = sums
+        squares = dual, user_dual * self.units.objective**2, *by_row, *cones
         return Sums._make((objective + penalty, bound, dual_effect, primal_effect, *squares))
-
-    def _by_row(self, y: Array, values: Array) -> tuple[float, ...]:
-        data = self.data
-        return _row_sums(
-            y, values, data.lower, data.upper, data.softness, self.units.rows, self._pulls
-        )
 
     def of_interior(self, x: Array, y: Array, summed: Array) -> Estimate:
         """The estimate for a point inside the cones, given H' z."""
@@ -125,7 +126,8 @@ class Estimator:
 
         That and X's diagonal `x` are in the user's terms, and `units` are those of `x`.
         """
-        worth, (penalty, bound, effect, *by_row) = self.units.objective, self._by_row(y, values)
+        worth = self.units.objective
+        penalty, bound, effect, *by_row = _row_sums(y, values, *self.by_row)
         objective += penalty
         squares = norm(shifts * units / worth) ** 2, norm(shifts) ** 2, *by_row, 0.0, 0.0
         return self.estimate(Sums._make((objective, bound, x @ shifts / worth, effect, *squares)))
@@ -156,6 +158,16 @@ def _both_products(
             total += entry * address(x)[column]
             address(residual)[column] -= entry * y[i]
         values[i] = total
+
+
+def _sums(rows: Columns, entries: Columns, part: int, parts: int) -> tuple[float, ...]:
+    """Over one of so many parts of both."""
+    if parts > 1:
+        rows, entries = (
+            tuple(a[len(a) * part // parts : len(a) * (part + 1) // parts] for a in columns)
+            for columns in (rows, entries)
+        )
+    return _entry_sums(*entries) + _row_sums(*rows)
 
 
 @fast_kernel

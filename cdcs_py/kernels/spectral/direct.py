@@ -13,8 +13,14 @@ from cdcs_py.base.arrays import Array
 from cdcs_py.base.rounding import FEW_ROUNDINGS
 from cdcs_py.kernels.packing import SQRT2
 from cdcs_py.kernels.spectral.householder import (
+    BESIDE,
+    DIAGONAL,
+    STRIP,
     Numbers,
     Reflectors,
+    column_of,
+    record,
+    sizes,
     transform_back,
     tridiagonalize,
 )
@@ -22,18 +28,19 @@ from cdcs_py.kernels.spectral.subspace import basis_size
 from cdcs_py.kernels.spectral.tridiagonal import Tridiagonal, bisect, count_above, eigenvectors
 from cdcs_py.runtime.chunks import PANEL, load_panel, store, typed_like
 from cdcs_py.runtime.compiler import inner
-from cdcs_py.runtime.crew import Crew, piece_of, take, wait
+from cdcs_py.runtime.crew import Crew, piece_of, size_of, take, wait
 from cdcs_py.runtime.lapack import ADJOINT, LEFT, LOWER, PLAIN, gemm, herk, potrf, trsm
 from cdcs_py.runtime.simd import Doubles, shift
 
-SINGLE, DOUBLE, INTEGER = np.zeros(1, np.float32), np.zeros(1), np.zeros(1, np.int64)
+SINGLE, DOUBLE = np.zeros(1, np.float32), np.zeros(1)
 # Errors over the clique's norm: that of single precision, which grows as the root of the order,
 # and that of an eigenvalue.
 SINGLE_ERROR, VALUE_ERROR = 3e-8, 2e-16
 INDEPENDENT = 0.1  # the squared sine of a vector with those before it, which keeps its digits
+UNDERFLOW = 1e-305  # stands for a sum of squares that are all lost
 LINE = 16  # singles in a line of the cache, and in the widest register
 COLUMNS = 96  # of the product in one call: enough for BLAS, with little of the upper triangle
-NORM, SIDE, RANK, KEPT, IS_SOLVED = range(5)
+SIDE, RANK, KEPT, IS_SOLVED, SQUARES = range(5)  # the last is one number for each thread
 
 
 class Request(NamedTuple):
@@ -50,8 +57,6 @@ class Team(NamedTuple):
     """One thread's place in the work. `shared` is the same for all, and `own` is its own."""
 
     crew: Crew
-    size: int
-    member: int
     shared: Doubles
     own: Doubles
 
@@ -64,7 +69,9 @@ def _stride(n: int) -> int:
 
 @register_jitable
 def shared_size(n: int, threads: int) -> int:
-    return _stride(n) * (8 + 2 * threads + n + 4 + n // 2 + 2 * PANEL)
+    """What is found, the reflectors, and the roots."""
+    records, vectors, a = sizes(n, _stride(n), threads)
+    return records + vectors + a + _stride(n) * (1 + n // 2 + 2 * PANEL)
 
 
 @register_jitable
@@ -75,43 +82,52 @@ def own_size(n: int) -> int:
 @inner
 def project_direct(request: Request, team: Team) -> tuple[int, int]:
     """The side of the eigenvectors, and how many are in `basis`; the side is 0 on a failure."""
-    n, found = request.n, team.shared
-    while take(team.crew, 1):
-        squares = sizes = 0.0
-        for e in range(n * (n + 1) // 2):
-            squares += request.source[e] ** 2
-            sizes += abs(request.source[e])
-        found[NORM] = 1.0 if sizes == 0 else squares**0.5
-    wait(team.crew)
-    if not 1e-150 < found[NORM] < 1e150:
+    n, crew, found, pieces = request.n, team.crew, team.shared, size_of(team.crew)
+    while take(crew, pieces):
+        size, piece = n * (n + 1) // 2, piece_of(crew)
+        found[SQUARES + piece] = _squares(
+            request.source, size * piece // pieces, size * (piece + 1) // pieces
+        )
+    wait(crew)
+    squares = 0.0
+    for piece in range(pieces):
+        squares += found[SQUARES + piece]
+    norm = squares**0.5 if squares != 0 else 1.0
+    if not 1e-150 < norm < 1e150:
         return 0, 0
-    if SINGLE_ERROR * n**0.5 * found[NORM] <= request.allowed:
-        _project(SINGLE, request, team)
+    if SINGLE_ERROR * n**0.5 * norm <= request.allowed:
+        _project(SINGLE, request, team, norm)
     else:
-        _project(DOUBLE, request, team)
+        _project(DOUBLE, request, team, norm)
     return int(found[SIDE] * found[IS_SOLVED]), int(found[KEPT])
 
 
 @inner
-def _project(precision: Array, request: Request, team: Team) -> None:
-    n, crew, found, stride = request.n, team.crew, team.shared, _stride(request.n)
-    allowed = max(request.allowed / found[NORM], FEW_ROUNDINGS)
-    t = Tridiagonal(n, shift(found, stride), shift(found, 2 * stride))
-    scales, overlaps = shift(found, 3 * stride), shift(found, 4 * stride)
-    claims = typed_like(INTEGER, shift(found, 5 * stride))
-    vectors = shift(found, (5 + team.size) * stride)
-    a = shift(vectors, (3 + team.size) * stride)
-    h = Reflectors(
-        n, typed_like(precision, a), stride, scales, overlaps, typed_like(precision, vectors)
-    )
-    roots = typed_like(precision, shift(a, (n + 4) * stride))  # by rows; their square is wanted
+def _squares(numbers: Doubles, start: int, stop: int) -> float:
+    """Their sum, which is zero only if they all are."""
+    squares = magnitudes = 0.0
+    for e in range(start, stop):
+        squares += numbers[e] ** 2
+        magnitudes += abs(numbers[e])
+    return squares if squares != 0 or magnitudes == 0 else UNDERFLOW
 
-    while take(crew, team.size):
-        if piece_of(crew) == 0:
-            for e in range(stride, (8 + 2 * team.size) * stride):
-                found[e] = 0.0
-        _unpack(h, request.source, 1 / found[NORM], piece_of(crew), team.size)
-    tridiagonalize(h, t.diagonal, t.beside, crew, team.size, team.member, claims)
+
+@inner
+def _project(precision: Array, request: Request, team: Team, norm: float) -> None:
+    n, crew, found, stride = request.n, team.crew, team.shared, _stride(request.n)
+    allowed, pieces = max(request.allowed / norm, FEW_ROUNDINGS), size_of(crew)
+    lengths, records = sizes(n, stride, pieces), shift(found, stride)
+    vectors = shift(records, lengths[0])
+    a = shift(vectors, lengths[1])
+    h = Reflectors(
+        n, stride, pieces, records, typed_like(precision, vectors), typed_like(precision, a)
+    )
+    t = Tridiagonal(n, record(h, DIAGONAL, 0), record(h, BESIDE, 0))
+    roots = typed_like(precision, shift(a, lengths[2]))  # by rows; their square is wanted
+
+    while take(crew, pieces):
+        _unpack(h, request.source, 1 / norm, piece_of(crew))
+    tridiagonalize(h, crew)
     while take(crew, 1):
         _choose_side(t, allowed, found)
     wait(crew)
@@ -138,19 +154,19 @@ def _project(precision: Array, request: Request, team: Team) -> None:
         found[IS_SOLVED] = not is_close or _orthogonalize(h, roots, panels * PANEL, values, rank)
     while take(crew, -(-n // COLUMNS)):
         if found[IS_SOLVED]:
-            _multiply_out(request, roots, panels * PANEL, piece_of(crew) * COLUMNS, found, z)
+            _multiply_out(request, roots, panels * PANEL, piece_of(crew) * COLUMNS, found, norm, z)
     wait(crew)
 
 
 @inner
-def _unpack(h: Reflectors, packed: Doubles, scale: float, piece: int, pieces: int) -> None:
+def _unpack(h: Reflectors, packed: Doubles, scale: float, piece: int) -> None:
     """Every so many runs of LINE columns, with both triangles of their diagonal block."""
-    n, a, stride = h.n, h.a, h.stride
-    for first in range(piece * LINE, n + 4, pieces * LINE):
-        for j in range(first, min(first + LINE, n + 4)):
-            column, source = shift(a, j * stride), shift(packed, j * (2 * n - j - 1) // 2)
+    n, stride = h.n, h.stride
+    for first in range(piece * LINE, n + STRIP, h.pieces * LINE):
+        for j in range(first, min(first + LINE, n + STRIP)):
+            column, source = column_of(h, j), shift(packed, j * (2 * n - j - 1) // 2)
             for i in range(first, j):
-                column[i] = a[i * stride + j] if j < n else 0.0
+                column[i] = column_of(h, i)[j] if j < n else 0.0
             for i in range(j, n):
                 column[i] = source[i] * (scale / SQRT2)
             for i in range(max(j, n), stride):
@@ -199,13 +215,13 @@ def _orthogonalize(h: Reflectors, roots: Numbers, width: int, values: Doubles, r
 
 @inner
 def _multiply_out(
-    request: Request, roots: Numbers, width: int, first: int, found: Doubles, work: Any
+    request: Request, roots: Numbers, width: int, first: int, found: Doubles, norm: float, work: Any
 ) -> None:
     """Some columns of the result. On the negative side, that is the clique plus the product."""
     n, rows, rank = request.n, shift(roots, first * width), int(found[RANK])
     height, count, width = n - first, min(COLUMNS, n - first), max(width, 1)
     gemm((ADJOINT, PLAIN, height, count, rank, 1.0, rows, width, rows, width, 0.0, work, height))
-    norm, weight = found[NORM], 1.0 * (found[SIDE] < 0)
+    weight = 1.0 * (found[SIDE] < 0)
     for j in range(first, first + count):
         start, column = j * (2 * n - j - 1) // 2, shift(work, (j - first) * height - first)
         source, target = shift(request.source, start), shift(request.target, start)
