@@ -20,9 +20,8 @@ def run(
     faces: FaceSearch | None = None,
 ) -> float:
     """Iterate from `start` and the penalty `first` until `monitor` stops; return the penalty."""
-    settings = monitor.run.settings
-    tilts = monitor.goal.phase != "admm-consensus"  # which a tilt can stall on power flow
-    penalty = Penalty(first, settings.adaptive_penalty, tilts)
+    settings, data = monitor.run.settings, monitor.estimator.data
+    penalty = Penalty(first, settings.adaptive_penalty, data.cones.size / len(data.c))
     anderson = Anderson(settings.acceleration)
     length = iterates.start(faces.cleaned(start) if faces and start else start, penalty.value)
     accuracy = ProjectionAccuracy(length, settings.acceleration > 0)
@@ -51,7 +50,8 @@ def run(
             return penalty.value
         # 4. The next vector.
         accuracy.update(residual, rays.residual, monitor.failed_checks)
-        if penalty.is_due() and penalty.update(iterates.sizes(), final_lean(estimate, tol)):
+        lean = final_lean(estimate, tol, monitor.primal_ratio)
+        if penalty.is_due(lean) and penalty.update(iterates.sizes(), lean):
             iterates.rescale(penalty.value)
             anderson.reset()
         elif is_new_face or rays.promising or penalty.runaway:  # extrapolation would bend a ray

@@ -10,7 +10,6 @@ import math
 from typing import NamedTuple
 
 from cdcs_py.stopping.estimates import SCALED_SLACK, Estimate
-from cdcs_py.stopping.monitor import FIRST_RATIO
 
 FIRST = 0.5  # the scaled data have entries of about 1
 RATIO = 0.55  # of the best fixed penalty to that of the norms
@@ -21,6 +20,9 @@ DEAD_ZONE, MAX_FACTOR = 1.5, 10.0
 # Moves count from windows of this length on, and as far as they differ by more than a factor that
 # is usual in a good run. Each window keeps so much of the tilt, which thus cannot wander off.
 LEAST_WINDOW, BALANCED, RETAINED = 10, 2.0, 0.8
+# Between overlapping cliques the multipliers travel in bursts, which say nothing of the balance. To
+# follow them doubles the iterations on power flow.
+MOST_OVERLAP = 1.1
 LIMITS = 1e-6, 1e6  # beyond them, copies or multipliers are lost in the rounding of their sum
 RUNAWAY = 100.0  # changes in one direction by this factor in all suggest that there is no solution
 
@@ -35,10 +37,13 @@ class Sizes(NamedTuple):
 
 
 class Penalty:
-    """The policy that sets `value`. It is a *runaway* while its level keeps moving one way."""
+    """The policy that sets `value`. It is a *runaway* while its level keeps moving one way.
 
-    def __init__(self, value: float | None, adaptive: bool, tilts: bool = True) -> None:
-        self._tilts = tilts
+    `overlap` is the mean number of cones that hold an entry.
+    """
+
+    def __init__(self, value: float | None, adaptive: bool, overlap: float = 1.0) -> None:
+        self._heeds_moves = overlap < MOST_OVERLAP
         self.value = self._level = value or FIRST
         self._window, self._count = FIRST_WINDOW if adaptive else math.inf, 0
         self._trend = 0.0  # the logarithm of the level's changes in a row, in one direction
@@ -48,9 +53,11 @@ class Penalty:
     def runaway(self) -> bool:
         return abs(self._trend) > math.log(RUNAWAY)
 
-    def is_due(self) -> bool:
-        """Count an iteration; True if it ends a window."""
+    def is_due(self, lean: float | None = None) -> bool:
+        """Count an iteration; True if it ends a window, as a large `lean` may do early."""
         self._count += 1
+        if lean is not None and LEAST_WINDOW <= self._count < self._window < math.inf:
+            return abs(math.log(lean)) > math.log(DEAD_ZONE)
         return self._count >= self._window
 
     def update(self, sizes: Sizes, lean: float | None = None) -> bool:
@@ -62,9 +69,13 @@ class Penalty:
         change *= abs(change) > math.log(DEAD_ZONE)
         self._trend = change + (self._trend if self._trend * change > 0 else 0.0)
         self._level = _within_limits(self._level * math.exp(change))
-        if self._tilts and self._window >= LEAST_WINDOW:
+        if self._window >= LEAST_WINDOW:
             moves = _ratio(sizes.multipliers_moved, sizes.copies_moved, 1e-60)
-            pull = 0.0 if self.runaway else _step(self.value, moves, BALANCED)
+            pull = (
+                _step(self.value, moves, BALANCED)
+                if self._heeds_moves and not self.runaway
+                else 0.0
+            )
             self._tilt = RETAINED * self._tilt + pull
             if lean is not None:
                 self._tilt = math.log(self.value / self._level) + _step(1.0, lean)
@@ -75,13 +86,14 @@ class Penalty:
         return has_changed
 
 
-def final_lean(estimate: Estimate, tol: float) -> float | None:
+def final_lean(estimate: Estimate, tol: float, ratio: float) -> float | None:
     """The factor that would balance the primal and the dual error, if that brings both to `tol`.
 
-    The first falls with a larger penalty, and the second grows as much.
+    The first falls with a larger penalty, and the second grows as much. `ratio` is the true
+    primal error over its estimate.
     """
     errors, scaled = estimate.errors, estimate.scaled
-    primal = max(FIRST_RATIO * errors.primal, scaled.primal / SCALED_SLACK)
+    primal = max(ratio * errors.primal, scaled.primal / SCALED_SLACK)
     dual = max(errors.dual, scaled.dual / SCALED_SLACK)
     is_near = 0 < primal * dual <= tol**2 and errors.gap <= max(primal, dual)
     return math.sqrt(primal / dual) if is_near else None

@@ -38,7 +38,7 @@ class Monitor(ABC, Generic[T]):
         self.goal = self._asked = goal  # the first may be tightened
         self.iterations = self.best_iteration = self.failed_checks = self._next_check = 0
         self._switching = SwitchingRule(goal.alternative, goal.tol)
-        self._settles_at, self._primal_ratio, self._least_size = math.inf, FIRST_RATIO, 0.0
+        self._settles_at, self.primal_ratio, self._least_size = math.inf, FIRST_RATIO, 0.0
         self._digits = CheapDigits(goal.tol)
         self._is_postponed = False  # whether a check has been left to the end, for lack of time
         self._latest: Callable[[], T] | None = None
@@ -87,7 +87,7 @@ class Monitor(ABC, Generic[T]):
             self.best_iteration = self.iterations
         shown: Estimate | Measured = estimate
         primal, dual, gap = estimate.errors
-        hope = max(primal * self._primal_ratio, dual, gap, estimate.guard)
+        hope = max(primal * self.primal_ratio, dual, gap, estimate.guard)
         waits = goal.goes_on and self._digits.are_cheap(self.iterations, hope)
         if (
             hope <= goal.tol
@@ -203,7 +203,7 @@ class Monitor(ABC, Generic[T]):
         self.failed_checks += 1
         self._next_check = self.iterations + 1 + self.iterations // 25
         if estimate.errors.primal > 0:
-            self._primal_ratio = min(1.03 * measured.errors.primal / estimate.errors.primal, 1)
+            self.primal_ratio = min(1.03 * measured.errors.primal / estimate.errors.primal, 1)
         return measured
 
     def _tightens(self, outcome: Outcome, error: float) -> bool:

@@ -48,7 +48,20 @@ def test_the_penalty_leans_to_the_side_that_still_moves_and_comes_back(moves):
 )
 def test_errors_are_balanced_only_if_that_would_end_the_run(errors, lean):
     estimate = Estimate(0.0, 0.0, Errors(*errors), Errors(*errors), 0.0)
-    assert final_lean(estimate, 1e-6) == pytest.approx(lean)
+    assert final_lean(estimate, 1e-6, 0.15) == pytest.approx(lean)
+
+
+def test_the_penalty_does_not_follow_the_moves_of_overlapping_cliques():
+    assert not any(changes_of(Penalty(None, adaptive=True, overlap=1.5), 2000, 1.0, 1e3))
+
+
+@pytest.mark.parametrize(
+    ("adaptive", "lean", "due"), [(True, 3.0, True), (True, 1.1, False), (False, 3.0, False)]
+)
+def test_only_a_large_lean_of_an_adaptive_penalty_ends_a_window_early(adaptive, lean, due):
+    penalty = Penalty(None, adaptive)
+    changes_of(penalty, 657, 1.0)
+    assert any(penalty.is_due(lean) for _ in range(30)) == due
 
 
 def test_the_penalty_stays_if_it_is_fixed_and_is_bounded_if_it_runs_away():
