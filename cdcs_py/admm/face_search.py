@@ -57,17 +57,18 @@ class FaceSearch:
             self._search(MOST_STEPS)
         return self._splitting.face.stripped(start) if self._splitting.face else start
 
-    def update(self, merit: float) -> bool:
-        """Given each iteration's errors; True if a face has just been found."""
+    def update(self, merit: float, follows_ray: bool) -> bool:
+        """Given each iteration's errors; True if a face has just been found.
+
+        A new face would throw the iterates off a ray.
+        """
         monitor = self._monitor
         if self._splitting.face:
             self._aim(self._splitting.face, merit)
         self._failed_checks = monitor.failed_checks
         is_far = monitor.best_merit > FAR * monitor.goal.tol
-        if (
-            monitor.iterations < self._turn * (1 if is_far else TURN_GROWTH)
-            or self._steps > MOST_STEPS
-        ):
+        is_early = monitor.iterations < self._turn * (1 if is_far else TURN_GROWTH)
+        if is_early or follows_ray or self._steps > MOST_STEPS:
             return False
         steps = self._steps
         self._steps, self._turn = STEP_GROWTH * steps, TURN_GROWTH * self._turn

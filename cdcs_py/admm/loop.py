@@ -45,7 +45,7 @@ def run(
             monitor.stop(Status.INACCURATE)
         else:
             rays.update(iterates, merit)
-        is_new_face = not monitor.stopped and faces is not None and faces.update(merit)
+        is_new_face = not monitor.stopped and faces and faces.update(merit, rays.promising)
         if monitor.stopped:
             return penalty.value
         # 4. The next vector.

@@ -25,6 +25,7 @@ LEAST_WINDOW, BALANCED, RETAINED = 10, 2.0, 0.8
 MOST_OVERLAP = 1.1
 LIMITS = 1e-6, 1e6  # beyond them, copies or multipliers are lost in the rounding of their sum
 RUNAWAY = 100.0  # changes in one direction by this factor in all suggest that there is no solution
+TRAVELLING = 5.0  # after so much of that, a tilt would only hurry the level, and spoil a ray
 
 
 class Sizes(NamedTuple):
@@ -71,12 +72,8 @@ class Penalty:
         self._level = _within_limits(self._level * math.exp(change))
         if self._window >= LEAST_WINDOW:
             moves = _ratio(sizes.multipliers_moved, sizes.copies_moved, 1e-60)
-            pull = (
-                _step(self.value, moves, BALANCED)
-                if self._heeds_moves and not self.runaway
-                else 0.0
-            )
-            self._tilt = RETAINED * self._tilt + pull
+            may_pull = self._heeds_moves and abs(self._trend) < math.log(TRAVELLING)
+            self._tilt = RETAINED * self._tilt + may_pull * _step(self.value, moves, BALANCED)
             if lean is not None:
                 self._tilt = math.log(self.value / self._level) + _step(1.0, lean)
         self._window, self._count = min(self._window * WINDOW_GROWTH, MAX_WINDOW), 0

@@ -11,6 +11,7 @@ import cdcs_py as cdcs
 from cdcs_py import PSD, HermitianPSD, Problem
 from cdcs_py.admm import engine, face_search
 from experiments import dense_problems
+from tests import differential
 from tests.dense import assert_optimal
 
 VARIANTS = "admm-primal", "admm-dual"
@@ -79,9 +80,9 @@ def test_bounds_of_every_kind_and_in_any_units(seed, width, spread, method):
 def test_bounds_are_no_rows_of_the_factor_which_is_kept(factored, method):
     problem, value = boxed(0, 60, 2, 0)
     solver = cdcs.Solver(problem, method=method, tol=1e-6, merge=False)
-    assert solver.solve().objective == pytest.approx(value, rel=1e-4)
+    assert (first := solver.solve()).objective == pytest.approx(value, rel=1e-4)
     assert solver.analyze().tree.sizes.max() == 3
-    assert solver.solve().iterations <= 3
+    assert solver.solve().iterations <= first.iterations / 20
     assert factored == [1]
 
 
@@ -217,6 +218,11 @@ def test_a_problem_that_is_infeasible_on_its_face_gets_a_certificate(faces, meth
     C = random.normal(size=(n, n))
     result = cdcs.solve(Problem.from_matrices(C + C.T, rows, lower=lower, upper=upper), method)
     assert result.status == "primal_infeasible" and len(faces) == 1
+
+
+@pytest.mark.parametrize("seed", [46, 1642])
+def test_no_face_is_sought_along_a_ray(seed):
+    assert differential.verdict(differential.draw(seed)) == "primal_infeasible"
 
 
 def test_no_face_is_found_where_there_is_an_interior_or_none_is_wanted(faces):

@@ -51,6 +51,13 @@ def test_errors_are_balanced_only_if_that_would_end_the_run(errors, lean):
     assert final_lean(estimate, 1e-6, 0.15) == pytest.approx(lean)
 
 
+def test_no_tilt_is_added_to_a_level_that_runs_away():
+    tilted, level = Penalty(None, adaptive=True), Penalty(None, adaptive=True, overlap=2.0)
+    for penalty in tilted, level:
+        changes_of(penalty, 33, 1e15, 1e15)
+    assert tilted.value == level.value < 1e6
+
+
 def test_the_penalty_does_not_follow_the_moves_of_overlapping_cliques():
     assert not any(changes_of(Penalty(None, adaptive=True, overlap=1.5), 2000, 1.0, 1e3))
 
