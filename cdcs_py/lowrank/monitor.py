@@ -82,7 +82,7 @@ class FactorMonitor(Monitor[Point]):
         prepared, real, blocks = form.prepared, form.real, form.prepared.layout.blocks
         super().__init__(prepared.problem, run, goal)
         self.form, self._estimator = form, Estimator(prepared.scaled, prepared.units)
-        self._primal_ratio = 1.0
+        self.primal_ratio = 1.0
         self._found: FactoredSolution | None = None
 
         # By vertex, what a unit of the engine's X and of its Z are worth to the user.
