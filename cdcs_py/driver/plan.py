@@ -14,7 +14,6 @@ from cdcs_py.stopping.residuals import Measured
 from cdcs_py.stopping.run import Goal, Outcome, Run
 
 UNSETTLED = Status.INACCURATE, Status.ITERATION_LIMIT
-USEFUL_START = 1e-2  # an iterate with larger errors only pulls a successor off its own start
 
 
 class Plan:
@@ -51,7 +50,7 @@ class Plan:
                     start = self._reached()
                 yield from self._starts(bid, start, resumed)
                 if bid.hands_on:
-                    start = self._reached() if self._has_come_near() else None
+                    start = self._reached() if self._monitor and self._monitor.has_gained else start
                 elif bid.engine.distrusts_starts:
                     start = None
                 with self._run.timed("analysis"):
@@ -113,10 +112,6 @@ class Plan:
     def _reached(self) -> Start:
         assert self._best is not None
         return Start(self._best.solution, self._best.found.iterate)
-
-    def _has_come_near(self) -> bool:
-        found = self._best.found if self._best else None
-        return isinstance(found, Measured) and max(found.errors) < USEFUL_START
 
     def _is_open(self) -> bool:
         """Whether there is anything left to gain, and any iteration left to gain it with."""

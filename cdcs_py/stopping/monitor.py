@@ -62,6 +62,11 @@ class Monitor(ABC, Generic[T]):
         return math.inf if self._best is None else self._best[0].merit
 
     @property
+    def has_gained(self) -> bool:
+        """Whether its iterate is worth handing on to the alternative."""
+        return self._switching.has_gained
+
+    @property
     def stopped(self) -> bool:
         return self._status is not None
 

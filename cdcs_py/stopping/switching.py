@@ -12,6 +12,8 @@ LARGEST_BUDGET = 0.12
 # trusted only for this multiple of the iterations so far, or else for this share of the
 # alternative: the few iterations that an interior-point method needs from the best of starts.
 SLOWING, HORIZON, NEAR = 0.8, 3.5, 0.25
+# The errors of a cold start fall for so many iterations on any problem. A gain halves them again.
+SETTLING, GAIN = 10, 0.5
 
 
 class SwitchingRule:
@@ -22,6 +24,12 @@ class SwitchingRule:
         fewest = min(FEWEST_ITERATIONS, LARGEST_BUDGET * alternative)
         self._trial = max(BUDGET * alternative, fewest, 4)  # the rates need four quarters
         self._least: list[float] = []  # by iteration, the least error up to it
+
+    @property
+    def has_gained(self) -> bool:
+        """Whether it has left its first plateau. The solution may lie very far from that, and a
+        successor then does better from its own start."""
+        return len(self._least) <= SETTLING or self._least[-1] < GAIN * self._least[SETTLING - 1]
 
     def is_due(self, error: float) -> bool:
         """Whether, at its rate over the latter half of the run, the end is out of reach."""

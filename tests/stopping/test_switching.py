@@ -41,3 +41,11 @@ def test_a_method_that_slows_down_but_ends_within_a_few_of_the_others_iterations
 def test_a_plateau_at_the_start_is_waited_out():
     rule = SwitchingRule(1000, 1e-6)
     assert not any(rule.is_due(min(1.0, 0.9 ** (k - 45))) for k in range(1, 180))
+
+
+@pytest.mark.parametrize(("rate", "has_gained"), [(0.999, False), (0.98, True)])
+def test_only_an_iterate_that_has_left_its_first_plateau_is_worth_handing_on(rate, has_gained):
+    rule = SwitchingRule(1000, 1e-6)
+    for k in range(80):
+        rule.is_due(max(0.5**k, 0.1 * rate**k))
+    assert rule.has_gained == has_gained
