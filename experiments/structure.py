@@ -1,7 +1,7 @@
 """What symmetries, faces and bounds gain: `auto` against a released checkout, and a peer."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import click
@@ -14,9 +14,10 @@ import cdcs_py as cdcs
 from cdcs_py.models import theta_problem
 from cdcs_py.runtime.threads import available_threads
 from experiments import dense_problems
+from experiments.equal_errors import scs_at_equal_errors
 from experiments.ledger import RELEASED, Ledger
-from experiments.plumbing import Record, Study, bars, confirmed, experiment
-from sdplib.peers import PEERS
+from experiments.plumbing import Ran, Record, Study, bars, confirmed, experiment
+from sdplib.peers import PEERS, how_to_install
 
 TOL = 1e-6
 
@@ -63,7 +64,12 @@ def _record(ledger: Ledger, path: Path, seconds: float, duals: str, peer: str | 
     record["speed on all threads"] = ours["solve"] / shared["solve"]
     if ours["status"] == "optimal":
         confirmed(problem, solver.solve())
-    for name, ran in ledger.study.peers(problem, {peer: TOL} if peer else {}, seconds).items():
+    peers: Mapping[str, Ran]
+    if peer == "scs" and not how_to_install(peer):
+        peers = {peer: scs_at_equal_errors(problem, TOL, seconds, ledger.study.threads)}
+    else:
+        peers = ledger.study.peers(problem, {peer: TOL} if peer else {}, seconds)
+    for name, ran in peers.items():
         spent = ran.seconds if ran.status == "optimal" and ran.seconds else seconds
         record |= {name: str(ran.status), f"speed against {name}": spent / ours["solve"]}
     return record

@@ -48,10 +48,14 @@ def run_library(problem: Problem, job: Job, limits: Limits) -> Outcome:
     )
 
 
-def _scs(scs: Any, conic: Conic, tol: float, threads: int) -> Outcome:
+def scs_solver(scs: Any, conic: Conic, tol: float, **settings: Any) -> Any:
     data = {"A": conic.A, "b": conic.b, "c": conic.c}
     cones = {"z": conic.zeros, "l": conic.nonnegatives, "q": conic.second_orders, "s": conic.orders}
-    info = scs.SCS(data, cones, eps_abs=tol, eps_rel=tol, verbose=False).solve()["info"]
+    return scs.SCS(data, cones, eps_abs=tol, eps_rel=tol, verbose=False, **settings)
+
+
+def _scs(scs: Any, conic: Conic, tol: float, threads: int) -> Outcome:
+    info = scs_solver(scs, conic, tol).solve()["info"]
     status = {
         "solved": "optimal",
         "infeasible": "primal_infeasible",
