@@ -23,7 +23,7 @@ SPINS = 5000  # yields of the processor: a few milliseconds, which span the paus
 # Atomic increments, which take some nanoseconds on any processor. They give the thread that handed
 # out a task the time to release the GIL, since waiting for that is sleeping too. Yields would not
 # do: on a busy machine each of them gives a whole time slice away, while the task waits.
-LINGER = 6000
+LINGER = 2500
 GIVEN, DONE, LINGERED = range(3)
 
 
