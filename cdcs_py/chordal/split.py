@@ -9,8 +9,9 @@ from cdcs_py.runtime.compiler import kernel
 from cdcs_py.runtime.lapack import ADJOINT, LOWER, PLAIN, RIGHT, herk, potrf, trsm
 from cdcs_py.runtime.simd import shift, tile_at
 
-# The search ends within this factor of the least shift that works, after at most 12 factorizations.
+# The search ends within this factor of the least shift that works, after at most 13 factorizations.
 _SHIFT_PRECISION = 1.1
+_ROUNDING_SHIFTS = 0.0, 9e-16, 3e-15  # of the largest entry; these need no search
 
 
 def split_psd(tree: CliqueTree, values: Array, most: float = np.inf) -> tuple[Array, float]:
@@ -45,11 +46,11 @@ class Splitter:
             rest[tree.columns[:-1]] += amount
             return self._blocks(rest)
 
+        for low in _ROUNDING_SHIFTS:
+            if (found := shifted(low)) is not None:
+                return found * scale, low * scale
         # No entry exceeds 1, so by Gershgorin's theorem a shift past the order works.
-        low, high = 4 * float(np.finfo(float).eps), 2.0 * tree.vertices
-        for amount in (0.0, low):
-            if (found := shifted(amount)) is not None:
-                return found * scale, float(amount * scale)
+        high = 2.0 * tree.vertices
         if most < high * scale:
             high = max(most / scale, low)
             low = low if (found := shifted(high)) is not None else high
