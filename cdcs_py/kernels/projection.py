@@ -6,13 +6,7 @@ import numpy as np
 
 from cdcs_py.base.arrays import Array
 from cdcs_py.kernels.projection_time import job_seconds
-from cdcs_py.kernels.schedule import (
-    FIRST,
-    ORDER,
-    Cliques,
-    Schedule,
-    Task,
-)
+from cdcs_py.kernels.schedule import FIRST, ORDER, Cliques, Schedule, Task
 from cdcs_py.kernels.spectral.direct import own_size, shared_size
 from cdcs_py.kernels.spectral.ways import (
     CREW,
@@ -25,9 +19,7 @@ from cdcs_py.kernels.spectral.ways import (
     remember,
 )
 from cdcs_py.runtime.crew import crews
-from cdcs_py.runtime.simd import (
-    aligned_zeros,
-)
+from cdcs_py.runtime.simd import aligned_zeros
 from cdcs_py.runtime.threads import Workers
 
 # A smaller clique is quicker in the cache of one core, if the cores lie far apart.

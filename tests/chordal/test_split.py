@@ -45,6 +45,13 @@ def test_the_shift_is_nearly_the_least(tree, seed, hermitian, depth):
     assert 0.999 * depth <= checked_shift(tree, Z - least - depth * np.eye(len(Z))) <= 1.11 * depth
 
 
+@pytest.mark.parametrize(("most", "shift"), [(1e-20, np.nan), (0.9, np.nan), (1.5, 1.0)])
+def test_no_shift_beyond_the_most_is_sought(most, shift):
+    """The eigenvalues are -1 and 3."""
+    found = split_psd(clique_tree(*band(2, 1)), np.array([1.0, 2.0, 1.0]), most)[1]
+    assert found == pytest.approx(shift, rel=0.1, nan_ok=True)
+
+
 def test_zero_needs_no_shift():
     assert checked_shift(clique_tree(*band(6, 2)), np.zeros((6, 6))) == 0
 

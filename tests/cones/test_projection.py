@@ -110,6 +110,16 @@ def test_threads_share_one_clique_and_repeat_their_result(spectrum, threads):
             np.testing.assert_array_equal(first, second)
 
 
+@pytest.mark.parametrize(("n", "threads"), [(500, 2), (527, 3), (612, 9)])
+def test_one_thread_does_the_steps_of_absent_ones_to_the_same_bits(n, threads):
+    """Outside a `with` block the tasks run in turn."""
+    stack, expected = with_spectrum(n, "spread", 0)
+    alone = Projector(cones_of([n]), Workers(threads)).onto_cones(stack)
+    with Workers(threads) as workers:
+        np.testing.assert_array_equal(Projector(cones_of([n]), workers).onto_cones(stack), alone)
+    np.testing.assert_allclose(alone, expected, atol=1e-13)
+
+
 def test_a_clique_that_holds_nan_is_not_taken_to_be_in_its_cone():
     stack = pack(np.eye(50), False)
     stack[7] = np.nan

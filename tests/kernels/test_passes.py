@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from cdcs_py.kernels.differences import CHUNK, Differences, extrapolate, record
-from cdcs_py.kernels.passes import gather, gather_difference, scatter
+from cdcs_py.kernels.passes import ByColumns, Passes, gather, gather_difference, scatter
 from cdcs_py.runtime import threads
 
 
@@ -23,6 +23,20 @@ def test_gather_and_scatter(size, count, monkeypatch):
         out, squares = gather_difference(index, x, 2.0, first, units, workers)
     np.testing.assert_allclose(out, 2 * x[index] - first)
     np.testing.assert_allclose(squares, [out @ out, out**2 @ units[index] ** 2])
+
+
+@pytest.mark.parametrize("count", [1, 3])
+@pytest.mark.parametrize("rows", [0, 1, 12])
+def test_the_transposed_product(rows, count, monkeypatch):
+    monkeypatch.setattr(threads, "SMALLEST_SHARE", 1e-12)
+    random = np.random.default_rng(rows)
+    A = random.normal(size=(rows, 20)) * (random.random((rows, 20)) < 0.3)
+    y, (x, scales) = random.normal(size=rows), random.normal(size=(2, 20))
+    with threads.Workers(count) as workers:
+        passes, matrix = Passes(workers), ByColumns.of(A)
+        np.testing.assert_allclose(passes.add_transposed(x, y, matrix, scales), x * scales + y @ A)
+        passes.add_transposed(changed := x.copy(), y, matrix)
+    np.testing.assert_allclose(changed, x + y @ A)
 
 
 @pytest.mark.parametrize("span", [(0, 1), (5, 2 * CHUNK + 9)])

@@ -7,13 +7,7 @@ from numba.extending import register_jitable
 from cdcs_py.base.arrays import Array
 from cdcs_py.kernels import dense
 from cdcs_py.kernels.dense import Tile, cholesky, congruence, jacobi, multiply, pack, unpack
-from cdcs_py.kernels.schedule import (
-    COUNT,
-    FACTOR,
-    FIRST,
-    ORDER,
-    START,
-)
+from cdcs_py.kernels.schedule import COUNT, FACTOR, FIRST, ORDER, START
 from cdcs_py.kernels.spectral.direct import Request, Team, project_direct, shared_size
 from cdcs_py.kernels.spectral.subspace import (
     AGE,
@@ -26,16 +20,7 @@ from cdcs_py.kernels.spectral.subspace import (
 from cdcs_py.runtime.compiler import fast_kernel, inner
 from cdcs_py.runtime.crew import Crew
 from cdcs_py.runtime.lapack import ADJOINT, PLAIN
-from cdcs_py.runtime.simd import (
-    address,
-    maximum,
-    parts,
-    real,
-    reals_at,
-    shift,
-    sqrt,
-    tile_at,
-)
+from cdcs_py.runtime.simd import address, maximum, parts, real, reals_at, shift, sqrt, tile_at
 
 Past = tuple[Array, Array]  # the eigenvectors of the last call, and what each clique remembers
 # It also remembers how often in a row the direct way has failed, as it does on repeated
