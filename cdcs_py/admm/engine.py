@@ -18,8 +18,8 @@ from cdcs_py.engine.costs import (
     ADMM_SETUP_PASSES,
     Prediction,
     Steps,
-    admm_clique_seconds,
     admm_iterations,
+    merging_seconds,
 )
 from cdcs_py.engine.interface import Loops
 from cdcs_py.prepare.decomposed import Iterate
@@ -37,7 +37,7 @@ class AdmmEngine(CliqueEngine):
 
     def _choose_tree(self, settings: Settings) -> CliqueTree:
         hermitian = self.problem.blocks.is_hermitian.any()
-        merging = partial(admm_clique_seconds, hermitian=hermitian) if settings.merge else None
+        merging = partial(merging_seconds, hermitian=hermitian) if settings.merge else None
         return self._patterns.cheapest(lambda tree: self._costs.admm(tree, 1e-3).seconds, merging)
 
     def predict(self, tol: float) -> Prediction:

@@ -33,6 +33,10 @@ STACK_BYTES, TREE_BYTES = 330, 170  # for a number of the stack; the tree form w
 # For the square of the largest clique's order, as workspace.
 ADMM_WORKSPACE, SCHUR_WORKSPACE = 130, 200
 
+# Jacobi sweeps are priced from a cold start, and gain at least this from a warm one. Larger real
+# cliques always start cold.
+WARM_GAIN = 1.5
+
 
 class Prediction(NamedTuple):
     """The time and the memory that an engine is expected to need."""
@@ -58,6 +62,12 @@ def admm_clique_seconds(orders: Array, hermitian: Any, follows: bool = True) -> 
     """What a clique adds to an iteration of ADMM. If it `follows`, its eigenspace is small."""
     passes = ADMM_ENTRY_SECONDS * orders * (orders + 1) / 2 * np.where(hermitian, COMPLEX, 1.0)
     return clique_seconds(orders, hermitian, follows) + passes
+
+
+def merging_seconds(orders: Array, hermitian: Any) -> Array:
+    """The prices by which cliques are merged for ADMM."""
+    is_direct = (orders > LARGEST_BATCHED_ORDER) & (not hermitian)
+    return admm_clique_seconds(orders, hermitian) * np.where(is_direct, WARM_GAIN, 1.0)
 
 
 def admm_iterations(tol: float) -> float:
