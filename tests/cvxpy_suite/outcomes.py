@@ -5,6 +5,7 @@ from pathlib import Path
 
 KNOWN = Path(__file__).with_name("known_failures.toml")
 PASSED, SKIPPED, FAILED = "passed", "skipped", "failed"
+BY_ROUNDING = "By rounding:"  # begins the reason of a test that may also pass
 
 
 class Outcomes(dict):
@@ -27,6 +28,7 @@ def complaints(outcomes, known, files):
     for name, reason in known.items():
         if not reason.strip():
             found.append(f"{name} is listed without a reason.")
-        if name.split("::")[0] in files and name not in failed:
+        may_pass = reason.startswith(BY_ROUNDING) and outcomes.get(name) == PASSED
+        if name.split("::")[0] in files and name not in failed and not may_pass:
             found.append(f"{name} is listed, but is now {outcomes.get(name, 'gone')}.")
     return found
