@@ -39,4 +39,6 @@ def scs_at_equal_errors(problem: Problem, tol: float, seconds: float, threads: i
 def _errors(conic: Conic, x: Array, y: Array, s: Array) -> Errors:
     """Its y is our X, and both y and s lie in their cones."""
     rows, slack = norm(conic.A.T @ y + conic.c), norm(conic.A @ x + s - conic.b)
-    return Errors.of(rows, norm(conic.c), slack, norm(conic.b), -conic.b @ y, conic.c @ x)
+    return Errors.of(
+        rows, norm(conic.c), slack, norm(conic.b), float(-conic.b @ y), float(conic.c @ x)
+    )
