@@ -9,7 +9,7 @@ window of iterations. The residuals of single iterations would say little under 
 import math
 from typing import NamedTuple
 
-from cdcs_py.stopping.estimates import SCALED_SLACK, Estimate
+from cdcs_py.stopping.estimates import OBJECTIVE_SLACK, SCALED_SLACK, Estimate
 
 FIRST = 0.5  # the scaled data have entries of about 1
 RATIO = 0.55  # of the best fixed penalty to that of the norms
@@ -92,8 +92,12 @@ def final_lean(estimate: Estimate, tol: float, ratio: float) -> float | None:
     errors, scaled = estimate.errors, estimate.scaled
     primal = max(ratio * errors.primal, scaled.primal / SCALED_SLACK)
     dual = max(errors.dual, scaled.dual / SCALED_SLACK)
-    is_near = 0 < primal * dual <= tol**2 and errors.gap <= max(primal, dual)
-    return math.sqrt(primal / dual) if is_near else None
+    if not (0 < primal * dual <= tol**2 and errors.gap <= max(primal, dual)):
+        return None
+    lean = math.sqrt(primal / dual)
+    # The gap may only be crossing zero. The bound on it may grow as much as the smaller error.
+    grown = estimate.objective_error * max(lean, 1 / lean)
+    return lean if grown <= OBJECTIVE_SLACK * tol else None
 
 
 def _ratio(upper: float, lower: float, floor: float) -> float:

@@ -51,6 +51,11 @@ def test_errors_are_balanced_only_if_that_would_end_the_run(errors, lean):
     assert final_lean(estimate, 1e-6, 0.15) == pytest.approx(lean)
 
 
+def test_a_gap_that_only_crosses_zero_brings_no_lean():
+    errors = Errors(8e-6, 1e-7, 0)
+    assert final_lean(Estimate(0.0, 0.0, errors, errors, 1e-3), 1e-6, 0.15) is None
+
+
 def test_no_tilt_is_added_to_a_level_that_runs_away():
     tilted, level = Penalty(None, adaptive=True), Penalty(None, adaptive=True, overlap=2.0)
     for penalty in tilted, level:
