@@ -33,8 +33,8 @@ STACK_BYTES, TREE_BYTES = 330, 170  # for a number of the stack; the tree form w
 # For the square of the largest clique's order, as workspace.
 ADMM_WORKSPACE, SCHUR_WORKSPACE = 130, 200
 
-# Jacobi sweeps are priced from a cold start, and gain at least this from a warm one. Larger real
-# cliques always start cold.
+# Jacobi sweeps are priced from a cold start, and gain at least this from a warm one. The direct
+# projection of a larger real clique gains nothing.
 WARM_GAIN = 1.5
 
 
